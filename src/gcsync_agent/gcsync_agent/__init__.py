@@ -1,0 +1,1 @@
+"""The agent and monitor nodes, robot adapters and simulated robots."""

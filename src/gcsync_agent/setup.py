@@ -1,0 +1,22 @@
+"""The colcon build. pip uses the repository's pyproject.toml instead."""
+
+from setuptools import find_packages, setup
+
+NAME = "gcsync_agent"
+
+setup(
+    name=NAME,
+    version="0.1.0",
+    packages=find_packages(),
+    data_files=[
+        ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
+        (f"share/{NAME}", ["package.xml"]),
+    ],
+    entry_points={
+        "console_scripts": [
+            "agent = gcsync_agent.agent_process:main",
+            "monitor = gcsync_agent.monitor_process:main",
+            "robot = gcsync_agent.simulated.process:main",
+        ]
+    },
+)

@@ -1,0 +1,1 @@
+"""The gcsync command, the Python API, launch files and reports."""

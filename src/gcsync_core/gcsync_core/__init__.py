@@ -1,0 +1,1 @@
+"""Scenarios, the protocol law, costs and in-process simulation."""

@@ -1,0 +1,1 @@
+"""The LMIs, the exact certificate, the optimiser and the design node."""

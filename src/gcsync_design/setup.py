@@ -1,0 +1,20 @@
+"""The colcon build. pip uses the repository's pyproject.toml instead."""
+
+from setuptools import find_packages, setup
+
+NAME = "gcsync_design"
+
+setup(
+    name=NAME,
+    version="0.1.0",
+    packages=find_packages(),
+    data_files=[
+        ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
+        (f"share/{NAME}", ["package.xml"]),
+    ],
+    entry_points={
+        "console_scripts": [
+            "design = gcsync_design.node:main",
+        ]
+    },
+)

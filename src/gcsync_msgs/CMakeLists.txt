@@ -1,0 +1,17 @@
+cmake_minimum_required(VERSION 3.20)
+project(gcsync_msgs)
+
+find_package(ament_cmake REQUIRED)
+find_package(rosidl_default_generators REQUIRED)
+
+rosidl_generate_interfaces(${PROJECT_NAME}
+  msg/AgentStatus.msg
+  msg/Cost.msg
+  msg/Gains.msg
+  msg/MonitorStatus.msg
+  msg/Sample.msg
+  msg/Telemetry.msg
+)
+
+ament_export_dependencies(rosidl_default_runtime)
+ament_package()
