@@ -1,0 +1,89 @@
+"""Who hears whom. Agents are indexed from 0 here, and numbered from 1 wherever users look."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+from scipy.sparse.linalg import spsolve
+
+from gcsync_core.arrays import Array
+
+
+def laplacian_of(weights: sparse.csr_matrix) -> sparse.csr_matrix:
+    return sparse.csr_matrix(sparse.diags(np.asarray(weights.sum(axis=1)).ravel()) - weights)
+
+
+@dataclass(frozen=True, eq=False)
+class Graph:
+    weights: sparse.csr_matrix
+    """Row j holds the weights w_ji with which j hears the others. The leader's row is empty."""
+    leader: int | None = None
+
+    @property
+    def size(self) -> int:
+        return int(self.weights.shape[0])
+
+    @cached_property
+    def laplacian(self) -> sparse.csr_matrix:
+        return laplacian_of(self.weights)
+
+    @cached_property
+    def pairs(self) -> sparse.csr_matrix:
+        """w_ji + w_ij: the weight of each pair of agents in J_xphi."""
+        return sparse.csr_matrix(self.weights + self.weights.T)
+
+    @cached_property
+    def followers(self) -> Array:
+        """Every agent but the leader, if there is one."""
+        everyone = np.arange(self.size)
+        return everyone if self.leader is None else np.delete(everyone, self.leader)
+
+    @cached_property
+    def two_way(self) -> bool:
+        """Whether all links but the leader's have a reverse link of the same weight."""
+        among = self.weights[self.followers][:, self.followers]
+        return bool((among != among.T).nnz == 0)
+
+    def heard_by(self, agent: int) -> dict[int, float]:
+        """The agents that `agent` hears, with their weights."""
+        row = slice(*self.weights.indptr[agent : agent + 2])
+        speakers, weights = self.weights.indices[row], self.weights.data[row]
+        return dict(zip(speakers.tolist(), weights.tolist(), strict=True))
+
+    def listeners_of(self, agent: int) -> list[int]:
+        return [int(listener) for listener in self.weights[:, [agent]].nonzero()[0]]
+
+    @cached_property
+    def groups(self) -> Array:
+        """Each agent's strongly connected component."""
+        return csgraph.connected_components(self.weights, connection="strong")[1]
+
+    @cached_property
+    def sources(self) -> list[int]:
+        """One agent of each group that hears no other group. A spanning tree needs just one."""
+        listeners, speakers = self.weights.nonzero()
+        outside = self.groups[listeners] != self.groups[speakers]
+        labels, first = np.unique(self.groups, return_index=True)
+        return sorted(first[~np.isin(labels, self.groups[listeners[outside]])].tolist())
+
+    def reached_from(self, agent: int) -> Array:
+        """The agents that hear `agent`, at first or later hand, nearest first."""
+        return csgraph.breadth_first_order(self.weights.T, agent, return_predecessors=False)
+
+    @cached_property
+    def influence(self) -> Array:
+        """The Laplacian's left null vector, with sum 1: each agent's share of the common motion."""
+        members = np.flatnonzero(self.groups == self.groups[self.sources[0]])
+        shares = np.zeros(self.size)
+        shares[members] = 1.0
+        if not self.two_way and len(members) > 1:
+            block = sparse.csc_matrix(self.laplacian[members][:, members].T)
+            shares[members[1:]] = spsolve(block[1:, 1:], -block[1:, [0]].toarray().ravel())
+        return shares / shares.sum()
+
+    def disagreement(self, states: Array) -> Array:
+        """Each row less the leader's row, or less the mean row. Its squares sum to the spread."""
+        relative = states - states[self.leader or 0]
+        return relative if self.leader is not None else relative - relative.mean(axis=0)

@@ -1,0 +1,22 @@
+"""The sizes past which input is refused. docs/scenario.md lists them for users."""
+
+FILE_BYTES = 8 * 2**20
+MATRIX_FILE_BYTES = 64 * 2**20
+NESTING = 16
+ALIASES = 10_000
+VALUES = 500_000
+"""Items in a scenario file, with its aliases expanded."""
+MATRIX_ENTRIES = 4_000_000
+TEXT_MATRIX_ENTRIES = 1_100_000
+MAGNITUDE = 1e15
+AGENTS = 100_000
+LINKS = 1_000_000
+"""Pairs of a speaker and a listener. A two-way edge is two links."""
+STATES = 40
+"""Also the limit on inputs and on outputs."""
+STEPS = 100_000_000
+DELAY_STEPS = 100
+DELAYED_OUTPUTS = 200
+"""delay_steps times the number of outputs."""
+ONE_WAY_STATES = 2_400
+"""The order of the whole system, which the certificate of a one-way graph solves in one piece."""

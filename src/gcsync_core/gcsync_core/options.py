@@ -1,0 +1,14 @@
+"""The choices and defaults that scenario files, commands and nodes share. The first is the default.
+
+This module imports nothing, so that `gcsync --help` can use it and stay quick.
+"""
+
+METHODS = ("exact", "lmi")
+OBJECTIVES = ("cheapest", "fastest")
+SOLVERS = ("clarabel", "scs")
+CLOCKS = ("lockstep", "realtime")
+NAMESPACE = "/gcsync"
+DESIGN_SECONDS = 60.0
+"""How long a design may search."""
+WAIT_SECONDS = 120.0
+"""How long a node waits for the others before it gives up."""

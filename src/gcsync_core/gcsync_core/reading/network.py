@@ -1,0 +1,148 @@
+"""The `network` section: edges, a named topology, or an adjacency matrix."""
+
+import math
+
+import numpy as np
+from scipy import sparse
+
+from gcsync_core import limits
+from gcsync_core.arrays import Array
+from gcsync_core.graph import Graph
+from gcsync_core.reading.section import Section
+from gcsync_core.text import name_agents
+
+KEYS = ("agents", "edges", "topology", "adjacency", "pinning", "leader", "directed")
+TOPOLOGIES = ("ring", "path", "star", "complete", "grid")
+
+
+def read_network(network: Section, initial_rows: int) -> Graph:
+    """`initial_rows` is the number of agents, where the section does not give it."""
+    ways = [key for key in ("edges", "topology", "adjacency") if key in network]
+    if len(ways) != 1:
+        network.fail(ways[-1] if ways else "", "give exactly one of edges, topology and adjacency.")
+    if "pinning" in network and ways != ["adjacency"]:
+        network.fail("pinning", "goes with adjacency. With edges, name the leader instead.")
+    directed = network.flag("directed")
+
+    if ways == ["adjacency"]:
+        weights = _from_adjacency(network)
+        size = network.whole("agents", 2, limits.AGENTS, default=weights.shape[0])
+        if size != weights.shape[0]:
+            counted = ", with the leader" if "pinning" in network else ""
+            network.fail("agents", f"is {size}, but adjacency gives {weights.shape[0]}{counted}.")
+    else:
+        size = network.whole("agents", 2, limits.AGENTS, default=initial_rows)
+    if not 2 <= size <= limits.AGENTS:
+        network.fail("agents", f"{size} is outside the limits of 2 and {limits.AGENTS:,} agents.")
+    if ways == ["edges"]:
+        weights = _from_edges(network, size, bool(directed))
+    elif ways == ["topology"]:
+        weights = _from_topology(network, size, bool(directed))
+    if weights.nnz > limits.LINKS:
+        network.fail(ways[0], f"over the limit of {limits.LINKS:,} links.")
+
+    leader = _read_leader(network, size)
+    if leader is not None:
+        weights.data[slice(*weights.indptr[leader : leader + 2])] = 0
+    weights.eliminate_zeros()
+    weights.sort_indices()
+    graph = Graph(weights, leader)
+    if directed is False and not graph.two_way:
+        network.fail("adjacency", "is not symmetric, but directed is false.")
+    _refuse_disconnected(network, ways[0], graph)
+    return graph
+
+
+def _read_leader(network: Section, size: int) -> int | None:
+    leader = network.whole("leader", 1, default=int("pinning" in network))
+    if leader > size:
+        network.fail("leader", f"there is no agent {leader}. Agents are numbered 1 to {size}.")
+    if "pinning" in network and leader != 1:
+        network.fail("leader", "with pinning, the leader is agent 1.")
+    return leader - 1 if leader else None
+
+
+def _from_edges(network: Section, size: int, directed: bool) -> sparse.csr_matrix:
+    table = network.table("edges")
+    if len(table.rows) > limits.LINKS:
+        network.fail("edges", f"over the limit of {limits.LINKS:,} links.")
+    links: dict[tuple[float, float], float] = {}
+    for index, row in enumerate(table.rows):
+        cause = _edge_fault(list(row), size)
+        if cause is None:
+            i, j, weight = (*row, 1.0)[:3]
+            for pair in [(j, i)] if directed else [(j, i), (i, j)]:
+                if links.setdefault(pair, weight) != weight:
+                    cause = f"conflicts with an earlier edge of weight {links[pair]:g}."
+                    cause += "" if directed else " For one-way weights, set directed: true."
+        if cause:
+            edge = ", ".join(f"{value:g}" for value in row[:6])
+            network.fail("edges", f"[{edge}] {cause}", table.lines[index] if table.lines else 0)
+    listeners, speakers = np.array(list(links), dtype=int).T - 1
+    return sparse.csr_matrix((list(links.values()), (listeners, speakers)), shape=(size, size))
+
+
+def _edge_fault(edge: list[float], size: int) -> str | None:
+    if len(edge) not in (2, 3):
+        return "is not [i, j] or [i, j, weight]."
+    for end in edge[:2]:
+        if end != int(end) or not 1 <= end <= size:
+            return f"names agent {end:g}, but agents are numbered 1 to {size}."
+    if edge[0] == edge[1]:
+        return "joins an agent to itself."
+    if len(edge) == 3 and not 1 / limits.MAGNITUDE <= edge[2] <= limits.MAGNITUDE:
+        return f"needs a positive weight, within {1 / limits.MAGNITUDE:g} and {limits.MAGNITUDE:g}."
+    return None
+
+
+def _from_topology(network: Section, size: int, directed: bool) -> sparse.csr_matrix:
+    """One-way links run from lower numbers to higher, and around the ring."""
+    name = network.choice("topology", TOPOLOGIES)
+    index = np.arange(size)
+    speakers: Array
+    listeners: Array
+    if name == "complete":
+        if size * (size - 1) > limits.LINKS:
+            network.fail("topology", f"{size:,} agents pass the limit of {limits.LINKS:,} links.")
+        speakers, listeners = np.triu_indices(size, 1)
+    elif name == "grid":
+        width = math.isqrt(size - 1) + 1
+        across = index[:-1][index[1:] % width != 0]
+        speakers, listeners = np.r_[across, index[:-width]], np.r_[across + 1, index[width:]]
+    elif name == "ring":
+        speakers, listeners = index, np.roll(index, -1)
+    else:
+        speakers, listeners = index[:-1] * (name == "path"), index[1:]
+    weights = sparse.csr_matrix((np.ones(len(speakers)), (listeners, speakers)), (size, size))
+    return weights if directed else sparse.csr_matrix(weights.maximum(weights.T))
+
+
+def _from_adjacency(network: Section) -> sparse.csr_matrix:
+    weights, _ = network.array("adjacency")
+    if weights.shape[0] != weights.shape[1]:
+        network.fail("adjacency", "must be square, but is {} by {}.".format(*weights.shape))
+    if weights.min() < 0 or np.diag(weights).any():
+        network.fail(
+            "adjacency",
+            "needs a zero diagonal and no negative weights. If this is a Laplacian, negate it "
+            "and clear its diagonal.",
+        )
+    if "pinning" in network:
+        pinning = network.vector("pinning", len(weights), "follower")
+        if pinning.min() < 0:
+            network.fail("pinning", "weights cannot be negative.")
+        weights = np.block([[np.zeros((1, len(weights) + 1))], [pinning[:, None], weights]])
+    return sparse.csr_matrix(weights)
+
+
+def _refuse_disconnected(network: Section, key: str, graph: Graph) -> None:
+    if len(graph.sources) == 1:
+        return
+    root = graph.leader
+    if root is None:
+        root = max(graph.sources[:20], key=lambda source: len(graph.reached_from(source)))
+    cut_off = np.setdiff1d(np.arange(graph.size), graph.reached_from(root)) + 1
+    origin = f"agent {root + 1}" if graph.leader is None else f"the leader, agent {root + 1},"
+    network.fail(
+        key, f"the graph is not connected: no path leads from {origin} to {name_agents(cut_off)}."
+    )

@@ -1,0 +1,159 @@
+"""The scenario file's keys, and the checks that span them."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gcsync_core import limits
+from gcsync_core.arrays import Array
+from gcsync_core.options import METHODS, OBJECTIVES
+from gcsync_core.protocol import discretise
+from gcsync_core.reading import network
+from gcsync_core.reading.document import Node, from_python, read_document
+from gcsync_core.reading.robot import read_robot
+from gcsync_core.reading.section import Section
+from gcsync_core.scenario import DesignGoal, Gains, Scenario
+
+_KEYS = (
+    *("agent", "network", "cost", "initial_states", "run"),
+    *("design", "gains", "formation", "robot", "name"),
+)
+
+
+def load_scenario(path: str | Path) -> Scenario:
+    """Read a scenario file. Raises InputError, which names the file, line, key and cause."""
+    return read_scenario(read_document(Path(path)), str(path))
+
+
+def scenario_from_dict(values: dict[str, Any], source: str = "scenario") -> Scenario:
+    """Build a scenario from Python values in the layout of a scenario file."""
+    return read_scenario(from_python(values), source)
+
+
+def read_scenario(document: Node, file: str) -> Scenario:
+    root = Section(document, file, "", _KEYS)
+    A, B, C = _read_plant(root.section("agent", ("A", "B", "C", "D")))
+    n, m, p = len(A), B.shape[1], len(C)
+
+    written, flat = root.array("initial_states")
+    rows = written.size if flat and n == 1 else len(written)
+    graph = network.read_network(root.section("network", network.KEYS), rows)
+    per_agent = (graph.size, n, "a row for each agent, and a column for each state")
+    initial_states = root.fit("initial_states", written, flat, *per_agent)
+    formation = np.zeros_like(initial_states)
+    if "formation" in root:
+        formation = root.matrix("formation", *per_agent)
+        _refuse_drifting(root, A, formation)
+
+    cost = root.section("cost", ("Q", "R", "budget"))
+    run = root.section("run", ("sample_period", "duration", "delay_steps"))
+    period, duration, delay = _read_timing(run, A, p)
+    design = root.section("design", ("method", "objective", "decay_rate", "max_input"), True)
+    scenario = Scenario(
+        name=" ".join(root.text("name").split())[:200] if "name" in root else Path(file).stem,
+        A=A,
+        B=B,
+        C=C,
+        graph=graph,
+        Q=_read_weight(cost, "Q", n, "state"),
+        R=_read_weight(cost, "R", m, "input"),
+        budget=cost.positive("budget", most=1e300),
+        initial_states=initial_states,
+        formation=formation,
+        sample_period=period,
+        duration=duration,
+        delay_steps=delay,
+        design=DesignGoal(
+            decay_rate=design.positive("decay_rate", 5 / duration),
+            method=design.choice("method", METHODS, METHODS[0]),
+            objective=design.choice("objective", OBJECTIVES, OBJECTIVES[0]),
+            max_input=design.input_limits("max_input", m),
+        ),
+    )
+    if "gains" in root:
+        gains = read_gains(root.section("gains", ("K_u", "K_phi")), n, m, p)
+        scenario = replace(scenario, gains=gains)
+    if "robot" in root:
+        scenario = replace(scenario, robot=read_robot(root, scenario))
+    return scenario
+
+
+def read_gains(section: Section, n: int, m: int, p: int, row_major: bool = False) -> Gains:
+    """With `row_major`, each matrix is one flat list, as in a ROS parameter."""
+    if row_major:
+        K_u, K_phi = section.vector("K_u", m * n, "entry"), section.vector("K_phi", n * p, "entry")
+        return Gains(K_u.reshape(m, n), K_phi.reshape(n, p))
+    return Gains(
+        section.matrix("K_u", m, n, "a row for each input, and a column for each state"),
+        section.matrix("K_phi", n, p, "a row for each state, and a column for each output"),
+    )
+
+
+def _read_plant(agent: Section) -> tuple[Array, Array, Array]:
+    A, _ = agent.array("A")
+    if A.shape[0] != A.shape[1]:
+        agent.fail("A", "must be square, but its shape is {} by {}.".format(*A.shape))
+    if len(A) > limits.STATES:
+        agent.fail("A", f"{len(A)} states are over the limit of {limits.STATES}.")
+    B = agent.matrix("B", len(A), None, "a row for each state of A")
+    C = agent.matrix("C", None, len(A), "a column for each state of A")
+    for key, size, what in (("B", B.shape[1], "inputs"), ("C", len(C), "outputs")):
+        if size > limits.STATES:
+            agent.fail(key, f"{size} {what} are over the limit of {limits.STATES}.")
+    if "D" in agent and agent.array("D")[0].any():
+        agent.fail("D", "must be zero. The method covers y = C x, without direct feedthrough.")
+    return A, B, C
+
+
+def _read_weight(cost: Section, key: str, size: int, each: str) -> Array:
+    """A symmetric positive definite matrix. A single number is that multiple of the identity."""
+    W, flat = cost.array(key)
+    if W.size == 1:
+        W = W[0, 0] * np.eye(size)
+    W = cost.fit(
+        key, W, flat, size, size, f"one for each {each}. A number or diag([...]) works too"
+    )
+    scale = np.sqrt(np.abs(np.diag(W)))
+    lopsided = np.argwhere(np.abs(W - W.T) > 1e-9 * np.outer(scale, scale))
+    if len(lopsided):
+        i, j = lopsided[0]
+        cost.fail(
+            key,
+            f"must be symmetric, but entry ({i + 1}, {j + 1}) is {W[i, j]:.10g} and "
+            f"entry ({j + 1}, {i + 1}) is {W[j, i]:.10g}.",
+        )
+    W = (W + W.T) / 2
+    if np.diag(W).min() < 1e-100 or np.linalg.eigvalsh(W / scale / scale[:, None])[0] <= 1e-14:
+        smallest = np.linalg.eigvalsh(W)[0]
+        cost.fail(key, f"must be positive definite, but its least eigenvalue is {smallest:.3g}.")
+    return W
+
+
+def _read_timing(run: Section, A: Array, outputs: int) -> tuple[float, float, int]:
+    period, duration = run.positive("sample_period"), run.positive("duration")
+    if duration < period:
+        run.fail("duration", f"{duration:g} s is shorter than the sample_period.")
+    if round(duration / period) > limits.STEPS:
+        run.fail(
+            "duration", f"{duration / period:.3g} steps are over the limit of {limits.STEPS:,}."
+        )
+    with np.errstate(all="ignore"):
+        if not np.abs(discretise(A, period)[0]).max() < 1e30:
+            run.fail("sample_period", "is far too long for this A: exp(A h) passes 1e30.")
+    most = min(limits.DELAY_STEPS, limits.DELAYED_OUTPUTS // outputs)
+    return period, duration, run.whole("delay_steps", 0, most, default=0)
+
+
+def _refuse_drifting(root: Section, A: Array, formation: Array) -> None:
+    """Offsets stay put without input only if A (offset_j − offset_1) = 0."""
+    relative = formation - formation[0]
+    drifting = np.abs(relative @ A.T) > 1e-12 * (np.abs(relative) @ np.abs(A.T))
+    if drifting.any():
+        agent, state = np.argwhere(drifting)[0] + 1
+        root.fail(
+            "formation",
+            f"the plant cannot hold these offsets: state {state} of agent {agent} would drift "
+            "from that of agent 1. A times the difference of two offsets must be zero.",
+        )
