@@ -1,0 +1,36 @@
+"""The time limit of a design, and its progress messages."""
+
+import time
+from collections.abc import Callable
+
+Progress = Callable[[str], None]
+_QUIET_SECONDS = 3.0
+
+
+class Deadline:
+    def __init__(self, seconds: float, progress: Progress | None = None) -> None:
+        self._started = self._last_report = time.monotonic()
+        self._end = self._started + seconds
+        self._progress = progress
+        self.activity = "starting"
+        self.cut_short = False
+
+    def share(self, fraction: float) -> "Deadline":
+        """A deadline for one part of the work, which may take this share of the time left."""
+        part = Deadline(fraction * self.remaining, self._progress)
+        part._started, part.activity = self._started, self.activity
+        return part
+
+    @property
+    def remaining(self) -> float:
+        return max(self._end - time.monotonic(), 0.0)
+
+    @property
+    def passed(self) -> bool:
+        """Long loops ask this often, so it is also where progress is reported."""
+        now = time.monotonic()
+        if self._progress and now - self._last_report > _QUIET_SECONDS:
+            self._last_report = now
+            self._progress(f"Designing for {now - self._started:.0f} s: {self.activity}")
+        self.cut_short = now >= self._end
+        return self.cut_short

@@ -1,0 +1,98 @@
+"""The range of a large two-way graph's eigenvalues, and the modes that its initial states excite.
+
+Lanczos iteration is quick on well-connected graphs, whose sparse factors fill in. Long thin
+graphs are the other way round. So iteration is tried first, and factors second.
+"""
+
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import ArpackNoConvergence, LinearOperator, eigsh, splu
+
+from gcsync_core.arrays import Array
+from gcsync_core.graph import Graph
+
+Operator = Callable[[Array], Array]
+
+
+def krylov_basis(operators: list[Operator], start: Array, size: int) -> Array:
+    """Orthonormal columns that span `start`, and what the operators make of it in turn."""
+    basis = np.zeros((len(start), size + start.shape[1]), order="F")
+    used, block = 0, start
+    for turn in range(size):
+        before = used
+        for column in block.T:
+            length = np.linalg.norm(column)
+            for _ in range(2):
+                column = column - basis[:, :used] @ (basis[:, :used].T @ column)
+            if np.linalg.norm(column) > 1e-9 * length:
+                basis[:, used] = column / np.linalg.norm(column)
+                used += 1
+        if used == before or used >= size:
+            break
+        block = operators[turn % len(operators)](basis[:, before:used])
+    return basis[:, :used]
+
+
+class LargeGraph:
+    def __init__(self, graph: Graph) -> None:
+        self._L = sparse.csc_matrix(graph.laplacian[graph.followers][:, graph.followers])
+        self._size = self._L.shape[0]
+        self._leaderless = graph.leader is None
+        self._ceiling = float(abs(self._L).sum(axis=1).max())  # Gershgorin's theorem
+
+    def _across(self, vectors: Array) -> Array:
+        return vectors - vectors.mean(axis=0) if self._leaderless else vectors
+
+    def _inverse(self, shift: float) -> Operator:
+        shifted = sparse.csc_matrix(self._L + shift * sparse.identity(self._size))
+        factors = splu(
+            shifted, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True}
+        )
+        return lambda vectors: self._across(factors.solve(self._across(vectors)))
+
+    def _top(self, operator: Operator, tolerance: float, restarts: int) -> tuple[float, float]:
+        """L's eigenvalue at the operator's top eigenvector, and a bound on its error."""
+        start = self._across(np.random.default_rng(0).standard_normal(self._size))
+        linear = LinearOperator(self._L.shape, operator, dtype=float)
+        _, vectors = eigsh(linear, 1, which="LA", v0=start, ncv=40, tol=tolerance, maxiter=restarts)
+        vector = vectors[:, 0]
+        value = float(vector @ (self._L @ vector))
+        return value, float(np.linalg.norm(self._L @ vector - value * vector))
+
+    @cached_property
+    def _lowest(self) -> tuple[float, bool]:
+        """A lower bound on the least nonzero eigenvalue, and whether it took factors."""
+        try:
+            value, error = self._top(
+                lambda x: self._across(self._ceiling * x - self._L @ x), 1e-11, 60
+            )
+            return value - error, False
+        except ArpackNoConvergence:
+            pass
+        # Weights that all agents have to the leader lift the whole spectrum.
+        floor = float(np.min(self._L @ np.ones(self._size))) * (not self._leaderless)
+        value, error = self._top(self._inverse(1e-13 * self._ceiling - floor), 1e-12, 1000)
+        return value - error, True
+
+    @cached_property
+    def extremes(self) -> tuple[float, float]:
+        """An interval that holds every nonzero eigenvalue."""
+        try:
+            value, error = self._top(self._L.dot, 1e-6, 40)
+        except ArpackNoConvergence:
+            value, error = self._ceiling, 0.0
+        low = max(self._lowest[0], 1e-16 * self._ceiling)
+        return low * (1 - 1e-9), min(value + 10 * error, self._ceiling) * (1 + 1e-9)
+
+    def modes(self, initial: Array) -> tuple[Array, Array]:
+        """Ritz pairs on a Krylov space of the initial states, which predict their cost closely."""
+        operators: list[Operator] = [lambda vectors: self._across(self._L @ vectors)]
+        if self._lowest[1]:
+            operators += [self._inverse(shift) for shift in np.geomspace(*self.extremes, 6)]
+        size = min(60 * initial.shape[1], 20_000_000 // self._size)
+        basis = krylov_basis(operators, initial, size)
+        values, rotation = np.linalg.eigh(basis.T @ (self._L @ basis))
+        return np.clip(values, *self.extremes), basis @ rotation

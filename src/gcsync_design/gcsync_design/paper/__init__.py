@@ -1,0 +1,1 @@
+"""The paper's criteria as semidefinite programs. Only this package imports CVXPY."""

@@ -1,0 +1,88 @@
+"""Corollaries 1 and 3: the least budget that the paper accepts for given gains."""
+
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+from scipy.linalg import block_diag, eigh, solve_continuous_lyapunov
+
+from gcsync_core.arrays import Array
+from gcsync_core.scenario import Gains, Scenario
+from gcsync_design.deadline import Deadline
+from gcsync_design.paper.sdp import negative, solve
+
+
+def lmi_bound(
+    scenario: Scenario, gains: Gains, extremes: tuple[float, float], solver: str, deadline: Deadline
+) -> float | None:
+    """Minimise S · λmax(P_x) such that, for λ = λ2 and λN,
+
+        Fᵀ P + P F + N ≺ 0,   F = [[A + B K_u, λ K_phi C], [0, A + λ K_phi C]],
+        P = diag(P_phi, P_x),  N = diag(K_uᵀ R K_u, 2λQ).
+
+    This is the corollaries' LMI after a Schur complement. The two differ only in S. The solver's
+    point is scaled until NumPy confirms the inequality, so the result is never too low.
+    """
+    n, A = scenario.states, scenario.A
+    controller, correction = A + scenario.B @ gains.K_u, gains.K_phi @ scenario.C
+    energy = gains.K_u.T @ scenario.R @ gains.K_u
+    zero = np.zeros((n, n))
+    Fs = [
+        np.block([[controller, lam * correction], [zero, A + lam * correction]]) for lam in extremes
+    ]
+    Ns = [block_diag(energy, 2 * lam * scenario.Q) for lam in extremes]
+    if max(np.linalg.eigvals(F).real.max() for F in Fs) >= 0:
+        return None
+
+    slowest = -np.linalg.eigvals(controller).real.max()
+    P_x_guess = sum(_lyapunov(F[n:, n:], N[n:, n:]) for F, N in zip(Fs, Ns, strict=True)) / 2
+    P_energy = _lyapunov(controller, energy)
+    try:
+        x_root = np.linalg.cholesky(P_x_guess)
+        slack_root = np.linalg.cholesky(slowest * (P_energy + 1e-3 * P_x_guess))
+        e_roots = [np.linalg.cholesky(N[n:, n:]) for N in Ns]
+    except np.linalg.LinAlgError:
+        return None
+
+    # SCS fails on the LMI as printed, where fast and slow poles mix. So the unknowns are P_x and
+    # the slack of the upper left block, and they and the LMIs are scaled to be near the identity.
+    slack, shape = (cp.Variable((n, n), symmetric=True) for _ in range(2))
+    spans = [np.outer(a, b) for a in slack_root.T for b in slack_root.T]
+    to_P_phi = np.column_stack([_lyapunov(controller, M + M.T).ravel() / 2 for M in spans])
+    P_phi = P_energy + cp.reshape(to_P_phi @ cp.vec(slack, order="C"), (n, n), order="C")
+    P_x = x_root @ shape @ x_root.T
+    level, margin = cp.Variable(), cp.Parameter(nonneg=True)
+    constraints: list[Any] = [negative(P_x / np.linalg.norm(P_x_guess, 2) - level * np.eye(n))]
+    for F, e_root in zip(Fs, e_roots, strict=True):
+        left, right = np.linalg.inv(slack_root), np.linalg.inv(e_root)
+        coupling = left @ P_phi @ (F[:n, n:] @ right.T)
+        errors = 2 * right @ P_x @ (F[n:, n:] @ right.T) + np.eye(n)
+        block = cp.bmat([[-slack, coupling], [coupling.T, errors]])
+        constraints.append(negative(block + margin * np.eye(2 * n)))
+    problem = cp.Problem(cp.Minimize(level), constraints)
+    best = None
+    for margin.value in (1e-5, 1e-3, 1e-1):  # noqa: B020
+        if not solve(problem, solver, deadline):
+            break
+        P = block_diag(P_phi.value, P_x.value)
+        if (factor := _least_factor(Fs, Ns, (P + P.T) / 2)) is not None:
+            bound = float(factor * np.linalg.eigvalsh(P_x.value)[-1] * scenario.spread)
+            best = bound if best is None else min(best, bound)
+            if factor < 1.001:
+                break
+    return best
+
+
+def _lyapunov(F: Array, N: Array) -> Array:
+    """Solve Fᵀ P + P F + N = 0."""
+    P = solve_continuous_lyapunov(F.T, -N)
+    return (P + P.T) / 2
+
+
+def _least_factor(Fs: list[Array], Ns: list[Array], P: Array) -> float | None:
+    """The least t for which t · P meets the LMIs. F is stable, so P is then positive too."""
+    try:
+        tops = [eigh(N, -(F.T @ P + P @ F))[0][-1] for F, N in zip(Fs, Ns, strict=True)]
+    except np.linalg.LinAlgError:
+        return None
+    return float(max(tops)) * (1 + 1e-9)

@@ -1,0 +1,125 @@
+"""Whether the sampled network synchronises, and how much it can bear before it stops to."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from gcsync_core import limits
+from gcsync_core.arrays import Array
+from gcsync_core.scenario import Gains, Scenario
+from gcsync_design.loop import Loop
+from gcsync_design.spectrum import Spectrum
+
+MARGINAL = 1 - 1e-12
+"""A spectral radius from here up cannot be told from 1."""
+FURTHEST = 1000.0
+"""Margins are searched up to this factor."""
+
+
+def in_chunks(function: Callable[[Array], Array], values: Array, order: int) -> Array:
+    """Apply `function` to a few values at a time, since each becomes a matrix of this order."""
+    chunks = math.ceil(len(values) * order**2 / 1e6)
+    return np.concatenate([function(part) for part in np.array_split(values, max(chunks, 1))])
+
+
+def spectral_radius(F: Array) -> Array:
+    if not np.isfinite(F).all():
+        return np.full(F.shape[:-2], np.inf)
+    return np.abs(np.linalg.eigvals(F)).max(axis=-1)
+
+
+def observer_radii(loop: Loop, gains: Gains, eigenvalues: Array) -> Array:
+    return in_chunks(
+        lambda part: spectral_radius(loop.observer(gains, part)), eigenvalues, loop.order
+    )
+
+
+def radius(loop: Loop, gains: Gains, eigenvalues: Array) -> float:
+    """The network's spectral radius. Its matrix is block triangular, so the parts decide."""
+    return float(
+        max(spectral_radius(loop.controller(gains)), observer_radii(loop, gains, eigenvalues).max())
+    )
+
+
+def decay_rate(spectral: float, period: float) -> float:
+    return -math.log(max(spectral, 1e-300)) / period
+
+
+def peak_over(function: Callable[[Array], Array], spectrum: Spectrum) -> float:
+    """The largest value over the eigenvalues.
+
+    Where only their range is known, this zooms in on each local peak of the grid over it.
+    """
+    grid = spectrum.eigenvalues
+    values = function(grid)
+    best = float(values.max())
+    if spectrum.complete or not np.isfinite(best):
+        return best
+    padded = np.r_[-np.inf, values, -np.inf]
+    peaks = np.flatnonzero((values >= padded[:-2]) & (values >= padded[2:]))
+    for index in peaks[np.argsort(-values[peaks])][:8]:
+        points = grid
+        for _ in range(6):
+            points = np.linspace(points[max(index - 1, 0)], points[: index + 2][-1], 17)
+            closer = function(points)
+            index, best = closer.argmax(), max(best, float(closer.max()))
+    return best
+
+
+def network_radius(loop: Loop, gains: Gains, spectrum: Spectrum) -> float:
+    observer = peak_over(lambda values: observer_radii(loop, gains, values), spectrum)
+    return max(float(spectral_radius(loop.controller(gains))), observer)
+
+
+def last_good(good: Callable[[float], bool], start: float, factor: float) -> float:
+    """From a good `start`, go by `factor` until `good` fails, and return the last good value."""
+    limit = start * FURTHEST ** np.sign(factor - 1)
+    while good(bad := min(start * factor, limit) if factor > 1 else max(start * factor, limit)):
+        if bad == limit:
+            return float(limit)
+        start = bad
+    while abs(bad / start - 1) > 5e-4:
+        middle = math.sqrt(start * bad)
+        start, bad = (middle, bad) if good(middle) else (start, middle)
+    return float(start)
+
+
+class Margins:
+    """How far one thing may change while the network stays stable, judged on 32 eigenvalues."""
+
+    def __init__(self, scenario: Scenario, gains: Gains, spectrum: Spectrum) -> None:
+        self._scenario, self._gains = scenario, gains
+        self._eigenvalues = spectrum.eigenvalues[spectrum.sample(32)]
+
+    def stable(self, period: float | None = None, delay: int | None = None) -> bool:
+        return (
+            radius(Loop(self._scenario, period, delay), self._gains, self._eigenvalues) < MARGINAL
+        )
+
+    def longest_period(self) -> float | None:
+        """For unstable gains, the longest shorter period that is stable, if there is one."""
+        shorter = self._scenario.sample_period * 0.5 ** np.arange(20)
+        start = next((float(period) for period in shorter if self.stable(period)), None)
+        return start and last_good(self.stable, start, 1.2)
+
+    def most_delay(self) -> int | None:
+        """For unstable gains, the most shorter delay that is stable, if there is one."""
+        good = self._scenario.delay_steps
+        bad = min(limits.DELAY_STEPS, limits.DELAYED_OUTPUTS // self._scenario.outputs) + 1
+        if not self.stable():
+            if not self.stable(delay=0):
+                return None
+            good, bad = 0, good
+        while bad - good > 1:
+            middle = min((good + bad) // 2, 2 * good + 1)
+            good, bad = (middle, bad) if self.stable(delay=middle) else (good, middle)
+        return good
+
+    def edge_scale_range(self) -> tuple[float, float]:
+        loop = Loop(self._scenario)
+
+        def stable(scale: float) -> bool:
+            return observer_radii(loop, self._gains, scale * self._eigenvalues).max() < MARGINAL
+
+        return last_good(stable, 1.0, 1 / 1.2), last_good(stable, 1.0, 1.2)
