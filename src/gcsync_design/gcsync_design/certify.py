@@ -64,6 +64,12 @@ def _evaluate(loop: Loop, gains: Gains, spectrum: Spectrum) -> tuple[float, Cost
     return radius, replace(found, per_spread=found.per_spread * (1 + allowance))
 
 
+def cost_per_spread(scenario: Scenario, gains: Gains, spectrum: Spectrum) -> float:
+    """λmax(P), or infinity for an unstable network."""
+    found = _evaluate(Loop(scenario), gains, spectrum)[1]
+    return found.per_spread if found else math.inf
+
+
 @np.errstate(all="ignore")
 def certify(
     scenario: Scenario, gains: Gains, method: str = "given", spectrum: Spectrum | None = None
@@ -146,8 +152,8 @@ def _why_unstable(
         return f"{reason} No shorter period helps, as {part}. Check the signs, or design new gains."
 
     def fits(period: float) -> bool:
-        found = _evaluate(Loop(scenario, period), gains, spectrum)[1]
-        return found is not None and found.per_spread * scenario.spread <= scenario.budget
+        cost = cost_per_spread(replace(scenario, sample_period=period), gains, spectrum)
+        return cost * scenario.spread <= scenario.budget
 
     stable = round_down(result.longest_period)
     shorter = [result.longest_period * factor for factor in (0.9, 0.5, 0.1, 0.01)]

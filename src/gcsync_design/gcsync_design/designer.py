@@ -1,0 +1,116 @@
+"""The entry points of design: find gains, or check given ones."""
+
+import importlib.util
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from gcsync_core.certificate import Certificate
+from gcsync_core.errors import require
+from gcsync_core.options import DESIGN_SECONDS, SOLVERS
+from gcsync_core.scenario import Gains, Scenario
+from gcsync_design.certify import certify, refuse_too_large
+from gcsync_design.deadline import Deadline, Progress
+from gcsync_design.optimiser.diagnosis import structural_obstacle
+from gcsync_design.optimiser.method import optimise
+from gcsync_design.spectrum import Spectrum
+
+if TYPE_CHECKING:
+    from gcsync_design.paper.method import Paper
+
+COMPARED_STATES = 16
+"""For larger plants the LMIs take too long to be solved just for a comparison."""
+
+
+@dataclass(frozen=True)
+class Request:
+    """How to design. None leaves the choice to the scenario's `design` section."""
+
+    method: str | None = None
+    objective: str | None = None
+    solver: str = SOLVERS[0]
+    time_limit: float = DESIGN_SECONDS
+    progress: Progress | None = None
+
+
+def _paper(
+    scenario: Scenario, spectrum: Spectrum, solver: str, deadline: Deadline
+) -> "Paper | None":
+    """The paper's criteria, if they cover this network and CVXPY is installed."""
+    if not scenario.graph.two_way or scenario.delay_steps or not importlib.util.find_spec("cvxpy"):
+        return None
+    from gcsync_design.paper.method import Paper
+
+    return Paper(scenario, spectrum, solver, deadline)
+
+
+@np.errstate(all="ignore")
+def check(scenario: Scenario, gains: Gains, request: Request) -> Certificate:
+    """The exact certificate, with the bound of Corollary 1 or 3 beside it."""
+    spectrum = Spectrum(scenario)
+    result = certify(scenario, gains, "given", spectrum)
+    deadline = Deadline(request.time_limit, request.progress)
+    deadline.activity = "solving the paper's corollary"
+    paper = _paper(scenario, spectrum, request.solver, deadline)
+    return replace(result, lmi_bound=paper and paper.lmi_bound(gains))
+
+
+@np.errstate(all="ignore")
+def design(scenario: Scenario, request: Request) -> Certificate:
+    """Find gains and certify them. A scenario's own gains are checked instead."""
+    if scenario.gains:
+        return check(scenario, scenario.gains, request)
+    refuse_too_large(scenario)
+    method = request.method or scenario.design.method
+    goal = replace(scenario.design, objective=request.objective or scenario.design.objective)
+    scenario = replace(scenario, design=goal)
+    solve = _by_lmi if method == "lmi" else _by_optimiser
+    deadline = Deadline(request.time_limit, request.progress)
+    deadline.activity = "solving the paper's LMIs"
+    result = structural_obstacle(scenario) or solve(scenario, request.solver, deadline)
+    if isinstance(result, str):
+        return Certificate(False, result, method, None, scenario.budget, scenario.spread)
+    return result
+
+
+def for_running(scenario: Scenario, request: Request) -> Certificate:
+    """As `design`, but given gains get the exact certificate alone, which needs no CVXPY."""
+    return certify(scenario, scenario.gains) if scenario.gains else design(scenario, request)
+
+
+def _by_lmi(scenario: Scenario, solver: str, deadline: Deadline) -> Certificate | str:
+    require("cvxpy", "--method lmi", "Install it with: pip install cvxpy")
+    paper = _paper(scenario, Spectrum(scenario), solver, deadline)
+    if paper is None:
+        return "The paper's theorems do not cover one-way links or delay. Use --method exact."
+    result = paper.design(scenario.budget)
+    if result is None:
+        deadline.activity = "finding the least budget that would do"
+        return paper.why_not()
+    if scenario.design.objective == "fastest":
+        note = "Algorithm 1 has no objective, so 'fastest' was not applied. Use --method exact."
+        return replace(result, warnings=(*result.warnings, note))
+    return result
+
+
+def _by_optimiser(scenario: Scenario, solver: str, deadline: Deadline) -> Certificate | str:
+    spectrum = Spectrum(scenario)
+
+    def paper_within(share: float) -> "Paper | None":
+        if scenario.states > COMPARED_STATES:
+            return None
+        return _paper(scenario, spectrum, solver, deadline.share(share))
+
+    paper = paper_within(0.4)
+    theirs = paper and paper.design(scenario.budget)
+    ours = optimise(scenario, spectrum, [theirs.gains] if theirs and theirs.gains else [], deadline)
+    if isinstance(ours, str) or ours.gains is None:
+        return ours
+    deadline.activity = "solving the paper's corollary"
+    paper = paper_within(1.0)
+    return replace(
+        ours,
+        lmi_bound=paper and paper.lmi_bound(ours.gains),
+        paper_bound=theirs.bound if theirs else None,
+    )

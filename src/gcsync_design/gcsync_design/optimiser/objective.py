@@ -1,0 +1,81 @@
+"""The worst-case cost as a smooth function of the gains, with its exact gradient."""
+
+import numpy as np
+
+from gcsync_core.arrays import Array
+from gcsync_core.scenario import Gains
+from gcsync_design.loop import Blocks, Loop
+from gcsync_design.lyapunov import adjoint, cost_to_go, gramian, squarings
+from gcsync_design.spectrum import Spectrum
+
+MOST_MODES = 12
+CHEAP_ORDER = 72
+"""A whole system up to this order is as quick to evaluate as a set of modes."""
+
+
+def log_worst_cost(
+    loop: Loop, pieces: list[Blocks], gains: Gains, sharpness: float
+) -> tuple[float, Array, Array]:
+    """log (Σ λ(P)^sharpness)^(1/sharpness), which falls to log λmax(P), and its gradients.
+
+    With Z the gradient by P, and Y = F Y Fᵀ + Z, the gradient by F is 2 P F Y and by M it is Y.
+    """
+    solved = []
+    for blocks in pieces:
+        F = loop.dynamics(gains, blocks)
+        powers = list(squarings(F))
+        P = cost_to_go(powers, np.add(*loop.stage_costs(gains, blocks)))
+        errors = loop.error_indices(blocks.L.shape[1])
+        values, vectors = np.linalg.eigh(P[:, errors[:, None], errors])
+        solved.append((F, powers, P, errors, np.maximum(values, 0), vectors))
+    top = max(values.max() for *_, values, _ in solved)
+    total = sum(np.sum((values / top) ** sharpness) for *_, values, _ in solved)
+
+    by_K_u, by_K_phi = np.zeros_like(gains.K_u), np.zeros_like(gains.K_phi)
+    for blocks, (F, powers, P, errors, values, vectors) in zip(pieces, solved, strict=True):
+        shares = (values / top) ** (sharpness - 1) / (top * total)
+        shares[shares < 1e-30 * shares.max()] = 0
+        Z = np.zeros_like(P)
+        Z[:, errors[:, None], errors] = (vectors * shares[:, None]) @ adjoint(vectors)
+        Y = gramian(powers, Z)
+        for part in (
+            loop.dynamics_gradient(blocks, 2 * P @ F @ Y),
+            loop.cost_gradient(gains, blocks, Y),
+        ):
+            by_K_u += part[0]
+            by_K_phi += part[1]
+    return float(np.log(top) + np.log(total) / sharpness), by_K_u, by_K_phi
+
+
+def cost_model(loop: Loop, spectrum: Spectrum) -> tuple[list[Blocks], bool]:
+    """Small pieces whose worst cost is close to the network's, and whether to trust them."""
+    graph = spectrum.graph
+    splits = graph.two_way and graph.leader is None
+    if not splits and (graph.size - 1) * loop.order <= CHEAP_ORDER:
+        return [spectrum.project(spectrum.basis)], True
+    values = spectrum.eigenvalues[spectrum.sample(MOST_MODES)]
+    weights = 2 * values.real
+    if graph.two_way and not splits:
+        weights -= spectrum.pinning[graph.followers].min()
+        if spectrum.complete:
+            modes = spectrum.modes
+            nearest = np.abs(modes.eigenvalues[:, None] - values).argmin(axis=0)
+            weights = 2 * values - spectrum.pinning @ modes.vectors[:, nearest] ** 2
+    pieces = [Blocks.of_modes(values, weights)]
+    if not graph.two_way and len(chain := _first_listeners(loop, spectrum)):
+        pieces.append(spectrum.project(np.eye(graph.size)[:, chain]))
+    return pieces, splits
+
+
+def _first_listeners(loop: Loop, spectrum: Spectrum) -> Array:
+    """The groups that follow the source most closely.
+
+    Eigenvalues say nothing of how a chain amplifies disagreement, but its first stretch does.
+    """
+    graph, chosen = spectrum.graph, []
+    order = graph.reached_from(graph.sources[0])
+    for group in list(dict.fromkeys(graph.groups[order]))[1:]:
+        members = np.flatnonzero(graph.groups == group).tolist()
+        if (len(chosen) + len(members)) * loop.order <= CHEAP_ORDER:
+            chosen += members
+    return np.array(chosen, dtype=int)
