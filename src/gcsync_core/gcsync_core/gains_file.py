@@ -1,6 +1,7 @@
 """gains.yaml: a ROS parameter file that holds gains, and says what they were certified for."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +13,7 @@ from gcsync_core.certificate import Certificate
 from gcsync_core.errors import InputError
 from gcsync_core.files import FORMAT_VERSION, write_text
 from gcsync_core.reading.document import read_document
-from gcsync_core.reading.scenario import read_gains
+from gcsync_core.reading.scenario import load_scenario, read_gains
 from gcsync_core.reading.section import Section
 from gcsync_core.scenario import Gains, Scenario
 
@@ -71,6 +72,14 @@ def load_gains(path: Path, scenario: Scenario) -> Gains:
             section.fail(key, f"these gains are for {saved} {key}, and the scenario has {needed}.")
     shape = scenario.states, scenario.inputs, scenario.outputs
     return read_gains(section, *shape, row_major="format_version" in section)
+
+
+def load_with_gains(scenario_file: str | Path, gains_file: str | Path | None) -> Scenario:
+    """A scenario, with saved gains in place of its own if a file of them is named."""
+    scenario = load_scenario(scenario_file)
+    if gains_file is None:
+        return scenario
+    return replace(scenario, gains=load_gains(Path(gains_file), scenario))
 
 
 def certificate_from_parameters(values: Mapping[str, Any], scenario: Scenario) -> Certificate:

@@ -83,6 +83,17 @@ class Graph:
             shares[members[1:]] = spsolve(block[1:, 1:], -block[1:, [0]].toarray().ravel())
         return shares / shares.sum()
 
+    @cached_property
+    def start_tree(self) -> tuple[Array, int]:
+        """Each agent's parent in a shortest-path tree over links of either way, and its depth.
+
+        The root is the leader or the first agent, and has a negative parent.
+        """
+        hops, parents = csgraph.dijkstra(
+            self.pairs, indices=self.leader or 0, unweighted=True, return_predecessors=True
+        )
+        return parents, int(hops.max())
+
     def disagreement(self, states: Array) -> Array:
         """Each row less the leader's row, or less the mean row. Its squares sum to the spread."""
         relative = states - states[self.leader or 0]

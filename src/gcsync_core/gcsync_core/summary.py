@@ -97,7 +97,7 @@ class Summary:
     def to_dict(self) -> dict[str, Any]:
         """The JSON object of `gcsync simulate`, `run` and `station`."""
         derived = ["verdict", "certified", "missed_samples", "clock_skew"]
-        values = {name: getattr(self, name) for name in derived + [f.name for f in fields(self)]}
+        values = {name: getattr(self, name) for name in derived + [f.name for f in fields(Summary)]}
         values["links"] = [asdict(link) for link in self.links]
         design = values["certificate"] = self.certificate.to_dict() if self.certificate else None
         repeated = {k: design and design[k] for k in ("K_u", "K_phi", "bound", "reason")}

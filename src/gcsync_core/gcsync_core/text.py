@@ -5,16 +5,12 @@ from collections.abc import Iterable
 
 from gcsync_core.arrays import Array
 from gcsync_core.certificate import Certificate
+from gcsync_core.process import printable
 from gcsync_core.summary import Summary
 
 Rows = list[tuple[str, str]]
 
 _METHODS = {"lmi": "the paper's Algorithm 1", "exact": "the optimiser", "given": "given"}
-
-
-def printable(text: str) -> str:
-    """Keep users' text from acting on a terminal: control characters become escapes."""
-    return "".join(c if c.isprintable() or c == "\n" else ascii(c)[1:-1] for c in text)
 
 
 def name_agents(numbers: Iterable[int]) -> str:

@@ -8,6 +8,7 @@ import numpy as np
 from gcsync_core import limits
 from gcsync_core.certificate import Certificate
 from gcsync_core.errors import InputError
+from gcsync_core.forecast import robot_warnings
 from gcsync_core.scenario import Gains, Scenario
 from gcsync_design.inputs import peak_inputs
 from gcsync_design.loop import Loop
@@ -111,11 +112,11 @@ def certify(
         J_xphi=found.J_xphi,
         largest_spread=largest_spread,
         edge_scale_range=margins.edge_scale_range(),
-        warnings=_unmet_goals(scenario, gains, decay_rate(radius, scenario.sample_period)),
+        warnings=_warnings(scenario, gains, decay_rate(radius, scenario.sample_period)),
     )
 
 
-def _unmet_goals(scenario: Scenario, gains: Gains, rate: float) -> tuple[str, ...]:
+def _warnings(scenario: Scenario, gains: Gains, rate: float) -> tuple[str, ...]:
     goal, notes = scenario.design, []
     if rate < goal.decay_rate * (1 - 1e-6):
         notes.append(
@@ -129,7 +130,7 @@ def _unmet_goals(scenario: Scenario, gains: Gains, rate: float) -> tuple[str, ..
             for channel, (peak, limit) in enumerate(zip(peaks, goal.max_input, strict=True))
             if peak > limit
         ]
-    return tuple(notes)
+    return (*notes, *robot_warnings(scenario, gains))
 
 
 def _why_unstable(

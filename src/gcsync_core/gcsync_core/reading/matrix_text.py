@@ -10,7 +10,7 @@ from gcsync_core.arrays import Array
 
 _NUMBER = re.compile(r"[+-]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]+)?")
 _NOT_FINITE = re.compile(r"[+-]?\.?(?:nan|inf|infinity)", re.IGNORECASE)
-_MINUS = str.maketrans("−–‐‑", "----")
+_MINUS = str.maketrans("\u2212\u2013\u2010\u2011", "----")
 _CALL = re.compile(r"(?:(?:np|numpy)\.)?(array|matrix|diag|eye)\s*\((.*)\)", re.DOTALL)
 _COMMENT = re.compile(r"(?:^|(?<=[\s;\]]))[#%].*", re.MULTILINE)
 

@@ -61,7 +61,7 @@ def lmi_bound(
         constraints.append(negative(block + margin * np.eye(2 * n)))
     problem = cp.Problem(cp.Minimize(level), constraints)
     best = None
-    for margin.value in (1e-5, 1e-3, 1e-1):  # noqa: B020
+    for margin.value in (1e-5, 1e-3, 1e-1):
         if not solve(problem, solver, deadline):
             break
         P = block_diag(P_phi.value, P_x.value)

@@ -1,0 +1,64 @@
+"""The program that hosts one agent node or several."""
+
+from typing import TYPE_CHECKING
+
+from gcsync_core import process
+from gcsync_core.errors import Exit
+from gcsync_core.options import is_realtime
+
+if TYPE_CHECKING:
+    from gcsync_agent.agent import Agent, AgentOptions
+    from gcsync_core.scenario import Scenario
+
+
+def run_agents(
+    scenario: "Scenario",
+    indices: list[int],
+    options: "AgentOptions",
+    namespace: str,
+    ros: list[str],
+) -> tuple[Exit, list["Agent"]]:
+    """Run until every agent has ended. An interruption is an ordinary exit."""
+    from gcsync_agent.agent import Agent
+    from gcsync_agent.host import Host
+
+    with Host(namespace, ros) as host:
+        agents = [Agent(host, scenario, i, options) for i in indices if not host.interrupted]
+        host.run()
+    return Exit.SUCCESS if host.interrupted else max(a.exit_status for a in agents), agents
+
+
+def explain(status: Exit, agents: list["Agent"]) -> None:
+    if status != Exit.SUCCESS:
+        for detail in dict.fromkeys(agent.status.detail for agent in agents if agent.status.detail):
+            process.say(detail)
+
+
+def _run() -> int:
+    parser = process.node_parser("Run agent nodes.", "id", "team")
+    parser.add_argument(
+        "--wait-for-station", action="store_true", help="start only once a monitor listens"
+    )
+    given = process.parse_node_arguments(parser)
+
+    from gcsync_agent.agent import AgentOptions
+    from gcsync_core.common_motion import refuse_overflow
+    from gcsync_core.reading.scenario import load_scenario
+
+    scenario = load_scenario(given.scenario)
+    refuse_overflow(scenario)
+    indices = process.parse_ids(given.id, scenario.agents)
+    realtime = is_realtime(given.clock, scenario.robot is not None)
+    options = AgentOptions(realtime, given.force, given.timeout, given.wait_for_station)
+    status, agents = run_agents(scenario, indices, options, given.namespace, given.ros)
+    if not given.wait_for_station or status == Exit.FAILED:
+        explain(status, agents)
+    return status
+
+
+def main() -> None:
+    process.exit_with(_run)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,150 @@
+"""One process's ROS context and executor, and the base of the nodes that share them."""
+
+import math
+import time
+from collections.abc import Callable
+from types import TracebackType
+from typing import Any
+
+import rclpy
+from rclpy.event_handler import PublisherEventCallbacks, SubscriptionEventCallbacks
+from rclpy.node import Node
+from rclpy.qos import QoSProfile
+from rclpy.signals import SignalHandlerOptions
+from rclpy.task import Future
+
+from gcsync_core.errors import InputError
+from gcsync_core.process import on_stop_signals, prepare_middleware, printable
+from gcsync_core.topics import Qos
+
+try:
+    from rclpy.experimental import EventsExecutor as Executor
+except ImportError:  # Early Jazzy releases lack it.
+    from rclpy.executors import SingleThreadedExecutor as Executor
+
+TICK = 0.1
+"""Seconds between rounds of housekeeping."""
+
+
+class Member(Node):
+    """A node that a Host drives. All times are from time.monotonic()."""
+
+    deadline = math.inf
+    """When `on_deadline` is next due."""
+    done = False
+
+    def __init__(self, host: "Host", name: str) -> None:
+        super().__init__(name, namespace=host.namespace)
+        self._host = host
+        self._next_notice = time.monotonic() + 5.0
+        host.members.append(self)
+
+    def tick(self, now: float) -> None:
+        """Housekeeping, every TICK seconds."""
+
+    def on_deadline(self, now: float) -> None:
+        """Timed work."""
+
+    def interrupt(self, cause: str) -> None:
+        """Begin to end, and set `done` soon."""
+        self.done = True
+
+    # Event callbacks are left out, since the events executor can crash when they are destroyed.
+    def publisher(self, kind: Any, topic: str, qos: Qos) -> Any:
+        events = PublisherEventCallbacks(use_default_callbacks=False)
+        profile = QoSProfile(**qos.arguments())
+        return self.create_publisher(kind, topic, profile, event_callbacks=events)
+
+    def subscribe(
+        self, kind: Any, topic: str, callback: Callable[[Any], None], qos: Qos, raw: bool = False
+    ) -> Any:
+        events = SubscriptionEventCallbacks(use_default_callbacks=False)
+        profile = QoSProfile(**qos.arguments())
+        guarded = self._host.guarded(callback)
+        return self.create_subscription(
+            kind, topic, guarded, profile, event_callbacks=events, raw=raw
+        )
+
+    def warn(self, text: str) -> None:
+        self.get_logger().warning(printable(text))
+
+    def mention_waiting(self, now: float, awaited: str) -> None:
+        """Say what the node waits for, once that takes long, and then now and again."""
+        if now >= self._next_notice:
+            self._next_notice = now + 15.0
+            self.get_logger().info(printable(f"Waiting for {awaited}."))
+
+
+class Host:
+    """A context manager. Leaving it shuts ROS down cleanly, so nothing stays in /dev/shm."""
+
+    def __init__(self, namespace: str, ros_arguments: list[str]) -> None:
+        self.namespace = namespace
+        self.members: list[Member] = []
+        self.interrupted = False
+        self._error: Exception | None = None
+        on_stop_signals(lambda: setattr(self, "interrupted", True))
+        prepare_middleware()
+        try:
+            arguments = ["gcsync", *ros_arguments]
+            rclpy.init(args=arguments, signal_handler_options=SignalHandlerOptions.NO)
+        except Exception as error:
+            raise InputError(f"ROS 2 cannot start: {error}") from error
+        self._executor = Executor()
+
+    def __enter__(self) -> "Host":
+        return self
+
+    def __exit__(self, kind: type | None, error: object, trace: TracebackType | None) -> None:
+        self._executor.shutdown()
+        for member in self.members:
+            member.destroy_node()
+        rclpy.shutdown()
+
+    def guarded(self, callback: Callable[[Any], None]) -> Callable[[Any], None]:
+        """Hold an exception back until the members have ended, so that robots get their stop."""
+
+        def call(argument: Any) -> None:
+            try:
+                callback(argument)
+            except Exception as error:
+                self._error = self._error or error
+
+        return call
+
+    def run(self) -> None:
+        """Spin until every member is done."""
+        if not self.members:
+            return
+        members = self.members
+        ticks = [self.guarded(member.tick) for member in members]
+        timed = [(member, self.guarded(member.on_deadline)) for member in members]
+        give_up = math.inf
+
+        def meet_deadlines() -> None:
+            for member, on_deadline in timed:
+                if member.deadline <= (now := time.monotonic()):
+                    on_deadline(now)
+
+        def housekeeping() -> None:
+            nonlocal give_up
+            if (self.interrupted or self._error) and give_up == math.inf:
+                give_up = time.monotonic() + 3.0
+                cause = f"failed with {self._error!r}" if self._error else "was interrupted"
+                for member in members:
+                    self.guarded(member.interrupt)(cause)
+            meet_deadlines()
+            for tick in ticks:
+                tick(time.monotonic())
+
+        # A busy executor overstays its timeout, so housekeeping comes through its queue.
+        members[0].create_timer(TICK, housekeeping)
+        for member in members:
+            self._executor.add_node(member)
+        never = Future()
+        while not all(member.done for member in members) and time.monotonic() < give_up:
+            wait = min(member.deadline for member in members) - time.monotonic()
+            self._executor.spin_until_future_complete(never, min(max(wait, 1e-6), TICK))
+            meet_deadlines()
+        if self._error:
+            raise self._error

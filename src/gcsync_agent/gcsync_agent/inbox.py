@@ -1,0 +1,61 @@
+"""Samples matched by step number, in bounded memory."""
+
+from collections.abc import Sequence
+
+Values = Sequence[float]
+
+
+class Inbox:
+    """Slot 0 holds the agent's own samples, and each further slot those of one it hears."""
+
+    def __init__(self, speakers: int, window: int) -> None:
+        self._slots, self._window = speakers + 1, window
+        self._steps: dict[int, list[Values | None]] = {}
+        self._missing: list[dict[int, None]] = [{} for _ in range(self._slots)]
+        self.next_step = 0
+        self.abandoned: set[int] = set()
+        """Slots that are no longer waited for."""
+        self.missed = [0] * self._slots
+        self.late = [0] * self._slots
+        """Missed samples that came afterwards."""
+        self.rejected = [0] * self._slots
+
+    def put(self, slot: int, step: int, values: Values) -> None:
+        if self.next_step <= step < self.next_step + self._window:
+            samples = self._steps.get(step)
+            if samples is None:
+                samples = self._steps[step] = [None] * self._slots
+            if samples[slot] is None:
+                samples[slot] = values
+                return
+        elif step in self._missing[slot]:
+            del self._missing[slot][step]
+            self.late[slot] += 1
+            return
+        self.rejected[slot] += 1
+
+    def awaited(self) -> list[int]:
+        """The slots whose sample of the next step is still to come."""
+        samples = self._steps.get(self.next_step) or [None] * self._slots
+        return [i for i, values in enumerate(samples) if values is None and i not in self.abandoned]
+
+    def complete(self) -> bool:
+        if self.abandoned:
+            return not self.awaited()
+        samples = self._steps.get(self.next_step)
+        return samples is not None and None not in samples
+
+    def take(self) -> list[Values | None]:
+        """The next step's samples. The agent's own replaces a missing one, which drops that edge."""
+        samples = self._steps.pop(self.next_step)
+        if None in samples:
+            for slot, values in enumerate(samples):
+                if values is None:
+                    samples[slot] = samples[0]
+                    self.missed[slot] += 1
+                    missing = self._missing[slot]
+                    missing[self.next_step] = None
+                    if len(missing) > 4 * self._window:
+                        del missing[next(iter(missing))]
+        self.next_step += 1
+        return samples

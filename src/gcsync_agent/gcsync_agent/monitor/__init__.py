@@ -1,0 +1,1 @@
+"""The monitor node, which adds up the costs and gives the verdict."""

@@ -1,0 +1,71 @@
+"""Agents, links and the budget as RViz markers."""
+
+from typing import Any
+
+import numpy as np
+from geometry_msgs.msg import Point
+from std_msgs.msg import ColorRGBA
+from visualization_msgs.msg import Marker, MarkerArray
+
+from gcsync_agent.host import Member
+from gcsync_core import topics
+from gcsync_core.arrays import Array
+from gcsync_core.scenario import DifferentialDrive, Scenario
+
+FRAME = "map"
+MOST_LABELS = 50
+_BLUE, _GREY, _GREEN, _RED = (0.2, 0.6, 1.0), (0.6, 0.6, 0.6), (0.2, 0.8, 0.3), (1.0, 0.25, 0.2)
+
+
+def _point(position: Array) -> Any:
+    x, y, z = position.tolist()
+    return Point(x=x, y=y, z=z)
+
+
+class Markers:
+    """Wheeled robots are where they are. Other agents stand in a ring, raised by disagreement."""
+
+    def __init__(self, node: Member, scenario: Scenario) -> None:
+        self._node, self._scenario = node, scenario
+        self._publisher = node.publisher(MarkerArray, topics.MARKERS, topics.EVENTS)
+
+    def _positions(self, states: Array) -> Array:
+        s = self._scenario
+        states = np.where(np.isfinite(states), states, s.initial_states)
+        if s.robot and isinstance(s.robot.settings, DifferentialDrive):
+            return np.column_stack([states, np.zeros(s.agents)])
+        angles = 2 * np.pi * np.arange(s.agents) / s.agents
+        apart = np.linalg.norm(s.graph.disagreement(states - s.formation), axis=1)
+        first = np.linalg.norm(s.initial_disagreement, axis=1).max() or 1.0
+        return 2 * np.column_stack([np.cos(angles), np.sin(angles), np.minimum(apart / first, 2)])
+
+    def _marker(self, group: str, kind: int, size: float, colour: tuple[float, ...]) -> Any:
+        marker = Marker(ns=group, type=kind)
+        marker.color = ColorRGBA(r=colour[0], g=colour[1], b=colour[2], a=1.0)
+        marker.header.frame_id = FRAME
+        marker.header.stamp = self._node.get_clock().now().to_msg()
+        marker.scale.x = marker.scale.y = marker.scale.z = size
+        return marker
+
+    def _label(self, group: str, text: str, at: Array, colour: tuple[float, ...]) -> Any:
+        marker = self._marker(group, Marker.TEXT_VIEW_FACING, 0.2, colour)
+        marker.text, marker.pose.position = text, _point(at)
+        return marker
+
+    def update(self, states: Array, cost: float) -> None:
+        if not self._publisher.get_subscription_count():
+            return
+        positions, budget = self._positions(states), self._scenario.budget
+        points = [_point(position) for position in positions]
+        agents = self._marker("agents", Marker.SPHERE_LIST, 0.2, _BLUE)
+        agents.points = points
+        links = self._marker("links", Marker.LINE_LIST, 0.015, _GREY)
+        pairs = zip(*self._scenario.graph.pairs.nonzero(), strict=True)
+        links.points = [points[end] for i, j in pairs if i < j for end in (i, j)]
+        above = positions.mean(axis=0) * [1, 1, 0] + [0, 0, 2.5]
+        colour = _GREEN if cost <= budget else _RED
+        markers = [agents, links, self._label("budget", f"{cost:.5g}/{budget:g}", above, colour)]
+        for index, position in enumerate(positions[:MOST_LABELS] + np.array([0, 0, 0.25])):
+            markers.append(self._label("numbers", str(index + 1), position, _BLUE))
+            markers[-1].id = index
+        self._publisher.publish(MarkerArray(markers=markers))

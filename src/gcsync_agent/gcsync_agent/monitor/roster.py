@@ -1,0 +1,106 @@
+"""What the monitor knows of each agent, and what that means for the verdict."""
+
+import math
+from typing import Any
+
+from gcsync_msgs.msg import AgentStatus
+
+from gcsync_core.scenario import Scenario
+from gcsync_core.summary import LinkHealth
+from gcsync_core.text import name_agents
+
+SILENCE = 10.0
+"""Seconds without a word, after which an agent counts as lost."""
+
+
+class Roster:
+    def __init__(self, scenario: Scenario) -> None:
+        self._scenario = scenario
+        self.statuses: dict[int, Any] = {}
+        self._heard_at = [-math.inf] * scenario.agents
+        self.started_at = math.inf
+        """When the monitor first saw an agent in its run."""
+        self.strangers: dict[int, str] = {}
+        """A note for each agent of which a second process appeared."""
+
+    def hear(self, index: int, status: Any, now: float) -> bool:
+        """Keep the newest status. Return False if it is not from the process that counts."""
+        known = self.statuses.get(index)
+        same = known is not None and known.instance == status.instance
+        late = self.started_at < math.inf and status.phase == AgentStatus.FAILED
+        if known is not None and not same and (known.start_time or late):
+            if status.phase <= AgentStatus.RUNNING or not status.start_time:
+                self.strangers[index] = (
+                    f"A second process for agent {index + 1} appeared, as a duplicate, a restart "
+                    "or part of another network in this namespace. It took no part in the run."
+                )
+            return False
+        if not same or (status.phase, status.stamp) >= (known.phase, known.stamp):
+            self.statuses[index] = status
+        self._heard_at[index] = now
+        if status.start_time:
+            self.started_at = min(self.started_at, now)
+        return True
+
+    def silent(self, now: float) -> set[int]:
+        return {
+            index
+            for index, heard_at in enumerate(self._heard_at)
+            if now - max(heard_at, self.started_at) > SILENCE
+        }
+
+    def in_phase(self, *phases: int) -> dict[int, Any]:
+        return {index: s for index, s in sorted(self.statuses.items()) if s.phase in phases}
+
+    def waiting_for(self, now: float) -> str:
+        absent = [i + 1 for i, heard_at in enumerate(self._heard_at) if now - heard_at > 3.0]
+        if absent:
+            return name_agents(absent)
+        details = (status.detail for status in self.in_phase(AgentStatus.WAITING).values())
+        return next(filter(None, details), "the agents to start")
+
+    def links(self) -> list[LinkHealth]:
+        links = []
+        for index, s in sorted(self.statuses.items()):
+            speakers = self._scenario.graph.heard_by(index)
+            entries = zip(s.peers, s.late, s.lost, s.rejected, s.peer_skew, strict=False)
+            links += [
+                LinkHealth(peer, index + 1, *counts, skew if math.isfinite(skew) else None)
+                for peer, *counts, skew in entries
+                if peer - 1 in speakers
+            ]
+        return links
+
+    def departures(self, covered_spread: float | None) -> list[str]:
+        """The ways in which the run differed from the network that was certified."""
+        found, statuses = [], self.statuses.values()
+        links = self.links()
+        late, lost = sum(link.late for link in links), sum(link.lost for link in links)
+        if late or lost:
+            found.append(f"{late} samples were late and {lost} lost, so those edges were dropped.")
+        if saturated := [s.agent for s in statuses if s.saturated]:
+            periods = sum(s.saturated for s in statuses)
+            found.append(f"The input of {name_agents(saturated)} saturated, in {periods} periods.")
+        if self._scenario.robot and (overruns := sum(s.overruns for s in statuses)):
+            found.append(f"{overruns} commands were more than a period late.")
+        spread = max((s.start_spread for s in statuses), default=0.0)
+        if covered_spread is not None and spread > covered_spread:
+            found.append(
+                f"The starting spread was at least {spread:.4g}, and the certificate covers "
+                f"{covered_spread:.4g}."
+            )
+        return found
+
+    def warnings(self) -> list[str]:
+        found = list(self.strangers.values())
+        links = self.links()
+        if rejected := sum(link.rejected for link in links):
+            found.append(f"{rejected} malformed, repeated or far-future samples were dropped.")
+        worst = max(links, key=lambda link: abs(link.clock_skew or 0), default=None)
+        realtime = any(status.realtime for status in self.statuses.values())
+        if worst and realtime and abs(worst.clock_skew or 0) > self._scenario.sample_period / 2:
+            found.append(
+                f"The clocks of agents {worst.speaker} and {worst.listener} differ by "
+                f"{abs(worst.clock_skew or 0):.3g} s. Synchronise the hosts' clocks."
+            )
+        return found

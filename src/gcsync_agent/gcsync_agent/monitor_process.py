@@ -1,0 +1,64 @@
+"""The monitor's program. It prints the verdict, and exits with its status."""
+
+from pathlib import Path
+
+from gcsync_core import process
+from gcsync_core.errors import Exit, InputError
+
+
+def _run() -> int:
+    parser = process.node_parser("Add up a run's costs, and give the verdict.", "team")
+    parser.add_argument("--out", type=Path, help="write the results to this folder")
+    parser.add_argument("--record", action="store_true", help="also write a bag there")
+    parser.add_argument("--fail-fast", action="store_true", help="end at the first failed agent")
+    parser.add_argument("--result", type=Path, help="write the summary here, and print nothing")
+    given = process.parse_node_arguments(parser)
+    if given.record and not given.out:
+        raise InputError("--record needs --out.")
+    stdout = process.reserve_stdout()
+
+    from gcsync_agent.host import Host
+    from gcsync_agent.monitor.node import Monitor, MonitorOptions
+    from gcsync_core import output_folder
+    from gcsync_core.files import json_text, write_text
+    from gcsync_core.progress import progress_bars
+    from gcsync_core.reading.scenario import load_scenario
+    from gcsync_core.text import describe
+
+    scenario = load_scenario(given.scenario)
+    if given.out:
+        output_folder.prepare(given.out)
+    options = MonitorOptions(given.force, given.timeout, given.fail_fast)
+    with (
+        output_folder.trajectory_writers(given.out, scenario) as writers,
+        progress_bars(scenario) as bars,
+        Host(given.namespace, given.ros) as host,
+    ):
+        monitor, recorder = Monitor(host, scenario, options, writers + bars), None
+        if given.record:
+            from gcsync_agent.monitor.recorder import Recorder
+
+            recorder = Recorder(host, scenario, given.out / output_folder.BAG)
+            monitor.others_ready = recorder.ready
+        try:
+            host.run()
+        finally:
+            if recorder:
+                recorder.close(monitor.summary)
+    summary = monitor.summary
+    assert summary is not None
+    if given.out:
+        output_folder.save_result(given.out, scenario, summary)
+    if given.result:
+        write_text(given.result, json_text(summary.to_dict()))
+    elif not host.interrupted:
+        print(describe(scenario.name, summary), file=stdout, flush=True)
+    return summary.exit_status
+
+
+def main() -> None:
+    process.exit_with(_run, Exit.FAILED)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,1 @@
+"""Agents on robots: standard sensor topics in, standard command topics out."""

@@ -1,0 +1,1 @@
+"""Simulated robots, as separate nodes that speak the topics of real ones."""

@@ -1,0 +1,95 @@
+"""A simulated robot's node. It stands still until its first command."""
+
+import math
+import time
+from typing import Any
+
+from std_msgs.msg import Float64MultiArray
+
+from gcsync_agent.host import Host, Member
+from gcsync_agent.robots.adapters import adapter_for
+from gcsync_agent.robots.plant import robot_topic
+from gcsync_agent.simulated.arm import ArmBody
+from gcsync_agent.simulated.body import LinearBody, Noise
+from gcsync_agent.simulated.wheeled import WheeledBody
+from gcsync_core import topics
+from gcsync_core.scenario import DifferentialDrive, Joints, Scenario
+
+IDLE_INTERVAL = 0.1
+
+
+def body_for(scenario: Scenario, index: int) -> WheeledBody | ArmBody | LinearBody:
+    settings = scenario.robot and scenario.robot.settings
+    if isinstance(settings, DifferentialDrive):
+        return WheeledBody(scenario, settings, index)
+    if isinstance(settings, Joints):
+        return ArmBody(scenario, settings, index)
+    return LinearBody(scenario, index)
+
+
+class SimulatedRobot(Member):
+    """In lock-step, each command moves it on by one period and earns one reading.
+
+    In real time it follows the clock, reports several times a period, and stops by itself when
+    commands cease, as a real drive does.
+    """
+
+    def __init__(self, host: Host, scenario: Scenario, index: int, realtime: bool) -> None:
+        assert scenario.robot is not None
+        super().__init__(host, topics.robot_node(index))
+        self._body, self._realtime = body_for(scenario, index), realtime
+        self._noise = Noise(scenario.robot.noise, scenario.robot.seed, index)
+        self._period = scenario.sample_period
+        self._interval = min(max(self._period / 4, min(0.005, self._period / 2)), 0.02)
+        self._command_timeout = max(0.5, 3 * self._period)
+        self._time = 0.0
+        self._started_at, self._commanded_at = math.inf, -math.inf
+        self._truth_at = -math.inf
+
+        adapter = adapter_for(scenario, index)
+        self._reading = adapter.sensor_type()
+        sensor_topic = robot_topic(self, index, adapter.sensor_topic)
+        self._sensor = self.publisher(adapter.sensor_type, sensor_topic, topics.LATCHED)
+        self._truth = self.publisher(Float64MultiArray, topics.ground_truth(index), topics.EVENTS)
+        command_topic = robot_topic(self, index, adapter.command_topic)
+        self.subscribe(adapter.command_type, command_topic, self._on_command, topics.EVENTS)
+        self._report()
+        if realtime:
+            self.deadline = time.monotonic()
+
+    def _on_command(self, message: Any) -> None:
+        if self._realtime:
+            now = self._commanded_at = time.monotonic()
+            self._started_at = min(self._started_at, now)
+            self._catch_up(now)
+            self._body.command(message)
+            self.deadline = min(self.deadline, now + self._interval)
+        else:
+            self._body.command(message)
+            self._body.advance(self._period)
+            self._time += self._period
+            self._report()
+
+    def _catch_up(self, now: float) -> None:
+        if now - self._started_at > self._time:
+            self._body.advance(now - self._started_at - self._time)
+            self._time = now - self._started_at
+
+    def on_deadline(self, now: float) -> None:
+        self._catch_up(now)
+        driven = now - self._commanded_at <= self._command_timeout
+        if not driven:
+            self._body.command(None)
+        self._report()
+        self.deadline = now + (self._interval if driven else IDLE_INTERVAL)
+
+    def _report(self) -> None:
+        self._body.measure(self._reading, self._noise)
+        if hasattr(self._reading, "header"):
+            stamp = self._reading.header.stamp
+            nanoseconds = time.time_ns() if self._realtime else round(self._time * 1e9)
+            stamp.sec, stamp.nanosec = divmod(nanoseconds, 10**9)
+        self._sensor.publish(self._reading)
+        if self._time - self._truth_at > 0.9 * self._period:
+            self._truth_at = self._time
+            self._truth.publish(Float64MultiArray(data=[self._time, *self._body.state().tolist()]))

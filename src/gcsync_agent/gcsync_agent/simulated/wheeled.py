@@ -1,0 +1,90 @@
+"""A differential-drive robot in MuJoCo. It moves only through its wheels' friction on the floor."""
+
+import cmath
+import math
+from typing import Any
+
+import numpy as np
+
+from gcsync_agent.robots.unicycle import yaw_of
+from gcsync_agent.simulated.body import Noise, Physics
+from gcsync_core.arrays import Array
+from gcsync_core.scenario import DifferentialDrive, Scenario
+
+WHEEL_RADIUS = 0.035
+TRACK = 0.16
+
+# The chassis' origin is the middle of the axle. Its weight lies a little behind, on a smooth
+# skid. A second skid, just off the floor, stops it from tipping forward.
+MODEL = f"""
+<mujoco model="wheeled">
+  <option timestep="0.002" integrator="implicitfast" cone="elliptic" impratio="5"/>
+  <default>
+    <joint axis="0 1 0" armature="0.0002"/>
+    <velocity kv="0.15" forcerange="-0.4 0.4"/>
+    <default class="wheel">
+      <geom type="ellipsoid" size="{WHEEL_RADIUS} 0.012 {WHEEL_RADIUS}" mass="0.06" friction="1.2"/>
+    </default>
+    <default class="skid">
+      <geom type="sphere" size="0.01" mass="0.005" condim="1" priority="1"/>
+    </default>
+  </default>
+  <worldbody>
+    <geom type="plane" size="0 0 1"/>
+    <body pos="0 0 {WHEEL_RADIUS}">
+      <freejoint/>
+      <geom type="cylinder" size="0.07 0.015" pos="-0.008 0 0" mass="1.2"/>
+      <geom class="skid" pos="-0.08 0 {0.01 - WHEEL_RADIUS}"/>
+      <geom class="skid" pos="0.08 0 {0.0105 - WHEEL_RADIUS}"/>
+      <body pos="0 {TRACK / 2} 0"><joint name="left"/><geom class="wheel"/></body>
+      <body pos="0 {-TRACK / 2} 0"><joint name="right"/><geom class="wheel"/></body>
+    </body>
+  </worldbody>
+  <actuator><velocity joint="left"/><velocity joint="right"/></actuator>
+</mujoco>
+"""
+
+
+class WheeledBody:
+    """Its odometry is the true pose in the odometry frame, so it has no drift."""
+
+    def __init__(self, scenario: Scenario, drive: DifferentialDrive, index: int) -> None:
+        self._drive, self._origin = drive, drive.origins[index].tolist()
+        self._physics = Physics(MODEL)
+        self.advance = self._physics.advance
+        heading = drive.headings[index]
+        axle = complex(*scenario.initial_states[index]) - cmath.rect(drive.look_ahead, heading)
+        position = self._physics.data.qpos
+        position[3:7] = math.cos(heading / 2), 0, 0, math.sin(heading / 2)
+        self.advance(0.3)  # It settles on its wheels first.
+        position[:2] = axle.real, axle.imag
+
+    def command(self, message: Any | None) -> None:
+        speed = turn = 0.0
+        if message is not None:
+            twist = getattr(message, "twist", message)
+            speed, turn = twist.linear.x, twist.angular.z * TRACK / 2
+        wheels = np.array([speed - turn, speed + turn]) / WHEEL_RADIUS
+        self._physics.data.ctrl[:] = wheels if np.isfinite(wheels).all() else 0.0
+
+    def _pose(self) -> tuple[complex, float]:
+        x, y, _, w, i, j, k = self._physics.data.qpos[:7].tolist()
+        return complex(x, y), yaw_of(i, j, k, w)
+
+    def state(self) -> Array:
+        axle, heading = self._pose()
+        point = axle + cmath.rect(self._drive.look_ahead, heading)
+        return np.array([point.real, point.imag])
+
+    def measure(self, message: Any, noise: Noise) -> None:
+        (axle, heading), pose = self._pose(), message.pose
+        message.header.frame_id = "map"
+        if self._drive.sensor == "odometry":
+            velocity, twist = self._physics.data.qvel.tolist(), message.twist.twist
+            twist.linear.x = (complex(*velocity[:2]) * cmath.rect(1, -heading)).real
+            twist.angular.z = velocity[5]
+            x, y, turned = self._origin
+            axle, heading = (axle - complex(x, y)) * cmath.rect(1, -turned), heading - turned
+            message.header.frame_id, message.child_frame_id, pose = "odom", "base_link", pose.pose
+        pose.position.x, pose.position.y, heading = noise([axle.real, axle.imag, heading])
+        pose.orientation.z, pose.orientation.w = math.sin(heading / 2), math.cos(heading / 2)

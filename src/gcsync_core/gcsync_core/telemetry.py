@@ -1,0 +1,106 @@
+"""Lines up the agents' telemetry by step, and feeds it to the ledger."""
+
+from collections import deque
+from collections.abc import Collection
+
+import numpy as np
+
+from gcsync_core.arrays import Array
+from gcsync_core.cost import Ledger, Observer, Periods
+from gcsync_core.estimation import Estimator
+from gcsync_core.scenario import Gains, Scenario
+
+MOST_VALUES = 20_000_000
+"""Past this backlog, periods are counted without the agents that lag."""
+
+
+def row_width(scenario: Scenario) -> int:
+    measured = scenario.outputs if scenario.robot else scenario.states
+    return measured + scenario.states + scenario.inputs + scenario.outputs
+
+
+class Collector:
+    """There is one row per period, and a last row that holds the end states."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._scenario, self._width = scenario, row_width(scenario)
+        self._batches: list[deque[tuple[int, Array]]] = [deque() for _ in range(scenario.agents)]
+        self._backlog = self._done = 0
+        self._estimator: Estimator | None = None
+        self.ledger: Ledger | None = None
+        self.received = [0] * scenario.agents
+        """For each agent, the step after the last row that came."""
+        self.gaps: set[int] = set()
+        """The agents with rows that were counted as unknown."""
+        self.states = np.full((scenario.agents, scenario.states), np.nan)
+        """Each agent's last known state."""
+
+    def open(self, gains: Gains, observers: list[Observer]) -> None:
+        self.ledger = Ledger(self._scenario, gains, observers)
+        if self._scenario.robot:
+            self._estimator = Estimator(self._scenario, gains)
+
+    def has_all_of(self, agent: int) -> bool:
+        return self.received[agent] > self._scenario.steps
+
+    def put(self, agent: int, first_step: int, values: Array) -> bool:
+        """Return False, and keep nothing, if the batch is malformed, repeated or past the end."""
+        count, spare = divmod(len(values), self._width)
+        if (
+            spare
+            or not self.received[agent] <= first_step <= self._scenario.steps + 1 - count
+            or not np.isfinite(values).all()
+            or self._backlog > 2 * MOST_VALUES
+        ):
+            return False
+        if count:
+            self._batches[agent].append((first_step, values.reshape(count, self._width)))
+            self.received[agent] = first_step + count
+            self._backlog += len(values)
+        return True
+
+    def count(self, absent: Collection[int] = (), last: bool = False) -> None:
+        """Count each period that all agents but the `absent` have reported. With `last`, all."""
+        if self.ledger is None:
+            return
+        awaited = [step for agent, step in enumerate(self.received) if agent not in absent]
+        everything = last or not awaited or self._backlog > MOST_VALUES
+        end = max(self.received) if everything else min(awaited)
+        while self._done < end or last:
+            rows = self._take(min(end - self._done, self.ledger.batch))
+            ending = last and self._done >= end
+            if periods := self._periods(rows, ending):
+                with np.errstate(all="ignore"):
+                    self.ledger.add(periods)
+                known = ~np.isnan(periods.x[:, :, 0])
+                latest = known.shape[1] - 1 - known[:, ::-1].argmax(axis=1)
+                agents = np.flatnonzero(known.any(axis=1))
+                self.states[agents] = periods.x[agents, latest[agents]]
+            if ending:
+                break
+
+    def _take(self, count: int) -> Array:
+        start, end = self._done, self._done + count
+        rows = np.full((len(self._batches), count, self._width), np.nan)
+        for agent, batches in enumerate(self._batches):
+            filled = 0
+            while batches and batches[0][0] < end:
+                first, values = batches[0]
+                low, high = max(first, start), min(first + len(values), end)
+                if low < high:
+                    rows[agent, low - start : high - start] = values[low - first : high - first]
+                    filled += high - low
+                if first + len(values) > end:
+                    break
+                self._backlog -= batches.popleft()[1].size
+            if filled < count:
+                self.gaps.add(agent)
+        self._done = end
+        return rows
+
+    def _periods(self, rows: Array, last: bool) -> Periods | None:
+        if self._estimator:
+            return self._estimator.add(rows, last)
+        n, count = self._scenario.states, rows.shape[1]
+        parts = np.split(rows, [n, 2 * n, 2 * n + self._scenario.inputs], axis=2)
+        return Periods(self._done - count, *parts) if count else None

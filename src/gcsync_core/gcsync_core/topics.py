@@ -1,0 +1,88 @@
+"""Every name of the ROS interface, and the QoS of each topic. Names are relative to the namespace.
+
+QoS is plain data here, so that the design node and the agents share it without sharing code.
+"""
+
+from dataclasses import dataclass
+
+DESIGN_NODE = "design"
+MONITOR_NODE = "monitor"
+RECORDER_NODE = "recorder"
+
+GAINS = "gains"
+COST = "cost"
+MARKERS = "markers"
+MONITOR_STATUS = "monitor/status"
+STOP = "stop"
+"""Both a topic and a service."""
+DIAGNOSTICS = "/diagnostics"
+BAG_SCENARIO = "scenario"
+BAG_SUMMARY = "summary"
+
+
+def agent_node(index: int) -> str:
+    return f"agent_{index + 1}"
+
+
+def robot_node(index: int) -> str:
+    return f"robot_{index + 1}"
+
+
+def of_agent(index: int, name: str) -> str:
+    return f"{agent_node(index)}/{name}"
+
+
+def sample(index: int) -> str:
+    return of_agent(index, "sample")
+
+
+def status(index: int) -> str:
+    return of_agent(index, "status")
+
+
+def telemetry(index: int) -> str:
+    return of_agent(index, "telemetry")
+
+
+def ground_truth(index: int) -> str:
+    return f"{robot_node(index)}/ground_truth"
+
+
+@dataclass(frozen=True)
+class Qos:
+    depth: int
+    reliable: bool = True
+    latched: bool = False
+
+    def arguments(self) -> dict[str, int]:
+        """The arguments of rclpy's QoSProfile, with rmw's numbers for the policies."""
+        return {
+            "depth": self.depth,
+            "reliability": 1 if self.reliable else 2,
+            "durability": 1 if self.latched else 2,
+        }
+
+
+LATCHED = Qos(1, latched=True)
+EVENTS = Qos(10)
+HEARTBEAT = Qos(10, reliable=False)
+"""Heartbeats repeat, and a lost one must not hold up the next."""
+SENSOR = Qos(5, reliable=False)
+TELEMETRY = Qos(256, latched=True)
+"""Deep enough for a station that starts late, or is cut off for a while."""
+TELEMETRY_ATTENDED = Qos(32, latched=True)
+"""For agents that wait for the monitor, and so need little history."""
+TELEMETRY_READER = Qos(2000, latched=True)
+
+LEAD = 256
+"""How many steps an agent may run ahead of one that hears it."""
+
+
+def window(delay_steps: int) -> int:
+    """How many steps of one neighbour an agent must be able to hold."""
+    return LEAD + 2 * delay_steps + 2
+
+
+def samples(delay_steps: int, best_effort: bool = False) -> Qos:
+    """Real-time listeners take best effort, since a resent sample would only delay newer ones."""
+    return Qos(window(delay_steps), reliable=not best_effort, latched=not best_effort)

@@ -1,0 +1,81 @@
+"""The design node. It solves once, then holds the gains as parameters and on a latched topic."""
+
+import threading
+from typing import TYPE_CHECKING
+
+from gcsync_core import options, process, topics
+from gcsync_core.errors import Exit, InputError
+
+if TYPE_CHECKING:
+    from gcsync_core.certificate import Certificate
+
+
+def serve(certificate: "Certificate", fingerprint: str, namespace: str, ros: list[str]) -> None:
+    """Publish the result until the process is told to stop."""
+    import rclpy
+    from gcsync_msgs.msg import Gains
+    from rcl_interfaces.msg import ParameterDescriptor
+    from rclpy.executors import SingleThreadedExecutor
+    from rclpy.qos import QoSProfile
+    from rclpy.signals import SignalHandlerOptions
+
+    from gcsync_core.files import json_text
+
+    stop = threading.Event()
+    process.on_stop_signals(stop.set)
+    process.prepare_middleware()
+    try:
+        rclpy.init(args=["gcsync", *ros], signal_handler_options=SignalHandlerOptions.NO)
+    except RuntimeError as error:
+        raise InputError(f"ROS 2 cannot start: {error}") from error
+    node = rclpy.create_node(topics.DESIGN_NODE, namespace=namespace)
+    executor = SingleThreadedExecutor()
+    try:
+        message = Gains(
+            scenario=fingerprint,
+            certified=certificate.certified,
+            json=json_text(certificate.to_dict()),
+        )
+        if gains := certificate.gains:
+            message.k_u, message.k_phi = gains.K_u.ravel().tolist(), gains.K_phi.ravel().tolist()
+            for name, values in (("K_u", message.k_u), ("K_phi", message.k_phi)):
+                fixed = ParameterDescriptor(description=f"{name}, row-major", read_only=True)
+                node.declare_parameter(name, list(values), fixed, ignore_override=True)
+        latched = QoSProfile(**topics.LATCHED.arguments())
+        node.create_publisher(Gains, topics.GAINS, latched).publish(message)
+        executor.add_node(node)
+        while not stop.is_set():
+            executor.spin_once(timeout_sec=0.1)
+    finally:
+        executor.shutdown()
+        node.destroy_node()
+        rclpy.shutdown()
+
+
+def _run() -> int:
+    parser = process.node_parser("Design gains, and publish them.")
+    parser.add_argument("--gains", help="check this gains.yaml instead")
+    parser.add_argument("--method", choices=options.METHODS)
+    parser.add_argument("--objective", choices=options.OBJECTIVES)
+    parser.add_argument("--solver", choices=options.SOLVERS, default=options.SOLVERS[0])
+    parser.add_argument("--time-limit", type=float, default=options.DESIGN_SECONDS)
+    given = process.parse_node_arguments(parser)
+
+    from gcsync_core.gains_file import load_with_gains
+    from gcsync_design.designer import Request, for_running
+
+    scenario = load_with_gains(given.scenario, given.gains)
+    request = Request(given.method, given.objective, given.solver, given.time_limit, process.say)
+    certificate = for_running(scenario, request)
+    for warning in certificate.warnings:
+        process.say(warning)
+    serve(certificate, scenario.fingerprint, given.namespace, given.ros)
+    return Exit.SUCCESS
+
+
+def main() -> None:
+    process.exit_with(_run)
+
+
+if __name__ == "__main__":
+    main()
