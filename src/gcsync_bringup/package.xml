@@ -14,7 +14,6 @@
   <exec_depend>ros2launch</exec_depend>
   <exec_depend>python3-click</exec_depend>
   <exec_depend>python3-matplotlib</exec_depend>
-  <exec_depend>python3-rich</exec_depend>
 
   <export>
     <build_type>ament_python</build_type>

@@ -1,0 +1,123 @@
+"""The commands that need no ROS, as functions."""
+
+from dataclasses import dataclass, field, fields
+from pathlib import Path
+from typing import TYPE_CHECKING, Literal
+
+from gcsync_bringup.report.history import History
+from gcsync_bringup.templates import find_scenario
+from gcsync_core import options, simulation
+from gcsync_core.arrays import Array
+from gcsync_core.certificate import Certificate
+from gcsync_core.errors import InputError
+from gcsync_core.gains_file import load_with_gains
+from gcsync_core.reading.document import from_python
+from gcsync_core.reading.scenario import read_gains
+from gcsync_core.reading.section import Section
+from gcsync_core.scenario import Gains, Scenario
+from gcsync_core.summary import Summary
+from gcsync_design import designer
+from gcsync_design.certify import certify
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Simulation(Summary):
+    """The fields of `gcsync simulate --json`, and the trajectory.
+
+    The trajectory has every step while that takes under five million numbers, and a selection
+    of steps beyond.
+    """
+
+    scenario: Scenario = field(repr=False)
+    _history: History = field(repr=False)
+
+    @property
+    def times(self) -> Array:
+        return self._history.times
+
+    @property
+    def states(self) -> Array:
+        """By time, agent and state."""
+        return self._history.states
+
+    @property
+    def inputs(self) -> Array:
+        """By time, agent and input."""
+        return self._history.inputs
+
+
+def load(path: str | Path, *, gains: str | Path | None = None) -> Scenario:
+    """Read a scenario file or an example. `gains` names a saved gains.yaml to use with it."""
+    return load_with_gains(find_scenario(str(path)), gains)
+
+
+def _chosen(name: str, value: str | None, choices: tuple[str, ...]) -> None:
+    if value is not None and value not in choices:
+        raise InputError(f"{name}: {value!r} is not one of {', '.join(choices)}.")
+
+
+def design(
+    scenario: Scenario,
+    *,
+    method: Literal["exact", "lmi"] | None = None,
+    objective: Literal["cheapest", "fastest"] | None = None,
+    solver: Literal["clarabel", "scs"] = "clarabel",
+    time_limit: float = options.DESIGN_SECONDS,
+) -> Certificate:
+    """Find gains and certify them. If none fit, `certified` is false and `reason` says why."""
+    _chosen("method", method, options.METHODS)
+    _chosen("objective", objective, options.OBJECTIVES)
+    _chosen("solver", solver, options.SOLVERS)
+    if not 0 < time_limit <= 1e6:
+        raise InputError(f"time_limit: {time_limit!r} is not between 0 and a million seconds.")
+    return designer.design(scenario, designer.Request(method, objective, solver, time_limit))
+
+
+def _fitting(scenario: Scenario, gains: Gains | Certificate | None) -> Gains:
+    if isinstance(gains, Certificate):
+        if gains.gains is None:
+            raise InputError(f"gains: the design found none. {gains.reason}")
+        gains = gains.gains
+    gains = gains or scenario.gains
+    if gains is None:
+        raise InputError("gains: there are none to check. Pass some, or call design.")
+    given = Section(
+        from_python({"K_u": gains.K_u, "K_phi": gains.K_phi}), "", "gains", ("K_u", "K_phi")
+    )
+    return read_gains(given, scenario.states, scenario.inputs, scenario.outputs)
+
+
+def check(
+    scenario: Scenario,
+    gains: Gains | Certificate | None = None,
+    *,
+    solver: Literal["clarabel", "scs"] = "clarabel",
+) -> Certificate:
+    """Certify these gains, or the scenario's own."""
+    _chosen("solver", solver, options.SOLVERS)
+    return designer.check(scenario, _fitting(scenario, gains), designer.Request(solver=solver))
+
+
+def simulate(scenario: Scenario, gains: Gains | Certificate | None = None) -> Simulation:
+    """Run these gains, the scenario's own, or new ones. Given gains are certified again."""
+    if gains is None:
+        certificate = designer.for_running(scenario, designer.Request())
+    else:
+        certificate = certify(scenario, _fitting(scenario, gains))
+    history = History(scenario, most_steps=scenario.steps)
+    summary = simulation.simulate(scenario, certificate, [history])
+    values = {part.name: getattr(summary, part.name) for part in fields(summary)}
+    return Simulation(**values, scenario=scenario, _history=history)
+
+
+def plot(result: Simulation, report: str | Path | None = None) -> dict[str, "Figure"]:
+    """Return Matplotlib figures by name. With `report`, also write that HTML file."""
+    from gcsync_bringup.report.figures import draw_all
+    from gcsync_bringup.report.page import write_report
+
+    if report is not None:
+        write_report(Path(report), result.scenario, result, result._history)
+    return draw_all(result.scenario, result, result._history)

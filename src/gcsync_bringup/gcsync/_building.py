@@ -1,0 +1,93 @@
+"""Scenarios from Python objects. Other libraries' objects are read by their attributes alone."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from gcsync_core.errors import InputError
+from gcsync_core.reading.scenario import scenario_from_dict
+from gcsync_core.scenario import Scenario
+
+
+def build(
+    system: Any,
+    network: Any,
+    *,
+    Q: ArrayLike,
+    R: ArrayLike,
+    budget: float,
+    initial_states: ArrayLike,
+    sample_period: float,
+    duration: float,
+    leader: Any = None,
+    delay_steps: int = 0,
+    decay_rate: float | None = None,
+    max_input: ArrayLike | None = None,
+    formation: ArrayLike | None = None,
+    robot: Mapping[str, Any] | None = None,
+    name: str = "scenario",
+) -> Scenario:
+    """Build a scenario, with the checks that a file gets. Raises InputError.
+
+    `system` is (A, B, C), or a continuous-time state-space system of python-control or SciPy.
+
+    `network` is a topology's name, a list of edges between agents numbered from 1, a NetworkX
+    graph, or a mapping like the file's `network` section. A NetworkX graph's nodes become agents
+    in sorted order, and its `leader` is one of its nodes.
+    """
+    values = {
+        "name": name,
+        "agent": _plant(system),
+        "network": _network(network, leader),
+        "cost": {"Q": Q, "R": R, "budget": budget},
+        "initial_states": initial_states,
+        "run": {"sample_period": sample_period, "duration": duration, "delay_steps": delay_steps},
+        "design": {"decay_rate": decay_rate, "max_input": max_input},
+        "formation": formation,
+        "robot": robot,
+    }
+    return scenario_from_dict(values, "gcsync.build")
+
+
+def _plant(system: Any) -> dict[str, Any]:
+    if isinstance(system, tuple | list) and len(system) in (3, 4):
+        return dict(zip("ABCD", system, strict=False))
+    kind = type(system).__name__
+    if getattr(system, "dt", None):
+        raise InputError(
+            f"system: this {kind} is in discrete time (dt = {system.dt}). Give the "
+            "continuous-time model, which gcsync samples at sample_period."
+        )
+    if not all(hasattr(system, matrix) for matrix in "ABCD"):
+        raise InputError(
+            f"system: a {kind} is not a state-space system. Give (A, B, C), or convert it first, "
+            "since Q and initial_states refer to its states."
+        )
+    return {matrix: getattr(system, matrix) for matrix in "ABCD"}
+
+
+def _network(network: Any, leader: Any) -> dict[str, Any]:
+    if isinstance(network, str):
+        return {"topology": network, "leader": leader}
+    if isinstance(network, Mapping):
+        return dict(network) if leader is None else {**network, "leader": leader}
+    if not hasattr(network, "is_directed"):
+        return {"edges": network, "leader": leader}
+    if network.is_multigraph():
+        raise InputError("network: a multigraph is ambiguous. Merge its parallel edges first.")
+    try:
+        numbers = {node: number for number, node in enumerate(sorted(network.nodes), 1)}
+    except TypeError:
+        raise InputError(
+            "network: its nodes must be sortable, to give the agents' order."
+        ) from None
+    if leader is not None and leader not in numbers:
+        raise InputError(f"leader: {leader!r} is not a node of the graph.")
+    edges = network.edges(data="weight", default=1)
+    return {
+        "agents": len(numbers),
+        "directed": network.is_directed(),
+        "edges": [[numbers[i], numbers[j], weight] for i, j, weight in edges],
+        "leader": None if leader is None else numbers[leader],
+    }

@@ -1,0 +1,3 @@
+from gcsync_bringup.cli import main
+
+main()

@@ -1,0 +1,190 @@
+"""What each command does. `cli` imports this only once a command runs, to keep --help quick."""
+
+import tempfile
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import TextIO
+
+from gcsync_bringup import plan, preflight
+from gcsync_bringup.plan import Settings
+from gcsync_core import output_folder, simulation
+from gcsync_core.certificate import Certificate
+from gcsync_core.common_motion import refuse_overflow
+from gcsync_core.errors import Exit, InputError
+from gcsync_core.files import json_text, json_value
+from gcsync_core.options import is_realtime
+from gcsync_core.process import parse_ids, say
+from gcsync_core.progress import progress_bars
+from gcsync_core.scenario import Scenario
+from gcsync_core.summary import Summary
+from gcsync_core.text import describe
+from gcsync_design import designer
+from gcsync_design.certify import certify
+
+
+def _request(s: Settings) -> designer.Request:
+    return designer.Request(s.method, s.objective, s.solver, s.time_limit, say)
+
+
+def _show(scenario: Scenario, result: Certificate | Summary, s: Settings, stdout: TextIO) -> Exit:
+    text = json_text(result.to_dict()) if s.json else describe(scenario.name, result)
+    print(text, file=stdout, flush=True)
+    if s.json and isinstance(result, Summary):
+        for message in (*result.warnings, *result.failures, *filter(None, [result.refusal])):
+            say(message)
+    return result.exit_status
+
+
+def design(settings: Settings, stdout: TextIO, need_gains: bool = False) -> Exit:
+    scenario = preflight.load(settings)
+    if need_gains and scenario.gains is None:
+        raise InputError(
+            f"{settings.scenario}: gains: there are no gains to check. Add a gains section, pass "
+            "--gains FILE, or find some with gcsync design."
+        )
+    if settings.out:
+        output_folder.prepare(settings.out)
+    if scenario.gains and (settings.method or settings.objective):
+        say("Gains are given, so they are checked, and --method and --objective do not apply.")
+    certificate = designer.design(scenario, _request(settings))
+    if settings.out:
+        output_folder.save_result(settings.out, scenario, certificate)
+    return _show(scenario, certificate, settings, stdout)
+
+
+check = partial(design, need_gains=True)
+
+
+def simulate(settings: Settings, stdout: TextIO) -> Exit:
+    from gcsync_bringup.report.history import History
+
+    scenario, out = preflight.load(settings), settings.out
+    refuse_overflow(scenario)
+    if out:
+        output_folder.prepare(out)
+    certificate = designer.for_running(scenario, _request(settings))
+    history = History(scenario) if out else None
+    with (
+        output_folder.trajectory_writers(out, scenario) as writers,
+        progress_bars(scenario) as bars,
+    ):
+        observers = writers + bars + ([history] if history else [])
+        summary = simulation.simulate(scenario, certificate, observers)
+    summary = replace(summary, forced=settings.force)
+    if out and history:
+        from gcsync_bringup.report.page import write_report
+
+        output_folder.save_result(out, scenario, summary)
+        write_report(out / output_folder.REPORT, scenario, summary, history)
+    return _show(scenario, summary, settings, stdout)
+
+
+def run(settings: Settings, stdout: TextIO) -> Exit:
+    from gcsync_bringup.isolation import Isolation
+
+    scenario = preflight.load_for_ros(settings, simulated_robots=True)
+    plan.network(scenario, settings)  # Refuses a network that is too large, before any other work.
+    if scenario.gains and not settings.force:
+        certificate = certify(scenario, scenario.gains)
+        if not certificate.certified:
+            return _show(scenario, Summary.not_run(scenario, certificate), settings, stdout)
+    isolation = Isolation(settings.namespace)
+    settings = replace(
+        settings, ros=("--ros-args", "--disable-external-lib-logs", "--", *settings.ros)
+    )
+    try:
+        return _follow(
+            scenario, settings, partial(plan.network, scenario), isolation.environment, stdout
+        )
+    finally:
+        isolation.release()
+
+
+def station(settings: Settings, stdout: TextIO) -> Exit:
+    return _follow(preflight.load_for_ros(settings), settings, plan.station, {}, stdout)
+
+
+def _follow(
+    scenario: Scenario,
+    settings: Settings,
+    planner: Callable[[Settings], list[plan.Process]],
+    environment: dict[str, str],
+    stdout: TextIO,
+) -> Exit:
+    """Run a plan that has a monitor, and give the monitor's verdict."""
+    from gcsync_bringup.supervisor import supervise
+
+    with tempfile.TemporaryDirectory(prefix="gcsync") as folder:
+        result = Path(folder, output_folder.SUMMARY)
+        outcome = supervise(planner(replace(settings, result=result)), environment, settings.ros)
+        concluded = result.exists()
+        summary = Summary(scenario.name, None, scenario.budget)
+        if concluded:
+            summary = output_folder.parse_summary(result.read_text(encoding="utf-8"), result)
+    if outcome.interrupted and not settings.json:
+        return Exit.FAILED
+    if outcome.death or not concluded:
+        cause = outcome.death or "The monitor ended without a verdict."
+        # What the monitor saw after that was only this command stopping the rest.
+        seen = [failure for failure in summary.failures if "was interrupted" not in failure]
+        over = False if summary.within_budget is False else None
+        summary = replace(summary, within_budget=over, failures=[cause, *seen])
+    if settings.out and concluded:
+        from gcsync_bringup.report.sources import rebuild_report
+
+        output_folder.save_result(settings.out, scenario, summary)
+        if not outcome.interrupted:
+            rebuild_report(settings.out)
+    status = _show(scenario, summary, settings, stdout)
+    if Exit.BAD_INPUT in outcome.statuses.values():
+        return Exit.BAD_INPUT
+    return Exit.FAILED if outcome.death else status
+
+
+def agent(settings: Settings, stdout: TextIO) -> Exit:
+    scenario = preflight.load_for_ros(settings)
+    processes = plan.agents(scenario, settings)
+    if len(processes) > 1:
+        from gcsync_bringup.supervisor import supervise
+
+        outcome = supervise(processes, {}, settings.ros)
+        if outcome.death:
+            say(outcome.death)
+        status = Exit.FAILED if outcome.death else Exit(max(outcome.statuses.values()))
+        report: dict[str, object] = {"processes": outcome.statuses}
+    else:
+        from gcsync_agent.agent import AgentOptions
+        from gcsync_agent.agent_process import explain, run_agents
+
+        certificate = certify(scenario, scenario.gains) if scenario.gains else None
+        for warning in certificate.warnings if certificate else ():
+            say(warning)
+        options = AgentOptions(
+            realtime=is_realtime(settings.clock, scenario.robot is not None),
+            force=settings.force,
+            timeout=settings.timeout,
+            wait_for_station=settings.wait_for_station,
+            certificate=certificate,
+            certify=partial(certify, scenario),
+        )
+        indices = parse_ids(settings.id, scenario.agents)
+        status, nodes = run_agents(
+            scenario, indices, options, settings.namespace, list(settings.ros)
+        )
+        explain(status, nodes)
+        report = {"agents": [node.outcome() for node in nodes]}
+        for node in nodes if not settings.json and not status else ():
+            line = "Agent {agent} ended after {steps} steps, with {missed_samples} missed samples."
+            print(line.format_map(node.outcome()), file=stdout, flush=True)
+    if settings.json:
+        print(json_text(json_value(report)), file=stdout, flush=True)
+    return status
+
+
+def robot(settings: Settings, stdout: TextIO) -> Exit:
+    scenario = preflight.load_for_ros(settings, simulated_robots=True)
+    from gcsync_agent.simulated.process import run_robots
+
+    return run_robots(scenario, settings.id, settings.clock, settings.namespace, list(settings.ros))

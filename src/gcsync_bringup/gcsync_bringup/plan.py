@@ -1,0 +1,161 @@
+"""Which processes make up a run. `gcsync run` and the launch files start this same plan."""
+
+import os
+import sys
+from dataclasses import dataclass, field, replace
+from itertools import pairwise
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from gcsync_core import options
+from gcsync_core.errors import InputError
+from gcsync_core.process import parse_ids
+
+if TYPE_CHECKING:
+    from gcsync_core.scenario import Scenario
+
+MOST_PROCESSES = 26
+"""Discovery on one machine finds 32. The design node, the monitor, robots and tools need some."""
+MOST_NODES = 200
+MOST_LINKS = 2500
+"""Past these, discovery on one machine takes minutes and gigabytes."""
+OWN_PROCESS_UP_TO = 8
+
+_ONE_THREAD = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The options of the commands and the arguments of the launch files."""
+
+    scenario: Path
+    gains: Path | None = None
+    out: Path | None = None
+    json: bool = False
+    method: str | None = None
+    objective: str | None = None
+    solver: str = options.SOLVERS[0]
+    time_limit: float = options.DESIGN_SECONDS
+    id: str | None = None
+    clock: str | None = None
+    processes: int | None = None
+    namespace: str = options.NAMESPACE
+    timeout: float = options.WAIT_SECONDS
+    force: bool = False
+    record: bool = False
+    wait_for_station: bool = False
+    fail_fast: bool = False
+    result: Path | None = None
+    ros: tuple[str, ...] = ()
+
+    def arguments(self, *names: str) -> list[str]:
+        """The scenario and these options as a command line. No shell ever reads it."""
+        words = [str(self.scenario.absolute())]
+        for name in ("namespace", *names):
+            flag, value = "--" + name.replace("_", "-"), getattr(self, name)
+            if value is True:
+                words.append(flag)
+            elif value is not None and value is not False:
+                words.append(f"{flag}={value}")
+        return words
+
+
+@dataclass(frozen=True)
+class Process:
+    name: str
+    module: str
+    arguments: list[str]
+    environment: dict[str, str] = field(default_factory=lambda: dict(_ONE_THREAD))
+    ends_by_itself: bool = False
+
+    @property
+    def command(self) -> list[str]:
+        return [sys.executable, "-m", self.module, *self.arguments]
+
+
+def refuse_crowding(scenario: "Scenario", indices: list[int], nodes_per_agent: int = 1) -> None:
+    nodes, links = len(indices) * nodes_per_agent, scenario.graph.weights[indices].nnz
+    if nodes > MOST_NODES or links > MOST_LINKS:
+        raise InputError(
+            f"{scenario.name}: {nodes:,} nodes with {links:,} links are over the limit of what "
+            f"discovery on one machine can hold ({MOST_NODES} nodes, {MOST_LINKS:,} links). Use "
+            "gcsync simulate, or spread the agents over more hosts with gcsync agent --id 1-100."
+        )
+
+
+def share_out(indices: list[int], processes: int | None) -> list[str]:
+    """The --id of each process. Consecutive agents stay together, as they are often neighbours."""
+    if processes is None:
+        cores = min(len(os.sched_getaffinity(0)), len(indices) // 4, MOST_PROCESSES)
+        processes = len(indices) if len(indices) <= OWN_PROCESS_UP_TO else cores
+    processes = min(processes, len(indices))
+    if not 1 <= processes <= MOST_PROCESSES:
+        raise InputError(
+            f"--processes: {processes} is outside the limits of 1 and {MOST_PROCESSES}, which is "
+            "what discovery on one machine can hold. Let agents share processes, or use more hosts."
+        )
+    cuts = [len(indices) * part // processes for part in range(processes + 1)]
+    return [_as_ids(indices[start:end]) for start, end in pairwise(cuts)]
+
+
+def _as_ids(indices: list[int]) -> str:
+    if len(indices) > 1 and indices[-1] - indices[0] == len(indices) - 1:
+        return f"{indices[0] + 1}-{indices[-1] + 1}"
+    return ",".join(str(index + 1) for index in indices)
+
+
+def station(settings: Settings) -> list[Process]:
+    """The monitor, whose exit ends the plan, and the design node."""
+    watching = settings.arguments("force", "timeout", "out", "record", "fail_fast", "result")
+    designing = settings.arguments("gains", "method", "objective", "solver", "time_limit")
+    return [
+        Process("monitor", "gcsync_agent.monitor_process", watching, ends_by_itself=True),
+        Process("design", "gcsync_design.node", designing, environment={}),
+    ]
+
+
+def agents(scenario: "Scenario", settings: Settings) -> list[Process]:
+    """One host's share of a team, as `gcsync agent` commands of one process each."""
+    indices = parse_ids(settings.id, scenario.agents)
+    refuse_crowding(scenario, indices)
+    shared = settings.arguments("gains", "clock", "force", "timeout", "wait_for_station")
+    return [
+        Process(
+            f"agent_{ids}", "gcsync_bringup", ["agent", *shared, f"--id={ids}"], ends_by_itself=True
+        )
+        for ids in share_out(indices, settings.processes or 1)
+    ]
+
+
+def network(scenario: "Scenario", settings: Settings) -> list[Process]:
+    """Everything on one machine: the station, the agents, and simulated robots if there are any."""
+    everyone = list(range(scenario.agents))
+    refuse_crowding(scenario, everyone, 2 if scenario.robot else 1)
+    settings = replace(
+        settings,
+        clock=settings.clock or options.CLOCKS[0],
+        timeout=settings.timeout + settings.time_limit * (scenario.gains is None),
+        wait_for_station=True,
+        fail_fast=True,
+    )
+    shared = settings.arguments("clock", "force", "timeout", "wait_for_station")
+    plan = station(settings) + [
+        Process(
+            f"agent_{ids}",
+            "gcsync_agent.agent_process",
+            [*shared, f"--id={ids}"],
+            ends_by_itself=True,
+        )
+        for ids in share_out(everyone, settings.processes)
+    ]
+    if scenario.robot:
+        count = min(max(len(os.sched_getaffinity(0)) // 2, 1), 3)
+        plan += [
+            Process(
+                f"robot_{ids}",
+                "gcsync_agent.simulated.process",
+                [*settings.arguments("clock"), f"--id={ids}"],
+            )
+            for ids in share_out(everyone, count)
+        ]
+    return plan

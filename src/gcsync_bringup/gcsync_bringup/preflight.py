@@ -1,0 +1,57 @@
+"""Checks made before any process starts, so that bad input is refused at once and only once."""
+
+import importlib.util
+
+from gcsync_bringup.plan import Settings
+from gcsync_core import output_folder
+from gcsync_core.common_motion import refuse_overflow
+from gcsync_core.errors import InputError, RunError
+from gcsync_core.gains_file import load_with_gains
+from gcsync_core.scenario import Joints, Scenario
+from gcsync_design.certify import refuse_too_large
+
+_ROS = (
+    "pip brings it on Linux x86_64 with Python 3.10 to 3.13. Elsewhere, build gcsync with colcon "
+    "on ROS 2 Jazzy. design, check and simulate work without it."
+)
+_MISSING = {
+    "rclpy": f"This command needs ROS 2, and rclpy is not installed. {_ROS}",
+    "gcsync_msgs": (
+        "This command needs gcsync_msgs, which was not built. Install a C++ compiler and Python's "
+        "headers (apt install g++ python3-dev), then install gcsync again."
+    ),
+    "mujoco": "Simulated robots need MuJoCo. Install gcsync's [robots] extra: pip install mujoco",
+    "rosbags": "Bags need rosbags. Install gcsync's [record] extra: pip install rosbags",
+}
+
+
+def need(*modules: str) -> None:
+    for module in modules:
+        if importlib.util.find_spec(module) is None:
+            raise RunError(_MISSING[module])
+
+
+def load(settings: Settings) -> Scenario:
+    scenario = load_with_gains(settings.scenario, settings.gains)
+    refuse_too_large(scenario)
+    if settings.record and not settings.out:
+        raise InputError("--record needs --out, the folder that will hold the bag.")
+    return scenario
+
+
+def load_for_ros(settings: Settings, simulated_robots: bool = False) -> Scenario:
+    scenario = load(settings)
+    for path in filter(None, (settings.scenario, settings.gains)):
+        if not path.is_file() or path.absolute().is_relative_to("/dev/fd"):
+            raise InputError(f"{path}: several processes read this, so it must be a regular file.")
+    refuse_overflow(scenario)
+    need("rclpy", "gcsync_msgs", *["rosbags"] * settings.record)
+    if simulated_robots and scenario.robot and scenario.robot.kind != "generic":
+        need("mujoco")
+        if isinstance(scenario.robot.settings, Joints):
+            from gcsync_agent.simulated.arm import Arm
+
+            Arm.of(scenario, scenario.robot.settings)
+    if settings.out:
+        output_folder.prepare(settings.out)
+    return scenario

@@ -1,0 +1,1 @@
+"""report.html, and the figures that the Python API shares with it."""

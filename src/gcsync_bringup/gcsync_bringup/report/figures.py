@@ -1,0 +1,212 @@
+"""The figures of a run. None of them holds users' text."""
+
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+from matplotlib.patches import Circle
+
+from gcsync_bringup.report.history import History
+from gcsync_bringup.report.layout import graph_layout
+from gcsync_core.arrays import Array
+from gcsync_core.common_motion import synchronisation_function
+from gcsync_core.scenario import DifferentialDrive, Scenario
+from gcsync_core.summary import Summary
+
+NAMED_AGENTS = 10
+"""Up to here, each agent has a colour and a legend entry."""
+DRAWN_AGENTS = 30
+"""Beyond, a band shows the range of all agents, and lines show a selection."""
+DRAWN_CHANNELS = 12
+DRAWN_LINKS = 20_000
+_BLUE, _RED, _GREY = "#1f6fb2", "#c0392b", "#777777"
+
+
+def _panels(rows: int, columns: int, height: float, width: float = 9.0) -> tuple[Any, Any]:
+    figure = Figure(figsize=(width, height), layout="constrained")
+    axes = figure.subplots(rows, columns, squeeze=False)
+    for panel in axes.flat:
+        panel.grid(alpha=0.25)
+        panel.spines[["top", "right"]].set_visible(False)
+    return figure, axes
+
+
+def _colour(agent: int, agents: int) -> Any:
+    return colormaps["tab10"](agent) if agents <= NAMED_AGENTS else _BLUE
+
+
+def _each_agent(panel: Any, times: Array, values: Array, **style: Any) -> None:
+    agents = values.shape[1]
+    if agents > DRAWN_AGENTS:
+        low, high = np.nanmin(values, axis=1), np.nanmax(values, axis=1)
+        panel.fill_between(times, low, high, color=_BLUE, alpha=0.15, lw=0, label="all agents")
+    for agent in np.unique(np.linspace(0, agents - 1, DRAWN_AGENTS).astype(int)):
+        named = {"lw": 1.2, "label": f"agent {agent + 1}"}
+        look = named if agents <= NAMED_AGENTS else {"lw": 0.6, "alpha": 0.6}
+        panel.plot(times, values[:, agent], color=_colour(agent, agents), **look, **style)
+
+
+def _legend(figure: Any, panel: Any) -> None:
+    handles, labels = panel.get_legend_handles_labels()
+    if handles:
+        figure.legend(
+            handles, labels, loc="outside upper center", ncols=7, frameon=False, fontsize=9
+        )
+
+
+def cost(scenario: Scenario, summary: Summary, history: History) -> Any:
+    figure, [[panel]] = _panels(1, 1, 3.6)
+    costs, certificate = np.minimum(history.costs, 3 * scenario.budget), summary.certificate
+    labels = ["measured J_u", "measured J_xphi"]
+    panel.stackplot(history.times, costs.T, labels=labels, colors=["#f2b56b", "#8fbde3"])
+    levels = [("budget", scenario.budget, _RED, "-")]
+    if certificate and certificate.bound is not None and certificate.predicted is not None:
+        levels.append(("worst-case bound", certificate.bound, "black", "--"))
+        levels.append(("predicted total", certificate.predicted, "black", ":"))
+    for name, level, colour, line in levels:
+        panel.axhline(level, color=colour, ls=line, lw=1.3, label=f"{name} {level:.5g}")
+    reached = max(np.nanmax(costs.sum(axis=1)), *(level for _, level, *_ in levels[1:]), 0)
+    # A budget far above the cost would flatten the curve. The legend still gives it.
+    top = min(max(reached, scenario.budget), 3 * scenario.budget, 8 * reached or np.inf)
+    panel.set(xlabel="time (s)", ylabel="cost", ylim=(0, 1.08 * top))
+    panel.margins(x=0)
+    _legend(figure, panel)
+    return figure
+
+
+def states(scenario: Scenario, summary: Summary, history: History) -> Any:
+    count, times = min(scenario.states, DRAWN_CHANNELS), history.times
+    figure, axes = _panels(count, 2, 0.8 + 1.8 * count)
+    common, shifted = synchronisation_function(scenario, times), history.states - scenario.formation
+    less = " − offset" if scenario.formation.any() else ""
+    for i, (left, right) in enumerate(axes):
+        _each_agent(left, times, shifted[:, :, i])
+        left.plot(times, common[:, i], "k--", lw=1.2, label="c(t)")
+        _each_agent(right, times, shifted[:, :, i] - common[:, None, i])
+        left.set_ylabel(f"x{i + 1}{less}")
+        right.set_ylabel(f"x{i + 1}{less} − c{i + 1}")
+    for panel in axes[-1]:
+        panel.set_xlabel("time (s)")
+    _legend(figure, axes[0, 0])
+    return figure
+
+
+def disagreement(scenario: Scenario, summary: Summary, history: History) -> Any:
+    figure, [[panel]] = _panels(1, 1, 3.4)
+    shifted, leader, times = (
+        history.states - scenario.formation,
+        scenario.graph.leader,
+        history.times,
+    )
+    centre = np.nanmean(shifted, axis=1) if leader is None else shifted[:, leader]
+    distances = np.linalg.norm(shifted - centre[:, None], axis=2)
+    distances[distances == 0] = np.nan
+    _each_agent(panel, times, distances)
+    if np.isfinite(distances).any():
+        panel.set_yscale("log")
+        rate = summary.certificate and summary.certificate.decay_rate
+        if rate and rate > 0:
+            panel.autoscale_view()
+            panel.set_ylim(panel.get_ylim())
+            slope = np.nanmax(distances[0]) * np.exp(-rate * times)
+            panel.plot(times, slope, "k--", lw=1.2, label=f"slope {rate:.3g} 1/s")
+    panel.set(
+        xlabel="time (s)", ylabel=f"distance from the {'mean' if leader is None else 'leader'}"
+    )
+    _legend(figure, panel)
+    return figure
+
+
+def inputs(scenario: Scenario, summary: Summary, history: History) -> Any:
+    count, limits = min(scenario.inputs, DRAWN_CHANNELS), scenario.design.max_input
+    figure, axes = _panels(count, 1, 0.9 + 1.7 * count)
+    for i, [panel] in enumerate(axes):
+        _each_agent(panel, history.times[:-1], history.inputs[:-1, :, i], drawstyle="steps-post")
+        if limits is not None:
+            panel.axhline(limits[i], color=_RED, lw=1, label="max_input")
+            panel.axhline(-limits[i], color=_RED, lw=1)
+        panel.set_ylabel(f"u{i + 1}")
+    axes[-1, 0].set_xlabel("time (s)")
+    _legend(figure, axes[0, 0])
+    return figure
+
+
+def draw_robots(panel: Any, scenario: Scenario, positions: Array) -> None:
+    """Paths from above, given by time, agent and coordinate. Each robot is drawn at its end."""
+    settings, agents = scenario.robot and scenario.robot.settings, scenario.agents
+    radius = settings.size / 2 if isinstance(settings, DifferentialDrive) else 0.1
+    ends = []
+    for agent in range(agents):
+        path = positions[np.isfinite(positions[:, agent, 0]), agent]
+        ends.append(path[-1] if len(path) else np.full(2, np.nan))
+        if len(path) and agent < 300:
+            colour = _colour(agent, agents)
+            panel.plot(*path.T, color=colour, lw=1.4)
+            panel.plot(*path[0], "o", mec=colour, mfc="white", ms=5)
+            panel.add_patch(Circle(path[-1], radius, color=colour, zorder=3))
+            if agents <= DRAWN_AGENTS:
+                panel.text(*path[-1], agent + 1, color="white", ha="center", va="center", size=7)
+    panel.add_collection(
+        LineCollection(np.array(ends)[_links(scenario)], color=_GREY, lw=0.7, ls=":")
+    )
+    panel.set(xlabel="x (m)", ylabel="y (m)", aspect="equal")
+
+
+def paths(scenario: Scenario, summary: Summary, history: History) -> Any:
+    figure, [[panel]] = _panels(1, 1, 5.5, 6.0)
+    draw_robots(panel, scenario, history.states)
+    return figure
+
+
+def _links(scenario: Scenario) -> Array:
+    """One row per link: the speaker, then the listener."""
+    listeners, speakers = scenario.graph.weights.nonzero()
+    return np.column_stack([speakers, listeners])[:: 1 + len(speakers) // DRAWN_LINKS]
+
+
+def graph(scenario: Scenario, summary: Summary, history: History) -> Any:
+    figure, [[panel]] = _panels(1, 1, 4.2, 6.0)
+    agents, weights = scenario.agents, scenario.graph.weights
+    points, links, small = graph_layout(scenario.graph), _links(scenario), agents <= DRAWN_AGENTS
+    faint = min(1.0, max(0.08, 600 / len(links)))
+    panel.add_collection(
+        LineCollection(points[links], color=_GREY, lw=1 if small else 0.4, alpha=faint)
+    )
+    for speaker, listener in links if small and len(links) <= 100 else ():
+        start, end, weight = points[speaker], points[listener], weights[listener, speaker]
+        one_way = weights[speaker, listener] != weight
+        if one_way:
+            arrow = {"arrowstyle": "-|>", "color": _GREY, "shrinkA": 10, "shrinkB": 10}
+            panel.annotate("", end, start, arrowprops=arrow)
+        if weight != 1 and (one_way or speaker < listener):
+            at, backing = (
+                start + (0.65 if one_way else 0.5) * (end - start),
+                {"fc": "white", "lw": 0},
+            )
+            panel.text(*at, f"{weight:.3g}", size=8, ha="center", va="center", bbox=backing)
+    colours = [_colour(agent, agents) for agent in range(agents)]
+    panel.scatter(*points.T, s=320 if small else max(2000 / agents, 2), c=colours, zorder=3)
+    for agent in range(agents if small else 0):
+        panel.text(*points[agent], agent + 1, color="white", ha="center", va="center", size=9)
+    if (leader := scenario.graph.leader) is not None:
+        ring = {"s": 620 if small else 90, "fc": "none", "ec": _RED, "lw": 1.5, "zorder": 4}
+        panel.scatter(*points[leader], **ring)
+    panel.set(aspect="equal")
+    panel.margins(0.12)
+    panel.set_axis_off()
+    return figure
+
+
+def draw_all(scenario: Scenario, summary: Summary, history: History) -> dict[str, Any]:
+    """Every figure that applies, by name."""
+    makers: list[Callable[[Scenario, Summary, History], Any]] = []
+    if len(history.times) > 1:
+        wheeled = scenario.robot and isinstance(scenario.robot.settings, DifferentialDrive)
+        makers = [cost, *[paths] * bool(wheeled), states, disagreement, inputs]
+    with warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.simplefilter("ignore")  # A lost agent leaves columns of NaN.
+        return {make.__name__: make(scenario, summary, history) for make in [*makers, graph]}

@@ -1,0 +1,140 @@
+"""report.html: one file, with no scripts and no links out."""
+
+import base64
+import io
+import warnings
+from collections.abc import Iterable, Sequence
+from html import escape
+from pathlib import Path
+from typing import Any
+
+from gcsync_bringup.report import figures
+from gcsync_bringup.report.history import History
+from gcsync_core import text
+from gcsync_core.errors import Exit
+from gcsync_core.files import write_text
+from gcsync_core.process import printable
+from gcsync_core.scenario import Scenario
+from gcsync_core.summary import Summary
+
+MOST_LINKS = 24
+_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+_FIGURES = {
+    "cost": ("Cost", "The running cost, against the prediction, the bound and the budget."),
+    "paths": ("Paths", "The steered points from above. Rings mark the start, and discs the end."),
+    "states": (
+        "States",
+        "Each state against the synchronisation function c(t), and its difference from it.",
+    ),
+    "disagreement": (
+        "Disagreement",
+        "On a log scale. The dashed line has the certified decay rate.",
+    ),
+    "inputs": ("Inputs", "The inputs that were applied."),
+    "graph": ("Graph", "In small graphs, an arrow points at the listener of a one-way link."),
+}
+
+
+def _safe(value: object) -> str:
+    return escape(printable(str(value)))
+
+
+def _table(rows: Iterable[Sequence[object]], heading: Sequence[str] = ()) -> str:
+    lines = ["<tr>" + "".join(f"<th>{_safe(name)}</th>" for name in heading) + "</tr>"] * bool(
+        heading
+    )
+    for first, *rest in rows:
+        cells = "".join(
+            f"<td><pre>{_safe(cell)}</pre></td>"
+            if str(cell)[:1] == "["
+            else f"<td>{_safe(cell)}</td>"
+            for cell in rest
+        )
+        lines.append(f'<tr><th scope="row">{_safe(first)}</th>{cells}</tr>')
+    return "<table>" + "\n".join(lines) + "</table>"
+
+
+def _figure(name: str, figure: Any, scenario: Scenario) -> str:
+    title, caption = _FIGURES[name]
+    channels = {"states": scenario.states, "inputs": scenario.inputs}.get(name, 0)
+    if channels > figures.DRAWN_CHANNELS:
+        caption += f" These are the first {figures.DRAWN_CHANNELS} of {channels}."
+    if name in ("states", "disagreement", "inputs") and scenario.agents > figures.DRAWN_AGENTS:
+        caption += f" The band holds all agents, and the lines are {figures.DRAWN_AGENTS} of them."
+    if name == "graph" and scenario.graph.leader is not None:
+        caption += f" The leader, agent {scenario.graph.leader + 1}, has a red ring."
+    picture = io.BytesIO()
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        figure.savefig(picture, format="png", dpi=130)
+    source = "data:image/png;base64," + base64.b64encode(picture.getvalue()).decode()
+    width = round(100 * figure.get_figwidth())
+    return (
+        f'<h2>{title}</h2><figure><img alt="{title}" width="{width}" src="{source}">'
+        f"<figcaption>{caption}</figcaption></figure>"
+    )
+
+
+def _margins(scenario: Scenario, summary: Summary) -> str:
+    c = summary.certificate
+    if c is None or c.edge_scale_range is None:
+        return "<p>There are no stable gains, so there are no margins.</p>"
+    rows = [
+        (
+            "Sample period",
+            f"{scenario.sample_period:g} s",
+            f"stable up to {c.longest_period:.3g} s",
+        ),
+        ("Delay", f"{scenario.delay_steps} steps", f"stable up to {c.most_delay_steps} steps"),
+        ("Edge weights", "× 1", "stable from × {:.3g} to × {:.3g}".format(*c.edge_scale_range)),
+        ("Spread", f"{scenario.spread:.5g}", f"within budget up to {c.largest_spread or 0:.5g}"),
+    ]
+    return _table(rows, ("", "This run", "Limit, with all else unchanged"))
+
+
+def _link_health(summary: Summary) -> str:
+    if not summary.links:
+        return "<p>No samples went over ROS topics in this run.</p>"
+    links = sorted(summary.links, key=lambda link: -(link.late + link.lost + link.rejected))
+    rows = [
+        (
+            f"{link.speaker} → {link.listener}",
+            *(link.late, link.lost, link.rejected),
+            "unknown" if link.clock_skew is None else f"{1000 * link.clock_skew:+.1f} ms",
+        )
+        for link in links[:MOST_LINKS]
+    ]
+    shown = f" The {MOST_LINKS} worst are shown." * (len(links) > MOST_LINKS)
+    lead = f"<p>{summary.missed_samples} missed samples on {len(links)} links.{shown}</p>"
+    return lead + _table(rows, ("Link", "Late", "Lost", "Rejected", "Clock skew"))
+
+
+def write_report(path: Path, scenario: Scenario, summary: Summary, history: History) -> None:
+    mood = "bad" if summary.exit_status == Exit.NOT_WITHIN_BUDGET else "doubt"
+    if summary.exit_status == Exit.SUCCESS and summary.certified and not summary.departures:
+        mood = "good"
+    team = (
+        f"{scenario.agents:,} agents with {scenario.states} states each, "
+        f"{scenario.duration:g} s at a period of {scenario.sample_period:g} s"
+    )
+    findings = text.measurement_rows(summary) + text.finding_rows(summary)
+    design = text.certificate_rows(summary.certificate) if summary.certificate else []
+    drawn = figures.draw_all(scenario, summary, history)
+    body = [
+        f'<header class="{mood}"><h1>{_safe(summary.verdict.capitalize())}</h1>',
+        f"<p><b>{_safe(scenario.name)}</b>: {team}</p></header>",
+        _table(findings + [row for row in design if row[0] == "Note"]),
+        *(_figure(name, figure, scenario) for name, figure in drawn.items()),
+        "<h2>Certificate</h2>",
+        _table(row for row in design if row[0] not in ("Note", "Room")),
+        f"<h2>Margins</h2>{_margins(scenario, summary)}",
+        f"<h2>Link health</h2>{_link_health(summary)}",
+    ]
+    style = Path(__file__).with_name("report.css").read_text(encoding="utf-8")
+    head = (
+        f'<meta charset="utf-8"><meta http-equiv="Content-Security-Policy" content="{_POLICY}">'
+        '<meta name="viewport" content="width=device-width, initial-scale=1">'
+        f"<title>{_safe(scenario.name)}: {_safe(summary.verdict)}</title><style>{style}</style>"
+    )
+    page = f'<!DOCTYPE html>\n<html lang="en"><head>{head}</head><body>\n'
+    write_text(path, page + "\n".join(body) + "\n</body></html>\n")

@@ -1,0 +1,52 @@
+"""Removes the files that killed Fast DDS processes leave in /dev/shm."""
+
+import fcntl
+import os
+import re
+import time
+from collections import defaultdict
+from contextlib import suppress
+from pathlib import Path
+
+FOLDER = Path("/dev/shm")
+_NAME = re.compile(r"(?:sem\.)?(fast(?:rtps|dds)_(?:port\d+|[0-9a-f]+))(?:_el|_sl|_mutex)?")
+
+
+def snapshot() -> set[str]:
+    return (
+        {name for name in os.listdir(FOLDER) if _NAME.fullmatch(name)} if FOLDER.is_dir() else set()
+    )
+
+
+def _locked(path: Path) -> bool:
+    """Fast DDS holds a lock on an _el or _sl file for as long as it uses the segment."""
+    try:
+        with path.open("rb") as file:
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except FileNotFoundError:
+        return False
+    except OSError:
+        return True
+    return False
+
+
+def _abandoned(before: set[str]) -> set[str]:
+    segments = defaultdict(set)
+    for name in snapshot() - before:
+        segments[_NAME.sub(r"\1", name)].add(name)
+    return {
+        name
+        for segment, names in segments.items()
+        if not any(_locked(FOLDER / f"{segment}_{kind}") for kind in ("el", "sl"))
+        for name in names
+    }
+
+
+def remove_abandoned(before: set[str]) -> None:
+    """Remove files that are new since the `before` snapshot, and that no process holds."""
+    candidates = _abandoned(before)
+    if candidates:
+        time.sleep(0.2)  # Another program may be between making a segment and locking it.
+        for name in candidates & _abandoned(before):
+            with suppress(OSError):
+                (FOLDER / name).unlink()

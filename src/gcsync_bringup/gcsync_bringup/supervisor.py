@@ -1,0 +1,101 @@
+"""Starts a plan's processes, notices when one dies, and leaves none behind."""
+
+import ctypes
+import os
+import signal
+import subprocess
+import time
+from dataclasses import dataclass
+from functools import partial
+
+from gcsync_bringup import shared_memory
+from gcsync_bringup.plan import Process
+from gcsync_core.errors import Exit
+from gcsync_core.process import on_stop_signals
+
+POLL = 0.05
+MONITOR_GRACE = 2.0
+"""Seconds that the monitor gets to explain an agent's orderly failure."""
+EXIT_GRACE = 15.0
+"""Seconds that a process gets to end by itself, before it is killed."""
+_PR_SET_PDEATHSIG = 1
+
+
+@dataclass(frozen=True)
+class Outcome:
+    statuses: dict[str, int]
+    death: str | None
+    """Which process ended when it should not have, and how."""
+    interrupted: bool
+
+
+def _end_with_parent(libc: ctypes.CDLL, parent: int) -> None:
+    libc.prctl(_PR_SET_PDEATHSIG, signal.SIGTERM)
+    if os.getppid() != parent:
+        os._exit(Exit.FAILED)
+
+
+def _how(process: Process, child: "subprocess.Popen[bytes]") -> str:
+    status = child.returncode
+    how = f"was killed by signal {-status}" if status < 0 else f"exited with status {status}"
+    return f"The process of {process.name} (pid {child.pid}) {how}."
+
+
+def supervise(plan: list[Process], environment: dict[str, str], ros: tuple[str, ...]) -> Outcome:
+    """Run until the monitor ends or a process dies. Without a monitor, until all have ended."""
+    before, signals = shared_memory.snapshot(), []
+    on_stop_signals(lambda: signals.append(True))
+    # In a session of its own, a child gets no Ctrl-C, only the one orderly signal from here.
+    prepare = partial(_end_with_parent, ctypes.CDLL(None), os.getpid())
+    children: list[tuple[Process, subprocess.Popen[bytes]]] = []
+    try:
+        for process in plan:
+            child = subprocess.Popen(
+                [*process.command, *ros],
+                env={**os.environ, **process.environment, **environment},
+                stdin=subprocess.DEVNULL,
+                stdout=2,
+                start_new_session=True,
+                preexec_fn=prepare,
+            )
+            children.append((process, child))
+        death = _watch(children, signals)
+    finally:
+        for _, child in children:
+            child.terminate()
+            child.send_signal(signal.SIGCONT)
+        deadline = time.monotonic() + EXIT_GRACE
+        for _, child in children:
+            try:
+                child.wait(max(deadline - time.monotonic(), 0))
+            except subprocess.TimeoutExpired:
+                child.kill()
+                child.wait()
+        shared_memory.remove_abandoned(before)
+    return Outcome({p.name: child.returncode for p, child in children}, death, bool(signals))
+
+
+def _watch(
+    children: list[tuple[Process, "subprocess.Popen[bytes]"]], signals: list[bool]
+) -> str | None:
+    monitor = next((child for process, child in children if process.name == "monitor"), None)
+    while not signals:
+        time.sleep(POLL)
+        ended = [(process, child) for process, child in children if child.poll() is not None]
+        if monitor is None:
+            if len(ended) == len(children):
+                return next((_how(*end) for end in ended if end[1].returncode < 0), None)
+            continue
+        for process, child in ended:
+            if child.returncode < 0 or not process.ends_by_itself:
+                return _how(process, child)
+        if monitor.returncode is not None:
+            return None
+        if failed := next((end for end in ended if end[1].returncode), None):
+            try:
+                monitor.wait(MONITOR_GRACE)
+            except subprocess.TimeoutExpired:
+                # After a refusal, the monitor has a summary and is only slow to write it.
+                if failed[1].returncode != Exit.NOT_WITHIN_BUDGET:
+                    return _how(*failed)
+    return None

@@ -1,0 +1,66 @@
+"""The example scenarios, and the commented copies that `gcsync new` makes of them."""
+
+import re
+from pathlib import Path
+
+from gcsync_core.errors import InputError
+
+DEFAULT = "double_integrators"
+
+_COMMENTS = {
+    "agent": "What all agents share: x' = A x + B u, y = C x. A matrix can also be written as in\n"
+    "MATLAB, [0 1; 0 0], or be the name of a .mat, .npy or .csv file beside this one.",
+    "network": "Who hears whom. Agents are numbered from 1.",
+    "edges": "[i, j] or [i, j, weight]. Or use topology: ring, path, star, complete or grid.",
+    "leader": "The leader hears nobody, and the others follow it.",
+    "directed": "Edges are one-way: in [i, j], j hears i.",
+    "cost": "Q weighs disagreement and R weighs energy. A single number means that times I.",
+    "budget": "The most that both may cost in all. If it is too small, design says what would do.",
+    "initial_states": "One row per agent. The guarantee covers every start that is no more spread.",
+    "formation": "One state offset per agent. The agents agree on x - offset.",
+    "robot": "Agents drive robots through topics. gcsync run simulates the robots.",
+    "run": "Times are in seconds.",
+    "delay_steps": "Whole periods of link delay. One period of latency is covered without any.",
+    "design": "What the gains must achieve, beside the budget.",
+    "decay_rate": "The least rate at which disagreement dies out, in 1/s. Default: 5 / duration.",
+    "max_input": "No input may exceed this. One number, or one per input.",
+    "gains": "Given gains are checked. Remove this section to have gains designed.",
+}
+_OPTIONAL = """
+# More that you can add:
+#   network: leader (an agent), directed (true or false)
+#   run: delay_steps
+#   design: objective (cheapest or fastest), decay_rate, max_input, method (exact or lmi)
+#   formation, robot, gains and name, each as a section of its own
+"""
+
+
+def examples() -> dict[str, Path]:
+    return {path.stem: path for path in sorted(Path(__file__).with_name("examples").glob("*.yaml"))}
+
+
+def headline(path: Path) -> str:
+    return path.read_text(encoding="utf-8").partition("\n")[0].removeprefix("# ")
+
+
+def find_scenario(name: str) -> Path:
+    """The file of this name or, if there is none, the example."""
+    if name in examples() and not Path(name).is_file():
+        return examples()[name]
+    return Path(name)
+
+
+def write_new(file: Path, example: str) -> None:
+    if example not in examples():
+        raise InputError(f"--example: {example[:40]!r} is not one of {', '.join(examples())}.")
+    lines = []
+    for line in examples()[example].read_text(encoding="utf-8").splitlines():
+        if (found := re.match(r"( *)(\w+):", line)) and found[2] in _COMMENTS:
+            lines += [""] * (not found[1])
+            lines += [f"{found[1]}# {text}" for text in _COMMENTS[found[2]].split("\n")]
+        lines.append(line)
+    try:
+        with file.open("x", encoding="utf-8") as stream:
+            stream.write("\n".join(lines) + "\n" + _OPTIONAL)
+    except OSError as error:
+        raise InputError(f"{file}: cannot write a new file: {error.strerror}.") from error
