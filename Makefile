@@ -17,6 +17,7 @@ $(BIN)/uv:
 	$(BIN)/uv pip install --quiet --python $(BIN)/python --compile-bytecode \
 		--constraints constraints.txt --build-constraints build-constraints.txt \
 		--reinstall-package gcsync --editable '.[robots,record,dev]'
+	$(BIN)/python -m compileall -q src
 	touch $@
 
 demo: setup

@@ -220,7 +220,8 @@ class Agent(Member):
                 return
             self.warn(excess)
         self.status.phase = AgentStatus.RUNNING
-        self.status.start_time, self.status.start_spread = start.time, start.spread
+        self.status.start_time = start.time if self._options.realtime else time.time()
+        self.status.start_spread = start.spread
         at = time.monotonic() + start.time - time.time()
         self._reporter.hurry_until = at
         self._reporter.heartbeat()

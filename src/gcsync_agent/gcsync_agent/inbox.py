@@ -46,7 +46,7 @@ class Inbox:
         return samples is not None and None not in samples
 
     def take(self) -> list[Values | None]:
-        """The next step's samples. The agent's own replaces a missing one, which drops that edge."""
+        """The next step's samples. The agent's own replaces a missing one, dropping that edge."""
         samples = self._steps.pop(self.next_step)
         if None in samples:
             for slot, values in enumerate(samples):

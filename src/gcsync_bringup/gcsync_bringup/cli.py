@@ -47,7 +47,7 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     },
     "clock": {
         "type": _choice(options.CLOCKS),
-        "help": "As fast as neighbours allow, or one step per period. Real robots default to realtime.",
+        "help": "As fast as neighbours allow (default), or on time (default on real robots).",
     },
     "processes": {"type": int, "metavar": "P", "help": "How many processes the agents share."},
     "namespace": {"default": options.NAMESPACE, "metavar": "NS", "help": "The ROS namespace."},

@@ -7,7 +7,7 @@ from functools import partial
 from pathlib import Path
 from typing import TextIO
 
-from gcsync_bringup import plan, preflight
+from gcsync_bringup import plan, preflight, shared_memory
 from gcsync_bringup.plan import Settings
 from gcsync_core import output_folder, simulation
 from gcsync_core.certificate import Certificate
@@ -143,6 +143,7 @@ def _follow(
     return Exit.FAILED if outcome.death else status
 
 
+@shared_memory.tidied()
 def agent(settings: Settings, stdout: TextIO) -> Exit:
     scenario = preflight.load_for_ros(settings)
     processes = plan.agents(scenario, settings)
@@ -183,6 +184,7 @@ def agent(settings: Settings, stdout: TextIO) -> Exit:
     return status
 
 
+@shared_memory.tidied()
 def robot(settings: Settings, stdout: TextIO) -> Exit:
     scenario = preflight.load_for_ros(settings, simulated_robots=True)
     from gcsync_agent.simulated.process import run_robots

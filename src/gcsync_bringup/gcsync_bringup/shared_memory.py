@@ -1,15 +1,22 @@
-"""Removes the files that killed Fast DDS processes leave in /dev/shm."""
+"""Removes what ROS leaves in /dev/shm.
+
+That is the segments of killed Fast DDS processes, and the wake-up files that the tracer creates
+whenever rclpy is imported.
+"""
 
 import fcntl
 import os
 import re
 import time
 from collections import defaultdict
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 FOLDER = Path("/dev/shm")
-_NAME = re.compile(r"(?:sem\.)?(fast(?:rtps|dds)_(?:port\d+|[0-9a-f]+))(?:_el|_sl|_mutex)?")
+_NAME = re.compile(
+    r"(?:sem\.)?(fast(?:rtps|dds)_(?:port\d+|[0-9a-f]+)|lttng-ust-wait[-\d]+)(?:_el|_sl|_mutex)?"
+)
 
 
 def snapshot() -> set[str]:
@@ -42,11 +49,15 @@ def _abandoned(before: set[str]) -> set[str]:
     }
 
 
-def remove_abandoned(before: set[str]) -> None:
-    """Remove files that are new since the `before` snapshot, and that no process holds."""
-    candidates = _abandoned(before)
-    if candidates:
-        time.sleep(0.2)  # Another program may be between making a segment and locking it.
-        for name in candidates & _abandoned(before):
-            with suppress(OSError):
-                (FOLDER / name).unlink()
+@contextmanager
+def tidied() -> Iterator[None]:
+    """On leaving, remove the files that are new and that no process holds."""
+    before = snapshot()
+    try:
+        yield
+    finally:
+        if candidates := _abandoned(before):
+            time.sleep(0.2)  # Another program may be between making a segment and locking it.
+            for name in candidates & _abandoned(before):
+                with suppress(OSError):
+                    (FOLDER / name).unlink()

@@ -41,9 +41,10 @@ def _how(process: Process, child: "subprocess.Popen[bytes]") -> str:
     return f"The process of {process.name} (pid {child.pid}) {how}."
 
 
+@shared_memory.tidied()
 def supervise(plan: list[Process], environment: dict[str, str], ros: tuple[str, ...]) -> Outcome:
     """Run until the monitor ends or a process dies. Without a monitor, until all have ended."""
-    before, signals = shared_memory.snapshot(), []
+    signals: list[bool] = []
     on_stop_signals(lambda: signals.append(True))
     # In a session of its own, a child gets no Ctrl-C, only the one orderly signal from here.
     prepare = partial(_end_with_parent, ctypes.CDLL(None), os.getpid())
@@ -71,7 +72,6 @@ def supervise(plan: list[Process], environment: dict[str, str], ros: tuple[str, 
             except subprocess.TimeoutExpired:
                 child.kill()
                 child.wait()
-        shared_memory.remove_abandoned(before)
     return Outcome({p.name: child.returncode for p, child in children}, death, bool(signals))
 
 

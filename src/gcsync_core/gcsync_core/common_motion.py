@@ -48,7 +48,9 @@ def refuse_overflow(scenario: Scenario) -> None:
     """Raise InputError if the common motion outgrows double precision during the run."""
     steps, sizes = _sizes(scenario)
     if sizes[-1] > LARGEST_STATE:
-        last = steps[max(np.searchsorted(sizes, LARGEST_STATE) - 1, 0)] * scenario.sample_period
+        last = (
+            steps[max(int(np.searchsorted(sizes, LARGEST_STATE)) - 1, 0)] * scenario.sample_period
+        )
         raise InputError(
             f"{scenario.name}: run.duration: the agents' common motion grows past "
             f"{LARGEST_STATE:g} soon after {last:.3g} s, which overflows. Shorten the duration."

@@ -51,7 +51,8 @@ def robot_warnings(scenario: Scenario, gains: Gains) -> list[str]:
             distances, nearest = cKDTree(x).query(x, k=2)
             first = distances[:, 1].argmin()
             if distances[first, 1] < closest[0]:
-                closest = (distances[first, 1], *sorted(nearest[first]), periods.first_step)
+                one, other = sorted(nearest[first])
+                closest = distances[first, 1], one, other, periods.first_step
 
     if isinstance(settings, DifferentialDrive):
         distance, one, other, step = closest

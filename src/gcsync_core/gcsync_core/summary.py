@@ -44,6 +44,7 @@ class Summary:
     peak_input: float = 0.0
     steps_per_second: float | None = None
     clock: str | None = None
+    start_time: float | None = None
     links: Sequence[LinkHealth] = ()
     refusal: str | None = None
     failures: Sequence[str] = ()

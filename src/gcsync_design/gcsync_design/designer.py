@@ -53,7 +53,7 @@ def check(scenario: Scenario, gains: Gains, request: Request) -> Certificate:
     deadline = Deadline(request.time_limit, request.progress)
     deadline.activity = "solving the paper's corollary"
     paper = _paper(scenario, spectrum, request.solver, deadline)
-    return replace(result, lmi_bound=paper and paper.lmi_bound(gains))
+    return replace(result, lmi_bound=paper.lmi_bound(gains) if paper else None)
 
 
 @np.errstate(all="ignore")
@@ -111,6 +111,6 @@ def _by_optimiser(scenario: Scenario, solver: str, deadline: Deadline) -> Certif
     paper = paper_within(1.0)
     return replace(
         ours,
-        lmi_bound=paper and paper.lmi_bound(ours.gains),
+        lmi_bound=paper.lmi_bound(ours.gains) if paper else None,
         paper_bound=theirs.bound if theirs else None,
     )

@@ -85,9 +85,9 @@ class Spectrum:
             return np.arange(len(self.eigenvalues))
         points = np.log(self.eigenvalues + 0j)
         extremes = {points.real.argmin(), points.real.argmax(), points.imag.argmax()}
-        chosen = sorted(extremes | {0, len(points) - 1})
+        chosen = sorted({0, len(points) - 1, *map(int, extremes)})
         while len(chosen) < count:
-            chosen.append(np.abs(points[:, None] - points[chosen]).min(axis=1).argmax())
+            chosen.append(int(np.abs(points[:, None] - points[chosen]).min(axis=1).argmax()))
         return np.unique(chosen)
 
     @cached_property

@@ -222,6 +222,7 @@ class Monitor(Member):
             estimated=self._scenario.robot is not None,
             steps_per_second=ledger.steps / self._elapsed if self._elapsed else None,
             clock="realtime" if any(s.realtime for s in roster.statuses.values()) else "lockstep",
+            start_time=max(status.start_time for status in roster.statuses.values()),
             links=roster.links(),
             failures=failures,
             departures=roster.departures(certificate.largest_spread),

@@ -35,7 +35,7 @@ class Roster:
                     "or part of another network in this namespace. It took no part in the run."
                 )
             return False
-        if not same or (status.phase, status.stamp) >= (known.phase, known.stamp):
+        if known is None or not same or (status.phase, status.stamp) >= (known.phase, known.stamp):
             self.statuses[index] = status
         self._heard_at[index] = now
         if status.start_time:
@@ -65,8 +65,8 @@ class Roster:
             speakers = self._scenario.graph.heard_by(index)
             entries = zip(s.peers, s.late, s.lost, s.rejected, s.peer_skew, strict=False)
             links += [
-                LinkHealth(peer, index + 1, *counts, skew if math.isfinite(skew) else None)
-                for peer, *counts, skew in entries
+                LinkHealth(peer, index + 1, late, lost, bad, skew if math.isfinite(skew) else None)
+                for peer, late, lost, bad, skew in entries
                 if peer - 1 in speakers
             ]
         return links

@@ -68,7 +68,8 @@ class DriveAdapter(GenericAdapter):
         self.sensor_type = Odometry if self._odometry else PoseStamped
         self.sensor_topic = "odom" if self._odometry else "pose"
         self.command_type = Twist if drive.command == "twist" else TwistStamped
-        x, y, self._frame_heading = drive.origins[index].tolist() if self._odometry else (0, 0, 0)
+        x, y, heading = drive.origins[index] if self._odometry else np.zeros(3)
+        self._frame_heading = float(heading)
         self._origin, self._heading = complex(x, y), 0.0
 
     def output(self, message: Any) -> Array:

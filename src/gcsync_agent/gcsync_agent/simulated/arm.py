@@ -73,7 +73,7 @@ class Arm:
             "pick robot.outputs from them. Use kind: generic, or gcsync agent with your own robot."
         )
 
-    def _matches(self, scenario: Scenario, sources: list[tuple[str, ...]]) -> bool:
+    def _matches(self, scenario: Scenario, sources: list[tuple[str, str]]) -> bool:
         n, count = scenario.states, len(self.inertia)
         if any(name not in self.names for name, _ in sources):
             return False

@@ -151,7 +151,7 @@ def draw_robots(panel: Any, scenario: Scenario, positions: Array) -> None:
             if agents <= DRAWN_AGENTS:
                 panel.text(*path[-1], agent + 1, color="white", ha="center", va="center", size=7)
     panel.add_collection(
-        LineCollection(np.array(ends)[_links(scenario)], color=_GREY, lw=0.7, ls=":")
+        LineCollection(list(np.array(ends)[_links(scenario)]), color=_GREY, lw=0.7, ls=":")
     )
     panel.set(xlabel="x (m)", ylabel="y (m)", aspect="equal")
 
@@ -174,7 +174,7 @@ def graph(scenario: Scenario, summary: Summary, history: History) -> Any:
     points, links, small = graph_layout(scenario.graph), _links(scenario), agents <= DRAWN_AGENTS
     faint = min(1.0, max(0.08, 600 / len(links)))
     panel.add_collection(
-        LineCollection(points[links], color=_GREY, lw=1 if small else 0.4, alpha=faint)
+        LineCollection(list(points[links]), color=_GREY, lw=1 if small else 0.4, alpha=faint)
     )
     for speaker, listener in links if small and len(links) <= 100 else ():
         start, end, weight = points[speaker], points[listener], weights[listener, speaker]

@@ -90,6 +90,7 @@ class _Builder:
             )
 
     def _node(self, event: Any, depth: int) -> Node:
+        start, end = event.start_mark.line, event.end_mark.line
         if isinstance(event, yaml.AliasEvent):
             return self._alias(event)
         if event.tag not in _PLAIN_TAGS:
@@ -98,8 +99,8 @@ class _Builder:
         self._count(event, 1)
         if isinstance(event, yaml.ScalarEvent):
             # The text of a | block starts on the line after its marker.
-            node = Node(event.value, event.start_mark.line + 1 + (event.style in ("|", ">")))
-            if event.style != "|" and event.end_mark.line > event.start_mark.line:
+            node = Node(event.value, start + 1 + (event.style in ("|", ">")))
+            if event.style != "|" and end > start:
                 node.source = self._folded_lines(event)
         elif depth >= limits.NESTING:
             self._fail(event, f"nested deeper than the limit of {limits.NESTING} levels.")

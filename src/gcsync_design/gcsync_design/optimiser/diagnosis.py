@@ -32,11 +32,9 @@ def structural_obstacle(scenario: Scenario) -> str | None:
         (_unreachable_modes(A, B), "(A, B) is not stabilisable", "no input reaches", "an actuator"),
         (_unreachable_modes(A.T, C.T), "(A, C) is not detectable", "no output shows", "a sensor"),
     ]
-    slowest = sorted(
-        ((complex(modes[modes.real.argmax()]), *words) for modes, *words in cases if len(modes)),
-        key=lambda case: -case[0].real,
-    )
-    for mode, name, hidden, part in slowest[:1]:
+    stuck = [(complex(mode), *case[1:]) for case in cases for mode in case[0]]
+    if stuck:
+        mode, name, hidden, part = max(stuck, key=lambda case: case[0].real)
         where = f"{mode.real:.4g}" + (f" ± {abs(mode.imag):.4g}j" if mode.imag else "")
         if mode.real >= -1e-12 * np.abs(A).max():
             return (

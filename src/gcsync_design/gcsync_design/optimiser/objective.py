@@ -72,7 +72,8 @@ def _first_listeners(loop: Loop, spectrum: Spectrum) -> Array:
 
     Eigenvalues say nothing of how a chain amplifies disagreement, but its first stretch does.
     """
-    graph, chosen = spectrum.graph, []
+    graph = spectrum.graph
+    chosen: list[int] = []
     order = graph.reached_from(graph.sources[0])
     for group in list(dict.fromkeys(graph.groups[order]))[1:]:
         members = np.flatnonzero(graph.groups == group).tolist()

@@ -142,7 +142,8 @@ class Search:
 
     def starts(self, others: list[Gains], count: int = STARTS) -> list[Gains]:
         """Feasible gains to descend from, as unlike one another as can be had cheaply."""
-        candidates, found = self.riccati_gains(), []
+        candidates = self.riccati_gains()
+        found: list[Gains] = []
         for gains in [candidates[0], *others, *candidates[3::4]]:
             if len(found) < count and (inside := self.feasible(gains)):
                 found.append(inside)

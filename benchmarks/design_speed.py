@@ -1,0 +1,109 @@
+"""The time and memory of designs, and the bounds of three methods."""
+
+import time
+from dataclasses import replace
+from typing import Any
+
+import cvxpy  # noqa: F401  (imported here, so that the first design is timed without it)
+import numpy as np
+from harness import measure, row, write
+from scipy.linalg import block_diag, solve_discrete_lyapunov
+
+import gcsync
+from gcsync_bringup.templates import examples
+from gcsync_design.deadline import Deadline
+from gcsync_design.loop import Blocks, Loop
+from gcsync_design.optimiser.search import Search
+from gcsync_design.spectrum import Spectrum
+
+
+def random_network(agents: int, directed: bool = False) -> dict[str, Any]:
+    """Example 1 on the union of three random rings."""
+    random, document = np.random.default_rng(0), gcsync.load("leaderless").to_dict()
+    rings = [random.permutation(agents) + 1 for _ in range(3)]
+    edges = {
+        (int(i), int(j)) for ring in rings for i, j in zip(ring, np.roll(ring, 1), strict=True)
+    }
+    document["network"] = {"agents": agents, "directed": directed, "edges": sorted(edges)}
+    document["initial_states"] = random.normal(0, 10, (agents, 3)).round(3).tolist()
+    document["cost"]["budget"] = 3000 * agents
+    return document
+
+
+def true_bound(scenario: gcsync.Scenario, result: dict[str, Any]) -> float:
+    """Every Laplacian eigenvalue in turn, with SciPy's Lyapunov solver."""
+    gains, loop = gcsync.Gains(np.array(result["K_u"]), np.array(result["K_phi"])), Loop(scenario)
+    values = np.linalg.eigvalsh(scenario.graph.laplacian.toarray())[1:]
+    modes = Blocks.of_modes(values, 2 * values)
+    pairs = zip(loop.dynamics(gains, modes), sum(loop.stage_costs(gains, modes)), strict=True)
+    tops = [np.linalg.eigvalsh(solve_discrete_lyapunov(F.T, M)[loop.e, loop.e]) for F, M in pairs]
+    return float(np.max(tops)) * scenario.spread
+
+
+def twelve_states() -> gcsync.Scenario:
+    """Three coupled elastic joints, of which only the motors are measured."""
+    arm = gcsync.load("flexible_joints")
+    A, B, C = (block_diag(M, 1.3 * M, 0.7 * M) for M in (arm.A, arm.B, arm.C))
+    A[3, 6] = A[7, 2] = A[7, 10] = A[11, 6] = 2.0
+    states = np.random.default_rng(0).normal(size=(6, 12))
+    timing = {"sample_period": 0.01, "duration": 10}
+    return gcsync.build((A, B, C), "ring", Q=1, R=1, budget=1e5, initial_states=states, **timing)
+
+
+def timed_design(scenario: gcsync.Scenario) -> float:
+    started = time.perf_counter()
+    result = gcsync.design(scenario)
+    if not result.certified or result.warnings:
+        raise RuntimeError(f"{result.reason} {result.warnings}")
+    return time.perf_counter() - started
+
+
+def main() -> None:
+    seconds = timed_design(gcsync.load("leaderless"))
+    row("Design of Example 1, after imports", f"{seconds:.2f} s", "1 s", seconds <= 1)
+    scenario = write(random_network(1000))
+    six, thousand = (
+        min((measure("design", name) for _ in range(3)), key=lambda run: run.seconds)
+        for name in ("leaderless", scenario)
+    )
+    ratio = thousand.seconds / six.seconds
+    figure = f"{ratio:.2f} times that for six ({thousand.seconds:.1f} and {six.seconds:.1f} s)"
+    row("`gcsync design`, 1,000 agents", figure, "3", ratio <= 3)
+    excess = thousand.result["bound"] / true_bound(gcsync.load(scenario), thousand.result) - 1
+    row("Its bound, above the true worst case", f"{excess:.1e}", "0.05", 0 <= excess <= 0.05)
+    run = measure("design", write(random_network(10_000)))
+    memory = max(run.peak_megabytes.values())
+    row(
+        "`gcsync design`, 10,000 agents",
+        f"{memory:.0f} MB, {run.seconds:.1f} s",
+        "1 GB",
+        memory < 1000,
+    )
+    run = measure("design", write(random_network(200, directed=True)))
+    figure = f"{max(run.peak_megabytes.values()):.0f} MB, {run.seconds:.1f} s"
+    row("`gcsync design`, 200 agents with one-way links", figure)
+    seconds = timed_design(twelve_states())
+    row("Design of a plant with 12 states", f"{seconds:.1f} s", "60 s", seconds <= 60)
+
+
+def methods() -> None:
+    """Each method's worst-case bound. Riccati gains are the best start that the optimiser has."""
+    print("\n| Scenario | Budget | Algorithm 1 | Riccati | Optimiser | Fastest decay (1/s) |")
+    print("|---|---|---|---|---|---|")
+    for name in examples():
+        scenario = gcsync.load(name)
+        if scenario.gains:
+            continue  # These repeat another scenario's network.
+        search = Search(scenario, Spectrum(scenario), Deadline(60))
+        riccati = search.riccati_gains()[0]
+        results = [
+            gcsync.design(scenario, method="lmi"),
+            gcsync.check(replace(scenario, budget=1e300), riccati),
+            gcsync.design(scenario),
+        ]
+        cells = ["none" if result.bound is None else f"{result.bound:.5g}" for result in results]
+        cells[1] += "" if search.holds(riccati) else " (breaks a constraint)"
+        fastest = gcsync.design(scenario, objective="fastest").decay_rate
+        print(
+            f"| `{name}` | {scenario.budget:g} | {' | '.join(cells)} | {fastest:.3g} |", flush=True
+        )

@@ -1,0 +1,81 @@
+"""Scenarios and measurements that the benchmarks share."""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import gcsync
+
+GCSYNC = [sys.executable, "-m", "gcsync_bringup"]
+FOLDER = tempfile.TemporaryDirectory(prefix="gcsync_bench")
+
+
+def row(work: str, figure: str, target: str = "", met: bool | None = None) -> None:
+    verdict = {None: "", True: "met", False: "MISSED"}[None if met is None else bool(met)]
+    print(f"| {work} | {figure} | {target} | {verdict} |", flush=True)
+
+
+def write(document: dict[str, Any]) -> str:
+    descriptor, name = tempfile.mkstemp(".json", dir=FOLDER.name)
+    with os.fdopen(descriptor, "w") as file:
+        json.dump(document, file)
+    return name
+
+
+def ring(agents: int, steps: int, period: float = 0.005) -> str:
+    """The paper's plant and sizes on a ring. Its poles are moved left, so any length is stable."""
+    document = gcsync.load("leaderless_published_gains").to_dict()
+    document["agent"]["A"] = (np.array(document["agent"]["A"]) - 0.65 * np.eye(3)).tolist()
+    document["network"] = {"agents": agents, "topology": "ring"}
+    document["cost"]["budget"] = 1e12
+    document["initial_states"] = (
+        np.random.default_rng(0).normal(0, 10, (agents, 3)).round(3).tolist()
+    )
+    document["run"] = {"sample_period": period, "duration": steps * period}
+    del document["design"]
+    return write(document)
+
+
+@dataclass(frozen=True)
+class Measured:
+    result: dict[str, Any]
+    launched: float
+    seconds: float
+    peak_megabytes: dict[str, float]
+    """Of the command, and of each kind of process that it started."""
+
+
+def _note_memory(pid: int, peaks: dict[str, float]) -> None:
+    with suppress(OSError, IndexError):
+        module = Path(f"/proc/{pid}/cmdline").read_text().split("\0")[2]
+        peak = Path(f"/proc/{pid}/status").read_text().split("VmHWM:")[1].split()[0]
+        peaks[module] = max(peaks.get(module, 0), int(peak) / 1024)
+        for child in Path(f"/proc/{pid}/task/{pid}/children").read_text().split():
+            _note_memory(int(child), peaks)
+
+
+def measure(*arguments: str) -> Measured:
+    """Run a gcsync command with --json. It must succeed."""
+    peaks: dict[str, float] = {}
+    with tempfile.TemporaryFile("w+") as output, tempfile.TemporaryFile("w+") as errors:
+        launched = time.time()
+        child = subprocess.Popen([*GCSYNC, *arguments, "--json"], stdout=output, stderr=errors)
+        while child.poll() is None:
+            _note_memory(child.pid, peaks)
+            with suppress(subprocess.TimeoutExpired):
+                child.wait(0.1)
+        seconds = time.time() - launched
+        output.seek(0)
+        errors.seek(0)
+        if child.returncode:
+            raise RuntimeError(f"{arguments} failed: {errors.read()} {output.read()[:2000]}")
+        return Measured(json.load(output), launched, seconds, peaks)
