@@ -11,14 +11,15 @@ from typing import Any
 from gcsync_msgs import msg
 from gcsync_msgs.msg import AgentStatus
 from rcl_interfaces.msg import ParameterDescriptor
+from rclpy.serialization import deserialize_message
 from std_msgs.msg import Empty
 
 from gcsync_agent import gains_source
-from gcsync_agent.control_loop import ControlLoop
+from gcsync_agent.control_loop import SILENCE, ControlLoop
 from gcsync_agent.host import Host, Member
 from gcsync_agent.plant import Plant, PlantError
 from gcsync_agent.reporter import Reporter
-from gcsync_agent.team import STALE, Start, Team, is_younger
+from gcsync_agent.team import Start, Team, is_younger
 from gcsync_core import topics
 from gcsync_core.certificate import Certificate
 from gcsync_core.errors import Exit
@@ -73,7 +74,7 @@ class Agent(Member):
             on_batch=lambda: self._reporter.send_batch(),
             on_end=self._on_loop_end,
         )
-        self._plant = Plant(scenario, index)
+        self._plant = Plant(scenario.C @ scenario.initial_states[index])
         if scenario.robot:
             from gcsync_agent.robots.plant import RobotPlant
 
@@ -90,7 +91,9 @@ class Agent(Member):
         for peer in self._team.peers:
             hear = partial(self._on_peer, peer)
             self.subscribe(AgentStatus, topics.status(peer), hear, topics.HEARTBEAT)
-        self.subscribe(AgentStatus, topics.status(index), self._on_namesake, topics.HEARTBEAT)
+        self.subscribe(
+            AgentStatus, topics.status(index), self._on_namesake, topics.HEARTBEAT, raw=True
+        )
         self.subscribe(Empty, topics.STOP, self._on_stop, topics.EVENTS)
         self.subscribe(msg.MonitorStatus, topics.MONITOR_STATUS, self._on_monitor, topics.LATCHED)
 
@@ -148,9 +151,13 @@ class Agent(Member):
         else:
             self._loop.pace()
 
-    def _on_namesake(self, other: Any) -> None:
+    def _on_namesake(self, data: bytes) -> None:
         own = self.status
-        if other.instance == own.instance or own.phase != AgentStatus.WAITING:
+        # Nearly all of these are the agent's own, so `instance` is read before the rest is parsed.
+        if own.phase != AgentStatus.WAITING or int.from_bytes(data[8:12], "little") == own.instance:
+            return
+        other = deserialize_message(data, AgentStatus)
+        if other.instance == own.instance:
             return
         waits = other.phase == AgentStatus.WAITING
         if other.phase == AgentStatus.RUNNING or (waits and is_younger(own, other)):
@@ -198,9 +205,9 @@ class Agent(Member):
         awaited, was_ready = self._waiting_for(now), status.ready
         status.ready, status.detail = awaited is None, awaited or ""
         if awaited is None and (team.start or team.is_root):
-            self._start(team.start or team.decide_start(self._plant.first_output()))
+            self._start(team.start or team.decide_start(self._plant.output()))
         elif awaited is None:
-            _, total, status.revealed_squares = team.revealed(self._plant.first_output())
+            _, total, status.revealed_squares = team.revealed(self._plant.output())
             status.revealed_sum = total.tolist()
             if not was_ready:
                 self._reporter.heartbeat()
@@ -281,4 +288,4 @@ class Agent(Member):
         listeners = (self._team.peers[j] for j in self._team.listeners)
         if self._options.wait_for_station or waited < STATION_PATIENCE:
             return False
-        return all(peer.ended or now - peer.heard_at > STALE for peer in listeners)
+        return all(peer.ended or now - peer.heard_at > SILENCE for peer in listeners)

@@ -9,6 +9,7 @@ from typing import Any
 import rclpy
 from rclpy.event_handler import PublisherEventCallbacks, SubscriptionEventCallbacks
 from rclpy.node import Node
+from rclpy.parameter import Parameter
 from rclpy.qos import QoSProfile
 from rclpy.signals import SignalHandlerOptions
 from rclpy.task import Future
@@ -34,9 +35,10 @@ class Member(Node):
     done = False
 
     def __init__(self, host: "Host", name: str) -> None:
-        super().__init__(name, namespace=host.namespace)
+        # Discovery pays for every service, and one node can describe the whole process's types.
+        describes = Parameter("start_type_description_service", value=not host.members)
+        super().__init__(name, namespace=host.namespace, parameter_overrides=[describes])
         self._host = host
-        self._next_notice = time.monotonic() + 5.0
         host.members.append(self)
 
     def tick(self, now: float) -> None:
@@ -70,8 +72,8 @@ class Member(Node):
 
     def mention_waiting(self, now: float, awaited: str) -> None:
         """Say what the node waits for, once that takes long, and then now and again."""
-        if now >= self._next_notice:
-            self._next_notice = now + 15.0
+        if now >= self._host.next_notice:
+            self._host.next_notice = now + 10.0
             self.get_logger().info(printable(f"Waiting for {awaited}."))
 
 
@@ -82,6 +84,8 @@ class Host:
         self.namespace = namespace
         self.members: list[Member] = []
         self.interrupted = False
+        self.next_notice = math.inf
+        """One node speaks for the process."""
         self._error: Exception | None = None
         on_stop_signals(lambda: setattr(self, "interrupted", True))
         prepare_middleware()
@@ -119,7 +123,7 @@ class Host:
         members = self.members
         ticks = [self.guarded(member.tick) for member in members]
         timed = [(member, self.guarded(member.on_deadline)) for member in members]
-        give_up = math.inf
+        give_up, self.next_notice = math.inf, time.monotonic() + 5.0
 
         def meet_deadlines() -> None:
             for member, on_deadline in timed:

@@ -45,7 +45,7 @@ class Inbox:
         samples = self._steps.get(self.next_step)
         return samples is not None and None not in samples
 
-    def take(self) -> list[Values | None]:
+    def take(self) -> list[Values]:
         """The next step's samples. The agent's own replaces a missing one, dropping that edge."""
         samples = self._steps.pop(self.next_step)
         if None in samples:
@@ -58,4 +58,4 @@ class Inbox:
                     if len(missing) > 4 * self._window:
                         del missing[next(iter(missing))]
         self.next_step += 1
-        return samples
+        return samples  # type: ignore[return-value]

@@ -13,10 +13,10 @@ from gcsync_agent.plant import Plant
 from gcsync_agent.team import Team
 from gcsync_core import topics
 
-RUNNING_INTERVAL = 1.0
-"""Seconds between heartbeats in a run. At its start and its end they come with every tick."""
-WAITING_INTERVAL = 0.25
-TELEMETRY_INTERVAL = 0.5
+# Seconds between heartbeats, and in a run between batches. Whatever matters is also sent at once.
+WAITING_INTERVAL = 0.3
+REALTIME_INTERVAL = 0.5
+LOCKSTEP_INTERVAL = 2.0
 
 
 class Reporter:
@@ -77,17 +77,18 @@ class Reporter:
                 self.heartbeat()
             else:
                 self._refresh()
-            batch.rows = array("d", values)
+            batch.rows = values
             batch.elapsed = max(self._last_batch - self._loop.started_at, 0.0)
             self._telemetry.publish(batch)
             batch.first_step += count
 
     def tick(self, now: float) -> None:
-        waiting = self._status.phase == AgentStatus.WAITING
-        interval = WAITING_INTERVAL if waiting else RUNNING_INTERVAL
+        interval = REALTIME_INTERVAL if self._status.realtime else LOCKSTEP_INTERVAL
+        if self._status.phase == AgentStatus.WAITING:
+            interval = WAITING_INTERVAL
         if now < self.hurry_until or now - self._last_heartbeat >= interval:
             self.heartbeat()
-        if self._loop.running and now - self._last_batch >= TELEMETRY_INTERVAL:
+        if self._loop.running and now - self._last_batch >= interval:
             self.send_batch()
         if self._diagnostics.due(now):
             self._diagnostics.publish(agent_entries(self._status, self._period))

@@ -1,5 +1,7 @@
 """One agent's way through the periods of a run. It knows nothing of ROS or of clocks."""
 
+from array import array
+
 import numpy as np
 
 from gcsync_agent.inbox import Inbox
@@ -10,58 +12,95 @@ from gcsync_core.protocol import Protocol
 from gcsync_core.scenario import Gains, Scenario
 
 
+def period_matrix(scenario: Scenario, index: int, gains: Gains) -> Array:
+    """The protocol's period as one matrix, from (x, φ, u, samples) to (x, φ, u, y) and v.
+
+    A NumPy call costs more than the arithmetic in it, so an agent makes just one per period.
+    The law is linear, and its matrix is what it does to the identity.
+    """
+    law, n, m, p = Protocol(scenario, gains), scenario.states, scenario.inputs, scenario.outputs
+    weights = list(scenario.graph.heard_by(index).values())
+    laplacian_row = np.array([[sum(weights), *(-weight for weight in weights)]], dtype=float)
+    x, phi, u = np.split(np.eye(2 * n + m), [n, 2 * n], axis=1)
+    signals = law.signal(*np.split(np.eye(p + n), [p], axis=1))
+    v = np.kron(law.mismatch(laplacian_row, np.eye(len(weights) + 1)).T, signals)
+    x, phi, u = (np.pad(part, ((0, len(v)), (0, 0))) for part in (x, phi, u))
+    v = np.pad(v, ((2 * n + m, 0), (0, 0)))
+    x, phi = law.advance_plant(x, u), law.advance_protocol(phi, u, v)
+    return np.hstack([x, phi, law.control(phi), law.output(x), v]).T.copy()
+
+
 class Stepper:
     """Each period is `begin`, which needs the plant's output, then `end`, which needs samples."""
 
     def __init__(
         self, scenario: Scenario, index: int, gains: Gains, plant: Plant, inbox: Inbox
     ) -> None:
-        self._law, self._plant, self._inbox = Protocol(scenario, gains), plant, inbox
-        self._delay, self._outputs = scenario.delay_steps, scenario.outputs
-        weights = list(scenario.graph.heard_by(index).values())
-        self._laplacian_row = np.array([sum(weights), *(-weight for weight in weights)], float)
-        offset = scenario.formation[index]
-        self._offset = self._law.output(offset) if offset.any() else None
-        self._phi, self._u = np.zeros(scenario.states), np.zeros(scenario.inputs)
-        self._measured = self._silence = np.zeros(scenario.outputs)
-        self._log: list[Array] = []
+        n, m, p = scenario.states, scenario.inputs, scenario.outputs
+        self._robot, self._inbox = plant if scenario.robot else None, inbox
+        self._advance = period_matrix(scenario, index, gains).dot
+        self._delay = scenario.delay_steps
+        self._phi, self._u = slice(n, 2 * n), slice(2 * n, 2 * n + m)
+        self._state, self._y = slice(2 * n + m), slice(2 * n + m, 2 * n + m + p)
+        self._v = slice(-p, None)
+        self._silence = [[0.0] * (p + n)] * (len(scenario.graph.heard_by(index)) + 1)
+        offset = scenario.C @ scenario.formation[index]
+        self._offset = offset.tolist() if offset.any() else None
+        # A robot has its own x, so the model's is kept at zero.
+        x = scenario.initial_states[index] * (self._robot is None)
+        self._values: list[float] = np.r_[x, np.zeros(n + m), scenario.C @ x, np.zeros(p)].tolist()
+        self._log: list[float] = []
+        self._rows = 0
         self.step = 0
         self.begun = False
 
     def begin(self) -> tuple[list[float], list[float]]:
-        """Read the plant and command it. Return this step's sample: y and φ."""
-        law = self._law
-        self._measured, y = self._plant.read(law)
-        if self._offset is not None:
-            y = y - self._offset
-        sample = y.tolist(), self._phi.tolist()
-        values = sample[0] + sample[1]
+        """Read the robot, if there is one, and command it. Return this step's y and φ."""
+        values = self._values
+        if self._robot:
+            values[: self._phi.start] = [0.0] * self._phi.start
+            values[self._y] = self._robot.output().tolist()
         if not sum(map(abs, values)) < LARGEST_STATE:
             raise PlantError(f"diverged: its state overflowed at step {self.step}")
-        self._u = self._plant.apply(law, law.control(self._phi))
-        self._inbox.put(0, self.step, values)
+        if self._robot:
+            values[self._u] = self._robot.apply(np.array(values[self._u])).tolist()
+        y, phi = values[self._y], values[self._phi]
+        if self._offset:
+            y = [value - offset for value, offset in zip(y, self._offset, strict=True)]
+        self._inbox.put(0, self.step, y + phi)
         self.begun = True
-        return sample
+        return y, phi
 
     def can_end(self) -> bool:
         return self.step < self._delay or self._inbox.complete()
 
     def end(self) -> None:
-        """Advance φ with the samples of step k − d. Those that are missing are left out."""
-        law, v = self._law, self._silence
-        if self.step >= self._delay:
-            samples = np.array(self._inbox.take())
-            signals = law.signal(samples[:, : self._outputs], samples[:, self._outputs :])
-            v = law.mismatch(self._laplacian_row, signals)
-        self._log += self._measured, self._phi, self._u, v
-        self._phi = law.advance_protocol(self._phi, self._u, v)
+        """Advance with the samples of step k − d. Those that are missing are left out."""
+        before, known = self._values, self._values[self._state]
+        for sample in self._inbox.take() if self.step >= self._delay else self._silence:
+            known += sample
+        self._values = self._advance(known).tolist()
+        self._record(before, self._values[self._v])
         self.step += 1
         self.begun = False
 
-    def log_end_state(self) -> None:
-        self._log += self._plant.read(self._law)[0], self._phi, 0 * self._u, self._silence
+    def _record(self, values: list[float], v: list[float]) -> None:
+        if self._robot:
+            self._log += values[self._y] + values[self._phi] + values[self._u]
+        else:
+            self._log += values[self._state]
+        self._log += v
+        self._rows += 1
 
-    def take_log(self) -> tuple[int, bytes]:
-        """The number of telemetry rows since the last call, and their values as doubles."""
-        log, self._log = self._log, []
-        return len(log) // 4, np.concatenate(log).tobytes() if log else b""
+    def log_end_state(self) -> None:
+        values = self._values
+        values[self._u] = [0.0] * len(values[self._u])
+        if self._robot:
+            values[self._y] = self._robot.output().tolist()
+        self._record(values, [0.0] * len(values[self._v]))
+
+    def take_log(self) -> tuple[int, "array[float]"]:
+        """The number of telemetry rows since the last call, and their values."""
+        taken = self._rows, array("d", self._log)
+        self._rows, self._log = 0, []
+        return taken

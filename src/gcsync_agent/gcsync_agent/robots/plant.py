@@ -12,7 +12,6 @@ from gcsync_agent.plant import Plant, PlantError
 from gcsync_agent.robots.adapters import UnusableReading, adapter_for
 from gcsync_core import topics
 from gcsync_core.arrays import Array
-from gcsync_core.protocol import Protocol
 from gcsync_core.scenario import Scenario
 
 LOCKSTEP_TIMEOUT = 10.0
@@ -37,12 +36,13 @@ class RobotPlant(Plant):
         on_reading: Callable[[], None],
     ) -> None:
         assert scenario.robot is not None
+        super().__init__(np.zeros(scenario.outputs))
         self._node, self._realtime, self._on_reading = node, realtime, on_reading
         self._adapter = adapter = adapter_for(scenario, index)
         self._timeout = scenario.robot.sensor_timeout
         if not realtime:
             self._timeout = max(self._timeout, LOCKSTEP_TIMEOUT)
-        self._rest, self._y = np.zeros(scenario.inputs), np.zeros(scenario.outputs)
+        self._rest = np.zeros(scenario.inputs)
         self._fresh_at = -math.inf
         self._stamp = (0, 0)
         self._complaint = ""
@@ -90,15 +90,7 @@ class RobotPlant(Plant):
                 f"reading for {self._timeout:g} s{self._complaint}"
             )
 
-    def first_output(self) -> Array:
-        return self._y
-
-    def read(self, law: Protocol) -> tuple[Array, Array]:
-        return self._y, self._y
-
-    def apply(self, law: Protocol, u: Array) -> Array:
-        if not np.isfinite(u).all():
-            raise PlantError("stopped its robot: the command is not finite")
+    def apply(self, u: Array) -> Array:
         if not self._realtime:
             self.has_reading, self._fresh_at = False, time.monotonic()
         applied = self._send(u)
