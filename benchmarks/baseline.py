@@ -12,13 +12,13 @@ from collections import Counter
 from typing import Any
 
 import rclpy
+from gcsync_msgs.msg import Sample
 from rclpy.experimental import EventsExecutor
 from rclpy.node import Node
 from rclpy.qos import QoSProfile
 from rclpy.task import Future
 
 from gcsync_core import process, topics
-from gcsync_msgs.msg import Sample
 
 
 class Ring(Node):

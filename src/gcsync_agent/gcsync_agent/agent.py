@@ -248,6 +248,9 @@ class Agent(Member):
             self._plant.stop()
         self.status.phase, self.status.detail = phase, detail
         self._ended_at = time.monotonic()
+        # A supervised team's refusal is reported once, by its monitor.
+        if detail and not (phase == AgentStatus.REFUSED and self._options.wait_for_station):
+            self._host.tell(detail)
         self._reporter.hurry_until = self._ended_at + FAREWELL * (phase != AgentStatus.FINISHED)
         self._reporter.send_batch()
         self._reporter.heartbeat()

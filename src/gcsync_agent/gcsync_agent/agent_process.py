@@ -28,12 +28,6 @@ def run_agents(
     return Exit.SUCCESS if host.interrupted else max(a.exit_status for a in agents), agents
 
 
-def explain(status: Exit, agents: list["Agent"]) -> None:
-    if status != Exit.SUCCESS:
-        for detail in dict.fromkeys(agent.status.detail for agent in agents if agent.status.detail):
-            process.say(detail)
-
-
 def _run() -> int:
     parser = process.node_parser("Run agent nodes.", "id", "team")
     parser.add_argument(
@@ -50,9 +44,7 @@ def _run() -> int:
     indices = process.parse_ids(given.id, scenario.agents)
     realtime = is_realtime(given.clock, scenario.robot is not None)
     options = AgentOptions(realtime, given.force, given.timeout, given.wait_for_station)
-    status, agents = run_agents(scenario, indices, options, given.namespace, given.ros)
-    if not given.wait_for_station or status == Exit.FAILED:
-        explain(status, agents)
+    status, _ = run_agents(scenario, indices, options, given.namespace, given.ros)
     return status
 
 

@@ -15,7 +15,7 @@ from rclpy.signals import SignalHandlerOptions
 from rclpy.task import Future
 
 from gcsync_core.errors import InputError
-from gcsync_core.process import on_stop_signals, prepare_middleware, printable
+from gcsync_core.process import on_stop_signals, prepare_middleware, printable, say
 from gcsync_core.topics import Qos
 
 try:
@@ -86,6 +86,7 @@ class Host:
         self.interrupted = False
         self.next_notice = math.inf
         """One node speaks for the process."""
+        self._told: set[str] = set()
         self._error: Exception | None = None
         on_stop_signals(lambda: setattr(self, "interrupted", True))
         prepare_middleware()
@@ -104,6 +105,12 @@ class Host:
         for member in self.members:
             member.destroy_node()
         rclpy.shutdown()
+
+    def tell(self, message: str) -> None:
+        """Tell the user, unless another node of this process has, or the user asked for the end."""
+        if message not in self._told and not self.interrupted:
+            self._told.add(message)
+            say(message)
 
     def guarded(self, callback: Callable[[Any], None]) -> Callable[[Any], None]:
         """Hold an exception back until the members have ended, so that robots get their stop."""

@@ -157,7 +157,7 @@ def agent(settings: Settings, stdout: TextIO) -> Exit:
         report: dict[str, object] = {"processes": outcome.statuses}
     else:
         from gcsync_agent.agent import AgentOptions
-        from gcsync_agent.agent_process import explain, run_agents
+        from gcsync_agent.agent_process import run_agents
 
         certificate = certify(scenario, scenario.gains) if scenario.gains else None
         for warning in certificate.warnings if certificate else ():
@@ -174,7 +174,6 @@ def agent(settings: Settings, stdout: TextIO) -> Exit:
         status, nodes = run_agents(
             scenario, indices, options, settings.namespace, list(settings.ros)
         )
-        explain(status, nodes)
         report = {"agents": [node.outcome() for node in nodes]}
         for node in nodes if not settings.json and not status else ():
             line = "Agent {agent} ended after {steps} steps, with {missed_samples} missed samples."

@@ -63,19 +63,19 @@ class LargeGraph:
         return value, float(np.linalg.norm(self._L @ vector - value * vector))
 
     @cached_property
-    def _lowest(self) -> tuple[float, bool]:
-        """A lower bound on the least nonzero eigenvalue, and whether it took factors."""
+    def _lowest(self) -> float:
+        """A lower bound on the least nonzero eigenvalue."""
         try:
             value, error = self._top(
                 lambda x: self._across(self._ceiling * x - self._L @ x), 1e-11, 60
             )
-            return value - error, False
+            return value - error
         except ArpackNoConvergence:
             pass
         # Weights that all agents have to the leader lift the whole spectrum.
         floor = float(np.min(self._L @ np.ones(self._size))) * (not self._leaderless)
         value, error = self._top(self._inverse(1e-13 * self._ceiling - floor), 1e-12, 1000)
-        return value - error, True
+        return value - error
 
     @cached_property
     def extremes(self) -> tuple[float, float]:
@@ -84,15 +84,19 @@ class LargeGraph:
             value, error = self._top(self._L.dot, 1e-6, 40)
         except ArpackNoConvergence:
             value, error = self._ceiling, 0.0
-        low = max(self._lowest[0], 1e-16 * self._ceiling)
+        low = max(self._lowest, 1e-16 * self._ceiling)
         return low * (1 - 1e-9), min(value + 10 * error, self._ceiling) * (1 + 1e-9)
 
     def modes(self, initial: Array) -> tuple[Array, Array]:
         """Ritz pairs on a Krylov space of the initial states, which predict their cost closely."""
         operators: list[Operator] = [lambda vectors: self._across(self._L @ vectors)]
-        if self._lowest[1]:
-            operators += [self._inverse(shift) for shift in np.geomspace(*self.extremes, 6)]
         size = min(60 * initial.shape[1], 20_000_000 // self._size)
         basis = krylov_basis(operators, initial, size)
+        # The slowest modes cost most. A space that can solve L x = initial has found them.
+        image = self._L @ basis
+        residual = image @ np.linalg.solve(basis.T @ image, basis.T @ initial) - initial
+        if np.linalg.norm(residual) > 1e-5 * np.linalg.norm(initial):
+            operators += [self._inverse(shift) for shift in np.geomspace(*self.extremes, 6)]
+            basis = krylov_basis(operators, initial, size)
         values, rotation = np.linalg.eigh(basis.T @ (self._L @ basis))
         return np.clip(values, *self.extremes), basis @ rotation

@@ -49,6 +49,8 @@ def parse_document(text: str, file: str) -> Node:
             cause += f", {error.context} from line {error.context_mark.line + 1}"
         if "\t" in "".join(text.split("\n")[line : line + 1]):
             cause += ". Indent with spaces, not tabs"
+        elif error.context and "flow sequence" in error.context:
+            cause += ". To paste a matrix just as it is, put it on indented lines after a |"
         raise InputError(f"{file}:{line + 1}: {cause}.") from error
     except (yaml.YAMLError, UnicodeError) as error:
         found = re.search("[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]", text)
@@ -129,7 +131,8 @@ class _Builder:
 
     def _folded_lines(self, event: Any) -> str | None:
         """YAML joins the lines of an unquoted scalar. They are a matrix's rows, so keep them."""
-        return None if event.style else self._between(event.start_mark, event.end_mark)
+        text = self._between(event.start_mark, event.end_mark)
+        return text.partition("\n")[2] if event.style == ">" else None if event.style else text
 
     def _sequence(self, start: Any, depth: int) -> Node:
         items = []

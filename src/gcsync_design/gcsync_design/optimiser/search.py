@@ -31,6 +31,8 @@ class Stage:
 
 STAGES = (Stage(5e-3, 20, 2e-3), Stage(6e-4, 150, 2e-4), Stage(6e-5, 1000, 5e-5))
 STARTS = 3
+HOPELESS_EXCESS = 0.01
+"""Inputs that pass their limit by this much under the last stage's penalty will not yield."""
 WHOLE_SYSTEM_WORK = 3e9
 """Evaluations times order³ that a last pass over the whole system may take."""
 
@@ -210,6 +212,8 @@ class Search:
         for attempt in range(6):
             for stage in STAGES[0 if attempt else 1 :]:
                 gains = self._step(stage, gains)[0]
+            if self._input_limit and self._input_limit(gains)[0] > HOPELESS_EXCESS**2:
+                break
             gains = self._whole_step(gains)
             if self.holds(gains) or self._deadline.passed or not (inside := self.feasible(gains)):
                 break

@@ -1,0 +1,38 @@
+import numpy as np
+import pytest
+import yaml
+
+import gcsync
+from gcsync_core.gains_file import certificate_from_parameters, load_gains, save_gains
+from scenarios import example
+
+SCENARIO = example("clean", gains={"K_u": [[-1 / 3, -1.8]], "K_phi": [-5, -4]})
+
+
+@pytest.fixture
+def path(tmp_path):
+    save_gains(tmp_path / "gains.yaml", SCENARIO, gcsync.check(SCENARIO))
+    return tmp_path / "gains.yaml"
+
+
+def test_gains_come_back_to_the_last_bit(path):
+    gains = load_gains(path, SCENARIO)
+    np.testing.assert_array_equal(gains.K_u, SCENARIO.gains.K_u)
+    np.testing.assert_array_equal(gains.K_phi, SCENARIO.gains.K_phi)
+
+
+def test_claims_hold_only_for_the_same_scenario_and_unedited_values(path):
+    values = yaml.safe_load(path.read_text())["/**"]["ros__parameters"]
+    assert certificate_from_parameters(values, SCENARIO).certified
+    slower = example("clean", run={"sample_period": 0.5})
+    assert not certificate_from_parameters(values, slower).certified
+    for edit in ({"K_u": [-1.0, -9.0]}, {"largest_spread": 1e9}):
+        assert not certificate_from_parameters(values | edit, SCENARIO).certified
+
+
+def test_gains_of_another_shape_or_a_later_format_are_refused(path):
+    with pytest.raises(gcsync.InputError, match="for 2 states"):
+        load_gains(path, example("leaderless"))
+    path.write_text(path.read_text().replace("format_version: 1", "format_version: 2\n    new: 1"))
+    with pytest.raises(gcsync.InputError, match="newer gcsync"):
+        load_gains(path, SCENARIO)

@@ -1,0 +1,82 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import gcsync
+from gcsync_core.forecast import CostForecast
+from gcsync_core.simulation import trajectory
+from gcsync_core.telemetry import Collector
+from scenarios import example
+
+
+def rows_of(scenario, outputs_only=False):
+    batches = list(trajectory(scenario, scenario.gains, 1000))
+    parts = [[p.x @ scenario.C.T if outputs_only else p.x, p.phi, p.u, p.v] for p in batches]
+    return np.concatenate([np.concatenate(part, axis=2) for part in parts], axis=1)
+
+
+def collected(scenario, rows, skip=None):
+    """Each agent sends batches of another length."""
+    collector = Collector(scenario)
+    collector.open(scenario.gains, [])
+    for first in range(rows.shape[1]):
+        for agent in range(scenario.agents):
+            if first % (size := 7 + agent) == 0 and (agent, first) != skip:
+                assert collector.put(agent, first, rows[agent, first : first + size].ravel())
+        collector.count()
+    collector.count(last=True)
+    return collector
+
+
+def test_batches_of_any_length_give_the_simulated_cost():
+    scenario = example("clean")
+    collector, expected = collected(scenario, rows_of(scenario)), gcsync.simulate(scenario)
+    assert collector.ledger.total == pytest.approx(expected.J_u + expected.J_xphi, rel=1e-12)
+    np.testing.assert_array_equal(collector.states, expected.final_states)
+    assert not collector.gaps
+
+
+def test_a_gap_is_noted_and_leaves_a_lower_bound():
+    scenario = example("clean")
+    whole, holed = (collected(scenario, rows_of(scenario), skip) for skip in (None, (2, 9)))
+    assert holed.gaps == {2}
+    assert 0 < holed.ledger.total < whole.ledger.total
+
+
+def test_bad_batches_are_not_kept():
+    scenario = example("clean")
+    collector, row = Collector(scenario), rows_of(scenario)[0, 0]
+    assert collector.put(0, 0, row)
+    for first, values in ((0, row), (1, row[:-1]), (1, row * np.nan), (10**6, row)):
+        assert not collector.put(0, first, values)
+    assert collector.received[0] == 1
+
+
+def test_outputs_alone_give_the_cost_of_states_that_the_scenario_got_wrong():
+    believed = example("flexible_joints", robot={"kind": "joint"}, run={"duration": 4})
+    believed = replace(believed, gains=gcsync.design(believed).gains)
+    real = replace(believed, initial_states=np.random.default_rng(0).normal(size=(6, 4)))
+    collector, expected = collected(believed, rows_of(real, True)), gcsync.simulate(real)
+    assert collector.ledger.J_xphi == pytest.approx(expected.J_xphi, rel=1e-6)
+    np.testing.assert_allclose(collector.states, expected.final_states, atol=1e-6)
+
+
+def test_the_forecast_remainder_completes_the_predicted_total():
+    scenario = example("clean", run={"duration": 1})
+    result = gcsync.simulate(scenario)
+    remainder = CostForecast(scenario, result.certificate).remainder(scenario.steps)
+    assert remainder > 1
+    assert result.J_u + result.J_xphi + remainder == pytest.approx(result.certificate.predicted)
+
+
+def test_crossing_paths_and_saturation_are_foreseen():
+    gains = {"K_u": "[-1 0; 0 -1]", "K_phi": "[-1 0; 0 -1]"}
+    apart = example("robots_hexagon", gains=gains)
+    assert not any(
+        "collide" in note or "saturated" in note for note in gcsync.check(apart).warnings
+    )
+    crossing = example("robots_hexagon", gains=gains, initial_states=-2 * apart.formation)
+    notes = " ".join(gcsync.check(crossing).warnings)
+    assert "may collide" in notes
+    assert "saturated" in notes

@@ -1,0 +1,80 @@
+import sys
+import time
+from contextlib import ExitStack
+
+import numpy as np
+import pytest
+
+from gcsync import load, simulate
+from hosts import Hosts
+from running import Command, assert_same_run, gcsync
+from scenarios import ROOT, saved
+
+
+def run_on(hosts, path, ids, *options, robots=False, during=lambda: None):
+    """The station is on the last host. Returns its result."""
+    with ExitStack() as stack:
+
+        def start(host, *arguments):
+            return stack.enter_context(Command(*arguments, prefix=hosts.prefix(host)))
+
+        agents = [
+            start(i, "agent", path, f"--id={j}", "--wait-for-station", *options)
+            for i, j in enumerate(ids)
+        ]
+        for host, j in enumerate(ids if robots else ()):
+            start(host, "robot", path, f"--id={j}")
+        station = start(len(ids), "station", path, "--json", *options)
+        during()
+        result = station.ends_with(0).json
+        for agent in agents:
+            agent.ends_with(0)
+    return result
+
+
+def test_seven_hosts_give_the_simulated_result(tmp_path):
+    path = saved(tmp_path, "leaderless", run={"duration": 4})
+    with Hosts(7) as hosts:
+        result = run_on(hosts, path, range(1, 7))
+    assert_same_run(result, simulate(load(path)).to_dict())
+
+
+def test_a_hundred_agents_spread_over_four_hosts(tmp_path):
+    network = {"agents": 100, "edges": None, "topology": "grid"}
+    states = np.random.default_rng(0).normal(size=(100, 2)).tolist()
+    changes = {"cost": {"budget": 1e7}, "run": {"duration": 1}, "initial_states": states}
+    path = saved(tmp_path, "clean", network=network, **changes)
+    with Hosts(5) as hosts:
+        result = run_on(hosts, path, ["1-25", "26-50", "51-75", "76-100"])
+    assert_same_run(result, simulate(load(path)).to_dict())
+
+
+@pytest.mark.parametrize("fault", ["loss", "delay", "partition"])
+def test_wheeled_robots_form_up_in_real_time_over_a_bad_network(tmp_path, fault):
+    path = saved(
+        tmp_path,
+        "robots_hexagon",
+        run={"sample_period": 0.02, "duration": 12, "delay_steps": 2},
+        design={"decay_rate": 0.6, "max_input": 0.55},
+        robot={"sensor_timeout": 5},
+    )
+    gcsync("design", path, "--out", tmp_path)
+    with Hosts(7) as hosts:
+        hosts.loss, hosts.delay = 0.1 * (fault == "loss"), 0.03 * (fault == "delay")
+
+        def partition():
+            watch = "import client\nwith client.Client() as watcher: watcher.until_running()"
+            gcsync("-c", watch, program=sys.executable, prefix=hosts.prefix(6), cwd=ROOT / "tests")
+            hosts.cut_off = {0, 1}
+            time.sleep(2)
+            hosts.cut_off = set()
+
+        during = partition if fault == "partition" else lambda: None
+        gains = f"--gains={tmp_path}/gains.yaml"
+        result = run_on(hosts, path, range(1, 7), gains, robots=True, during=during)
+    centres = result["final_states"] - load(path).formation
+    assert np.linalg.norm(centres - centres.mean(axis=0), axis=1).max() < 0.02
+    assert result["clock_skew"] is not None
+    if fault != "delay":
+        assert sum(link["lost"] for link in result["links"]) > 300
+        assert "left the certificate's assumptions" in result["verdict"]

@@ -1,0 +1,179 @@
+import os
+import re
+import signal
+from contextlib import ExitStack
+from pathlib import Path
+
+import numpy as np
+import pytest
+from diagnostic_msgs.msg import DiagnosticArray
+from gcsync_msgs.msg import Cost
+from mcap.reader import make_reader
+from mcap_ros2.decoder import DecoderFactory
+from rcl_interfaces.srv import GetParameters, SetParameters
+from rclpy.parameter import Parameter
+from std_srvs.srv import Trigger
+from visualization_msgs.msg import MarkerArray
+
+import reference
+from client import Client
+from gcsync import Gains, load, simulate
+from running import Command, assert_same_run, gcsync, wait_until
+from scenarios import EXPECTED, PUBLISHED, document, example, saved
+
+
+@pytest.mark.parametrize("name", PUBLISHED)
+def test_published_gains_match_the_reference_values(name):
+    result = gcsync("run", name, "--json").json
+    assert_same_run(result, EXPECTED[name]["run"])
+    assert (result["within_budget"], result["missed_samples"]) == (True, 0)
+    assert result["K_u"] == document(name)["gains"]["K_u"]
+
+
+@pytest.mark.parametrize(
+    ("name", "options"),
+    [("leader_following", ["--method=lmi", "--solver=scs"]), ("directed_delayed", [])],
+)
+def test_the_design_nodes_gains_run_as_an_ode_solver_predicts(tmp_path, name, options):
+    path = saved(tmp_path, name, run={"duration": 3}, design={"decay_rate": 0.5})
+    result = gcsync("run", path, "--json", "--processes=2", *options).json
+    values = reference.integrate(
+        load(path), Gains(np.array(result["K_u"]), np.array(result["K_phi"]))
+    )
+    assert_same_run(result, dict(zip(("J_u", "J_xphi", "final_states"), values, strict=True)))
+
+
+def test_runs_at_once_and_in_a_row_agree_to_the_last_bit(tmp_path):
+    """A one-way chain, long enough for its leader to overrun any queue. GCSYNC_REPEATS adds runs."""
+    path = saved(tmp_path, "clean", network={"directed": True}, run={"duration": 40})
+    with ExitStack() as stack:
+        both = [
+            stack.enter_context(Command("run", path, "--json", f"--processes={p}")) for p in (1, 2)
+        ]
+        results = [command.ends_with(0).json for command in both]
+    results += [
+        gcsync("run", path, "--json").json for _ in range(int(os.environ.get("GCSYNC_REPEATS", 1)))
+    ]
+    assert len({str([r[key] for key in ("J_u", "J_xphi", "final_states")]) for r in results}) == 1
+    assert_same_run(results[0], simulate(load(path)).to_dict())
+
+
+def test_an_outside_client_sees_the_interface_and_stops_the_team(tmp_path):
+    path = saved(tmp_path, PUBLISHED[1], run={"duration": 300})
+    scenario, agents = load(path), [f"agent_{j}" for j in range(1, 7)]
+    arguments = "run", path, "--clock=realtime", "--namespace=/team", "--json"
+    with Command(*arguments) as run, Client() as client:
+        client.until_running(namespace="/team")
+        node = client.node
+        names = {(name, "/team") for name in ["design", "monitor", *agents]} | {("client", "/")}
+        client.until(lambda: set(node.get_node_names_and_namespaces()) == names)
+        for name in ("design", "agent_4"):
+            reply = client.call(
+                GetParameters, f"/team/{name}/get_parameters", names=["K_u", "K_phi"]
+            )
+            gains = [K.ravel().tolist() for K in (scenario.gains.K_u, scenario.gains.K_phi)]
+            assert [list(value.double_array_value) for value in reply.values] == gains
+            change = [Parameter("K_u", value=[0.0] * 6).to_parameter_msg()]
+            reply = client.call(SetParameters, f"/team/{name}/set_parameters", parameters=change)
+            assert not reply.results[0].successful
+
+        def heard(name):
+            topics = node.get_subscriber_names_and_types_by_node(name, "/team")
+            return {
+                int(re.search(r"\d+", topic)[0]) for topic, _ in topics if topic.endswith("/sample")
+            }
+
+        expected = [set(), {1, 3}, {2, 4}, {3, 5}, {4, 6}, {5, 1}, set(), set()]
+        client.until(lambda: [heard(name) for name in [*agents, "monitor", "design"]] == expected)
+
+        costs, markers = (
+            client.listen(Cost, "/team/cost"),
+            client.listen(MarkerArray, "/team/markers"),
+        )
+        health = client.listen(DiagnosticArray, "/diagnostics")
+        subjects = {"/team/monitor: budget", "/team/agent_2: links", "/team/agent_2: deadlines"}
+        client.until(lambda: subjects <= {s.name for array in health for s in array.status})
+        client.until(lambda: markers and costs and costs[-1].step)
+        assert 0 < costs[-1].j_u + costs[-1].j_xphi <= costs[-1].projected
+        points = {marker.ns: len(marker.points) for marker in markers[-1].markers}
+        assert points == {"agents": 6, "links": 12, "budget": 0, "numbers": 0}
+
+        assert client.call(Trigger, "/team/stop").success
+        run.process.wait(60)
+    assert run.process.returncode != 0
+    assert run.json["within_budget"] is not True
+    assert "stopped on request" in run.json["failures"][0]
+
+
+@pytest.mark.parametrize(
+    ("victim", "number"),
+    [
+        ("--id=3-4", signal.SIGKILL),
+        ("gcsync_agent.monitor_process", signal.SIGKILL),
+        (None, signal.SIGINT),
+        (None, signal.SIGTERM),
+    ],
+)
+def test_nothing_is_left_after_a_death_or_a_signal(tmp_path, victim, number):
+    path = saved(tmp_path, "clean", run={"duration": 1e5})
+    with Command("run", path, "--json", "--processes=2", start_new_session=True) as run:
+        with Client() as client:
+            client.until_running()
+        children = run.children()
+        maps = "".join(Path(f"/proc/{pid}/maps").read_text() for pid in children)
+        segments = set(re.findall(r"/dev/shm/fastrtps_\w+", maps))
+        assert len(segments) >= len(children) == 4
+        if victim:
+            os.kill(next(pid for pid, words in children.items() if victim in words), number)
+        else:
+            os.killpg(run.process.pid, number)
+        run.ends_with(3)
+    assert not [pid for pid in children if Path(f"/proc/{pid}").exists()]
+    assert not [name for name in segments if Path(name).exists()]
+    assert run.json["within_budget"] is None
+    if victim:
+        assert re.search("(agent_3-4|monitor) .* killed", run.json["failures"][0])
+
+
+def test_children_end_when_the_command_is_killed(tmp_path):
+    with Command("run", saved(tmp_path, "clean", run={"duration": 1e5}), "--processes=1") as run:
+        with Client() as client:
+            client.until_running()
+        children = run.children()
+        run.process.kill()
+
+    def alive(pid):
+        try:
+            return Path(f"/proc/{pid}/cmdline").read_text() != ""
+        except OSError:
+            return False
+
+    assert wait_until(lambda: not any(map(alive, children)))
+
+
+def test_a_failed_design_is_not_run_and_forced_divergence_is_over_budget(tmp_path):
+    path = saved(tmp_path, "double_integrators", cost={"budget": 100})
+    assert "least bound found" in gcsync("run", path, "--processes=1", status=1).stdout
+    forced = gcsync(
+        "run", "too_slow_for_published_gains", "--force", "--processes=1", "--json", status=1
+    )
+    assert forced.json["within_budget"] is False
+
+
+def test_a_bag_opens_in_an_independent_reader_and_gives_the_same_report(tmp_path):
+    path = saved(tmp_path, "clean", file="-a b;$(c) <i>.yaml")
+    gcsync("run", path, "--processes=2", "--record", "--out", tmp_path / "out")
+    with (tmp_path / "out" / "bag" / "bag.mcap").open("rb") as file:
+        reader = make_reader(file, decoder_factories=[DecoderFactory()])
+        assert reader.get_header().profile == "ros2"
+        decoded = list(reader.iter_decoded_messages())
+    samples = [m for _, channel, _, m in decoded if channel.topic == "/gcsync/agent_3/sample"]
+    assert [sample.step for sample in samples] == list(range(250))
+    outputs = simulate(example("clean")).states[:-1, 2, :1]
+    np.testing.assert_allclose([sample.y for sample in samples], outputs, atol=1e-9)
+
+    gcsync("report", tmp_path / "out" / "bag", "--out", tmp_path / "again")
+    first, again = ((tmp_path / name / "report.html").read_text() for name in ("out", "again"))
+    assert "-a b;$(c) &lt;i&gt;" in first
+    assert re.sub('src=".*?"', "", first) == re.sub('src=".*?"', "", again)
+    assert again.count("<img") == 5
