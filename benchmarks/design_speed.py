@@ -95,7 +95,7 @@ def methods() -> None:
         if scenario.gains:
             continue  # These repeat another scenario's network.
         search = Search(scenario, Spectrum(scenario), Deadline(60))
-        riccati = search.riccati_gains()[0]
+        riccati = search.riccati_gains[0]
         results = [
             gcsync.design(scenario, method="lmi"),
             gcsync.check(replace(scenario, budget=1e300), riccati),

@@ -11,9 +11,11 @@ import select
 import shutil
 import struct
 import subprocess
+import tempfile
 import threading
 import time
 from collections import deque
+from pathlib import Path
 
 import pytest
 
@@ -31,6 +33,7 @@ class Hosts:
         self._names = [f"gcs{os.getpid()}h{index}" for index in range(count)]
         self._switch = f"gcs{os.getpid()}sw"
         self._cables, self._closing = {}, False
+        self._memory = tempfile.TemporaryDirectory()
         self._relay = threading.Thread(target=self._carry)
 
     def __enter__(self):
@@ -44,6 +47,7 @@ class Hosts:
 
     def __exit__(self, *_):
         self._closing = True
+        self._memory.cleanup()
         if self._relay.is_alive():
             self._relay.join()
         for descriptor in self._cables:
@@ -53,8 +57,10 @@ class Hosts:
 
     def prefix(self, index):
         """Put this before a command to run it on a host."""
-        script = 'mount -t tmpfs tmpfs /dev/shm && ROS_AUTOMATIC_DISCOVERY_RANGE=SUBNET exec "$@"'
-        return [IP, "netns", "exec", self._names[index], "sh", "-c", script, "sh"]
+        memory = Path(self._memory.name, str(index))
+        memory.mkdir(exist_ok=True)
+        script = 'mount --bind "$0" /dev/shm && ROS_AUTOMATIC_DISCOVERY_RANGE=SUBNET exec "$@"'
+        return [IP, "netns", "exec", self._names[index], "sh", "-c", script, memory]
 
     def _tap(self, device, namespace):
         descriptor = os.open("/dev/net/tun", os.O_RDWR)

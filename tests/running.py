@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 GCSYNC = str(Path(sys.executable).with_name("gcsync"))
-PATIENCE = 120
+PATIENCE = 90
 
 
 def _refuse(constant):

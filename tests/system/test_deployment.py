@@ -59,7 +59,7 @@ def test_killing_the_station_does_not_disturb_the_agents(tmp_path, start):
     ] * 6
 
 
-@pytest.mark.parametrize(("clock", "duration"), [("realtime", 12), ("lockstep", 600)])
+@pytest.mark.parametrize(("clock", "duration"), [("realtime", 12), ("lockstep", 300)])
 def test_a_killed_agent_is_named_and_cannot_rejoin(tmp_path, start, clock, duration):
     path = saved(tmp_path, "clean", run={"duration": duration})
     station = start("station", path, "--json")

@@ -30,6 +30,8 @@ STATION_PATIENCE = 5.0
 """Seconds that a finished agent keeps its telemetry for a station that has not confirmed it."""
 FAREWELL = 0.5
 """Seconds for which an agent that ends early repeats its stop command and its last heartbeat."""
+DISCOVERY = 2.0
+"""The same for an agent that never started, whom the others may not have discovered yet."""
 
 
 @dataclass(frozen=True)
@@ -285,7 +287,8 @@ class Agent(Member):
         """Leaving discards what has not been delivered, so first let the others take it."""
         waited = now - self._ended_at
         if self.status.phase != AgentStatus.FINISHED:
-            return waited > FAREWELL
+            unheard = self._loop.stepper is None and not self._host.interrupted
+            return waited > (DISCOVERY if unheard else FAREWELL)
         if self._monitor.done or waited > self._options.timeout:
             return waited > FAREWELL or not self._scenario.robot
         listeners = (self._team.peers[j] for j in self._team.listeners)

@@ -3,7 +3,7 @@
 import contextlib
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from operator import gt
 
 import numpy as np
@@ -31,6 +31,9 @@ class Stage:
 
 STAGES = (Stage(5e-3, 20, 2e-3), Stage(6e-4, 150, 2e-4), Stage(6e-5, 1000, 5e-5))
 STARTS = 3
+MOST_SCATTERED = 16
+EXPLORING_WORK = 2500
+"""Evaluations that scattered starts may take. Those of a large plant count as several."""
 HOPELESS_EXCESS = 0.01
 """Inputs that pass their limit by this much under the last stage's penalty will not yield."""
 WHOLE_SYSTEM_WORK = 3e9
@@ -57,6 +60,7 @@ class Search:
         self._barrier = Barrier(scenario, spectrum)
         self._pieces, self._trusted = cost_model(self._loop, spectrum)
         self._evaluations = 300 + 15 * scenario.states * (scenario.inputs + scenario.outputs)
+        self._work = 0.0
         self._input_limit = None
         if scenario.design.max_input is not None and scenario.spread > 0:
             self._input_limit = InputLimit(self._loop, spectrum, scenario.design.max_input)
@@ -84,6 +88,7 @@ class Search:
 
         def scaled(of: Merit) -> Function:
             def function(x: Array) -> tuple[float, Array]:
+                self._work += 1 + (self._loop.order / 16) ** 2
                 with contextlib.suppress(UnstableError, np.linalg.LinAlgError):
                     value, by_K_u, by_K_phi, by_extra = of(*unpack(x))
                     gradient = np.concatenate([by_K_u.ravel(), by_K_phi.ravel(), [by_extra]])
@@ -113,6 +118,7 @@ class Search:
         shortfall = self._barrier.shortfall(gains, self.rate)
         return (0.0, self._log_cost(gains)) if shortfall < 0 else (shortfall, np.inf)
 
+    @cached_property
     def riccati_gains(self) -> list[Gains]:
         """The cheapest first, of those that meet the constraints. Then the nearest misses."""
         K_us = riccati.controllers(self._loop, self.rate)
@@ -121,9 +127,9 @@ class Search:
         K_u = min(K_us, key=lambda K_u: self._rank(Gains(K_u, K_phis[0])))
         return [Gains(K_u, K_phi) for K_phi in K_phis]
 
-    def feasible(self, gains: Gains) -> Gains | None:
+    def feasible(self, gains: Gains, rounds: int = 8) -> Gains | None:
         """Move gains inside the constraints, by driving the allowed shortfall below zero."""
-        for softness in 0.03 * 0.35 ** np.arange(8):
+        for softness in 0.03 * 0.35 ** np.arange(rounds):
             shortfall = self._barrier.shortfall(gains, self.rate)
             if shortfall < 0 or not np.isfinite(shortfall) or self._deadline.passed:
                 break
@@ -144,7 +150,7 @@ class Search:
 
     def starts(self, others: list[Gains], count: int = STARTS) -> list[Gains]:
         """Feasible gains to descend from, as unlike one another as can be had cheaply."""
-        candidates = self.riccati_gains()
+        candidates = self.riccati_gains
         found: list[Gains] = []
         for gains in [candidates[0], *others, *candidates[3::4]]:
             if len(found) < count and (inside := self.feasible(gains)):
@@ -206,18 +212,50 @@ class Search:
 
     def cheapest(self, starts: list[Gains]) -> Gains:
         """The cheapest gains found. They may still break a constraint, so ask `holds`."""
-        ends = [self._step(STAGES[0], gains) for gains in starts]
-        # Each descent balanced the barrier in its own way, so their merits do not compare.
-        gains = min((end[0] for end in ends), key=self._penalised_cost)
+        gains = self._explore(starts)
         for attempt in range(6):
             for stage in STAGES[0 if attempt else 1 :]:
-                gains = self._step(stage, gains)[0]
+                gains = self._settle(stage, gains)
             if self._input_limit and self._input_limit(gains)[0] > HOPELESS_EXCESS**2:
                 break
             gains = self._whole_step(gains)
             if self.holds(gains) or self._deadline.passed or not (inside := self.feasible(gains)):
                 break
             gains = inside
+        return gains
+
+    def _explore(self, starts: list[Gains]) -> Gains:
+        """Descend roughly from many starts, and return the best end.
+
+        The cost has several valleys, above all where the decay rate binds. The best of them can
+        be far from any Riccati gain. So more starts are scattered where that is the case.
+        """
+        ends = [self._step(STAGES[0], gains)[0] for gains in starts]
+        # Each descent balances the barrier in its own way, so their merits do not compare.
+        costs = [self._penalised_cost(gains) for gains in ends]
+        random, enough = np.random.default_rng(0), self._work + EXPLORING_WORK
+        for count in range(MOST_SCATTERED):
+            best = ends[int(np.argmin(costs))]
+            plain = np.ptp(costs) < 0.02 and self._barrier.shortfall(best, 1.1 * self.rate) < 0
+            if (count >= 2 and plain) or self._work > enough or self._deadline.passed:
+                break
+            around = random.choice(np.array(self.riccati_gains)) if count % 4 < 3 else best
+            K_u, K_phi = (
+                K * np.exp(0.6 * random.standard_normal(K.shape))
+                for K in (around.K_u, around.K_phi)
+            )
+            if start := self.feasible(Gains(K_u, K_phi), rounds=4):
+                ends.append(self._step(STAGES[0], start)[0])
+                costs.append(self._penalised_cost(ends[-1]))
+        return ends[int(np.argmin(costs))]
+
+    def _settle(self, stage: Stage, gains: Gains) -> Gains:
+        """A descent can stall in a curved valley. Starting it afresh moves it on."""
+        for _ in range(5):
+            before = self._penalised_cost(gains)
+            gains = self._step(stage, gains)[0]
+            if not before - self._penalised_cost(gains) > 0.005:
+                break
         return gains
 
     def _penalised_cost(self, gains: Gains) -> float:
