@@ -5,7 +5,7 @@ UV_VERSION := 0.13.15
 # The ROS wheels set this in a running Python, and it would keep ours from finding its libraries.
 unexport _ROS_WHEELS_BOOTSTRAP_COMPLETE
 
-.PHONY: setup demo test bench pins
+.PHONY: setup demo browser test test-long bench picture pins
 
 setup: .venv/.installed
 
@@ -23,11 +23,22 @@ $(BIN)/uv:
 demo: setup
 	$(BIN)/gcsync run config/leaderless.yaml
 
-test: setup
+# The report's test needs Chromium, and skips without it. Only root can install it here.
+browser:
+	-@command -v chromium >/dev/null || [ "$$(id -u)" != 0 ] || \
+		(apt-get update -qq && apt-get install -qq -y --no-install-recommends chromium) >/dev/null
+
+test: setup browser
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(BIN)/pytest -n 2
+	$(BIN)/pytest -n 2 --dist worksteal
+
+test-long: setup
+	$(BIN)/pytest -m long
+
+picture: setup
+	$(BIN)/python docs/picture.py
 
 bench: setup
 	$(BIN)/python benchmarks/run.py

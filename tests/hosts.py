@@ -68,7 +68,7 @@ class Hosts:
             descriptor, _TUNSETIFF, struct.pack("16sH", device.encode(), _TAP_WITHOUT_HEADER)
         )
         _ip("link", "set", device, "netns", namespace)
-        _ip("-n", namespace, "link", "set", device, "up")
+        _ip("-n", namespace, "link", "set", device, "up", "txqueuelen", "20000")
         return descriptor
 
     def _build(self):

@@ -39,6 +39,7 @@ def test_seven_hosts_give_the_simulated_result(tmp_path):
     assert_same_run(result, simulate(load(path)).to_dict())
 
 
+@pytest.mark.long
 def test_a_hundred_agents_spread_over_four_hosts(tmp_path):
     network = {"agents": 100, "edges": None, "topology": "grid"}
     states = np.random.default_rng(0).normal(size=(100, 2)).tolist()
@@ -49,7 +50,13 @@ def test_a_hundred_agents_spread_over_four_hosts(tmp_path):
     assert_same_run(result, simulate(load(path)).to_dict())
 
 
-@pytest.mark.parametrize("fault", ["loss", "delay", "partition"])
+@pytest.mark.parametrize(
+    "fault",
+    [
+        "loss, delay and partition",
+        *(pytest.param(alone, marks=pytest.mark.long) for alone in ("loss", "delay", "partition")),
+    ],
+)
 def test_wheeled_robots_form_up_in_real_time_over_a_bad_network(tmp_path, fault):
     path = saved(
         tmp_path,
@@ -60,7 +67,7 @@ def test_wheeled_robots_form_up_in_real_time_over_a_bad_network(tmp_path, fault)
     )
     gcsync("design", path, "--out", tmp_path)
     with Hosts(7) as hosts:
-        hosts.loss, hosts.delay = 0.1 * (fault == "loss"), 0.03 * (fault == "delay")
+        hosts.loss, hosts.delay = 0.1 * ("loss" in fault), 0.03 * ("delay" in fault)
 
         def partition():
             watch = "import client\nwith client.Client() as watcher: watcher.until_running()"
@@ -69,7 +76,7 @@ def test_wheeled_robots_form_up_in_real_time_over_a_bad_network(tmp_path, fault)
             time.sleep(2)
             hosts.cut_off = set()
 
-        during = partition if fault == "partition" else lambda: None
+        during = partition if "partition" in fault else lambda: None
         gains = f"--gains={tmp_path}/gains.yaml"
         result = run_on(hosts, path, range(1, 7), gains, robots=True, during=during)
     centres = result["final_states"] - load(path).formation

@@ -43,18 +43,24 @@ def test_the_design_nodes_gains_run_as_an_ode_solver_predicts(tmp_path, name, op
     assert_same_run(result, dict(zip(("J_u", "J_xphi", "final_states"), values, strict=True)))
 
 
-def test_runs_at_once_and_in_a_row_agree_to_the_last_bit(tmp_path):
-    """A one-way chain, long enough for its leader to overrun any queue. GCSYNC_REPEATS adds runs."""
+def outcomes(results):
+    return {str([r[key] for key in ("J_u", "J_xphi", "final_states")]) for r in results}
+
+
+@pytest.mark.long
+def test_twenty_runs_in_a_row_agree_to_the_last_bit():
+    assert len(outcomes(gcsync("run", "leaderless", "--json").json for _ in range(20))) == 1
+
+
+def test_two_runs_at_once_agree_to_the_last_bit(tmp_path):
+    """A one-way chain, long enough for its leader to overrun any queue."""
     path = saved(tmp_path, "clean", network={"directed": True}, run={"duration": 40})
     with ExitStack() as stack:
         both = [
             stack.enter_context(Command("run", path, "--json", f"--processes={p}")) for p in (1, 2)
         ]
         results = [command.ends_with(0).json for command in both]
-    results += [
-        gcsync("run", path, "--json").json for _ in range(int(os.environ.get("GCSYNC_REPEATS", 1)))
-    ]
-    assert len({str([r[key] for key in ("J_u", "J_xphi", "final_states")]) for r in results}) == 1
+    assert len(outcomes(results)) == 1
     assert_same_run(results[0], simulate(load(path)).to_dict())
 
 
@@ -121,7 +127,8 @@ def test_nothing_is_left_after_a_death_or_a_signal(tmp_path, victim, number):
             client.until_running()
         children = run.children()
         maps = "".join(Path(f"/proc/{pid}/maps").read_text() for pid in children)
-        segments = set(re.findall(r"/dev/shm/fastrtps_\w+", maps))
+        # Ports from 7000 up are shared with other domains, and so with other tests.
+        segments = set(re.findall(r"/dev/shm/fastrtps_(?!port70\d\d\b)\w+", maps))
         assert len(segments) >= len(children) == 4
         if victim:
             os.kill(next(pid for pid, words in children.items() if victim in words), number)

@@ -292,6 +292,6 @@ class Agent(Member):
         if self._monitor.done or waited > self._options.timeout:
             return waited > FAREWELL or not self._scenario.robot
         listeners = (self._team.peers[j] for j in self._team.listeners)
-        if self._options.wait_for_station or waited < STATION_PATIENCE:
+        if waited < STATION_PATIENCE:
             return False
         return all(peer.ended or now - peer.heard_at > SILENCE for peer in listeners)
