@@ -112,16 +112,21 @@ def certify(
         J_xphi=found.J_xphi,
         largest_spread=largest_spread,
         edge_scale_range=margins.edge_scale_range(),
-        warnings=_warnings(scenario, gains, decay_rate(radius, scenario.sample_period)),
+        warnings=_warnings(scenario, gains, decay_rate(radius, scenario.sample_period), bound),
     )
 
 
-def _warnings(scenario: Scenario, gains: Gains, rate: float) -> tuple[str, ...]:
+def _warnings(scenario: Scenario, gains: Gains, rate: float, bound: float) -> tuple[str, ...]:
     goal, notes = scenario.design, []
     if rate < goal.decay_rate * (1 - 1e-6):
         notes.append(
             f"Disagreement decays at {rate:.3g} 1/s, which is below the design.decay_rate "
             f"of {goal.decay_rate:.3g}."
+        )
+    if scenario.robot and 0.9 * scenario.budget < bound <= scenario.budget:
+        notes.append(
+            "The bound is within 10% of the budget. It holds for the linear model, so this leaves "
+            "little room for robots that differ from it."
         )
     if goal.max_input is not None:
         peaks = peak_inputs(scenario, gains)[0].max(axis=0)

@@ -1,5 +1,6 @@
 """The figures of a run. None of them holds users' text."""
 
+import math
 import warnings
 from collections.abc import Callable
 from typing import Any
@@ -53,9 +54,10 @@ def _each_agent(panel: Any, times: Array, values: Array, **style: Any) -> None:
 def _legend(figure: Any, panel: Any) -> None:
     handles, labels = panel.get_legend_handles_labels()
     if handles:
-        figure.legend(
-            handles, labels, loc="outside upper center", ncols=7, frameon=False, fontsize=9
-        )
+        # Matplotlib 3.6 cannot leave room for a figure's legend by itself.
+        room = 0.1 + 0.25 * math.ceil(len(handles) / 7)
+        figure.get_layout_engine().set(rect=(0, 0, 1, 1 - room / figure.get_figheight()))
+        figure.legend(handles, labels, loc="upper center", ncols=7, frameon=False, fontsize=9)
 
 
 def cost(scenario: Scenario, summary: Summary, history: History) -> Any:
