@@ -91,7 +91,10 @@ def waiting() -> None:
     scenario = ring(6, 100)
     commands = [("station",), ("agent", "--id=1"), ("agent", "--id=2")]
     children = [
-        subprocess.Popen([*GCSYNC, *c, scenario], stderr=subprocess.DEVNULL) for c in commands
+        subprocess.Popen(
+            [*GCSYNC, *c, scenario], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
+        )
+        for c in commands
     ]
     time.sleep(8)
     station = Path(f"/proc/{children[0].pid}/task/{children[0].pid}/children").read_text().split()

@@ -16,7 +16,7 @@ from std_msgs.msg import Empty
 
 from gcsync_agent import gains_source
 from gcsync_agent.control_loop import SILENCE, ControlLoop
-from gcsync_agent.host import Host, Member
+from gcsync_agent.host import TICK, Host, Member
 from gcsync_agent.plant import Plant, PlantError
 from gcsync_agent.reporter import Reporter
 from gcsync_agent.team import Start, Team, is_younger
@@ -96,8 +96,10 @@ class Agent(Member):
         self.subscribe(
             AgentStatus, topics.status(index), self._on_namesake, topics.HEARTBEAT, raw=True
         )
-        self.subscribe(Empty, topics.STOP, self._on_stop, topics.EVENTS)
-        self.subscribe(msg.MonitorStatus, topics.MONITOR_STATUS, self._on_monitor, topics.LATCHED)
+        self.subscribe_shared(Empty, topics.STOP, self._on_stop, topics.EVENTS)
+        self.subscribe_shared(
+            msg.MonitorStatus, topics.MONITOR_STATUS, self._on_monitor, topics.LATCHED
+        )
 
         certificate = gains_source.from_parameters(self, scenario) or options.certificate
         if certificate and certificate.gains and not certificate.certified and options.certify:
@@ -105,7 +107,7 @@ class Agent(Member):
         if certificate:
             self._adopt(certificate)
         else:
-            self.subscribe(msg.Gains, topics.GAINS, self._on_gains, topics.LATCHED)
+            self.subscribe_shared(msg.Gains, topics.GAINS, self._on_gains, topics.LATCHED)
 
     @property
     def exit_status(self) -> Exit:
@@ -146,6 +148,8 @@ class Agent(Member):
 
     def _on_peer(self, peer: int, status: Any) -> None:
         now = time.monotonic()
+        if self.status.phase == AgentStatus.WAITING and not self._team.peers[peer].instance:
+            self._reporter.hurry_until = now + TICK  # The peer waits to hear that it is known.
         if ending := self._team.hear(peer, status, now):
             self._end(ending.phase, ending.detail)
         elif self.status.phase == AgentStatus.WAITING:

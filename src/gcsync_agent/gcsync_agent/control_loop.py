@@ -87,7 +87,8 @@ class ControlLoop:
         if sample is None or sample[1] != peer.instance:
             self.inbox.rejected[slot] += self.running
             return
-        self.inbox.put(slot, sample[0], sample[2])
+        if not self.inbox.put(slot, sample[0], sample[2]):
+            return
         if not self._realtime:
             self.advance()
         elif self._overdue and self.running:

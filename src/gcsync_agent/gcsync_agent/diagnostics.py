@@ -17,7 +17,7 @@ class Diagnostics:
 
     def __init__(self, node: Member) -> None:
         self._node = node
-        self._publisher = node.publisher(DiagnosticArray, topics.DIAGNOSTICS, topics.EVENTS)
+        self._publisher = node.shared_publisher(DiagnosticArray, topics.DIAGNOSTICS, topics.REPORTS)
         self._next = 0.0
 
     def due(self, now: float) -> bool:

@@ -35,9 +35,13 @@ class Member(Node):
     done = False
 
     def __init__(self, host: "Host", name: str) -> None:
-        # Discovery pays for every service, and one node can describe the whole process's types.
-        describes = Parameter("start_type_description_service", value=not host.members)
-        super().__init__(name, namespace=host.namespace, parameter_overrides=[describes])
+        # Discovery takes time for every endpoint, so the first node serves the whole process
+        # with its type descriptions and its /rosout publisher.
+        first = not host.members
+        describes = Parameter("start_type_description_service", value=first)
+        super().__init__(
+            name, namespace=host.namespace, enable_rosout=first, parameter_overrides=[describes]
+        )
         self._host = host
         host.members.append(self)
 
@@ -67,8 +71,32 @@ class Member(Node):
             kind, topic, guarded, profile, event_callbacks=events, raw=raw
         )
 
+    def shared_publisher(self, kind: Any, topic: str, qos: Qos) -> Any:
+        """One publisher for all of the process's nodes."""
+        publishers = self._host.publishers
+        if topic not in publishers:
+            publishers[topic] = self.publisher(kind, topic, qos)
+        return publishers[topic]
+
+    def subscribe_shared(
+        self, kind: Any, topic: str, callback: Callable[[Any], None], qos: Qos
+    ) -> None:
+        """One subscription for all of the process's nodes, for what the whole team is told."""
+        callbacks = self._host.listeners.setdefault(topic, [])
+        callbacks.append(self._host.guarded(callback))
+
+        def pass_on(message: Any) -> None:
+            for each in callbacks:
+                each(message)
+
+        if len(callbacks) == 1:
+            self.subscribe(kind, topic, pass_on, qos)
+
     def warn(self, text: str) -> None:
-        self.get_logger().warning(printable(text))
+        first = self._host.members[0]
+        first.get_logger().warning(
+            printable(text if self is first else f"{self.get_name()}: {text}")
+        )
 
     def mention_waiting(self, now: float, awaited: str) -> None:
         """Say what the node waits for, once that takes long, and then now and again."""
@@ -83,6 +111,8 @@ class Host:
     def __init__(self, namespace: str, ros_arguments: list[str]) -> None:
         self.namespace = namespace
         self.members: list[Member] = []
+        self.publishers: dict[str, Any] = {}
+        self.listeners: dict[str, list[Callable[[Any], None]]] = {}
         self.interrupted = False
         self.next_notice = math.inf
         """One node speaks for the process."""

@@ -20,19 +20,21 @@ class Inbox:
         """Missed samples that came afterwards."""
         self.rejected = [0] * self._slots
 
-    def put(self, slot: int, step: int, values: Values) -> None:
+    def put(self, slot: int, step: int, values: Values) -> bool:
+        """Return whether the sample may have completed its step."""
         if self.next_step <= step < self.next_step + self._window:
             samples = self._steps.get(step)
             if samples is None:
                 samples = self._steps[step] = [None] * self._slots
             if samples[slot] is None:
                 samples[slot] = values
-                return
+                return None not in samples or bool(self.abandoned)
         elif step in self._missing[slot]:
             del self._missing[slot][step]
             self.late[slot] += 1
-            return
+            return False
         self.rejected[slot] += 1
+        return False
 
     def awaited(self) -> list[int]:
         """The slots whose sample of the next step is still to come."""

@@ -1,6 +1,8 @@
 """One agent's way through the periods of a run. It knows nothing of ROS or of clocks."""
 
+import struct
 from array import array
+from functools import partial
 
 import numpy as np
 
@@ -38,7 +40,9 @@ class Stepper:
     ) -> None:
         n, m, p = scenario.states, scenario.inputs, scenario.outputs
         self._robot, self._inbox = plant if scenario.robot else None, inbox
-        self._advance = period_matrix(scenario, index, gains).dot
+        matrix = period_matrix(scenario, index, gains)
+        self._multiply, self._known = matrix.dot, np.zeros(matrix.shape[1])
+        self._fill = partial(struct.Struct(f"{matrix.shape[1]}d").pack_into, self._known.data, 0)
         self._delay = scenario.delay_steps
         self._phi, self._u = slice(n, 2 * n), slice(2 * n, 2 * n + m)
         self._state, self._y = slice(2 * n + m), slice(2 * n + m, 2 * n + m + p)
@@ -79,7 +83,8 @@ class Stepper:
         before, known = self._values, self._values[self._state]
         for sample in self._inbox.take() if self.step >= self._delay else self._silence:
             known += sample
-        self._values = self._advance(known).tolist()
+        self._fill(*known)  # This is quicker than NumPy's own conversion of a list.
+        self._values = self._multiply(self._known).tolist()
         self._record(before, self._values[self._v])
         self.step += 1
         self.begun = False

@@ -21,7 +21,8 @@ from gcsync_core.scenario import Scenario
 from gcsync_core.summary import Summary
 from gcsync_core.text import describe
 from gcsync_design import designer
-from gcsync_design.certify import certify
+from gcsync_design.certify import certify, cost_per_spread
+from gcsync_design.spectrum import Spectrum
 
 
 def _request(s: Settings) -> designer.Request:
@@ -87,9 +88,10 @@ def run(settings: Settings, stdout: TextIO) -> Exit:
     scenario = preflight.load_for_ros(settings, simulated_robots=True)
     plan.network(scenario, settings)  # Refuses a network that is too large, before any other work.
     if scenario.gains and not settings.force:
-        certificate = certify(scenario, scenario.gains)
-        if not certificate.certified:
-            return _show(scenario, Summary.not_run(scenario, certificate), settings, stdout)
+        cost = cost_per_spread(scenario, scenario.gains, Spectrum(scenario))
+        if not cost * scenario.spread <= scenario.budget:  # The design node would refuse them.
+            refused = Summary.not_run(scenario, certify(scenario, scenario.gains))
+            return _show(scenario, refused, settings, stdout)
     isolation = Isolation(settings.namespace)
     settings = replace(
         settings, ros=("--ros-args", "--disable-external-lib-logs", "--", *settings.ros)

@@ -65,6 +65,8 @@ class Qos:
 
 LATCHED = Qos(1, latched=True)
 EVENTS = Qos(10)
+REPORTS = Qos(200)
+"""For diagnostics, which all agents of a process send at once."""
 HEARTBEAT = Qos(10, reliable=False)
 """Heartbeats repeat, and a lost one must not hold up the next."""
 SENSOR = Qos(5, reliable=False)

@@ -65,6 +65,7 @@ def _evaluate(loop: Loop, gains: Gains, spectrum: Spectrum) -> tuple[float, Cost
     return radius, replace(found, per_spread=found.per_spread * (1 + allowance))
 
 
+@np.errstate(all="ignore")
 def cost_per_spread(scenario: Scenario, gains: Gains, spectrum: Spectrum) -> float:
     """λmax(P), or infinity for an unstable network."""
     found = _evaluate(Loop(scenario), gains, spectrum)[1]

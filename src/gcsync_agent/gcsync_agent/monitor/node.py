@@ -29,6 +29,8 @@ from gcsync_core.summary import Summary, summarise
 from gcsync_core.telemetry import Collector
 from gcsync_core.text import name_agents
 
+COUNT_INTERVAL = 0.25
+"""Seconds between additions to the ledger. Each takes time from agents on this machine."""
 LAST_WORDS = 0.2
 """Seconds that the monitor stays to deliver its last messages."""
 STRAGGLERS = 1.0
@@ -57,7 +59,7 @@ class Monitor(Member):
         self._certificate: Certificate | None = None
         self._created = time.monotonic()
         self._ending_since = self._leave_at = math.inf
-        self._elapsed = 0.0
+        self._elapsed = self._next_count = 0.0
         self.summary: Summary | None = None
         self.others_ready: Callable[[], bool] = lambda: True
         """Whether the process's other nodes are ready for the run."""
@@ -177,7 +179,9 @@ class Monitor(Member):
         left = roster.in_phase(AgentStatus.FAILED, AgentStatus.STOPPED, AgentStatus.REFUSED)
         silent = roster.silent(now)
         # An agent that left may still have rows on their way, up to the step that it announced.
-        collector.count(silent | {i for i in left if collector.received[i] >= left[i].step})
+        if now >= self._next_count:
+            self._next_count = now + COUNT_INTERVAL
+            collector.count(silent | {i for i in left if collector.received[i] >= left[i].step})
         unfinished = {i for i in range(self._scenario.agents) if not collector.has_all_of(i)}
         if unfinished <= silent | set(left) or (self._options.fail_fast and left):
             self._ending_since = min(self._ending_since, now)
