@@ -1,5 +1,6 @@
 """One process's ROS context and executor, and the base of the nodes that share them."""
 
+import gc
 import math
 import time
 from collections.abc import Callable
@@ -182,6 +183,7 @@ class Host:
         members[0].create_timer(TICK, housekeeping)
         for member in members:
             self._executor.add_node(member)
+        gc.freeze()  # So that no collection in the run has to walk all that exists now.
         never = Future()
         while not all(member.done for member in members) and time.monotonic() < give_up:
             wait = min(member.deadline for member in members) - time.monotonic()

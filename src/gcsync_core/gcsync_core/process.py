@@ -1,6 +1,7 @@
 """What all of gcsync's programs share: exit statuses, signals, standard output and arguments."""
 
 import argparse
+import gc
 import os
 import re
 import signal
@@ -44,6 +45,9 @@ def exit_with(
 ) -> NoReturn:
     """Run `main` and exit. Users see a traceback only if they set GCSYNC_DEBUG."""
     on_stop_signals(_interrupt)
+    # Both shorten the start: imports make few cycles, and idle BLAS threads would spin.
+    gc.set_threshold(100_000)
+    os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "12")
     try:
         status = main()
     except KeyboardInterrupt:

@@ -262,13 +262,35 @@ class Search:
         excess = self._input_limit(gains)[0] if self._input_limit else 0.0
         return self._log_cost(gains) + excess / STAGES[0].softness
 
+    def _speed_up(
+        self, stage: Stage, gains: Gains, speed_up: float, log_budget: float
+    ) -> tuple[Gains, float, float]:
+        """Descend afresh for as long as that raises the rate, as `_settle` does for the cost."""
+        for _ in range(6):
+            before = speed_up
+            gains, speed_up, merit = self._step(stage, gains, speed_up, log_budget)
+            if speed_up - before < 0.01:
+                break
+        return gains, speed_up, merit
+
+    def _explore_speed(self, cheapest: Gains, log_budget: float) -> tuple[Gains, float]:
+        """The fastest gains need not lie in the valley of the cheapest, so try Riccati gains too."""
+        enough = self._work + 2 * EXPLORING_WORK
+        ends = [self._speed_up(STAGES[0], cheapest, 0.0, log_budget)]
+        for start in self.starts([]):
+            if self._work < enough:
+                ends.append(self._speed_up(STAGES[0], start, 0.0, log_budget))
+        return min(ends, key=lambda end: end[2])[:2]
+
     def fastest(self, gains: Gains, cost_of: Callable[[Gains], float], most: float) -> Gains:
         """From gains that hold, the fastest found whose true `cost_of` is at most `most`."""
         best, log_most = gains, np.log(most) - 5e-4
         log_budget, speed_up = log_most - np.log(cost_of(gains)) + self._log_cost(gains), 0.0
         for attempt in range(8):
-            for stage in STAGES[1 if speed_up else 0 :]:
-                gains, speed_up, _ = self._step(stage, gains, speed_up, log_budget)
+            if not speed_up:
+                gains, speed_up = self._explore_speed(gains, log_budget)
+            for stage in STAGES[1:]:
+                gains, speed_up, _ = self._speed_up(stage, gains, speed_up, log_budget)
             cost, rate = cost_of(gains), self.rate * np.exp(speed_up)
             if self._barrier.watch_violations(gains, rate) or not np.isfinite(cost):
                 gains, speed_up = best, 0.0
