@@ -82,6 +82,15 @@ def simulate(settings: Settings, stdout: TextIO) -> Exit:
     return _show(scenario, summary, settings, stdout)
 
 
+def _save(scenario: Scenario, summary: Summary, out: Path | None) -> None:
+    """Also after a refusal or a failure, so that no earlier verdict is left standing."""
+    if out:
+        from gcsync_bringup.report.sources import rebuild_report
+
+        output_folder.save_result(out, scenario, summary)
+        rebuild_report(out)
+
+
 def run(settings: Settings, stdout: TextIO) -> Exit:
     from gcsync_bringup.isolation import Isolation
 
@@ -91,6 +100,7 @@ def run(settings: Settings, stdout: TextIO) -> Exit:
         cost = cost_per_spread(scenario, scenario.gains, Spectrum(scenario))
         if not cost * scenario.spread <= scenario.budget:  # The design node would refuse them.
             refused = Summary.not_run(scenario, certify(scenario, scenario.gains))
+            _save(scenario, refused, settings.out)
             return _show(scenario, refused, settings, stdout)
     isolation = Isolation(settings.namespace)
     settings = replace(
@@ -125,24 +135,19 @@ def _follow(
         summary = Summary(scenario.name, None, scenario.budget)
         if concluded:
             summary = output_folder.parse_summary(result.read_text(encoding="utf-8"), result)
-    if outcome.interrupted and not settings.json:
-        return Exit.FAILED
     if outcome.death or not concluded:
         cause = outcome.death or "The monitor ended without a verdict."
         # What the monitor saw after that was only this command stopping the rest.
         seen = [failure for failure in summary.failures if "was interrupted" not in failure]
         over = False if summary.within_budget is False else None
         summary = replace(summary, within_budget=over, failures=[cause, *seen])
-    if settings.out and concluded:
-        from gcsync_bringup.report.sources import rebuild_report
-
-        output_folder.save_result(settings.out, scenario, summary)
-        if not outcome.interrupted:
-            rebuild_report(settings.out)
+    _save(scenario, summary, settings.out)
+    if outcome.interrupted and not settings.json:
+        return Exit.FAILED
     status = _show(scenario, summary, settings, stdout)
     if Exit.BAD_INPUT in outcome.statuses.values():
         return Exit.BAD_INPUT
-    return Exit.FAILED if outcome.death else status
+    return Exit.FAILED if outcome.death or outcome.interrupted else status
 
 
 @shared_memory.tidied()
