@@ -1,4 +1,4 @@
-"""Build hook: generate gcsync_msgs with rosidl, and put it in the wheel."""
+"""Build hook: put gcsync_msgs, generated with rosidl, and the examples in the wheel."""
 
 import importlib.util
 import os
@@ -46,6 +46,10 @@ class MessagesHook(BuildHookInterface):
     work: Path | None = None
 
     def initialize(self, version: str, build_data: dict[str, Any]) -> None:
+        if version != "editable":
+            # In the checkout this is a link to config/, which a source archive does not keep.
+            for path in Path(self.root, "config").glob("*.yaml"):
+                build_data["force_include"][str(path)] = f"gcsync_bringup/examples/{path.name}"
         ament = importlib.util.find_spec("ament_package")
         if ament is None or ament.origin is None or not shutil.which(os.environ.get("CXX", "c++")):
             self.app.display_warning("No ROS 2 wheels or no C++ compiler: skipping gcsync_msgs.")

@@ -42,6 +42,8 @@ def decode(data: bytes) -> str:
     try:
         text = data.decode(encoding or "utf-8")
     except UnicodeDecodeError:
-        text = data.decode(encoding or "cp1252", errors="replace")
+        # A file with true minus signs is UTF-8 with a stray byte, not a code page.
+        guess = "utf-8" if "\u2212".encode() in data else "cp1252"
+        text = data.decode(encoding or guess, errors="replace")
     text = re.sub("\r+\n?", "\n", text).rstrip("\x1a")
     return _INVISIBLE.sub("", _ODD_SPACES.sub(" ", text))

@@ -47,7 +47,10 @@ def parse_document(text: str, file: str) -> Node:
         cause = f"not valid YAML: {error.problem}"
         if error.context_mark and error.context_mark.line != line:
             cause += f", {error.context} from line {error.context_mark.line + 1}"
-        if "\t" in "".join(text.split("\n")[line : line + 1]):
+        written = "".join(text.split("\n")[line : line + 1])
+        if written.startswith("```"):
+            cause += ". Remove the Markdown fences"
+        elif "\t" in written:
             cause += ". Indent with spaces, not tabs"
         elif error.context and "flow sequence" in error.context:
             cause += ". To paste a matrix just as it is, put it on indented lines after a |"
