@@ -2,6 +2,8 @@
 
 FILE_BYTES = 8 * 2**20
 MATRIX_FILE_BYTES = 64 * 2**20
+LINES = 500_000
+"""Of a scenario file, and also the rows of a matrix that is written as text."""
 NESTING = 16
 ALIASES = 10_000
 VALUES = 500_000

@@ -31,7 +31,7 @@ _FIGURES = {
         "On a log scale. The dashed line has the certified decay rate.",
     ),
     "inputs": ("Inputs", "The inputs that were applied."),
-    "graph": ("Graph", "In small graphs, an arrow points at the listener of a one-way link."),
+    "graph": ("Graph", "Who hears whom."),
 }
 
 
@@ -61,6 +61,8 @@ def _figure(name: str, figure: Any, scenario: Scenario) -> str:
         caption += f" These are the first {figures.DRAWN_CHANNELS} of {channels}."
     if name in ("states", "disagreement", "inputs") and scenario.agents > figures.DRAWN_AGENTS:
         caption += f" The band holds all agents, and the lines are {figures.DRAWN_AGENTS} of them."
+    if name == "graph" and scenario.agents <= figures.DRAWN_AGENTS:
+        caption += " A one-way link has an arrow at its listener. Weights other than 1 are shown."
     if name == "graph" and scenario.graph.leader is not None:
         caption += f" The leader, agent {scenario.graph.leader + 1}, has a red ring."
     picture = io.BytesIO()
@@ -125,7 +127,7 @@ def write_report(path: Path, scenario: Scenario, summary: Summary, history: Hist
         f"<p><b>{_safe(scenario.name)}</b>: {team}</p></header>",
         _table(findings + [row for row in design if row[0] == "Note"]),
         *(_figure(name, figure, scenario) for name, figure in drawn.items()),
-        "<h2>Certificate</h2>",
+        "<h2>Certificate</h2>" * bool(design),
         _table(row for row in design if row[0] not in ("Note", "Room")),
         f"<h2>Margins</h2>{_margins(scenario, summary)}",
         f"<h2>Link health</h2>{_link_health(summary)}",

@@ -39,6 +39,8 @@ def read_document(path: Path) -> Node:
 
 
 def parse_document(text: str, file: str) -> Node:
+    if text.count("\n") > limits.LINES:
+        raise InputError(f"{file}:{limits.LINES + 1}: over the limit of {limits.LINES:,} lines.")
     try:
         return _Builder(text, file).document()
     except yaml.MarkedYAMLError as error:

@@ -51,6 +51,8 @@ def parse_matrix(text: str) -> Table:
     """Read [0 1; 0 0], rows on lines, [[0. 1.] [0. 0.]], array(...), diag(...) or eye(n)."""
     if len(text) > limits.TEXT_MATRIX_ENTRIES:
         refuse_long_text(text)
+    if max(text.count(";"), text.count("\n")) > limits.LINES:
+        raise MatrixError(f"over the limit of {limits.LINES:,} rows in a text. Use a .npy file.")
     text = _COMMENT.sub("", text).rstrip().removesuffix(";").rstrip()
     if call := _CALL.fullmatch(text.lstrip()):
         table = _parse_literal(call[2].strip())

@@ -60,7 +60,7 @@ def why_infeasible(scenario: Scenario, spectrum: Spectrum, deadline: Deadline) -
         found = [] if deadline.passed else Search(eased, spectrum, deadline).starts([], 1)
         return found[0] if found else None
 
-    causes = []
+    causes, sizes = [], np.abs(spectrum.eigenvalues)
     gentle = min(rate, 1 / h) / 1000
     if attempt(h, delay, gentle):
         low, high = gentle, rate
@@ -89,8 +89,12 @@ def why_infeasible(scenario: Scenario, spectrum: Spectrum, deadline: Deadline) -
         causes.append(
             "The search ran out of time before it found stable gains. Raise --time-limit."
         )
+    elif causes and sizes.max() > 30 * sizes.min():
+        causes.append(
+            "A better connected graph would help too: one gain must serve Laplacian eigenvalues "
+            f"from {sizes.min():.3g} to {sizes.max():.3g}."
+        )
     elif not causes:
-        sizes = np.abs(spectrum.eigenvalues)
         causes.append(
             "No gains were found that are stable, with margins, for all Laplacian eigenvalues "
             f"from {sizes.min():.3g} to {sizes.max():.3g}, even at shorter periods. A better "
