@@ -5,6 +5,7 @@ import sys
 from pathlib import Path
 
 import pytest
+
 from scenarios import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

@@ -18,6 +18,9 @@ from gcsync_core.scenario import Gains, Scenario
 
 BATCH = 100
 """Steps between reports, which also tell one-way speakers how far this agent has come."""
+# An agent that nothing holds up must still let signals, heartbeats and samples through.
+LONGEST_LOCKSTEP_BURST = 1000
+LONGEST_CATCH_UP = 20
 SILENCE = 10.0
 """Seconds after which a lock-step agent goes on without a peer."""
 
@@ -111,7 +114,9 @@ class ControlLoop:
     def advance(self) -> None:
         """In lock-step: take every step that the samples, the plant and the listeners allow."""
         stepper = self.stepper
-        while self.running and stepper:
+        for _ in range(LONGEST_LOCKSTEP_BURST):
+            if not self.running or stepper is None:
+                return
             if stepper.begun:
                 if not stepper.can_end():
                     return
@@ -133,7 +138,9 @@ class ControlLoop:
     def on_deadline(self, now: float) -> None:
         """In real time: step k begins at t0 + k·h, with the samples that have come by then."""
         stepper = self.stepper
-        while self.running and stepper:
+        for _ in range(LONGEST_CATCH_UP):
+            if not self.running or stepper is None:
+                return
             due = self.started_at + (stepper.step + stepper.begun) * self._period
             # After a stall that held up everyone, neighbours get half a period to catch up too.
             self._overdue = due <= now < self._grace and not stepper.can_end()

@@ -4,7 +4,6 @@ That is the segments of killed Fast DDS processes, and the wake-up files that th
 whenever rclpy is imported.
 """
 
-import fcntl
 import os
 import re
 import time
@@ -27,6 +26,8 @@ def snapshot() -> set[str]:
 
 def _locked(path: Path) -> bool:
     """Fast DDS holds a lock on an _el or _sl file for as long as it uses the segment."""
+    import fcntl  # Not at the top, since the commands without ROS also run where it is missing.
+
     try:
         with path.open("rb") as file:
             fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)

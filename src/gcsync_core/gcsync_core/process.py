@@ -14,7 +14,7 @@ from typing import NoReturn, TextIO
 from gcsync_core.errors import Exit, InputError, RunError
 from gcsync_core.options import CLOCKS, NAMESPACE, WAIT_SECONDS
 
-STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+STOP_SIGNALS = [s for s in signal.Signals if s.name in ("SIGINT", "SIGTERM", "SIGHUP")]
 
 
 def printable(text: str) -> str:
@@ -30,7 +30,7 @@ def say(message: str) -> None:
 
 def on_stop_signals(handler: Callable[[], None]) -> None:
     for number in STOP_SIGNALS:
-        if not (number == signal.SIGHUP and signal.getsignal(number) == signal.SIG_IGN):  # nohup
+        if not (number.name == "SIGHUP" and signal.getsignal(number) == signal.SIG_IGN):  # nohup
             signal.signal(number, lambda *_: handler())
 
 

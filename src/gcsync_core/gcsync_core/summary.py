@@ -145,9 +145,10 @@ def summarise(
             and predicted <= min(scenario.budget, 1.001 * ledger.total)
         )
     if scenario.robot and certificate.bound and ledger.total > certificate.bound * (1 + 1e-6):
+        excess = 100 * (ledger.total / certificate.bound - 1)
         warnings = [
             *warnings,
-            f"The cost is {100 * (ledger.total / certificate.bound - 1):.3g}% above the bound, which "
+            f"The cost is {excess:.3g}% above the bound, which "
             "holds for the linear model and the scenario's spread. The robots differ from those.",
         ]
     with np.errstate(all="ignore"):

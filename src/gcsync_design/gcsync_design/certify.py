@@ -122,7 +122,7 @@ def _warnings(scenario: Scenario, gains: Gains, rate: float, bound: float) -> tu
     if rate < goal.decay_rate * (1 - 1e-6):
         notes.append(
             f"Disagreement decays at {rate:.3g} 1/s, which is below the design.decay_rate "
-            f"of {goal.decay_rate:.3g}."
+            f"of {goal.decay_rate:.3g} (by default, 5 / duration)."
         )
     if scenario.robot and 0.9 * scenario.budget < bound <= scenario.budget:
         notes.append(

@@ -57,7 +57,8 @@ def _legend(figure: Any, panel: Any) -> None:
         # Matplotlib 3.6 cannot leave room for a figure's legend by itself.
         room = 0.1 + 0.25 * math.ceil(len(handles) / 7)
         figure.get_layout_engine().set(rect=(0, 0, 1, 1 - room / figure.get_figheight()))
-        figure.legend(handles, labels, loc="upper center", ncols=7, frameon=False, fontsize=9)
+        compact = {"frameon": False, "fontsize": 9, "columnspacing": 1.0}
+        figure.legend(handles, labels, loc="upper center", ncols=7, **compact)
 
 
 def cost(scenario: Scenario, summary: Summary, history: History) -> Any:

@@ -274,7 +274,7 @@ class Search:
         return gains, speed_up, merit
 
     def _explore_speed(self, cheapest: Gains, log_budget: float) -> tuple[Gains, float]:
-        """The fastest gains need not lie in the valley of the cheapest, so try Riccati gains too."""
+        """The fastest gains need not lie in the cheapest valley, so try Riccati gains too."""
         enough = self._work + 2 * EXPLORING_WORK
         ends = [self._speed_up(STAGES[0], cheapest, 0.0, log_budget)]
         for start in self.starts([]):
