@@ -44,9 +44,9 @@ def baseline(
 
 
 def lockstep(agents: int, processes: int, steps: int, target: float) -> None:
-    """Three alternating pairs of runs. Each figure is the median."""
+    """Five alternating pairs of runs. Each figure is the median."""
     bare, ours, scenario = [], [], ring(agents, steps)
-    for _ in range(3):
+    for _ in range(5):
         bare.append(baseline(agents, processes, steps))
         run = measure("run", scenario, f"--processes={processes}")
         start = run.result["start_time"] - run.launched

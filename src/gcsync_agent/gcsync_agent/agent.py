@@ -176,6 +176,8 @@ class Agent(Member):
 
     def _on_monitor(self, status: Any) -> None:
         self._monitor = status
+        if self.status.phase == AgentStatus.WAITING:
+            self._try_to_start(time.monotonic())
 
     def _on_stop(self, _: Any) -> None:
         self._end(AgentStatus.STOPPED, "the team was stopped on request")

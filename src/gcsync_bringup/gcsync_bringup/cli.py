@@ -93,6 +93,7 @@ def _scenario_command(name: str, summary: str, example: str, *option_names: str)
             raise click.UsageError(f"{name} starts no ROS node, so it takes no --ros-args.")
         if given.get("json"):
             _error_streams.append(stdout)
+        process.defer_numpy_tools()
 
         from gcsync_bringup import commands
         from gcsync_bringup.plan import Settings

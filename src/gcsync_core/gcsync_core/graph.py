@@ -53,7 +53,12 @@ class Graph:
         return dict(zip(speakers.tolist(), weights.tolist(), strict=True))
 
     def listeners_of(self, agent: int) -> list[int]:
-        return [int(listener) for listener in self.weights[:, [agent]].nonzero()[0]]
+        row = slice(*self._heard_from.indptr[agent : agent + 2])
+        return sorted(self._heard_from.indices[row].tolist())
+
+    @cached_property
+    def _heard_from(self) -> sparse.csr_matrix:
+        return sparse.csr_matrix(self.weights.T)
 
     @cached_property
     def groups(self) -> Array:

@@ -2,13 +2,16 @@
 
 import argparse
 import gc
+import importlib
 import os
 import re
 import signal
 import sys
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
+from types import ModuleType
 from typing import NoReturn, TextIO
 
 from gcsync_core.errors import Exit, InputError, RunError
@@ -67,6 +70,24 @@ def exit_with(
     for number in STOP_SIGNALS:
         signal.signal(number, signal.SIG_IGN)
     sys.exit(int(status))
+
+
+def _from_module(module: str, name: str) -> object:
+    return getattr(importlib.import_module(module), name)
+
+
+def defer_numpy_tools() -> None:
+    """Call before importing SciPy, to cut a third of that time.
+
+    SciPy copies every attribute of NumPy, which loads NumPy's Fortran and testing tools.
+    After this, they load when something in them is first used.
+    """
+    import numpy as np
+
+    for name in ("f2py", "testing"):
+        deferred = ModuleType(f"numpy.{name}")
+        vars(deferred)["__getattr__"] = partial(_from_module, deferred.__name__)
+        vars(np).setdefault(name, deferred)
 
 
 def reserve_stdout() -> TextIO:
@@ -142,4 +163,5 @@ def parse_node_arguments(parser: argparse.ArgumentParser) -> argparse.Namespace:
     arguments = parser.parse_args(own)
     arguments.namespace = checked_namespace(arguments.namespace)
     arguments.ros = ros
+    defer_numpy_tools()
     return arguments
