@@ -32,9 +32,15 @@ def write(document: dict[str, Any]) -> str:
 
 
 def ring(agents: int, steps: int, period: float = 0.005) -> str:
-    """The paper's plant and sizes on a ring. Its poles are moved left, so any length is stable."""
-    document = gcsync.load("leaderless_published_gains").to_dict()
-    document["agent"]["A"] = (np.array(document["agent"]["A"]) - 0.65 * np.eye(3)).tolist()
+    """The paper's plant and gains on a ring, made stable for any length and any period.
+
+    The poles are moved left, and time is scaled so that a step does the same at every period.
+    """
+    paper = gcsync.load("leaderless_published_gains")
+    document, speed = paper.to_dict(), paper.sample_period / period
+    document["agent"]["A"] = (speed * (paper.A - 0.65 * np.eye(3))).tolist()
+    document["agent"]["B"] = (speed * paper.B).tolist()
+    document["gains"]["K_phi"] = (speed * paper.gains.K_phi).tolist()
     document["network"] = {"agents": agents, "topology": "ring"}
     document["cost"]["budget"] = 1e12
     document["initial_states"] = (

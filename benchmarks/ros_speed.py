@@ -75,7 +75,7 @@ def realtime() -> None:
     for share in (0.5, 0.8):
         rate = share * highest
         steps = round(rate * REALTIME_SECONDS)
-        run = measure("run", ring(6, steps, 1 / rate), "--clock=realtime", "--force")
+        run = measure("run", ring(6, steps, 1 / rate), "--clock=realtime")
         missed = run.result["missed_samples"] / (12 * steps)
         work = f"6 agents in real time, at {share} of the baseline's {highest} Hz"
         row(work, f"{missed:.3%} missed", "0.1%", missed < TOLERATED)
