@@ -64,6 +64,30 @@ def test_two_runs_at_once_agree_to_the_last_bit(tmp_path):
     assert_same_run(results[0], simulate(load(path)).to_dict())
 
 
+def test_a_larger_team_shares_processes_and_keeps_its_design_node(tmp_path):
+    path = saved(
+        tmp_path,
+        PUBLISHED[0],
+        network={"agents": 12, "edges": [[j, j % 12 + 1] for j in range(1, 13)]},
+        initial_states=np.random.default_rng(0).normal(size=(12, 3)).tolist(),
+        run={"duration": 1},
+    )
+    expected = simulate(load(path))
+    with Command("run", path, "--json", "--processes=2") as run:
+        with Client() as client:
+            # Without one of its agents' processes, the team waits, so there is time to look.
+            (held,) = wait_until(
+                lambda: [pid for pid, words in run.children().items() if "--id=7-12" in words]
+            )
+            assert len(run.children()) == 3
+            os.kill(held, signal.SIGSTOP)
+            reply = client.call(GetParameters, "/gcsync/design/get_parameters", names=["K_u"])
+            os.kill(held, signal.SIGCONT)
+        run.ends_with(0)
+    assert list(reply.values[0].double_array_value) == np.ravel(run.json["K_u"]).tolist()
+    assert_same_run(run.json, expected.to_dict())
+
+
 def test_an_outside_client_sees_the_interface_and_stops_the_team(tmp_path):
     path = saved(tmp_path, PUBLISHED[1], run={"duration": 300})
     scenario, agents = load(path), [f"agent_{j}" for j in range(1, 7)]

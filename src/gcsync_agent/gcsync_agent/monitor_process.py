@@ -1,18 +1,30 @@
 """The monitor's program. It prints the verdict, and exits with its status."""
 
+import argparse
+from collections.abc import Callable
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from gcsync_core import process
 from gcsync_core.errors import Exit, InputError
 
+if TYPE_CHECKING:
+    from gcsync_agent.host import Host
 
-def _run() -> int:
+
+def monitor_parser() -> argparse.ArgumentParser:
     parser = process.node_parser("Add up a run's costs, and give the verdict.", "team")
     parser.add_argument("--out", type=Path, help="write the results to this folder")
     parser.add_argument("--record", action="store_true", help="also write a bag there")
     parser.add_argument("--fail-fast", action="store_true", help="end at the first failed agent")
     parser.add_argument("--result", type=Path, help="write the summary here, and print nothing")
-    given = process.parse_node_arguments(parser)
+    return parser
+
+
+def run_monitor(
+    given: argparse.Namespace, add_nodes: Callable[["Host"], None] | None = None
+) -> Exit:
+    """`add_nodes` can put other nodes into the monitor's process."""
     if given.record and not given.out:
         raise InputError("--record needs --out.")
     stdout = process.reserve_stdout()
@@ -35,6 +47,8 @@ def _run() -> int:
         Host(given.namespace, given.ros) as host,
     ):
         monitor, recorder = Monitor(host, scenario, options, writers + bars), None
+        if add_nodes:
+            add_nodes(host)
         if given.record:
             from gcsync_agent.monitor.recorder import Recorder
 
@@ -57,7 +71,9 @@ def _run() -> int:
 
 
 def main() -> None:
-    process.exit_with(_run, Exit.FAILED)
+    process.exit_with(
+        lambda: run_monitor(process.parse_node_arguments(monitor_parser())), Exit.FAILED
+    )
 
 
 if __name__ == "__main__":

@@ -104,9 +104,16 @@ def _as_ids(indices: list[int]) -> str:
     return ",".join(str(index + 1) for index in indices)
 
 
-def station(settings: Settings) -> list[Process]:
-    """The monitor, whose exit ends the plan, and the design node."""
-    watching = settings.arguments("force", "timeout", "out", "record", "fail_fast", "result")
+def station(settings: Settings, together: bool = False) -> list[Process]:
+    """The monitor, whose exit ends the plan, and the design node.
+
+    With given gains they can be `together` in one process, which saves discovery a participant.
+    """
+    names = ("force", "timeout", "out", "record", "fail_fast", "result")
+    if together:
+        both = settings.arguments(*names, "gains")
+        return [Process("monitor", "gcsync_bringup.station_process", both, ends_by_itself=True)]
+    watching = settings.arguments(*names)
     designing = settings.arguments("gains", "method", "objective", "solver", "time_limit")
     return [
         Process("monitor", "gcsync_agent.monitor_process", watching, ends_by_itself=True),
@@ -139,7 +146,8 @@ def network(scenario: "Scenario", settings: Settings) -> list[Process]:
         fail_fast=True,
     )
     shared = settings.arguments("clock", "force", "timeout", "wait_for_station")
-    plan = station(settings) + [
+    together = scenario.gains is not None and scenario.agents > OWN_PROCESS_UP_TO
+    plan = station(settings, together) + [
         Process(
             f"agent_{ids}",
             "gcsync_agent.agent_process",

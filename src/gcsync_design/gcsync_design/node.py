@@ -1,7 +1,7 @@
 """The design node. It solves once, then holds the gains as parameters and on a latched topic."""
 
 import threading
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from gcsync_core import options, process, topics
 from gcsync_core.errors import Exit, InputError
@@ -10,16 +10,37 @@ if TYPE_CHECKING:
     from gcsync_core.certificate import Certificate
 
 
+def announce(node: Any, certificate: "Certificate", fingerprint: str) -> None:
+    """Make `node` hold the result, as parameters and on the latched topic."""
+    from gcsync_msgs.msg import Gains
+    from rcl_interfaces.msg import ParameterDescriptor
+    from rclpy.event_handler import PublisherEventCallbacks
+    from rclpy.qos import QoSProfile
+
+    from gcsync_core.files import json_text
+
+    for warning in certificate.warnings:
+        process.say(warning)
+    message = Gains(
+        scenario=fingerprint,
+        certified=certificate.certified,
+        json=json_text(certificate.to_dict()),
+    )
+    if gains := certificate.gains:
+        message.k_u, message.k_phi = gains.K_u.ravel().tolist(), gains.K_phi.ravel().tolist()
+        for name, values in (("K_u", message.k_u), ("K_phi", message.k_phi)):
+            fixed = ParameterDescriptor(description=f"{name}, row-major", read_only=True)
+            node.declare_parameter(name, list(values), fixed, ignore_override=True)
+    latched = QoSProfile(**topics.LATCHED.arguments())
+    events = PublisherEventCallbacks(use_default_callbacks=False)
+    node.create_publisher(Gains, topics.GAINS, latched, event_callbacks=events).publish(message)
+
+
 def serve(certificate: "Certificate", fingerprint: str, namespace: str, ros: list[str]) -> None:
     """Publish the result until the process is told to stop."""
     import rclpy
-    from gcsync_msgs.msg import Gains
-    from rcl_interfaces.msg import ParameterDescriptor
     from rclpy.executors import SingleThreadedExecutor
-    from rclpy.qos import QoSProfile
     from rclpy.signals import SignalHandlerOptions
-
-    from gcsync_core.files import json_text
 
     stop = threading.Event()
     process.on_stop_signals(stop.set)
@@ -31,18 +52,7 @@ def serve(certificate: "Certificate", fingerprint: str, namespace: str, ros: lis
     node = rclpy.create_node(topics.DESIGN_NODE, namespace=namespace)
     executor = SingleThreadedExecutor()
     try:
-        message = Gains(
-            scenario=fingerprint,
-            certified=certificate.certified,
-            json=json_text(certificate.to_dict()),
-        )
-        if gains := certificate.gains:
-            message.k_u, message.k_phi = gains.K_u.ravel().tolist(), gains.K_phi.ravel().tolist()
-            for name, values in (("K_u", message.k_u), ("K_phi", message.k_phi)):
-                fixed = ParameterDescriptor(description=f"{name}, row-major", read_only=True)
-                node.declare_parameter(name, list(values), fixed, ignore_override=True)
-        latched = QoSProfile(**topics.LATCHED.arguments())
-        node.create_publisher(Gains, topics.GAINS, latched).publish(message)
+        announce(node, certificate, fingerprint)
         executor.add_node(node)
         while not stop.is_set():
             executor.spin_once(timeout_sec=0.1)
@@ -67,8 +77,6 @@ def _run() -> int:
     scenario = load_with_gains(given.scenario, given.gains)
     request = Request(given.method, given.objective, given.solver, given.time_limit, process.say)
     certificate = for_running(scenario, request)
-    for warning in certificate.warnings:
-        process.say(warning)
     serve(certificate, scenario.fingerprint, given.namespace, given.ros)
     return Exit.SUCCESS
 
