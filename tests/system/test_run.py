@@ -146,8 +146,12 @@ def test_an_outside_client_sees_the_interface_and_stops_the_team(tmp_path):
 )
 def test_nothing_is_left_after_a_death_or_a_signal(tmp_path, victim, number):
     path = saved(tmp_path, "clean", run={"duration": 1e5})
-    with Command("run", path, "--json", "--processes=2", start_new_session=True) as run:
+    stale = {str(file) for file in Path("/dev/shm").iterdir()}
+    with ExitStack() as stack:
+        # The client comes first, so that the run also writes to a port that is older than itself.
         with Client() as client:
+            command = Command("run", path, "--json", "--processes=2", start_new_session=True)
+            run = stack.enter_context(command)
             client.until_running()
         children = run.children()
         maps = "".join(Path(f"/proc/{pid}/maps").read_text() for pid in children)
@@ -160,7 +164,7 @@ def test_nothing_is_left_after_a_death_or_a_signal(tmp_path, victim, number):
             os.killpg(run.process.pid, number)
         run.ends_with(3)
     assert not [pid for pid in children if Path(f"/proc/{pid}").exists()]
-    assert not [name for name in segments if Path(name).exists()]
+    assert not [name for name in segments - stale if Path(name).exists()]
     assert run.json["within_budget"] is None
     if victim:
         assert re.search("(agent_3-4|monitor) .* killed", run.json["failures"][0])

@@ -18,12 +18,6 @@ _NAME = re.compile(
 )
 
 
-def snapshot() -> set[str]:
-    return (
-        {name for name in os.listdir(FOLDER) if _NAME.fullmatch(name)} if FOLDER.is_dir() else set()
-    )
-
-
 def _locked(path: Path) -> bool:
     """Fast DDS holds a lock on an _el or _sl file for as long as it uses the segment."""
     import fcntl  # Not at the top, since the commands without ROS also run where it is missing.
@@ -38,10 +32,11 @@ def _locked(path: Path) -> bool:
     return False
 
 
-def _abandoned(before: set[str]) -> set[str]:
+def _abandoned() -> set[str]:
     segments = defaultdict(set)
-    for name in snapshot() - before:
-        segments[_NAME.sub(r"\1", name)].add(name)
+    for name in os.listdir(FOLDER) if FOLDER.is_dir() else []:
+        if match := _NAME.fullmatch(name):
+            segments[match[1]].add(name)
     return {
         name
         for segment, names in segments.items()
@@ -52,13 +47,16 @@ def _abandoned(before: set[str]) -> set[str]:
 
 @contextmanager
 def tidied() -> Iterator[None]:
-    """On leaving, remove the files that are new and that no process holds."""
-    before = snapshot()
+    """On leaving, remove the files that have been abandoned since entering.
+
+    They need not be new: a killed process also strands the port of an older node that it wrote to.
+    """
+    before = _abandoned()
     try:
         yield
     finally:
-        if candidates := _abandoned(before):
+        if candidates := _abandoned() - before:
             time.sleep(0.2)  # Another program may be between making a segment and locking it.
-            for name in candidates & _abandoned(before):
+            for name in candidates & _abandoned():
                 with suppress(OSError):
                     (FOLDER / name).unlink()
