@@ -86,7 +86,17 @@ def test_intruders_and_bad_samples_leave_a_run_alone(tmp_path, start):
         instance = client.until_running().instance
         duplicate = start("agent", path, "--id=2", "--clock=realtime")
         second = start("station", path)
+        beats = client.listen(AgentStatus, "/gcsync/agent_2/status")
+
+        def probe():
+            bad.publish(Sample())
+            sent = time.time()
+            client.until(lambda: beats and beats[-1].stamp > sent + 0.3)
+            return sum(beats[-1].rejected)
+
+        # Best-effort samples vanish until the listener, too, has matched this publisher.
         client.until(bad.get_subscription_count)
+        probes = client.until(probe)
         good = {"instance": instance, "step": 200, "y": [1.0], "phi": [0.0, 0.0]}
         faults = (
             {"y": []},
@@ -100,7 +110,7 @@ def test_intruders_and_bad_samples_leave_a_run_alone(tmp_path, start):
         result = station.ends_with(0).json
     assert any(words in duplicate.ends_with(3).stderr for words in ("duplicate", "cannot rejoin"))
     assert "another monitor" in second.ends_with(3).stdout
-    assert sum(link["rejected"] for link in result["links"]) == len(faults)
+    assert sum(link["rejected"] for link in result["links"]) == probes + len(faults)
     assert "second process for agent 2" in result["warnings"][0]
 
 

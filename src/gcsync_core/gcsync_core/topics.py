@@ -64,6 +64,8 @@ class Qos:
 
 
 LATCHED = Qos(1, latched=True)
+LATCHED_BY_SEVERAL = Qos(10, latched=True)
+"""A reader's depth counts the messages of all writers, so at 1 they would displace each other."""
 EVENTS = Qos(10)
 REPORTS = Qos(200)
 """For diagnostics, which all agents of a process send at once."""

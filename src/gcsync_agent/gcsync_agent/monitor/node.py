@@ -75,7 +75,9 @@ class Monitor(Member):
         self._markers = Markers(self, scenario)
         self._truth = GroundTruth(self, scenario) if scenario.robot else None
         self.create_service(Trigger, topics.STOP, self._on_stop)
-        self.subscribe(MonitorStatus, topics.MONITOR_STATUS, self._on_namesake, topics.LATCHED)
+        self.subscribe(
+            MonitorStatus, topics.MONITOR_STATUS, self._on_namesake, topics.LATCHED_BY_SEVERAL
+        )
         self._unmatched = []
         for index in range(scenario.agents):
             hear, take = partial(self._on_status, index), partial(self._on_telemetry, index)
@@ -103,6 +105,7 @@ class Monitor(Member):
                 )
             else:
                 self.warn("A second monitor has appeared in this namespace.")
+                self._announcer.publish(self._status)  # Agents go by the last status they heard.
 
     def _on_gains(self, message: Any) -> None:
         if self._certificate is None:
