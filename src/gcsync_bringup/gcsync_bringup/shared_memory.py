@@ -8,7 +8,7 @@ import os
 import re
 import time
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -32,7 +32,21 @@ def _locked(path: Path) -> bool:
     return False
 
 
-def _abandoned() -> set[str]:
+def _mapped_ports() -> set[str]:
+    """Ports that a writer still holds, which takes no lock.
+
+    The last holder deletes its port by name. Had we removed the file, it would delete the port of
+    the next process to take that number, and leave that process deaf.
+    """
+    port = re.compile(re.escape(os.fsencode(FOLDER)) + rb"/(fast(?:rtps|dds)_port\d+)\n")
+    names = set()
+    for pid in filter(str.isdigit, os.listdir("/proc")):
+        with suppress(OSError):
+            names.update(port.findall(Path("/proc", pid, "maps").read_bytes()))
+    return set(map(os.fsdecode, names))
+
+
+def _abandoned(in_use: Container[str] = ()) -> set[str]:
     segments = defaultdict(set)
     for name in os.listdir(FOLDER) if FOLDER.is_dir() else []:
         if match := _NAME.fullmatch(name):
@@ -40,7 +54,8 @@ def _abandoned() -> set[str]:
     return {
         name
         for segment, names in segments.items()
-        if not any(_locked(FOLDER / f"{segment}_{kind}") for kind in ("el", "sl"))
+        if segment not in in_use
+        and not any(_locked(FOLDER / f"{segment}_{kind}") for kind in ("el", "sl"))
         for name in names
     }
 
@@ -57,6 +72,6 @@ def tidied() -> Iterator[None]:
     finally:
         if candidates := _abandoned() - before:
             time.sleep(0.2)  # Another program may be between making a segment and locking it.
-            for name in candidates & _abandoned():
+            for name in candidates & _abandoned(_mapped_ports()):
                 with suppress(OSError):
                     (FOLDER / name).unlink()

@@ -1,0 +1,51 @@
+import fcntl
+import mmap
+from contextlib import ExitStack
+
+import pytest
+
+from gcsync_bringup import shared_memory
+
+
+@pytest.fixture
+def folder(tmp_path, monkeypatch):
+    monkeypatch.setattr(shared_memory, "FOLDER", tmp_path)
+    return tmp_path
+
+
+def make(folder, segment):
+    names = {segment, f"{segment}_el", f"sem.{segment}_mutex"}
+    for name in names:
+        (folder / name).write_bytes(b"\0")
+    return names
+
+
+def lock(folder, segment):
+    file = (folder / f"{segment}_el").open("rb")
+    fcntl.flock(file, fcntl.LOCK_EX)
+    return file
+
+
+def left(folder):
+    return {file.name for file in folder.iterdir()}
+
+
+def test_only_what_was_abandoned_meanwhile_is_removed(folder):
+    kept = make(folder, "fastrtps_port7411")
+    make(folder, "fastrtps_port7413")
+    older_node = lock(folder, "fastrtps_port7413")
+    with ExitStack() as living, shared_memory.tidied():
+        older_node.close()
+        make(folder, "fastrtps_0a1b")
+        kept |= make(folder, "fastrtps_2c3d") | make(folder, "another_program")
+        living.enter_context(lock(folder, "fastrtps_2c3d"))
+    assert left(folder) == kept
+
+
+def test_a_port_stays_while_a_writer_maps_it(folder):
+    with ExitStack() as living, shared_memory.tidied():
+        kept = make(folder, "fastrtps_port7411")
+        make(folder, "fastrtps_port741")
+        with (folder / "fastrtps_port7411").open("r+b") as file:
+            living.enter_context(mmap.mmap(file.fileno(), 0))
+    assert left(folder) == kept
