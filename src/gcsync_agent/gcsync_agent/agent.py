@@ -30,7 +30,7 @@ STATION_PATIENCE = 5.0
 """Seconds that a finished agent keeps its telemetry for a station that has not confirmed it."""
 FAREWELL = 0.5
 """Seconds for which an agent that ends early repeats its stop command and its last heartbeat."""
-DISCOVERY = 2.0
+DISCOVERY = 3.0
 """The same for an agent that never started, whom the others may not have discovered yet."""
 
 

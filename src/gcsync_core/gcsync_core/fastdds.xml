@@ -1,10 +1,14 @@
 <?xml version="1.0" encoding="UTF-8"?>
 <profiles xmlns="http://www.eprosima.com/XMLSchemas/fastRTPS_Profiles">
-  <!-- Processes that miss each other's first announcements would wait 3 s for the next. -->
+  <!-- By default, a process that joins late can wait 3 s for the others' next announcement. -->
   <participant profile_name="gcsync_participant" is_default_profile="true">
     <rtps>
       <builtin>
         <discovery_config>
+          <leaseAnnouncement>
+            <sec>1</sec>
+            <nanosec>0</nanosec>
+          </leaseAnnouncement>
           <initialAnnouncements>
             <count>15</count>
             <period>
