@@ -53,12 +53,11 @@ class Graph:
         return dict(zip(speakers.tolist(), weights.tolist(), strict=True))
 
     def listeners_of(self, agent: int) -> list[int]:
-        row = slice(*self._heard_from.indptr[agent : agent + 2])
-        return sorted(self._heard_from.indices[row].tolist())
+        return sorted(self._reversed.heard_by(agent))
 
     @cached_property
-    def _heard_from(self) -> sparse.csr_matrix:
-        return sparse.csr_matrix(self.weights.T)
+    def _reversed(self) -> "Graph":
+        return Graph(sparse.csr_matrix(self.weights.T))
 
     @cached_property
     def groups(self) -> Array:
@@ -75,7 +74,7 @@ class Graph:
 
     def reached_from(self, agent: int) -> Array:
         """The agents that hear `agent`, at first or later hand, nearest first."""
-        return csgraph.breadth_first_order(self.weights.T, agent, return_predecessors=False)
+        return csgraph.breadth_first_order(self._reversed.weights, agent, return_predecessors=False)
 
     @cached_property
     def influence(self) -> Array:
