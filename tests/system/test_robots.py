@@ -89,7 +89,7 @@ def test_a_moving_robot_gets_a_stop_command(tmp_path, fault):
             if fault.startswith("SIG"):
                 agents.process.send_signal(getattr(signal, fault))
             if fault == "stop":
-                client.until(stop.get_subscription_count)
+                client.until(lambda: stop.get_subscription_count() == 1)
                 stop.publish(Empty())
             client.until(lambda: robots.commands[-1] == Twist())
             if fault in ("stale", "non-finite"):
