@@ -11,10 +11,10 @@ from scipy.linalg import block_diag, solve_discrete_lyapunov
 
 import gcsync
 from gcsync_bringup.templates import examples
+from gcsync_design.certificate.loop import Blocks, Loop
+from gcsync_design.certificate.spectrum import Spectrum
 from gcsync_design.deadline import Deadline
-from gcsync_design.loop import Blocks, Loop
 from gcsync_design.optimiser.search import Search
-from gcsync_design.spectrum import Spectrum
 
 
 def random_network(agents: int, directed: bool = False) -> dict[str, Any]:

@@ -6,12 +6,12 @@ import pytest
 
 import gcsync
 import reference
+from gcsync_design.certificate.loop import Loop
+from gcsync_design.certificate.spectrum import Spectrum
 from gcsync_design.deadline import Deadline
-from gcsync_design.loop import Loop
 from gcsync_design.optimiser.barrier import Barrier
 from gcsync_design.optimiser.input_limit import InputLimit
 from gcsync_design.optimiser.objective import cost_model, log_worst_cost
-from gcsync_design.spectrum import Spectrum
 from scenarios import EXPECTED, example
 
 

@@ -17,7 +17,7 @@ from gcsync_core.reading.section import Section
 from gcsync_core.scenario import Gains, Scenario
 from gcsync_core.summary import Summary
 from gcsync_design import designer
-from gcsync_design.certify import certify
+from gcsync_design.certificate.certify import certify
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

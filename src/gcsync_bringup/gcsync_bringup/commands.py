@@ -21,8 +21,8 @@ from gcsync_core.scenario import Scenario
 from gcsync_core.summary import Summary
 from gcsync_core.text import describe
 from gcsync_design import designer
-from gcsync_design.certify import certify, cost_per_spread
-from gcsync_design.spectrum import Spectrum
+from gcsync_design.certificate.certify import certify, cost_per_spread
+from gcsync_design.certificate.spectrum import Spectrum
 
 
 def _request(s: Settings) -> designer.Request:

@@ -8,7 +8,7 @@ from gcsync_core.common_motion import refuse_overflow
 from gcsync_core.errors import InputError, RunError
 from gcsync_core.gains_file import load_with_gains
 from gcsync_core.scenario import Joints, Scenario
-from gcsync_design.certify import refuse_too_large
+from gcsync_design.certificate.certify import refuse_too_large
 
 _ROS = (
     "pip brings it on Linux x86_64 with Python 3.10 to 3.13. Elsewhere, build gcsync with colcon "

@@ -10,11 +10,11 @@ from gcsync_core.certificate import Certificate
 from gcsync_core.errors import require
 from gcsync_core.options import DESIGN_SECONDS, SOLVERS
 from gcsync_core.scenario import Gains, Scenario
-from gcsync_design.certify import certify, refuse_too_large
+from gcsync_design.certificate.certify import certify, refuse_too_large
+from gcsync_design.certificate.spectrum import Spectrum
 from gcsync_design.deadline import Deadline, Progress
 from gcsync_design.optimiser.diagnosis import structural_obstacle
 from gcsync_design.optimiser.method import optimise
-from gcsync_design.spectrum import Spectrum
 
 if TYPE_CHECKING:
     from gcsync_design.paper.method import Paper

@@ -7,11 +7,11 @@ from scipy.linalg import matrix_balance, null_space
 
 from gcsync_core.arrays import Array
 from gcsync_core.scenario import Gains, Scenario
-from gcsync_design.certify import round_down
+from gcsync_design.certificate.certify import round_down
+from gcsync_design.certificate.large_graph import krylov_basis
+from gcsync_design.certificate.spectrum import Spectrum
 from gcsync_design.deadline import Deadline
-from gcsync_design.large_graph import krylov_basis
 from gcsync_design.optimiser.search import Search
-from gcsync_design.spectrum import Spectrum
 
 NOT_A_PROOF = "This is the result of a search, not a proof that no gains exist."
 

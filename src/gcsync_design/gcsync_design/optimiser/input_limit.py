@@ -4,11 +4,11 @@ import numpy as np
 
 from gcsync_core.arrays import Array
 from gcsync_core.scenario import Gains
-from gcsync_design.inputs import peak_inputs
-from gcsync_design.large_graph import krylov_basis
-from gcsync_design.loop import Blocks, Loop
-from gcsync_design.lyapunov import adjoint
-from gcsync_design.spectrum import Spectrum
+from gcsync_design.certificate.inputs import peak_inputs
+from gcsync_design.certificate.large_graph import krylov_basis
+from gcsync_design.certificate.loop import Blocks, Loop
+from gcsync_design.certificate.lyapunov import adjoint
+from gcsync_design.certificate.spectrum import Spectrum
 
 MOST_AGENTS = 24
 MOST_ORDER = 120

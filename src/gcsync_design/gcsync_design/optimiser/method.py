@@ -6,12 +6,12 @@ import numpy as np
 
 from gcsync_core.certificate import Certificate
 from gcsync_core.scenario import Gains, Scenario
-from gcsync_design.certify import certify, cost_per_spread, round_up
+from gcsync_design.certificate.certify import certify, cost_per_spread, round_up
+from gcsync_design.certificate.inputs import peak_inputs
+from gcsync_design.certificate.spectrum import Spectrum
 from gcsync_design.deadline import Deadline
-from gcsync_design.inputs import peak_inputs
 from gcsync_design.optimiser.diagnosis import NOT_A_PROOF, why_infeasible
 from gcsync_design.optimiser.search import Search
-from gcsync_design.spectrum import Spectrum
 
 
 def optimise(

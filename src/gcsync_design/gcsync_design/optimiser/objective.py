@@ -4,9 +4,9 @@ import numpy as np
 
 from gcsync_core.arrays import Array
 from gcsync_core.scenario import Gains
-from gcsync_design.loop import Blocks, Loop
-from gcsync_design.lyapunov import adjoint, cost_to_go, gramian, squarings
-from gcsync_design.spectrum import Spectrum
+from gcsync_design.certificate.loop import Blocks, Loop
+from gcsync_design.certificate.lyapunov import adjoint, cost_to_go, gramian, squarings
+from gcsync_design.certificate.spectrum import Spectrum
 
 MOST_MODES = 12
 CHEAP_ORDER = 72

@@ -10,15 +10,15 @@ import numpy as np
 
 from gcsync_core.arrays import Array
 from gcsync_core.scenario import Gains, Scenario
+from gcsync_design.certificate.loop import Blocks, Loop
+from gcsync_design.certificate.lyapunov import UnstableError
+from gcsync_design.certificate.spectrum import Spectrum
 from gcsync_design.deadline import Deadline
-from gcsync_design.loop import Blocks, Loop
-from gcsync_design.lyapunov import UnstableError
 from gcsync_design.optimiser import riccati
 from gcsync_design.optimiser.barrier import Barrier
 from gcsync_design.optimiser.descent import Function, descend
 from gcsync_design.optimiser.input_limit import InputLimit
 from gcsync_design.optimiser.objective import cost_model, log_worst_cost
-from gcsync_design.spectrum import Spectrum
 
 
 @dataclass(frozen=True)

@@ -4,11 +4,11 @@ from dataclasses import replace
 
 from gcsync_core.certificate import Certificate
 from gcsync_core.scenario import Gains, Scenario
-from gcsync_design.certify import certify, round_up
+from gcsync_design.certificate.certify import certify, round_up
+from gcsync_design.certificate.spectrum import Spectrum
 from gcsync_design.deadline import Deadline
 from gcsync_design.paper.analysis import lmi_bound
 from gcsync_design.paper.synthesis import Theorem
-from gcsync_design.spectrum import Spectrum
 
 _WAY_OUT = "Use --method exact, which has no such restriction."
 

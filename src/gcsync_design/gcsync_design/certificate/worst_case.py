@@ -8,10 +8,10 @@ from scipy.linalg import eigh
 from gcsync_core.arrays import Array
 from gcsync_core.cost import square_root
 from gcsync_core.scenario import Gains
-from gcsync_design.loop import Blocks, Loop
-from gcsync_design.lyapunov import cost_to_go, squarings
-from gcsync_design.spectrum import Spectrum
-from gcsync_design.stability import in_chunks, peak_over
+from gcsync_design.certificate.loop import Blocks, Loop
+from gcsync_design.certificate.lyapunov import cost_to_go, squarings
+from gcsync_design.certificate.spectrum import Spectrum
+from gcsync_design.certificate.stability import in_chunks, peak_over
 
 EXACT_AGENTS = 50
 """Up to here, a leader's edges are always counted exactly."""

@@ -10,11 +10,11 @@ from gcsync_core.certificate import Certificate
 from gcsync_core.errors import InputError
 from gcsync_core.forecast import robot_warnings
 from gcsync_core.scenario import Gains, Scenario
-from gcsync_design.inputs import peak_inputs
-from gcsync_design.loop import Loop
-from gcsync_design.lyapunov import UnstableError
-from gcsync_design.spectrum import Spectrum
-from gcsync_design.stability import (
+from gcsync_design.certificate.inputs import peak_inputs
+from gcsync_design.certificate.loop import Loop
+from gcsync_design.certificate.lyapunov import UnstableError
+from gcsync_design.certificate.spectrum import Spectrum
+from gcsync_design.certificate.stability import (
     MARGINAL,
     Margins,
     decay_rate,
@@ -22,7 +22,7 @@ from gcsync_design.stability import (
     network_radius,
     spectral_radius,
 )
-from gcsync_design.worst_case import Costs, costs
+from gcsync_design.certificate.worst_case import Costs, costs
 
 
 def round_up(value: float, digits: int = 4) -> str:

@@ -9,8 +9,8 @@ from scipy.linalg import helmert
 from gcsync_core.arrays import Array
 from gcsync_core.graph import Graph, laplacian_of
 from gcsync_core.scenario import Scenario
-from gcsync_design import large_graph
-from gcsync_design.loop import Blocks
+from gcsync_design.certificate import large_graph
+from gcsync_design.certificate.loop import Blocks
 
 DENSE_AGENTS = 2000
 """Up to here, a two-way graph's eigenvalues are all computed. Beyond, only their range."""

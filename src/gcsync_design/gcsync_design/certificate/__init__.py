@@ -1,0 +1,1 @@
+"""What given gains guarantee. `certify` is the one door."""
