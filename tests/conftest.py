@@ -5,7 +5,8 @@ from hypothesis import HealthCheck, settings
 # Set before anything imports NumPy or ROS. Each worker has a ROS domain of its own.
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
-os.environ["ROS_DOMAIN_ID"] = str(60 + int(os.environ.get("PYTEST_XDIST_WORKER", "gw0")[2:]))
+worker = int(os.environ.get("PYTEST_XDIST_WORKER", "gw0")[2:])
+os.environ["ROS_DOMAIN_ID"] = str(int(os.environ.get("GCSYNC_TEST_DOMAIN", 60)) + worker)
 for name in ("ROS_STATIC_PEERS", "ROS_DISCOVERY_SERVER", "GCSYNC_DEBUG"):
     os.environ.pop(name, None)
 
