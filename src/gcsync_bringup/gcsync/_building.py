@@ -23,6 +23,7 @@ def build(
     leader: Any = None,
     delay_steps: int = 0,
     decay_rate: float | None = None,
+    settle: float | None = None,
     max_input: ArrayLike | None = None,
     formation: ArrayLike | None = None,
     robot: Mapping[str, Any] | None = None,
@@ -43,7 +44,7 @@ def build(
         "cost": {"Q": Q, "R": R, "budget": budget},
         "initial_states": initial_states,
         "run": {"sample_period": sample_period, "duration": duration, "delay_steps": delay_steps},
-        "design": {"decay_rate": decay_rate, "max_input": max_input},
+        "design": {"decay_rate": decay_rate, "settle": settle, "max_input": max_input},
         "formation": formation,
         "robot": robot,
     }

@@ -34,6 +34,7 @@ class Certificate:
     most_delay_steps: int | None = None
     edge_scale_range: tuple[float, float] | None = None
     warnings: tuple[str, ...] = ()
+    settles_to: float | None = None
 
     @property
     def K_u(self) -> Array | None:

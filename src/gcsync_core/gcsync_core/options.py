@@ -17,3 +17,5 @@ WAIT_SECONDS = 120.0
 def is_realtime(clock: str | None, real_robots: bool) -> bool:
     """The default is lock-step, except on real robots."""
     return clock == "realtime" if clock else real_robots
+SETTLE = 0.1
+"""A team has met if no more than this share of its first disagreement is left at the end."""

@@ -31,6 +31,8 @@ class DesignGoal:
     objective: str = OBJECTIVES[0]
     max_input: Array | None = None
     """One limit per input channel."""
+    settle: float | None = None
+    """The share of the first disagreement that may be left at the end. None leaves it free."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,7 +8,7 @@ import numpy as np
 
 from gcsync_core import limits
 from gcsync_core.arrays import Array
-from gcsync_core.options import METHODS, OBJECTIVES
+from gcsync_core.options import METHODS, OBJECTIVES, SETTLE
 from gcsync_core.protocol import discretise
 from gcsync_core.reading import network
 from gcsync_core.reading.document import Node, from_python, read_document
@@ -20,6 +20,7 @@ _KEYS = (
     *("agent", "network", "cost", "initial_states", "run"),
     *("design", "gains", "formation", "robot", "name"),
 )
+_DESIGN_KEYS = ("method", "objective", "decay_rate", "settle", "max_input")
 
 
 def load_scenario(path: str | Path) -> Scenario:
@@ -50,7 +51,6 @@ def read_scenario(document: Node, file: str) -> Scenario:
     cost = root.section("cost", ("Q", "R", "budget"))
     run = root.section("run", ("sample_period", "duration", "delay_steps"))
     period, duration, delay = _read_timing(run, A, p)
-    design = root.section("design", ("method", "objective", "decay_rate", "max_input"), True)
     scenario = Scenario(
         name=" ".join(root.text("name").split())[:200] if "name" in root else Path(file).stem,
         A=A,
@@ -65,12 +65,7 @@ def read_scenario(document: Node, file: str) -> Scenario:
         sample_period=period,
         duration=duration,
         delay_steps=delay,
-        design=DesignGoal(
-            decay_rate=design.positive("decay_rate", 5 / duration),
-            method=design.choice("method", METHODS, METHODS[0]),
-            objective=design.choice("objective", OBJECTIVES, OBJECTIVES[0]),
-            max_input=design.input_limits("max_input", m),
-        ),
+        design=_read_goal(root.section("design", _DESIGN_KEYS, True), duration, m),
     )
     if "gains" in root:
         gains = read_gains(root.section("gains", ("K_u", "K_phi")), n, m, p)
@@ -144,6 +139,22 @@ def _read_timing(run: Section, A: Array, outputs: int) -> tuple[float, float, in
             run.fail("sample_period", "is far too long for this A: exp(A h) passes 1e30.")
     most = min(limits.DELAY_STEPS, limits.DELAYED_OUTPUTS // outputs)
     return period, duration, run.whole("delay_steps", 0, most, default=0)
+
+
+def _read_goal(design: Section, duration: float, inputs: int) -> DesignGoal:
+    """Whoever gives a decay rate and no `settle` has chosen how fast the team is to meet."""
+    settle = None
+    if "settle" in design or "decay_rate" not in design:
+        settle = design.positive("settle", SETTLE)
+        if settle > 1:
+            design.fail("settle", f"is a share of at most 1, not {settle:g}. Write 0.1 for 10%.")
+    return DesignGoal(
+        decay_rate=design.positive("decay_rate", 5 / duration),
+        method=design.choice("method", METHODS, METHODS[0]),
+        objective=design.choice("objective", OBJECTIVES, OBJECTIVES[0]),
+        max_input=design.input_limits("max_input", inputs),
+        settle=settle,
+    )
 
 
 def _refuse_drifting(root: Section, A: Array, formation: Array) -> None:

@@ -1,12 +1,12 @@
 """Modes that the outputs barely show, or that the inputs barely reach."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.linalg import eig, matrix_balance
+from scipy.linalg import eig, matrix_balance, schur
 
 from gcsync_core.arrays import Array
-from gcsync_core.scenario import Scenario
+from gcsync_core.scenario import Gains, Scenario
 
 WEAK = 2e-3
 """Below this, moving the mode takes gains so large that their rounding starts to matter."""
@@ -34,26 +34,85 @@ def _strengths(C: Array, directions: Array) -> Array:
     return np.abs(rows @ directions).max(axis=0)
 
 
-def weak_mode(scenario: Scenario) -> str | None:
-    """Name the weakest mode among those that the gains must move, if it is weak."""
+def _weak_modes(scenario: Scenario) -> list[_Mode]:
+    """The weak ones among the modes that the gains must move."""
     A, B, C = balanced_plant(scenario)
     poles, left, right = eig(A, left=True)
-    modes = [
+    return [
         _Mode(float(strength), complex(pole), hidden)
         for hidden, strengths in ((True, _strengths(C, right)), (False, _strengths(B.T, left)))
         for pole, strength in zip(poles, strengths, strict=True)
         if pole.real > -scenario.design.decay_rate and strength < WEAK
     ]
+
+
+def pole_text(pole: complex) -> str:
+    return f"{pole.real:.4g}" + (f" ± {abs(pole.imag):.4g}j" if pole.imag else "")
+
+
+def weak_mode(scenario: Scenario) -> str | None:
+    """Name the weakest mode among those that the gains must move, if it is weak."""
+    modes = _weak_modes(scenario)
     if not modes:
         return None
     mode = min(modes, key=lambda mode: mode.strength)
-    where = f"{mode.pole.real:.4g}" + (f" ± {abs(mode.pole.imag):.4g}j" if mode.pole.imag else "")
     who, part = (
         ("outputs barely show", "a sensor")
         if mode.hidden
         else ("inputs barely reach", "an actuator")
     )
     return (
-        f"The {who} the mode at {where} 1/s, with a relative weight of {mode.strength:.1e}, so "
-        f"only huge gains can move it. Add {part} for that mode."
+        f"The {who} the mode at {pole_text(mode.pole)} 1/s, with a relative weight of "
+        f"{mode.strength:.1e}, so only huge gains can move it. Add {part} for that mode."
     )
+
+
+def _rotation(A: Array, modes: list[_Mode]) -> Array:
+    """Schur vectors of A, with the barely shown modes first and the barely reached ones last."""
+    poles = np.linalg.eigvals(A)
+
+    def nearest(pole: complex) -> int:
+        return int(np.abs(poles - complex(pole.real, abs(pole.imag))).argmin())
+
+    first = {nearest(mode.pole) for mode in modes if mode.hidden}
+    last = {nearest(mode.pole) for mode in modes} - first
+    T, Z, _ = schur(A, sort=lambda real, imag: nearest(complex(real, imag)) not in last)
+    return Z @ schur(T, sort=lambda real, imag: nearest(complex(real, imag)) in first)[1]
+
+
+class Alignment:
+    """The scenario with its states rotated, so that each weak mode lies along an axis.
+
+    The huge gain that moves such a mode then fills one row or column, and is only a matter of
+    units. In other coordinates it fills them all, and what matters is lost in their differences.
+    A rotation changes no cost and no spread. A plant without weak modes is left as it is.
+    """
+
+    def __init__(self, scenario: Scenario) -> None:
+        self.scenario, self._axes = scenario, np.eye(scenario.states)
+        if not (modes := _weak_modes(scenario)):
+            return
+        try:
+            self._axes = Z = _rotation(scenario.A, modes)
+        except np.linalg.LinAlgError:  # Poles that nearly coincide cannot be put in order.
+            return
+        Q = Z.T @ scenario.Q @ Z
+        self.scenario = replace(
+            scenario,
+            A=Z.T @ scenario.A @ Z,
+            B=Z.T @ scenario.B,
+            C=scenario.C @ Z,
+            Q=(Q + Q.T) / 2,
+            initial_states=scenario.initial_disagreement @ Z,
+            formation=np.zeros_like(scenario.formation),
+            gains=None,
+            robot=None,
+        )
+
+    def into(self, gains: Gains) -> Gains:
+        """Gains of the given scenario, for the rotated one."""
+        return Gains(gains.K_u @ self._axes, self._axes.T @ gains.K_phi)
+
+    def back(self, gains: Gains) -> Gains:
+        """Gains of the rotated scenario, for the given one."""
+        return Gains(gains.K_u @ self._axes.T, self._axes @ gains.K_phi)

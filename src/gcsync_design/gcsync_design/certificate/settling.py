@@ -1,0 +1,84 @@
+"""How far apart the model's team is at the end of the run. This never decides `certified`.
+
+In the coordinates of `loop.py`, the disagreement in x − offset is e + L ψ. The common motion is
+not among them, so it cannot swamp the result however much it grows.
+"""
+
+import math
+
+import numpy as np
+
+from gcsync_core.arrays import Array
+from gcsync_core.options import SETTLE
+from gcsync_core.scenario import Gains, Scenario
+from gcsync_design.certificate.loop import Blocks, Loop
+from gcsync_design.certificate.spectrum import Spectrum
+from gcsync_design.certificate.stability import in_chunks
+from gcsync_design.certificate.weak_modes import Alignment
+
+ROWS_PER_STEP = 8
+"""Squaring a matrix takes about as long as one step by it for every so many of its rows."""
+
+
+def start_of(loop: Loop, errors: Array) -> Array:
+    """z at step 0, from e as pieces by size by states by columns."""
+    pieces, size, _, columns = errors.shape
+    Z = np.zeros((pieces, size * loop.order, columns))
+    Z[:, loop.error_indices(size)] = errors.reshape(pieces, -1, columns)
+    return Z
+
+
+def state_map(loop: Loop, blocks: Blocks) -> Array:
+    """For each piece, the matrix that takes e + L ψ from z."""
+    own = np.kron(np.eye(blocks.L.shape[1]), np.eye(loop.n, loop.order, loop.n))
+    return own + np.kron(blocks.L, np.eye(loop.n, loop.order))
+
+
+def _end_spreads(loop: Loop, gains: Gains, blocks: Blocks, errors: Array) -> Array:
+    """Each piece's part of S at the end. The work grows with the log of the number of steps."""
+    F, Z, steps = loop.dynamics(gains, blocks), start_of(loop, errors), loop.scenario.steps
+    while steps > max(F.shape[1] // ROWS_PER_STEP, 1):
+        if steps % 2:
+            Z = F @ Z
+        F, steps = F @ F, steps // 2
+        F[np.abs(F) < 1e-100] = 0  # Subnormal numbers slow the products tenfold.
+    for _ in range(steps):
+        Z = F @ Z
+    return np.sum((state_map(loop, blocks) @ Z) ** 2, axis=(1, 2))
+
+
+@np.errstate(all="ignore")
+def settles_to(scenario: Scenario, gains: Gains, spectrum: Spectrum) -> float | None:
+    """√(S at the end / S at the start). None if the team starts together, infinite on overflow."""
+    if scenario.spread == 0:
+        return None
+    alignment = Alignment(scenario)
+    loop, gains = Loop(alignment.scenario), alignment.into(gains)
+    initial = alignment.scenario.initial_disagreement / math.sqrt(scenario.spread)
+    if spectrum.graph.two_way:
+        values = spectrum.modes.eigenvalues
+        errors = (spectrum.modes.vectors.T @ initial)[:, None, :, None]
+
+        def of_modes(part: Array) -> Array:
+            blocks = Blocks.of_modes(values[part], values[part])
+            return _end_spreads(loop, gains, blocks, errors[part])
+
+        left = in_chunks(of_modes, np.arange(len(values)), loop.order).sum()
+    else:
+        errors = (spectrum.basis.T @ initial)[None, :, :, None]
+        left = _end_spreads(loop, gains, spectrum.project(spectrum.basis), errors).sum()
+    return math.sqrt(left) if np.isfinite(left) else math.inf
+
+
+def settle_warnings(scenario: Scenario, share: float | None) -> tuple[str, ...]:
+    """A warning if `share`, from `settles_to`, is more than the scenario lets be left."""
+    asked = scenario.design.settle
+    if share is None or share <= (asked or SETTLE):
+        return ()
+    outcome = f"still has {share:.3g} of its first disagreement"
+    if share > 1:
+        outcome = f"is further apart than it began, by a factor of {share:.3g}"
+    note = f"The team does not meet: after {scenario.duration:g} s it {outcome}."
+    if asked is not None:
+        return (f"{note} The design.settle of {asked:g} is not reached.",)
+    return (f"{note} To design for that as well as the decay rate, set design.settle: {SETTLE:g}.",)
