@@ -1,7 +1,8 @@
 """The range of a large two-way graph's eigenvalues, and the modes that its initial states excite.
 
 Lanczos iteration is quick on well-connected graphs, whose sparse factors fill in. Long thin
-graphs are the other way round. So iteration is tried first, and factors second.
+graphs are the other way round. So iteration is tried first, and factors second. Either can miss an
+eigenvalue, so they only estimate the ends of the range, which `enclosure` then proves.
 """
 
 from collections.abc import Callable
@@ -9,10 +10,12 @@ from functools import cached_property
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import ArpackNoConvergence, LinearOperator, eigsh, splu
+from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh
 
 from gcsync_core.arrays import Array
 from gcsync_core.graph import Graph
+from gcsync_design.certificate.enclosure import Enclosure
+from gcsync_design.certificate.inertia import symmetric_factors
 
 Operator = Callable[[Array], Array]
 
@@ -38,54 +41,44 @@ def krylov_basis(operators: list[Operator], start: Array, size: int) -> Array:
 
 class LargeGraph:
     def __init__(self, graph: Graph) -> None:
+        self._graph = graph
         self._L = sparse.csc_matrix(graph.laplacian[graph.followers][:, graph.followers])
         self._size = self._L.shape[0]
         self._leaderless = graph.leader is None
         self._ceiling = float(abs(self._L).sum(axis=1).max())  # Gershgorin's theorem
+        self._least_shift = 1e-13 * self._ceiling  # Rounding would swallow a smaller one.
 
     def _across(self, vectors: Array) -> Array:
         return vectors - vectors.mean(axis=0) if self._leaderless else vectors
 
     def _inverse(self, shift: float) -> Operator:
-        shifted = sparse.csc_matrix(self._L + shift * sparse.identity(self._size))
-        factors = splu(
-            shifted, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True}
-        )
+        factors = symmetric_factors(self._L + shift * sparse.identity(self._size))
         return lambda vectors: self._across(factors.solve(self._across(vectors)))
 
-    def _top(self, operator: Operator, tolerance: float, restarts: int) -> tuple[float, float]:
-        """L's eigenvalue at the operator's top eigenvector, and a bound on its error."""
+    def _top(self, operator: Operator, tolerance: float, restarts: int) -> float | None:
+        """L's eigenvalue at the operator's top eigenvector, if the iteration settles."""
         start = self._across(np.random.default_rng(0).standard_normal(self._size))
         linear = LinearOperator(self._L.shape, operator, dtype=float)
-        _, vectors = eigsh(linear, 1, which="LA", v0=start, ncv=40, tol=tolerance, maxiter=restarts)
-        vector = vectors[:, 0]
-        value = float(vector @ (self._L @ vector))
-        return value, float(np.linalg.norm(self._L @ vector - value * vector))
-
-    @cached_property
-    def _lowest(self) -> float:
-        """A lower bound on the least nonzero eigenvalue."""
         try:
-            value, error = self._top(
-                lambda x: self._across(self._ceiling * x - self._L @ x), 1e-11, 60
+            _, vectors = eigsh(
+                linear, 1, which="LA", v0=start, ncv=40, tol=tolerance, maxiter=restarts
             )
-            return value - error
-        except ArpackNoConvergence:
-            pass
-        # Weights that all agents have to the leader lift the whole spectrum.
-        floor = float(np.min(self._L @ np.ones(self._size))) * (not self._leaderless)
-        value, error = self._top(self._inverse(1e-13 * self._ceiling - floor), 1e-12, 1000)
-        return value - error
+        except ArpackError:
+            return None
+        return float(vectors[:, 0] @ (self._L @ vectors[:, 0]))
 
     @cached_property
     def extremes(self) -> tuple[float, float]:
-        """An interval that holds every nonzero eigenvalue."""
-        try:
-            value, error = self._top(self._L.dot, 1e-6, 40)
-        except ArpackNoConvergence:
-            value, error = self._ceiling, 0.0
-        low = max(self._lowest, 1e-16 * self._ceiling)
-        return low * (1 - 1e-9), min(value + 10 * error, self._ceiling) * (1 + 1e-9)
+        """A proven interval that holds every nonzero eigenvalue."""
+        enclosure = Enclosure(self._graph)
+        high = enclosure.above(self._top(self._L.dot, 1e-4, 40))
+        low = self._top(lambda x: self._across(self._ceiling * x - self._L @ x), 1e-11, 60)
+        if low is not None:
+            return enclosure.below(low), high
+        # Weights that all agents have to the leader lift the whole spectrum.
+        floor = float(np.min(self._L @ np.ones(self._size))) * (not self._leaderless)
+        low = self._top(self._inverse(self._least_shift - floor), 1e-12, 1000)
+        return enclosure.below(low, factor=True), high
 
     def modes(self, initial: Array) -> tuple[Array, Array]:
         """Ritz pairs on a Krylov space of the initial states, which predict their cost closely."""
@@ -96,7 +89,8 @@ class LargeGraph:
         image = self._L @ basis
         residual = image @ np.linalg.solve(basis.T @ image, basis.T @ initial) - initial
         if np.linalg.norm(residual) > 1e-5 * np.linalg.norm(initial):
-            operators += [self._inverse(shift) for shift in np.geomspace(*self.extremes, 6)]
+            shifts = np.maximum(np.geomspace(*self.extremes, 6), self._least_shift)
+            operators += [self._inverse(shift) for shift in shifts]
             basis = krylov_basis(operators, initial, size)
         values, rotation = np.linalg.eigh(basis.T @ (self._L @ basis))
         return np.clip(values, *self.extremes), basis @ rotation
