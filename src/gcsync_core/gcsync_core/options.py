@@ -12,10 +12,10 @@ DESIGN_SECONDS = 60.0
 """How long a design may search."""
 WAIT_SECONDS = 120.0
 """How long a node waits for the others before it gives up."""
+SETTLE = 0.1
+"""A team has met if no more than this share of its first disagreement is left at the end."""
 
 
 def is_realtime(clock: str | None, real_robots: bool) -> bool:
     """The default is lock-step, except on real robots."""
     return clock == "realtime" if clock else real_robots
-SETTLE = 0.1
-"""A team has met if no more than this share of its first disagreement is left at the end."""

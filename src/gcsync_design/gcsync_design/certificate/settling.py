@@ -20,6 +20,13 @@ ROWS_PER_STEP = 8
 """Squaring a matrix takes about as long as one step by it for every so many of its rows."""
 
 
+def square(F: Array) -> Array:
+    """F², without entries so small that they would turn subnormal and slow later products."""
+    F = F @ F
+    F[np.abs(F) < 1e-100] = 0
+    return F
+
+
 def start_of(loop: Loop, errors: Array) -> Array:
     """z at step 0, from e as pieces by size by states by columns."""
     pieces, size, _, columns = errors.shape
@@ -40,8 +47,7 @@ def _end_spreads(loop: Loop, gains: Gains, blocks: Blocks, errors: Array) -> Arr
     while steps > max(F.shape[1] // ROWS_PER_STEP, 1):
         if steps % 2:
             Z = F @ Z
-        F, steps = F @ F, steps // 2
-        F[np.abs(F) < 1e-100] = 0  # Subnormal numbers slow the products tenfold.
+        F, steps = square(F), steps // 2
     for _ in range(steps):
         Z = F @ Z
     return np.sum((state_map(loop, blocks) @ Z) ** 2, axis=(1, 2))

@@ -1,19 +1,26 @@
 """Why no gains were found, and what would help. Only the plant's own modes give a proof."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
-from scipy.linalg import matrix_balance, null_space
+from scipy import sparse
+from scipy.linalg import null_space
 
 from gcsync_core.arrays import Array
+from gcsync_core.graph import Graph
 from gcsync_core.scenario import Gains, Scenario
-from gcsync_design.certificate.certify import round_down
+from gcsync_design.certificate.certify import cost_per_spread, round_down, round_up
+from gcsync_design.certificate.inputs import peak_inputs
 from gcsync_design.certificate.large_graph import krylov_basis
 from gcsync_design.certificate.spectrum import Spectrum
+from gcsync_design.certificate.weak_modes import Alignment, balanced_plant, pole_text, weak_mode
 from gcsync_design.deadline import Deadline
 from gcsync_design.optimiser.search import Search
 
 NOT_A_PROOF = "This is the result of a search, not a proof that no gains exist."
+UNEVEN = 2
+"""With eigenvalues within this factor, a graph has little to gain from more links."""
 
 
 def _unreachable_modes(A: Array, B: Array) -> Array:
@@ -24,10 +31,7 @@ def _unreachable_modes(A: Array, B: Array) -> Array:
 
 def structural_obstacle(scenario: Scenario) -> str | None:
     """A mode that no gains can move, and that is unstable or too slow."""
-    A, B, C, rate = scenario.A, scenario.B, scenario.C, scenario.design.decay_rate
-    links = np.abs(A) + np.outer(np.abs(B).sum(axis=1), np.abs(C).sum(axis=0))
-    units = matrix_balance(links * (1 - np.eye(len(A))), permute=False, separate=True)[1][0]
-    A, B, C = A * units / units[:, None], B / units[:, None], C * units
+    (A, B, C), rate = balanced_plant(scenario), scenario.design.decay_rate
     cases = [
         (_unreachable_modes(A, B), "(A, B) is not stabilisable", "no input reaches", "an actuator"),
         (_unreachable_modes(A.T, C.T), "(A, C) is not detectable", "no output shows", "a sensor"),
@@ -35,7 +39,7 @@ def structural_obstacle(scenario: Scenario) -> str | None:
     stuck = [(complex(mode), *case[1:]) for case in cases for mode in case[0]]
     if stuck:
         mode, name, hidden, part = max(stuck, key=lambda case: case[0].real)
-        where = f"{mode.real:.4g}" + (f" ± {abs(mode.imag):.4g}j" if mode.imag else "")
+        where = pole_text(mode)
         if mode.real >= -1e-12 * np.abs(A).max():
             return (
                 f"{name}: {hidden} the mode at {where}, so no gains can synchronise the agents. "
@@ -49,16 +53,36 @@ def structural_obstacle(scenario: Scenario) -> str | None:
     return None
 
 
+def _finds_gains(scenario: Scenario, spectrum: Spectrum, deadline: Deadline) -> bool:
+    return bool(Search(Alignment(scenario).scenario, spectrum, deadline).starts([], 1))
+
+
+def _both_ways(graph: Graph) -> Graph:
+    """Each link with a reverse link, at the greater of their weights. A leader hears nobody."""
+    listens = np.isin(np.arange(graph.size), graph.followers).astype(float)
+    weights = sparse.diags(listens) @ graph.weights.maximum(graph.weights.T)
+    return Graph(sparse.csr_matrix(weights), graph.leader)
+
+
+def _pair(scenario: Scenario) -> dict[str, Any]:
+    """Changes that leave two agents, whose graph has one eigenvalue, as a complete graph does."""
+    return {
+        "graph": Graph(sparse.csr_matrix(1 - np.eye(2))),
+        "initial_states": scenario.initial_states[:2],
+        "formation": scenario.formation[:2],
+    }
+
+
 def why_infeasible(scenario: Scenario, spectrum: Spectrum, deadline: Deadline) -> str:
     """Ease one thing at a time, until the search finds gains."""
     h, delay, rate = scenario.sample_period, scenario.delay_steps, scenario.design.decay_rate
     deadline.activity = "finding out what would help"
 
-    def attempt(period: float, delay: int, rate: float) -> Gains | None:
+    def attempt(period: float, delay: int, rate: float, **changes: Any) -> bool:
         goal = replace(scenario.design, decay_rate=rate, max_input=None)
-        eased = replace(scenario, sample_period=period, delay_steps=delay, design=goal)
-        found = [] if deadline.passed else Search(eased, spectrum, deadline).starts([], 1)
-        return found[0] if found else None
+        eased = replace(scenario, sample_period=period, delay_steps=delay, design=goal, **changes)
+        modes = Spectrum(eased) if "graph" in changes else spectrum
+        return not deadline.passed and _finds_gains(eased, modes, deadline)
 
     causes, sizes = [], np.abs(spectrum.eigenvalues)
     gentle = min(rate, 1 / h) / 1000
@@ -86,18 +110,40 @@ def why_infeasible(scenario: Scenario, spectrum: Spectrum, deadline: Deadline) -
             )
             causes.append(f"{lead}: gains were found with a sample_period of {period:g} s.")
     if not causes and deadline.passed:
-        causes.append(
-            "The search ran out of time before it found stable gains. Raise --time-limit."
-        )
-    elif causes and sizes.max() > 30 * sizes.min():
-        causes.append(
-            "A better connected graph would help too: one gain must serve Laplacian eigenvalues "
-            f"from {sizes.min():.3g} to {sizes.max():.3g}."
-        )
-    elif not causes:
+        return "The search ran out of time before it found stable gains. Raise --time-limit."
+    if not causes:
         causes.append(
             "No gains were found that are stable, with margins, for all Laplacian eigenvalues "
-            f"from {sizes.min():.3g} to {sizes.max():.3g}, even at shorter periods. A better "
-            "connected graph with two-way links would help, and so would more sensors."
+            f"from {sizes.min():.3g} to {sizes.max():.3g}, even at shorter periods."
         )
+    if weak := weak_mode(scenario):
+        causes.append(weak)
+    graph = scenario.graph
+    if not graph.two_way and attempt(h, delay, rate, graph=_both_ways(graph)):
+        causes.append("Gains were found with every link made two-way.")
+    elif sizes.max() > UNEVEN * sizes.min() and attempt(h, delay, rate, **_pair(scenario)):
+        causes.append(
+            "A better connected graph would help: one gain must serve Laplacian eigenvalues from "
+            f"{sizes.min():.3g} to {sizes.max():.3g}, and gains were found for when they are all "
+            "equal, as in a complete graph."
+        )
+    blind = np.linalg.matrix_rank(scenario.C) < scenario.states
+    if blind and not weak and attempt(h, delay, rate, C=np.eye(scenario.states)):
+        causes.append("More sensors would help: gains were found with every state measured.")
     return " ".join([*causes, NOT_A_PROOF])
+
+
+def input_obstacle(scenario: Scenario, spectrum: Spectrum, gains: Gains) -> str | None:
+    """What `max_input` would let these gains through, if that is what they break."""
+    limits = scenario.design.max_input
+    if limits is None or not np.isfinite(cost_per_spread(scenario, gains, spectrum)):
+        return None
+    peaks = peak_inputs(scenario, gains)[0].max(axis=0)
+    if (peaks <= limits).all():
+        return None
+    needed = ", ".join(round_up(value, 3) for value in np.maximum(1.02 * peaks, limits))
+    return (
+        f"The input limit is out of reach at a decay rate of {scenario.design.decay_rate:g} 1/s: "
+        f"the least found is [{needed}]. Raise design.max_input to that, lower design.decay_rate, "
+        f"or start the agents closer together. {NOT_A_PROOF}"
+    )

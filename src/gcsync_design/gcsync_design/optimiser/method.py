@@ -1,53 +1,38 @@
 """`--method exact`: run the search, and certify what it returns from scratch."""
 
+import math
 from dataclasses import replace
-
-import numpy as np
+from functools import cache
 
 from gcsync_core.certificate import Certificate
 from gcsync_core.scenario import Gains, Scenario
 from gcsync_design.certificate.certify import certify, cost_per_spread, round_up
-from gcsync_design.certificate.inputs import peak_inputs
+from gcsync_design.certificate.settling import settles_to
 from gcsync_design.certificate.spectrum import Spectrum
+from gcsync_design.certificate.weak_modes import Alignment
 from gcsync_design.deadline import Deadline
-from gcsync_design.optimiser.diagnosis import NOT_A_PROOF, why_infeasible
+from gcsync_design.optimiser.diagnosis import NOT_A_PROOF, input_obstacle, why_infeasible
+from gcsync_design.optimiser.meeting import Meeting
 from gcsync_design.optimiser.search import Search
+from gcsync_design.optimiser.spending import Spending
+
+ADVICE_MARGIN = 1.02
+"""On a budget that is advised. Algorithm 1's start moves with the budget, and so may the end."""
 
 
 def optimise(
     scenario: Scenario, spectrum: Spectrum, other_starts: list[Gains], deadline: Deadline
 ) -> Certificate | str:
     """Return the best gains that meet the design's constraints, or why there are none."""
-    goal = scenario.design
-    deadline.activity = "looking for stable gains"
-    search = Search(scenario, spectrum, deadline)
-    starts = search.starts(other_starts)
-    if not starts:
-        return why_infeasible(scenario, spectrum, deadline)
-    deadline.activity = "lowering the worst-case cost"
-    gains = search.cheapest(starts)
-    if not search.holds(gains):
-        if deadline.passed:
-            return "The search ran out of time before it met every constraint. Raise --time-limit."
-        return _input_obstacle(scenario, spectrum, gains) or why_infeasible(
-            scenario, spectrum, deadline
-        )
-
-    def cost_of(gains: Gains) -> float:
-        return cost_per_spread(scenario, gains, spectrum)
-
-    most = scenario.budget / max(scenario.spread, 1e-300 * scenario.budget)
-    if goal.objective == "fastest" and cost_of(gains) <= most:
-        deadline.activity = "raising the decay rate"
-        gains = search.fastest(gains, cost_of, most)
-
-    result = replace(certify(scenario, gains, "exact", spectrum), objective=goal.objective)
+    result = _Design(scenario, spectrum, deadline).best(other_starts)
+    if isinstance(result, str):
+        return result
     if deadline.cut_short:
         note = "The time limit ended the search early. With more time, the gains may be better."
         result = replace(result, warnings=(*result.warnings, note))
-    if result.certified or result.bound is None:
+    if result.bound is None or result.bound <= scenario.budget:
         return result
-    looser = " or raise design.max_input" * (goal.max_input is not None)
+    looser = " or raise design.max_input" * (scenario.design.max_input is not None)
     reason = (
         f"The budget of {scenario.budget:g} is too small: the least bound found is "
         f"{round_up(result.bound)}. Raise the budget to that. It may also help to start the "
@@ -56,16 +41,91 @@ def optimise(
     return replace(result, reason=reason)
 
 
-def _input_obstacle(scenario: Scenario, spectrum: Spectrum, gains: Gains) -> str | None:
-    limits = scenario.design.max_input
-    if limits is None or not np.isfinite(cost_per_spread(scenario, gains, spectrum)):
-        return None
-    peaks = peak_inputs(scenario, gains)[0].max(axis=0)
-    if (peaks <= limits).all():
-        return None
-    needed = ", ".join(round_up(value, 3) for value in np.maximum(1.02 * peaks, limits))
-    return (
-        f"The input limit is out of reach at a decay rate of {scenario.design.decay_rate:g} 1/s: "
-        f"the least found is [{needed}]. Raise design.max_input to that, lower design.decay_rate, "
-        f"or start the agents closer together. {NOT_A_PROOF}"
-    )
+class _Design:
+    """The search runs on the aligned scenario, and its gains are judged on the given one."""
+
+    def __init__(self, scenario: Scenario, spectrum: Spectrum, deadline: Deadline) -> None:
+        self._scenario, self._spectrum, self._deadline = scenario, spectrum, deadline
+        self._alignment = alignment = Alignment(scenario)
+        self._search = Search(alignment.scenario, spectrum, deadline)
+        self._land = self._search.land
+        self._cost = cache(lambda gains: cost_per_spread(scenario, alignment.back(gains), spectrum))
+        self._most = scenario.budget / max(scenario.spread, 1e-300 * scenario.budget)
+        self._spending = Spending(self._search, self._cost, self._most)
+
+    def _certify(self, gains: Gains) -> Certificate:
+        result = certify(self._scenario, self._alignment.back(gains), "exact", self._spectrum)
+        return replace(result, objective=self._scenario.design.objective)
+
+    def _share(self, gains: Gains) -> float:
+        return settles_to(self._scenario, self._alignment.back(gains), self._spectrum) or 0.0
+
+    def best(self, other_starts: list[Gains]) -> Certificate | str:
+        scenario, spectrum, deadline = self._scenario, self._spectrum, self._deadline
+        deadline.activity = "looking for stable gains"
+        starts = self._search.starts([self._alignment.into(gains) for gains in other_starts])
+        if not starts:
+            return why_infeasible(scenario, spectrum, deadline)
+        deadline.activity = "lowering the worst-case cost"
+        cheapest = self._search.cheapest(starts)
+        if not self._search.holds(cheapest):
+            if deadline.passed:
+                return (
+                    "The search ran out of time before it met every constraint. Raise --time-limit."
+                )
+            obstacle = input_obstacle(scenario, spectrum, self._alignment.back(cheapest))
+            return obstacle or why_infeasible(scenario, spectrum, deadline)
+
+        gains = self._for_objective(cheapest)
+        result = self._certify(gains)
+        if result.bound is None:
+            # The optimum lies on the edge of the constraints, where a proof is hardest.
+            provable = (g for g in [cheapest, *starts] if self._cost(g) < math.inf)
+            if spare := next(filter(self._search.holds, provable), None):
+                cheapest = gains = spare
+                result = self._certify(spare)
+        settle = scenario.design.settle
+        if result.certified and settle is not None and self._share(gains) > settle:
+            return self._meet(cheapest, result, settle)
+        return result
+
+    def _for_objective(self, cheapest: Gains) -> Gains:
+        if self._scenario.design.objective != "fastest" or self._cost(cheapest) > self._most:
+            return cheapest
+        self._deadline.activity = "raising the decay rate"
+        return self._spending.fastest(cheapest)
+
+    def _meet(self, cheapest: Gains, apart: Certificate, settle: float) -> Certificate:
+        """Improve on certified gains that do not meet. The result is certified too."""
+        self._deadline.activity = "bringing the team together"
+        self._land.meeting = meeting = Meeting(self._land.loop, self._spectrum, settle)
+        meeting.verify(cheapest)
+        start = self._search.meeting_start()
+        gains = self._search.cheapest([cheapest, start] if start else [cheapest])
+        cost = self._cost(gains) if self._search.holds(gains) else math.inf
+        meets = cost < math.inf and self._share(gains) <= settle
+        if meets and cost <= self._most:
+            result = self._certify(self._for_objective(gains))
+            if result.certified:
+                return result
+
+        nearest = self._spending.nearest(gains if cost <= self._most else cheapest, meeting)
+        result, share = self._certify(nearest), self._share(nearest)
+        if result.certified and share <= settle:
+            return result
+        if not result.certified or share >= (apart.settles_to or math.inf):
+            result = apart
+        if meets and cost > self._most:
+            enough = round_up(ADVICE_MARGIN * cost * self._scenario.spread, 3)
+            note = (
+                f"These gains come nearest within the budget of {self._scenario.budget:g}. "
+                f"The team meets with a budget of {enough}."
+            )
+        else:
+            note = (
+                "These gains come nearest: none were found that reach design.settle, whatever "
+                f"the budget. {NOT_A_PROOF}"
+            )
+        if self._deadline.cut_short:
+            return result
+        return replace(result, warnings=(*result.warnings, note))

@@ -1,0 +1,160 @@
+"""What every descent shares: the cost, the constraints, and one way to go downhill."""
+
+import contextlib
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from gcsync_core.arrays import Array
+from gcsync_core.scenario import Gains, Scenario
+from gcsync_design.certificate.loop import Blocks, Loop
+from gcsync_design.certificate.lyapunov import UnstableError
+from gcsync_design.certificate.spectrum import Spectrum
+from gcsync_design.deadline import Deadline
+from gcsync_design.optimiser.barrier import Barrier
+from gcsync_design.optimiser.descent import Function, descend
+from gcsync_design.optimiser.input_limit import InputLimit
+from gcsync_design.optimiser.meeting import Meeting
+from gcsync_design.optimiser.objective import cost_model, log_worst_cost
+
+
+@dataclass(frozen=True)
+class Stage:
+    softness: float
+    """The weight of the barrier. The input limit and the budget are weighted by its inverse."""
+    sharpness: float
+    """Of the smoothed largest eigenvalue."""
+    tolerance: float
+    pull: float
+    """The weight of `settle`. It is aimed past, so it needs no steep wall to slow the descent."""
+
+
+STAGES = (Stage(5e-3, 20, 2e-3, 3), Stage(6e-4, 150, 2e-4, 30), Stage(6e-5, 1000, 5e-5, 200))
+"""Each is about ten times as exact as the one before, whose end is still a good start for it."""
+LEAST_EVALUATIONS = 300
+EVALUATIONS_PER_GAIN = 15
+"""BFGS learns about one direction per step, so a descent's allowance grows with the entries."""
+UNIT_ORDER = 16
+"""At this order, an evaluation's arithmetic takes about as long as its Python."""
+
+Terms = tuple[float, Array, Array, float]
+"""A value, and its gradients by K_u, K_phi and one more variable."""
+Merit = Callable[[Gains, float], Terms]
+"""Of the gains and that variable."""
+
+
+def plus(terms: Terms, more: tuple[float, Array, Array], weight: float = 1.0) -> Terms:
+    """Add a term that depends on the gains alone."""
+    value, by_K_u, by_K_phi, by_extra = terms
+    return (
+        value + weight * more[0],
+        by_K_u + weight * more[1],
+        by_K_phi + weight * more[2],
+        by_extra,
+    )
+
+
+def _units(K: Array) -> Array:
+    """A natural size for each entry: the product of a unit for its row and one for its column."""
+    size = np.abs(K) + 1e-9 * np.abs(K).max() if K.any() else np.ones_like(K)
+    rows = np.sqrt(np.mean(size**2, axis=1, keepdims=True))
+    return rows * np.sqrt(np.mean((size / rows) ** 2, axis=0, keepdims=True))
+
+
+class Landscape:
+    """Work is capped by counts, not by the clock, so a scenario always gives the same gains."""
+
+    def __init__(self, scenario: Scenario, spectrum: Spectrum, deadline: Deadline) -> None:
+        self.spectrum, self.deadline = spectrum, deadline
+        self.rate = scenario.design.decay_rate
+        self.loop = Loop(scenario)
+        self.barrier = Barrier(scenario, spectrum)
+        self.pieces, self.trusted = cost_model(self.loop, spectrum)
+        entries = scenario.states * (scenario.inputs + scenario.outputs)
+        self.evaluations = LEAST_EVALUATIONS + EVALUATIONS_PER_GAIN * entries
+        self.work = 0.0
+        """Evaluations so far. Those of a large plant count as several."""
+        self.input_limit = None
+        if scenario.design.max_input is not None and scenario.spread > 0:
+            self.input_limit = InputLimit(self.loop, spectrum, scenario.design.max_input)
+        self.meeting: Meeting | None = None
+        """Set only once gains have failed to meet, so that other designs pay nothing for it."""
+
+    def minimise(
+        self,
+        merit: Merit,
+        gains: Gains,
+        extra: float,
+        tolerance: float,
+        enough: Callable[[float], bool] = lambda _: False,
+        rough: tuple[Merit, int] | None = None,
+    ) -> tuple[Gains, float, float]:
+        """Return the gains, the extra variable and the merit where the descent ends.
+
+        For a costly merit, `rough` is a cheap likeness of it, and a smaller cap on evaluations.
+        """
+        self.barrier.adapt(gains)
+        units = np.r_[_units(gains.K_u).ravel(), _units(gains.K_phi).ravel(), 1.0]
+
+        def unpack(x: Array) -> tuple[Gains, float]:
+            values, split = x * units, gains.K_u.size
+            K_u, K_phi = values[:split], values[split:-1]
+            return Gains(K_u.reshape(gains.K_u.shape), K_phi.reshape(gains.K_phi.shape)), x[-1]
+
+        def scaled(of: Merit) -> Function:
+            def function(x: Array) -> tuple[float, Array]:
+                self.work += 1 + (self.loop.order / UNIT_ORDER) ** 2
+                self.work += self.meeting.work if self.meeting else 0
+                with contextlib.suppress(UnstableError, np.linalg.LinAlgError):
+                    value, by_K_u, by_K_phi, by_extra = of(*unpack(x))
+                    gradient = np.concatenate([by_K_u.ravel(), by_K_phi.ravel(), [by_extra]])
+                    if np.isfinite(value + gradient.sum()):
+                        return value, gradient * units
+                return np.inf, np.zeros_like(x)
+
+            return function
+
+        x, value = descend(
+            scaled(merit),
+            np.r_[gains.K_u.ravel(), gains.K_phi.ravel(), extra] / units,
+            tolerance,
+            rough[1] if rough else self.evaluations,
+            lambda x: enough(x[-1]) or self.deadline.passed,
+            scaled(rough[0]) if rough else None,
+        )
+        return *unpack(x), value
+
+    def cost(self, stage: Stage, gains: Gains, pieces: list[Blocks] | None = None) -> Terms:
+        """The log of the worst cost, on the small model unless `pieces` are given."""
+        return *log_worst_cost(self.loop, pieces or self.pieces, gains, stage.sharpness), 0.0
+
+    def with_walls(
+        self, stage: Stage, gains: Gains, terms: Terms, speed_up: float | None = None
+    ) -> Terms:
+        """Add the barrier and the input limit. A variable `speed_up` raises the log of the rate."""
+        rate, mu = self.rate * np.exp(speed_up or 0.0), stage.softness
+        value, by_K_u, by_K_phi, by_extra = terms
+        wall, wall_u, wall_phi, by_rate, _ = self.barrier(gains, rate, 0.0)
+        by_K_u, by_K_phi = by_K_u + mu * wall_u, by_K_phi + mu * wall_phi
+        if speed_up is not None:
+            by_extra += mu * rate * by_rate
+        if self.input_limit:
+            excess, excess_u, excess_phi = self.input_limit(gains)
+            value += excess / mu
+            by_K_u, by_K_phi = by_K_u + excess_u / mu, by_K_phi + excess_phi / mu
+        return value + mu * wall, by_K_u, by_K_phi, by_extra
+
+    def with_meeting(self, stage: Stage, gains: Gains, terms: Terms) -> Terms:
+        return plus(terms, self.meeting(gains), stage.pull) if self.meeting else terms
+
+    def log_cost(self, gains: Gains) -> float:
+        try:
+            return self.cost(STAGES[-1], gains)[0]
+        except (UnstableError, np.linalg.LinAlgError):
+            return np.inf
+
+    def penalised_cost(self, gains: Gains) -> float:
+        excess = self.input_limit(gains)[0] if self.input_limit else 0.0
+        apart = self.meeting(gains)[0] if self.meeting else 0.0
+        return self.log_cost(gains) + excess / STAGES[0].softness + apart * STAGES[0].pull
