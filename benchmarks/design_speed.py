@@ -2,11 +2,12 @@
 
 import time
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import cvxpy  # noqa: F401  (imported here, so that the first design is timed without it)
 import numpy as np
-from harness import measure, row, write
+from harness import RELEASED, Tree, measure, paired_row, row, write
 from scipy.linalg import block_diag, solve_discrete_lyapunov
 
 import gcsync
@@ -15,6 +16,15 @@ from gcsync_design.certificate.loop import Blocks, Loop
 from gcsync_design.certificate.spectrum import Spectrum
 from gcsync_design.deadline import Deadline
 from gcsync_design.optimiser.search import Search
+
+TIMED_DESIGN = """
+import sys, time, cvxpy, gcsync
+scenario = gcsync.load(sys.argv[1])
+started = time.perf_counter()
+result = gcsync.design(scenario)
+print(time.perf_counter() - started)
+sys.exit(result.reason)
+"""
 
 
 def random_network(agents: int, directed: bool = False) -> dict[str, Any]:
@@ -58,9 +68,23 @@ def timed_design(scenario: gcsync.Scenario) -> float:
     return time.perf_counter() - started
 
 
+def design_seconds(scenario: str, tree: Tree) -> float:
+    """Imports are left out, as they would hide a slower design."""
+    return float(tree.python(TIMED_DESIGN, scenario))
+
+
+def against_release() -> None:
+    for name, scenario in (
+        ("Example 1", "leaderless"),
+        ("1,000 agents", write(random_network(1000))),
+    ):
+        paired_row(f"Design of {name}", partial(design_seconds, scenario), RELEASED, 1.5)
+
+
 def main() -> None:
     seconds = timed_design(gcsync.load("leaderless"))
     row("Design of Example 1, after imports", f"{seconds:.2f} s", "1 s", seconds <= 1)
+    against_release()
     scenario = write(random_network(1000))
     six, thousand = (
         min((measure("design", name) for _ in range(3)), key=lambda run: run.seconds)
