@@ -8,28 +8,46 @@ import numpy as np
 
 from gcsync_agent.inbox import Inbox
 from gcsync_agent.plant import Plant, PlantError
-from gcsync_core.arrays import Array
 from gcsync_core.common_motion import LARGEST_STATE
 from gcsync_core.protocol import Protocol
 from gcsync_core.scenario import Gains, Scenario
 
 
-def period_matrix(scenario: Scenario, index: int, gains: Gains) -> Array:
-    """The protocol's period as one matrix, from (x, φ, u, samples) to (x, φ, u, y) and v.
+class Period:
+    """The protocol's period, from (x, φ, u) and the samples to (x, φ, u, y, v).
 
-    A NumPy call costs more than the arithmetic in it, so an agent makes just one per period.
-    The law is linear, and its matrix is what it does to the identity.
+    A NumPy call costs more than the arithmetic in it, so each stage of the law is one matrix: what
+    that stage does to the identity. The stages must stay apart to round as `Protocol` does.
+    Multiplied out, a huge K_phi would act on each sample before the samples cancel.
     """
-    law, n, m, p = Protocol(scenario, gains), scenario.states, scenario.inputs, scenario.outputs
-    weights = list(scenario.graph.heard_by(index).values())
-    laplacian_row = np.array([[sum(weights), *(-weight for weight in weights)]], dtype=float)
-    x, phi, u = np.split(np.eye(2 * n + m), [n, 2 * n], axis=1)
-    signals = law.signal(*np.split(np.eye(p + n), [p], axis=1))
-    v = np.kron(law.mismatch(laplacian_row, np.eye(len(weights) + 1)).T, signals)
-    x, phi, u = (np.pad(part, ((0, len(v)), (0, 0))) for part in (x, phi, u))
-    v = np.pad(v, ((2 * n + m, 0), (0, 0)))
-    x, phi = law.advance_plant(x, u), law.advance_protocol(phi, u, v)
-    return np.hstack([x, phi, law.control(phi), law.output(x), v]).T.copy()
+
+    def __init__(self, scenario: Scenario, index: int, gains: Gains) -> None:
+        law, n, m, p = Protocol(scenario, gains), scenario.states, scenario.inputs, scenario.outputs
+        weights = list(scenario.graph.heard_by(index).values())
+        laplacian_row = np.array([sum(weights), *(-weight for weight in weights)], dtype=float)
+        self._signal = law.signal(*np.split(np.eye(p + n), [p], axis=1))
+        self._mismatch = law.mismatch(laplacian_row, np.eye(len(laplacian_row))).dot
+        v, x, phi, u = np.split(np.eye(p + 2 * n + m), np.cumsum([p, n, n]), axis=1)
+        advanced = [law.advance_plant(x, u), law.advance_protocol(phi, u, v), v]
+        self._advance = np.hstack(advanced).T.copy().dot
+        x, phi, v = np.split(np.eye(2 * n + p), [n, 2 * n], axis=1)
+        self._read = np.hstack([x, phi, law.control(phi), law.output(x), v]).T.copy().dot
+
+        # One buffer holds v, x, φ, u and the samples, so that no stage has to join arrays.
+        end = p + 2 * n + m
+        buffer = np.zeros(end + len(laplacian_row) * (p + n))
+        self._v, self._known, self._samples = (
+            buffer[:p],
+            buffer[:end],
+            buffer[end:].reshape(-1, p + n),
+        )
+        layout = struct.Struct(f"{len(buffer) - p}d")
+        self._fill = partial(layout.pack_into, buffer.data, self._v.nbytes)
+
+    def after(self, known: list[float]) -> list[float]:
+        self._fill(*known)  # This is quicker than NumPy's own conversion of a list.
+        self._mismatch(self._samples.dot(self._signal), self._v)
+        return self._read(self._advance(self._known)).tolist()
 
 
 class Stepper:
@@ -40,9 +58,7 @@ class Stepper:
     ) -> None:
         n, m, p = scenario.states, scenario.inputs, scenario.outputs
         self._robot, self._inbox = plant if scenario.robot else None, inbox
-        matrix = period_matrix(scenario, index, gains)
-        self._multiply, self._known = matrix.dot, np.zeros(matrix.shape[1])
-        self._fill = partial(struct.Struct(f"{matrix.shape[1]}d").pack_into, self._known.data, 0)
+        self._after = Period(scenario, index, gains).after
         self._delay = scenario.delay_steps
         self._phi, self._u = slice(n, 2 * n), slice(2 * n, 2 * n + m)
         self._state, self._y = slice(2 * n + m), slice(2 * n + m, 2 * n + m + p)
@@ -83,8 +99,7 @@ class Stepper:
         before, known = self._values, self._values[self._state]
         for sample in self._inbox.take() if self.step >= self._delay else self._silence:
             known += sample
-        self._fill(*known)  # This is quicker than NumPy's own conversion of a list.
-        self._values = self._multiply(self._known).tolist()
+        self._values = self._after(known)
         self._record(before, self._values[self._v])
         self.step += 1
         self.begun = False
