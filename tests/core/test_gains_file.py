@@ -3,8 +3,9 @@ import pytest
 import yaml
 
 import gcsync
+from gcsync_core import unproven
 from gcsync_core.gains_file import certificate_from_parameters, load_gains, save_gains
-from scenarios import example
+from scenarios import DATA, example
 
 SCENARIO = example("clean", gains={"K_u": [[-1 / 3, -1.8]], "K_phi": [-5, -4]})
 
@@ -22,12 +23,34 @@ def test_gains_come_back_to_the_last_bit(path):
 
 
 def test_claims_hold_only_for_the_same_scenario_and_unedited_values(path):
-    values = yaml.safe_load(path.read_text())["/**"]["ros__parameters"]
+    values = parameters(path)
     assert certificate_from_parameters(values, SCENARIO).certified
     slower = example("clean", run={"sample_period": 0.5})
     assert not certificate_from_parameters(values, slower).certified
     for edit in ({"K_u": [-1.0, -9.0]}, {"largest_spread": 1e9}):
         assert not certificate_from_parameters(values | edit, SCENARIO).certified
+
+
+def parameters(path):
+    return yaml.safe_load(path.read_text())["/**"]["ros__parameters"]
+
+
+def test_only_certified_gains_are_marked(path):
+    assert not certificate_from_parameters(parameters(path), SCENARIO).warnings
+    poor = example("clean", cost={"budget": 1})
+    save_gains(path, poor, gcsync.check(poor))
+    assert "proven" not in parameters(path)
+
+
+def test_a_mark_fits_no_other_file_and_saving_again_earns_none(path):
+    scenario, old = example("clean"), parameters(DATA / "format_1" / "gains.yaml")
+    for mark in (None, True, old["fingerprint"], parameters(path)["proven"]):
+        certificate = certificate_from_parameters(old | {"proven": mark}, scenario)
+        assert certificate.certified
+        assert certificate.warnings == (unproven.WARNING,)
+    save_gains(path, scenario, unproven.from_marked_dict(unproven.marked_dict(certificate)))
+    assert parameters(path)["fingerprint"] == old["fingerprint"]
+    assert "proven" not in parameters(path)
 
 
 def test_gains_of_another_shape_or_a_later_format_are_refused(path):

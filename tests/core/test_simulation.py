@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy.integrate import quad_vec
@@ -7,6 +9,7 @@ import gcsync
 import reference
 from gcsync_core.common_motion import synchronisation_function
 from gcsync_core.cost import period_weight
+from gcsync_core.text import describe
 from running import assert_same_run
 from scenarios import EXPECTED, PUBLISHED, document, example
 
@@ -69,6 +72,41 @@ def test_the_verdict_is_unknown_when_rounding_hides_real_cost():
 def test_a_run_that_would_overflow_is_refused():
     with pytest.raises(gcsync.InputError, match="Shorten the duration"):
         gcsync.simulate(example(PUBLISHED[1], run={"duration": 2000}))
+
+
+def test_a_team_that_ends_further_apart_is_told_so_and_still_succeeds(tmp_path):
+    # The followers start in place but too fast, and the run ends before they are back.
+    states = [[0, 0], [0, 1], [0, 2], [0, 3]]
+    scenario = example(
+        "clean", initial_states=states, gains={"K_u": [-0.1, -0.5]}, run={"duration": 1}
+    )
+    result, ends = gcsync.simulate(scenario), reference.integrate(scenario, scenario.gains)[2]
+    expected = np.linalg.norm(ends - ends[0]) / np.linalg.norm(states)
+    assert expected > 1
+    values = result.to_dict()
+    assert values["disagreement_left"] == pytest.approx(expected, rel=1e-6)
+    assert (values["further_apart"], result.exit_status) == (True, 0)
+    assert values["verdict"] == "within budget, but the team ended further apart than it began"
+    gcsync.plot(result, tmp_path / "report.html")
+    page = (tmp_path / "report.html").read_text()
+    assert '<header class="doubt"><h1>Within budget, but the team ended further apart' in page
+    for text in (page, describe("", result)):
+        assert f"ended {expected:.4g} times as far apart" in text
+
+
+@pytest.mark.parametrize("place", [0, 0.1, 1e6])
+def test_rounding_does_not_part_a_team_that_starts_together(place):
+    formation = np.array([[0, 0], [0.1, 0], [0.7, 0], [1 / 3, 0]])
+    states = formation + place * np.array([1, 0.3])
+    result = gcsync.simulate(example("clean", formation=formation, initial_states=states))
+    assert (result.further_apart, result.disagreement_left) == (False, None)
+
+
+def test_a_formation_that_the_plant_cannot_hold_parts_a_team_that_starts_together():
+    from_rest = replace(example("clean"), formation=np.eye(4, 2), initial_states=np.eye(4, 2))
+    result = gcsync.simulate(from_rest)
+    assert (result.further_apart, result.disagreement_left) == (True, None)
+    assert "began together" in result.warnings[-1]
 
 
 def test_diverging_gains_are_over_budget():

@@ -62,6 +62,35 @@ def test_outputs_alone_give_the_cost_of_states_that_the_scenario_got_wrong():
     np.testing.assert_allclose(collector.states, expected.final_states, atol=1e-6)
 
 
+def test_states_of_different_times_are_not_compared():
+    scenario = example("clean")
+    rows = rows_of(scenario)
+    whole, cut = collected(scenario, rows), collected(scenario, rows[:, :-5])
+    assert whole.drift(whole.states).share_left == gcsync.simulate(scenario).disagreement_left
+    assert cut.drift(cut.states) is None
+
+
+def test_robots_are_compared_with_where_they_really_began():
+    believed = example("clean", robot={"kind": "generic"})
+    real = replace(believed, initial_states=1000 * believed.initial_states)
+    collector = collected(believed, rows_of(real, True))
+    drift = collector.drift(collector.states)
+    assert drift.end > believed.spread**0.5
+    assert drift.share_left == pytest.approx(gcsync.simulate(real).disagreement_left)
+    assert not drift.further_apart
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_noise_does_not_part_robots_that_stand_together_nor_hide_a_real_drift(seed):
+    scenario = example("clean", robot={"kind": "generic"}, initial_states=[[1, 0]] * 4)
+    rows = rows_of(scenario, True)
+    rows[:, :, 0] += np.random.default_rng(seed).normal(0, 0.01, rows.shape[:2])
+    collector = collected(scenario, rows)
+    drift = collector.drift(collector.states)
+    assert (drift.further_apart, drift.share_left) == (False, None)
+    assert collector.drift(collector.states + np.eye(4, 2)).further_apart
+
+
 def test_the_forecast_remainder_completes_the_predicted_total():
     scenario = example("clean", run={"duration": 1})
     result = gcsync.simulate(scenario)

@@ -1,3 +1,4 @@
+import json
 import os
 import re
 import signal
@@ -19,7 +20,7 @@ import reference
 from client import Client
 from gcsync import Gains, load, simulate
 from running import Command, assert_same_run, gcsync, wait_until
-from scenarios import EXPECTED, PUBLISHED, document, example, saved
+from scenarios import DATA, EXPECTED, PUBLISHED, document, example, saved
 
 
 @pytest.mark.parametrize("name", PUBLISHED)
@@ -41,6 +42,21 @@ def test_the_design_nodes_gains_run_as_an_ode_solver_predicts(tmp_path, name, op
         load(path), Gains(np.array(result["K_u"]), np.array(result["K_phi"]))
     )
     assert_same_run(result, dict(zip(("J_u", "J_xphi", "final_states"), values, strict=True)))
+
+
+def test_a_badly_conditioned_team_runs_as_it_simulates_and_is_told_that_it_parted(tmp_path):
+    folder, path = DATA / "false_certificate", tmp_path / "scenario.json"
+    values = json.loads((folder / "scenario.resolved.json").read_text())
+    values["network"] = {"agents": 3, "edges": [[1, 2, 0.7], [2, 3, 0.3]]}
+    values["initial_states"] = [[101, 99], [99, 101], [100.5, 100]]
+    values["cost"]["budget"], values["run"]["duration"] = 1e30, 10
+    path.write_text(json.dumps(values))
+    result = gcsync("run", path, "--json", "--processes=1", "--force").json
+    expected = simulate(load(path)).to_dict()
+    for key in ("J_u", "J_xphi", "disagreement_left"):
+        assert result[key] == pytest.approx(expected[key], rel=1e-7)
+    assert result["further_apart"]
+    assert result["verdict"].endswith("the team ended further apart than it began")
 
 
 def outcomes(results):
@@ -139,7 +155,7 @@ def test_an_outside_client_sees_the_interface_and_stops_the_team(tmp_path):
     ("victim", "number"),
     [
         ("--id=3-4", signal.SIGKILL),
-        ("gcsync_agent.monitor_process", signal.SIGKILL),
+        ("gcsync_bringup.station_process", signal.SIGKILL),
         (None, signal.SIGINT),
         (None, signal.SIGTERM),
     ],

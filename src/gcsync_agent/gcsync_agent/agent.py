@@ -3,7 +3,6 @@
 import math
 import random
 import time
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -23,7 +22,7 @@ from gcsync_agent.team import Start, Team, is_younger
 from gcsync_core import topics
 from gcsync_core.certificate import Certificate
 from gcsync_core.errors import Exit
-from gcsync_core.scenario import Gains, Scenario
+from gcsync_core.scenario import Scenario
 from gcsync_core.summary import Summary
 
 STATION_PATIENCE = 5.0
@@ -42,8 +41,8 @@ class AgentOptions:
     wait_for_station: bool
     certificate: Certificate | None = None
     """Gains to use instead of the design node's."""
-    certify: Callable[[Gains], Certificate] | None = None
-    """Checks gains from a parameter file that holds no certificate for this scenario."""
+    certify: gains_source.Certify | None = None
+    """Checks gains that come without a proven certificate for this scenario."""
 
 
 class Agent(Member):
@@ -101,10 +100,8 @@ class Agent(Member):
             msg.MonitorStatus, topics.MONITOR_STATUS, self._on_monitor, topics.LATCHED
         )
 
-        certificate = gains_source.from_parameters(self, scenario) or options.certificate
-        if certificate and certificate.gains and not certificate.certified and options.certify:
-            certificate = options.certify(certificate.gains)
-        if certificate:
+        saved = gains_source.from_parameters(self, scenario, options.certify)
+        if certificate := saved or options.certificate:
             self._adopt(certificate)
         else:
             self.subscribe_shared(msg.Gains, topics.GAINS, self._on_gains, topics.LATCHED)
@@ -135,6 +132,7 @@ class Agent(Member):
                 self._adopt(result)
 
     def _adopt(self, certificate: Certificate) -> None:
+        certificate = gains_source.vetted(self, certificate, self._options.certify)
         self._certificate, gains = certificate, certificate.gains
         if gains is None or not (certificate.certified or self._options.force):
             self._end(

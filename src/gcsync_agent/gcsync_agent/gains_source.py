@@ -1,14 +1,28 @@
 """The two ways in which gains reach a node: the design node's topic, and a parameter file."""
 
 import json
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from gcsync_agent.host import Member
+from gcsync_core import unproven
 from gcsync_core.certificate import Certificate
 from gcsync_core.gains_file import PARAMETERS, certificate_from_parameters
-from gcsync_core.scenario import Scenario
+from gcsync_core.scenario import Gains, Scenario
+
+Certify = Callable[[Gains], Certificate]
+"""Checks gains again. The bare programs have none, as this package cannot import gcsync_design."""
+
+
+def vetted(node: Member, certificate: Certificate, certify: Certify | None) -> Certificate:
+    """Check an unproven certificate again, or warn if the node cannot."""
+    if certificate.gains and unproven.is_unproven(certificate):
+        if certify:
+            return certify(certificate.gains)
+        node.warn(unproven.WARNING)
+    return certificate
 
 
 def from_message(message: Any, scenario: Scenario) -> Certificate | str:
@@ -16,7 +30,7 @@ def from_message(message: Any, scenario: Scenario) -> Certificate | str:
     if message.scenario != scenario.fingerprint:
         return "the design node has another scenario"
     try:
-        certificate = Certificate.from_dict(json.loads(message.json))
+        certificate = unproven.from_marked_dict(json.loads(message.json))
     except (KeyError, TypeError, ValueError):
         return "the design node sent malformed gains"
     n, m, p = scenario.states, scenario.inputs, scenario.outputs
@@ -27,10 +41,13 @@ def from_message(message: Any, scenario: Scenario) -> Certificate | str:
     return certificate
 
 
-def from_parameters(node: Member, scenario: Scenario) -> Certificate | None:
+def from_parameters(
+    node: Member, scenario: Scenario, certify: Certify | None
+) -> Certificate | None:
     """The certificate of a gains.yaml that was passed with --params-file, if one was."""
     # rclpy shows an override only once it is declared, and K_u must be declared read-only later.
     given = {name: parameter.value for name, parameter in node._parameter_overrides.items()}
     if "K_u" not in given and "K_phi" not in given:
         return None
-    return certificate_from_parameters({k: given[k] for k in PARAMETERS if k in given}, scenario)
+    saved = certificate_from_parameters({k: given[k] for k in PARAMETERS if k in given}, scenario)
+    return certify(saved.gains) if certify and saved.gains and not saved.certified else saved

@@ -9,7 +9,9 @@ from gcsync_core import process
 from gcsync_core.errors import Exit, InputError
 
 if TYPE_CHECKING:
+    from gcsync_agent.gains_source import Certify
     from gcsync_agent.host import Host
+    from gcsync_core.scenario import Scenario
 
 
 def monitor_parser() -> argparse.ArgumentParser:
@@ -22,9 +24,11 @@ def monitor_parser() -> argparse.ArgumentParser:
 
 
 def run_monitor(
-    given: argparse.Namespace, add_nodes: Callable[["Host"], None] | None = None
+    given: argparse.Namespace,
+    add_nodes: Callable[["Host"], None] | None = None,
+    checker: Callable[["Scenario"], "Certify"] | None = None,
 ) -> Exit:
-    """`add_nodes` can put other nodes into the monitor's process."""
+    """`add_nodes` can put other nodes into the monitor's process. `checker` lets it certify."""
     if given.record and not given.out:
         raise InputError("--record needs --out.")
     stdout = process.reserve_stdout()
@@ -40,7 +44,8 @@ def run_monitor(
     scenario = load_scenario(given.scenario)
     if given.out:
         output_folder.prepare(given.out)
-    options = MonitorOptions(given.force, given.timeout, given.fail_fast)
+    certify = checker(scenario) if checker else None
+    options = MonitorOptions(given.force, given.timeout, given.fail_fast, certify)
     with (
         output_folder.trajectory_writers(given.out, scenario) as writers,
         progress_bars(scenario) as bars,

@@ -173,7 +173,7 @@ def new(file: Path, example: str | None, listing: bool) -> None:
 @gcsync.command()
 @click.argument("source", type=_PATH)
 @click.option("--out", type=_PATH, metavar="DIR", help="Write report.html here, not in SOURCE.")
-def report(source: Path, out: Path | None) -> None:
+def report(source: Path, out: Path | None) -> Exit:
     """Rebuild report.html from an output folder or a bag.
 
     \b
@@ -182,7 +182,12 @@ def report(source: Path, out: Path | None) -> None:
     """
     from gcsync_bringup.report.sources import rebuild_report
 
-    click.echo(process.printable(f"Wrote {rebuild_report(source, out)}."))
+    rebuilt = rebuild_report(source, out)
+    click.echo(process.printable(f"Wrote {rebuilt.path}."))
+    if rebuilt.withdrawn:
+        process.say(f"The gains of this run are no longer certified. {rebuilt.withdrawn}")
+        return Exit.NOT_WITHIN_BUDGET
+    return Exit.SUCCESS
 
 
 def _run() -> int:

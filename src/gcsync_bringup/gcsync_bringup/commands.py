@@ -9,6 +9,7 @@ from typing import TextIO
 
 from gcsync_bringup import plan, preflight, shared_memory
 from gcsync_bringup.plan import Settings
+from gcsync_bringup.rechecking import checker
 from gcsync_core import output_folder, simulation
 from gcsync_core.certificate import Certificate
 from gcsync_core.common_motion import refuse_overflow
@@ -175,7 +176,7 @@ def agent(settings: Settings, stdout: TextIO) -> Exit:
             timeout=settings.timeout,
             wait_for_station=settings.wait_for_station,
             certificate=certificate,
-            certify=partial(certify, scenario),
+            certify=checker(scenario),
         )
         indices = parse_ids(settings.id, scenario.agents)
         status, nodes = run_agents(

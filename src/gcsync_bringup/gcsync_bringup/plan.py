@@ -110,15 +110,12 @@ def station(settings: Settings, together: bool = False) -> list[Process]:
     With given gains they can be `together` in one process, which saves discovery a participant.
     """
     names = ("force", "timeout", "out", "record", "fail_fast", "result")
+    watching = [*settings.arguments(*names, *["gains"] * together), *["--design"] * together]
+    monitor = Process("monitor", "gcsync_bringup.station_process", watching, ends_by_itself=True)
     if together:
-        both = settings.arguments(*names, "gains")
-        return [Process("monitor", "gcsync_bringup.station_process", both, ends_by_itself=True)]
-    watching = settings.arguments(*names)
+        return [monitor]
     designing = settings.arguments("gains", "method", "objective", "solver", "time_limit")
-    return [
-        Process("monitor", "gcsync_agent.monitor_process", watching, ends_by_itself=True),
-        Process("design", "gcsync_design.node", designing, environment={}),
-    ]
+    return [monitor, Process("design", "gcsync_design.node", designing, environment={})]
 
 
 def agents(scenario: "Scenario", settings: Settings) -> list[Process]:

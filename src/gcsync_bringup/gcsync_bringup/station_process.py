@@ -1,16 +1,22 @@
-"""The monitor and the design node in one program, for gains that need only be checked."""
+"""A station's monitor. Unlike the bare one, it can check saved gains again.
+
+With --design it also holds the design node, for gains that need only be checked.
+"""
+
+import argparse
+from collections.abc import Callable
+from typing import TYPE_CHECKING
 
 from gcsync_agent.monitor_process import monitor_parser, run_monitor
 from gcsync_core import process, topics
 from gcsync_core.errors import Exit
 
+if TYPE_CHECKING:
+    from gcsync_agent.host import Host
 
-def _run() -> int:
-    parser = monitor_parser()
-    parser.add_argument("--gains", help="check this gains.yaml instead")
-    given = process.parse_node_arguments(parser)
 
-    from gcsync_agent.host import Host, Member
+def _design_node(given: argparse.Namespace) -> Callable[["Host"], None]:
+    from gcsync_agent.host import Member
     from gcsync_core.gains_file import load_with_gains
     from gcsync_design.designer import Request, for_running
     from gcsync_design.node import announce
@@ -18,12 +24,23 @@ def _run() -> int:
     scenario = load_with_gains(given.scenario, given.gains)
     certificate = for_running(scenario, Request())
 
-    def add_design_node(host: Host) -> None:
+    def add(host: "Host") -> None:
         node = Member(host, topics.DESIGN_NODE)
         node.done = True  # It serves for as long as the monitor runs.
         announce(node, certificate, scenario.fingerprint)
 
-    return run_monitor(given, add_design_node)
+    return add
+
+
+def _run() -> int:
+    parser = monitor_parser()
+    parser.add_argument("--design", action="store_true", help="also run the design node")
+    parser.add_argument("--gains", help="let it check this gains.yaml")
+    given = process.parse_node_arguments(parser)
+
+    from gcsync_bringup.rechecking import checker
+
+    return run_monitor(given, _design_node(given) if given.design else None, checker)
 
 
 if __name__ == "__main__":

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import yaml
 
+from gcsync_core import unproven
 from gcsync_core.arrays import digest
 from gcsync_core.certificate import Certificate
 from gcsync_core.errors import InputError
@@ -20,7 +21,7 @@ from gcsync_core.scenario import Gains, Scenario
 _GUARANTEE = ("bound", "J_u", "J_xphi", "decay_rate", "largest_spread")
 _SHAPE = ("states", "inputs", "outputs")
 PARAMETERS = (
-    *("format_version", "fingerprint", "certified", "method", "K_u", "K_phi"),
+    *("format_version", "fingerprint", unproven.MARK, "certified", "method", "K_u", "K_phi"),
     *_SHAPE,
     *_GUARANTEE,
 )
@@ -32,6 +33,11 @@ def _fingerprint(scenario: Scenario, gains: Gains, values: Mapping[str, Any]) ->
     return digest(names, [float(values.get(key, -1)) for key in ("certified", *_GUARANTEE)])
 
 
+def _mark(fingerprint: str) -> str:
+    """Says that the claims were proven. It fits no other scenario, gains or claims."""
+    return digest(list(f"{unproven.MARK} {fingerprint}".encode()))
+
+
 def save_gains(path: Path, scenario: Scenario, certificate: Certificate) -> None:
     gains = certificate.gains
     if gains is None:
@@ -39,9 +45,12 @@ def save_gains(path: Path, scenario: Scenario, certificate: Certificate) -> None
     claims = {"certified": certificate.certified} | {
         key: float(value) for key in _GUARANTEE if (value := getattr(certificate, key)) is not None
     }
+    fingerprint = _fingerprint(scenario, gains, claims)
+    proven = certificate.certified and not unproven.is_unproven(certificate)
     parameters = {
         "format_version": FORMAT_VERSION,
-        "fingerprint": _fingerprint(scenario, gains, claims),
+        "fingerprint": fingerprint,
+        **({unproven.MARK: _mark(fingerprint)} if proven else {}),
         "method": certificate.method,
         **{key: getattr(scenario, key) for key in _SHAPE},
         "K_u": gains.K_u.ravel().tolist(),
@@ -83,7 +92,10 @@ def load_with_gains(scenario_file: str | Path, gains_file: str | Path | None) ->
 
 
 def certificate_from_parameters(values: Mapping[str, Any], scenario: Scenario) -> Certificate:
-    """Read gains.yaml as ROS passes it to a node. Its claims count only if its fingerprint fits."""
+    """Read gains.yaml as ROS passes it to a node. Its claims count only if its fingerprint fits.
+
+    Without a mark that fits too, they come with a warning, and whoever can must check them again.
+    """
     n, m, p = scenario.states, scenario.inputs, scenario.outputs
     try:
         K_u, K_phi = (np.array(values[key], dtype=float) for key in ("K_u", "K_phi"))
@@ -102,7 +114,7 @@ def certificate_from_parameters(values: Mapping[str, Any], scenario: Scenario) -
         "The parameter file holds no certificate for these gains and this scenario. "
         "Make one with gcsync check SCENARIO --gains FILE --out DIR."
     )
-    return Certificate(
+    certificate = Certificate(
         certified=certified,
         reason=None if certified else reason,
         method="given",
@@ -112,3 +124,5 @@ def certificate_from_parameters(values: Mapping[str, Any], scenario: Scenario) -
         stable=certified,
         **claims,  # type: ignore[arg-type]
     )
+    proven = certified and values.get(unproven.MARK) == _mark(values["fingerprint"])
+    return certificate if proven else unproven.with_warning(certificate)

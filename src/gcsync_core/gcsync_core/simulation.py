@@ -10,6 +10,7 @@ from gcsync_core.arrays import Array
 from gcsync_core.certificate import Certificate
 from gcsync_core.common_motion import LARGEST_STATE, refuse_overflow
 from gcsync_core.cost import Ledger, Observer, Periods
+from gcsync_core.drift import measure_drift
 from gcsync_core.protocol import Protocol
 from gcsync_core.scenario import Gains, Scenario
 from gcsync_core.summary import Summary, summarise
@@ -62,6 +63,7 @@ def simulate(scenario: Scenario, certificate: Certificate, observers: list[Obser
         ledger,
         final_states,
         complete=not warnings,
+        drift=measure_drift(scenario, scenario.initial_states, final_states),
         steps_per_second=ledger.steps / (time.perf_counter() - started),
         warnings=warnings,
     )

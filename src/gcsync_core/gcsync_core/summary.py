@@ -9,9 +9,11 @@ import numpy as np
 from gcsync_core.arrays import Array
 from gcsync_core.certificate import Certificate
 from gcsync_core.cost import Ledger
+from gcsync_core.drift import Drift
 from gcsync_core.errors import Exit
 from gcsync_core.files import FORMAT_VERSION, json_value
 from gcsync_core.scenario import Scenario
+from gcsync_core.unproven import from_marked_dict, marked_dict
 
 
 @dataclass(frozen=True)
@@ -51,6 +53,8 @@ class Summary:
     departures: Sequence[str] = ()
     warnings: Sequence[str] = ()
     forced: bool = False
+    disagreement_left: float | None = None
+    further_apart: bool | None = None
 
     @classmethod
     def not_run(cls, scenario: Scenario, certificate: Certificate) -> "Summary":
@@ -83,6 +87,14 @@ class Summary:
 
     @property
     def verdict(self) -> str:
+        verdict = self._verdict_on_cost
+        if not self.further_apart:
+            return verdict
+        joint = "but" if verdict == "within budget" else "and"
+        return f"{verdict}, {joint} the team ended further apart than it began"
+
+    @property
+    def _verdict_on_cost(self) -> str:
         if self.refusal:
             return "not run"
         if self.within_budget is False:
@@ -100,14 +112,14 @@ class Summary:
         derived = ["verdict", "certified", "missed_samples", "clock_skew"]
         values = {name: getattr(self, name) for name in derived + [f.name for f in fields(Summary)]}
         values["links"] = [asdict(link) for link in self.links]
-        design = values["certificate"] = self.certificate.to_dict() if self.certificate else None
+        design = values["certificate"] = marked_dict(self.certificate) if self.certificate else None
         repeated = {k: design and design[k] for k in ("K_u", "K_phi", "bound", "reason")}
         return json_value({"format_version": FORMAT_VERSION, **repeated, **values})
 
     @classmethod
     def from_dict(cls, values: dict[str, Any]) -> "Summary":
         known = {field.name: values[field.name] for field in fields(cls) if field.name in values}
-        known["certificate"] = values["certificate"] and Certificate.from_dict(known["certificate"])
+        known["certificate"] = values["certificate"] and from_marked_dict(known["certificate"])
         known["links"] = [LinkHealth(**link) for link in values["links"]]
         if values["final_states"] is not None:
             known["final_states"] = np.array(values["final_states"], dtype=float)
@@ -123,6 +135,7 @@ def summarise(
     final_states: Array,
     *,
     complete: bool,
+    drift: Drift | None,
     warnings: Sequence[str] = (),
     **details: Any,
 ) -> Summary:
@@ -151,6 +164,8 @@ def summarise(
             f"The cost is {excess:.3g}% above the bound, which "
             "holds for the linear model and the scenario's spread. The robots differ from those.",
         ]
+    if drift and drift.further_apart:
+        warnings = [*warnings, drift.warning]
     with np.errstate(all="ignore"):
         apart = scenario.graph.disagreement(final_states - scenario.formation)
         disagreement = float(np.linalg.norm(apart, axis=1).max())
@@ -165,6 +180,8 @@ def summarise(
         cost_steps=min(ledger.steps, ledger.trusted_steps),
         final_states=final_states,
         final_disagreement=disagreement,
+        disagreement_left=drift.share_left if drift else None,
+        further_apart=drift.further_apart if drift else None,
         peak_input=ledger.peak_input,
         warnings=warnings,
         **details,

@@ -1,5 +1,6 @@
 """Lines up the agents' telemetry by step, and feeds it to the ledger."""
 
+import math
 from collections import deque
 from collections.abc import Collection
 
@@ -7,7 +8,9 @@ import numpy as np
 
 from gcsync_core.arrays import Array
 from gcsync_core.cost import Ledger, Observer, Periods
+from gcsync_core.drift import Drift, measure_drift
 from gcsync_core.estimation import Estimator
+from gcsync_core.protocol import Protocol
 from gcsync_core.scenario import Gains, Scenario
 
 MOST_VALUES = 20_000_000
@@ -19,6 +22,27 @@ def row_width(scenario: Scenario) -> int:
     return measured + scenario.states + scenario.inputs + scenario.outputs
 
 
+class _Jitter:
+    """The noise in robots' estimated states, from how far each step departs from the model."""
+
+    def __init__(self, scenario: Scenario, gains: Gains, window: int) -> None:
+        self._law, self._offsets = Protocol(scenario, gains), scenario.formation[:, None]
+        self._window, self._squares, self._count = window, 0.0, 0
+        self._expected = np.full((scenario.agents, 1, scenario.states), np.nan)
+
+    def add(self, periods: Periods) -> None:
+        e = periods.x - periods.phi - self._offsets
+        expected = np.concatenate([self._expected, self._law.advance_error(e, periods.v)], axis=1)
+        self._squares += float(np.nansum((e - expected[:, :-1]) ** 2))
+        self._count += e.shape[1]
+        self._expected = expected[:, -1:]
+
+    @property
+    def deviation(self) -> float:
+        # Neighbouring estimates share all but one sample of their window, and so most of its noise.
+        return math.sqrt(self._window * self._squares / max(self._count, 1))
+
+
 class Collector:
     """There is one row per period, and a last row that holds the end states."""
 
@@ -27,6 +51,8 @@ class Collector:
         self._batches: list[deque[tuple[int, Array]]] = [deque() for _ in range(scenario.agents)]
         self._backlog = self._done = 0
         self._estimator: Estimator | None = None
+        self._jitter: _Jitter | None = None
+        self._first_states = scenario.initial_states
         self.ledger: Ledger | None = None
         self.received = [0] * scenario.agents
         """For each agent, the step after the last row that came."""
@@ -39,9 +65,17 @@ class Collector:
         self.ledger = Ledger(self._scenario, gains, observers)
         if self._scenario.robot:
             self._estimator = Estimator(self._scenario, gains)
+            self._jitter = _Jitter(self._scenario, gains, self._estimator.window)
 
     def has_all_of(self, agent: int) -> bool:
         return self.received[agent] > self._scenario.steps
+
+    def drift(self, final_states: Array) -> Drift | None:
+        """None unless every agent reached the end: states of different times cannot be compared."""
+        if not all(map(self.has_all_of, range(self._scenario.agents))):
+            return None
+        noise = self._jitter.deviation if self._jitter else 0.0
+        return measure_drift(self._scenario, self._first_states, final_states, noise)
 
     def put(self, agent: int, first_step: int, values: Array) -> bool:
         """Return False, and keep nothing, if the batch is malformed, repeated or past the end."""
@@ -72,7 +106,12 @@ class Collector:
             if periods := self._periods(rows, ending):
                 with np.errstate(all="ignore"):
                     self.ledger.add(periods)
+                    if self._jitter:
+                        self._jitter.add(periods)
                 known = ~np.isnan(periods.x[:, :, 0])
+                if periods.first_step == 0 and known[:, 0].all():
+                    # Robots need not stand where the scenario says.
+                    self._first_states = periods.x[:, 0].copy()
                 latest = known.shape[1] - 1 - known[:, ::-1].argmax(axis=1)
                 agents = np.flatnonzero(known.any(axis=1))
                 self.states[agents] = periods.x[agents, latest[agents]]

@@ -33,6 +33,23 @@ def _split(J_u: float, J_xphi: float) -> str:
     return f"{J_u + J_xphi:.6g} (J_u {J_u:.6g} + J_xphi {J_xphi:.6g})"
 
 
+def _beside_the_paper(c: Certificate) -> Rows:
+    """One comparison: with the paper's gains if it has some, or else with its test of these."""
+    if c.paper_bound is not None:
+        theirs, subject = c.paper_bound, "gains from the original paper's method guarantee"
+    elif c.lmi_bound is not None:
+        theirs, subject = c.lmi_bound, "for the same gains, the original paper's test guarantees"
+    else:
+        return []
+    if not c.bound:
+        return []
+    return [("Paper", f"{subject} {theirs:.6g}, or {theirs / c.bound:.3g} times this cost")]
+
+
+def _share(value: float) -> str:
+    return f"{100 * value:.3g}% of" if value < 1 else f"{value:.4g} times"
+
+
 def certificate_rows(c: Certificate) -> Rows:
     rows = []
     if c.gains:
@@ -44,17 +61,13 @@ def certificate_rows(c: Certificate) -> Rows:
     if c.bound is not None:
         guarantee = f"cost at most {c.bound:.6g} from any start with spread {c.spread:.6g}"
         rows.append(("Guarantee", f"{guarantee} (budget {c.budget:.6g})"))
-    paper = []
-    if c.lmi_bound is not None:
-        paper.append(f"its corollary needs a budget of {c.lmi_bound:.6g} for these gains")
-    if c.paper_bound is not None:
-        paper.append(f"the gains of its Algorithm 1 cost at most {c.paper_bound:.6g}")
-    if paper:
-        rows.append(("Paper", "; ".join(paper)))
+    rows += _beside_the_paper(c)
     if c.J_u is not None and c.J_xphi is not None:
         rows.append(("Predicted", _split(c.J_u, c.J_xphi)))
     if c.stable and c.decay_rate is not None:
         rows.append(("Decay rate", f"{c.decay_rate:.4g} 1/s"))
+    if c.settles_to is not None:
+        rows.append(("Settles to", f"{_share(c.settles_to)} the first disagreement, on the model"))
     if c.stable and c.edge_scale_range:
         low, high = c.edge_scale_range
         room = (
@@ -83,7 +96,10 @@ def measurement_rows(s: Summary) -> Rows:
         ("Measured", f"{_split(s.J_u, s.J_xphi)} of budget {s.budget:.6g}{estimate}"),
     ]
     if s.final_disagreement is not None and s.cost_steps == s.steps:
-        rows.append(("At the end", f"no agent is more than {s.final_disagreement:.3g} off"))
+        end = f"no agent is more than {s.final_disagreement:.3g} off"
+        if s.disagreement_left is not None:
+            end += f", and the team has {_share(s.disagreement_left)} its first disagreement"
+        rows.append(("At the end", end))
     return rows
 
 

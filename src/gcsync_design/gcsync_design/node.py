@@ -18,13 +18,14 @@ def announce(node: Any, certificate: "Certificate", fingerprint: str) -> None:
     from rclpy.qos import QoSProfile
 
     from gcsync_core.files import json_text
+    from gcsync_core.unproven import marked_dict
 
     for warning in certificate.warnings:
         process.say(warning)
     message = Gains(
         scenario=fingerprint,
         certified=certificate.certified,
-        json=json_text(certificate.to_dict()),
+        json=json_text(marked_dict(certificate)),
     )
     if gains := certificate.gains:
         message.k_u, message.k_phi = gains.K_u.ravel().tolist(), gains.K_phi.ravel().tolist()

@@ -43,6 +43,7 @@ class MonitorOptions:
     timeout: float
     fail_fast: bool
     """End at the first failed agent, instead of following the others to the end."""
+    certify: gains_source.Certify | None = None
 
 
 def _sentence(text: str) -> str:
@@ -85,7 +86,7 @@ class Monitor(Member):
             self._unmatched.append(
                 self.subscribe(Telemetry, topics.telemetry(index), take, topics.TELEMETRY_READER)
             )
-        if certificate := gains_source.from_parameters(self, scenario):
+        if certificate := gains_source.from_parameters(self, scenario, options.certify):
             self._adopt(certificate)
         else:
             self.subscribe(Gains, topics.GAINS, self._on_gains, topics.LATCHED)
@@ -116,6 +117,7 @@ class Monitor(Member):
                 self._adopt(result)
 
     def _adopt(self, certificate: Certificate) -> None:
+        certificate = gains_source.vetted(self, certificate, self._options.certify)
         self._certificate = certificate
         if certificate.gains is None or not (certificate.certified or self._options.force):
             self._leave_with(Summary.not_run(self._scenario, certificate))
@@ -219,12 +221,14 @@ class Monitor(Member):
         if collector.gaps and not failures:
             missing = name_agents(index + 1 for index in collector.gaps)
             failures.append(f"Telemetry of {missing} has gaps, so the costs are lower bounds.")
+        states = self._truth.correct(collector.states) if self._truth else collector.states
         summary = summarise(
             self._scenario,
             certificate,
             ledger,
-            self._truth.correct(collector.states) if self._truth else collector.states,
+            states,
             complete=whole and not failures,
+            drift=collector.drift(states),
             warnings=roster.warnings(),
             estimated=self._scenario.robot is not None,
             steps_per_second=ledger.steps / self._elapsed if self._elapsed else None,

@@ -113,7 +113,8 @@ def _link_health(summary: Summary) -> str:
 
 def write_report(path: Path, scenario: Scenario, summary: Summary, history: History) -> None:
     mood = "bad" if summary.exit_status == Exit.NOT_WITHIN_BUDGET else "doubt"
-    if summary.exit_status == Exit.SUCCESS and summary.certified and not summary.departures:
+    in_doubt = summary.departures or summary.further_apart
+    if summary.exit_status == Exit.SUCCESS and summary.certified and not in_doubt:
         mood = "good"
     team = (
         f"{scenario.agents:,} agents with {scenario.states} states each, "

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterator
+from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -9,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from gcsync_bringup import preflight
+from gcsync_bringup.rechecking import rechecked
 from gcsync_bringup.report.history import History
 from gcsync_bringup.report.page import write_report
 from gcsync_core import output_folder, topics
@@ -22,18 +24,27 @@ from gcsync_core.telemetry import Collector
 Run = tuple[Scenario, Summary, History]
 
 
-def rebuild_report(source: Path, out: Path | None = None) -> Path:
-    """Write report.html in `out`, or else in the source's folder, and return its path."""
+@dataclass(frozen=True)
+class Rebuilt:
+    path: Path
+    withdrawn: str | None
+    """Why the run's certificate, when it was checked again, no longer held."""
+
+
+def rebuild_report(source: Path, out: Path | None = None) -> Rebuilt:
+    """Write report.html in `out`, or else in the source's folder."""
     if (source / output_folder.SUMMARY).is_file():
-        run = read_folder(source)
+        scenario, saved, history = read_folder(source)
     elif (source / "metadata.yaml").is_file() or (source.suffix == ".mcap" and source.is_file()):
-        run = read_bag(source)
+        scenario, saved, history = read_bag(source)
     else:
         raise InputError(f"{source}: neither an output folder of gcsync nor a bag.")
     folder = out or (source if source.is_dir() else source.parent)
     output_folder.prepare(folder)
-    write_report(folder / output_folder.REPORT, *run)
-    return folder / output_folder.REPORT
+    summary, path = rechecked(scenario, saved), folder / output_folder.REPORT
+    write_report(path, scenario, summary, history)
+    fresh = summary.certificate
+    return Rebuilt(path, fresh.reason if fresh and saved.certified else None)
 
 
 def read_folder(folder: Path) -> Run:

@@ -1,0 +1,32 @@
+"""Certifies saved gains again. This needs no CVXPY, so a robot can do it."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+from gcsync_core.certificate import Certificate
+from gcsync_core.scenario import Gains, Scenario
+from gcsync_core.summary import Summary
+from gcsync_core.unproven import is_unproven
+
+
+def checker(scenario: Scenario) -> Callable[[Gains], Certificate]:
+    """`certify` for the nodes of one process, which all ask about the same gains."""
+    known: dict[str, Certificate] = {}
+
+    def check(gains: Gains) -> Certificate:
+        from gcsync_design.certificate.certify import certify
+
+        if gains.fingerprint not in known:
+            known[gains.fingerprint] = certify(scenario, gains)
+        return known[gains.fingerprint]
+
+    return check
+
+
+def rechecked(scenario: Scenario, summary: Summary) -> Summary:
+    """A saved run, with a fresh certificate in place of one that is not marked as proven."""
+    saved = summary.certificate
+    if saved is None or saved.gains is None or not is_unproven(saved):
+        return summary
+    fresh = replace(checker(scenario)(saved.gains), method=saved.method, objective=saved.objective)
+    return replace(summary, certificate=fresh)
