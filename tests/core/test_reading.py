@@ -236,3 +236,27 @@ def test_no_text_raises_anything_but_an_input_error(source, edits):
         scenario = read_scenario(parse_document("".join(tokens), "fuzz"), "fuzz")
         assert np.isfinite(scenario.spread)
         assert scenario.steps >= 1
+
+
+@pytest.mark.parametrize(
+    ("design", "settle"),
+    [
+        ({}, 0.1),
+        ({"objective": "fastest"}, 0.1),
+        ({"decay_rate": 0.5}, None),
+        ({"settle": 0.02}, 0.02),
+        ({"decay_rate": 0.5, "settle": 1}, 1),
+    ],
+)
+def test_settle_applies_unless_only_a_rate_is_given_and_survives_a_round_trip(design, settle):
+    plain = document("clean") | {"design": {}}
+    scenario = scenario_from_dict(plain | {"design": design})
+    again = scenario_from_dict(json.loads(json.dumps(scenario.to_dict())))
+    assert scenario.design.settle == again.design.settle == settle
+    assert scenario.fingerprint == scenario_from_dict(plain).fingerprint
+
+
+@pytest.mark.parametrize("settle", [0, -0.1, 10, "soon", [0.1, 0.2]])
+def test_settle_must_be_a_share(settle):
+    with pytest.raises(InputError, match=r"design\.settle"):
+        example("clean", design={"settle": settle})

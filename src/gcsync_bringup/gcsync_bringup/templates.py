@@ -23,6 +23,8 @@ _COMMENTS = {
     "delay_steps": "Whole periods of link delay. One period of latency is covered without any.",
     "design": "What the gains must achieve, beside the budget.",
     "decay_rate": "The least rate at which disagreement dies out, in 1/s. Default: 5 / duration.",
+    "settle": "The share of the first disagreement that may be left at the end of the run.\n"
+    "Default: 0.1, unless decay_rate is given.",
     "max_input": "No input may exceed this. One number, or one per input.",
     "gains": "Given gains are checked. Remove this section to have gains designed.",
 }
@@ -30,7 +32,8 @@ _OPTIONAL = """
 # More that you can add:
 #   network: leader (an agent), directed (true or false)
 #   run: delay_steps
-#   design: objective (cheapest or fastest), decay_rate, max_input, method (exact or lmi)
+#   design: objective (cheapest or fastest), decay_rate, max_input, method (exact or lmi),
+#     settle (the share of the first disagreement left at the end: 0.1 unless decay_rate is given)
 #   formation, robot, gains and name, each as a section of its own
 """
 

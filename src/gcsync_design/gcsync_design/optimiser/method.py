@@ -30,7 +30,7 @@ def optimise(
     if deadline.cut_short:
         note = "The time limit ended the search early. With more time, the gains may be better."
         result = replace(result, warnings=(*result.warnings, note))
-    if result.bound is None or result.bound <= scenario.budget:
+    if result.bound is None or not _over_budget(result):
         return result
     looser = " or raise design.max_input" * (scenario.design.max_input is not None)
     reason = (
@@ -39,6 +39,10 @@ def optimise(
         f"agents closer together, or to lower design.decay_rate{looser}. {NOT_A_PROOF}"
     )
     return replace(result, reason=reason)
+
+
+def _over_budget(result: Certificate) -> bool:
+    return result.bound is not None and result.bound > result.budget
 
 
 class _Design:
@@ -78,15 +82,15 @@ class _Design:
 
         gains = self._for_objective(cheapest)
         result = self._certify(gains)
-        if result.bound is None:
+        if not result.certified and not _over_budget(result):
             # The optimum lies on the edge of the constraints, where a proof is hardest.
-            provable = (g for g in [cheapest, *starts] if self._cost(g) < math.inf)
-            if spare := next(filter(self._search.holds, provable), None):
-                cheapest = gains = spare
-                result = self._certify(spare)
+            for spare in starts if gains is cheapest else [cheapest, *starts]:
+                if self._search.holds(spare) and (other := self._certify(spare)).certified:
+                    cheapest, gains, result = spare, spare, other
+                    break
         settle = scenario.design.settle
-        if result.certified and settle is not None and self._share(gains) > settle:
-            return self._meet(cheapest, result, settle)
+        if result.certified and settle is not None and (share := self._share(gains)) > settle:
+            return self._meet(cheapest, result, share, settle)
         return result
 
     def _for_objective(self, cheapest: Gains) -> Gains:
@@ -95,8 +99,8 @@ class _Design:
         self._deadline.activity = "raising the decay rate"
         return self._spending.fastest(cheapest)
 
-    def _meet(self, cheapest: Gains, apart: Certificate, settle: float) -> Certificate:
-        """Improve on certified gains that do not meet. The result is certified too."""
+    def _meet(self, cheapest: Gains, apart: Certificate, left: float, settle: float) -> Certificate:
+        """Improve on certified gains that leave too much. The result is certified too."""
         self._deadline.activity = "bringing the team together"
         self._land.meeting = meeting = Meeting(self._land.loop, self._spectrum, settle)
         meeting.verify(cheapest)
@@ -113,7 +117,7 @@ class _Design:
         result, share = self._certify(nearest), self._share(nearest)
         if result.certified and share <= settle:
             return result
-        if not result.certified or share >= (apart.settles_to or math.inf):
+        if not result.certified or share >= left:
             result = apart
         if meets and cost > self._most:
             enough = round_up(ADVICE_MARGIN * cost * self._scenario.spread, 3)
