@@ -10,9 +10,12 @@ from gcsync_core.certificate import Certificate
 from gcsync_core.errors import InputError
 from gcsync_core.forecast import robot_warnings
 from gcsync_core.scenario import Gains, Scenario
+from gcsync_design.certificate.ball import EPSILON, UP
 from gcsync_design.certificate.inputs import peak_inputs
 from gcsync_design.certificate.loop import Loop
-from gcsync_design.certificate.lyapunov import UnstableError
+from gcsync_design.certificate.proof import Proof, prove, radius_of
+from gcsync_design.certificate.refusals import round_down, round_up, why_over_budget, why_unproven
+from gcsync_design.certificate.settling import settle_warnings, settles_to
 from gcsync_design.certificate.spectrum import Spectrum
 from gcsync_design.certificate.stability import (
     MARGINAL,
@@ -22,19 +25,9 @@ from gcsync_design.certificate.stability import (
     network_radius,
     spectral_radius,
 )
-from gcsync_design.certificate.worst_case import Costs, costs
+from gcsync_design.certificate.weak_modes import weak_mode
 
-
-def round_up(value: float, digits: int = 4) -> str:
-    """Advice is rounded to the safe side, so that following it works."""
-    if value == 0 or not math.isfinite(value):
-        return f"{value:g}"
-    unit = 10.0 ** (math.floor(math.log10(abs(value))) - digits + 1)
-    return f"{math.ceil(value / unit) * unit:.10g}"
-
-
-def round_down(value: float) -> str:
-    return round_up(-value, 3).removeprefix("-")
+__all__ = ["certify", "cost_per_spread", "refuse_too_large", "round_down", "round_up"]
 
 
 def whole_order(scenario: Scenario) -> int:
@@ -51,25 +44,30 @@ def refuse_too_large(scenario: Scenario) -> None:
         )
 
 
-def _evaluate(loop: Loop, gains: Gains, spectrum: Spectrum) -> tuple[float, Costs | None]:
-    """The spectral radius, and the costs if they are finite."""
+def _evaluate(scenario: Scenario, gains: Gains, spectrum: Spectrum) -> tuple[float, Proof | None]:
+    """The spectral radius, and the proof if there is one."""
+    loop = Loop(scenario)
     radius = network_radius(loop, gains, spectrum)
-    try:
-        found = costs(loop, gains, spectrum) if radius < MARGINAL else None
-    except (UnstableError, ValueError):  # SciPy raises ValueError for an overflowed matrix.
-        found = None
-    if found is None or not 0 < found.per_spread < math.inf:
+    # Rounding moves the eigenvalues of a matrix that is far from normal by about ε ‖F‖².
+    size = max(
+        np.abs(loop.controller(gains)).max(),
+        np.abs(loop.observer(gains, spectrum.eigenvalues[-1:])).max(),
+    )
+    if not radius < min(MARGINAL + 1000 * EPSILON * size**2, np.inf):
         return radius, None
-    # Rounding grows with the length of the sum. The bound must stay above the true value.
-    allowance = 1e-9 + 32 * float(np.finfo(float).eps) / (1 - radius)
-    return radius, replace(found, per_spread=found.per_spread * (1 + allowance))
+    proof = prove(scenario, gains, spectrum)
+    if proof and proof.terms.moved:
+        radius = radius_of(proof.terms, spectrum)
+    return radius, proof
 
 
 @np.errstate(all="ignore")
 def cost_per_spread(scenario: Scenario, gains: Gains, spectrum: Spectrum) -> float:
-    """λmax(P), or infinity for an unstable network."""
-    found = _evaluate(Loop(scenario), gains, spectrum)[1]
-    return found.per_spread if found else math.inf
+    """The bound over the spread, or infinity where `certify` would give no bound."""
+    proof, spread = _evaluate(scenario, gains, spectrum)[1], scenario.spread
+    if not (proof and proof.sound):
+        return math.inf
+    return proof.cost(spread) / spread * UP if spread else proof.per_spread
 
 
 @np.errstate(all="ignore")
@@ -79,8 +77,8 @@ def certify(
     """Certified means: the sampled network synchronises, and λmax(P) · S is within the budget."""
     refuse_too_large(scenario)
     spectrum = spectrum or Spectrum(scenario)
-    radius, found = _evaluate(Loop(scenario), gains, spectrum)
-    margins = Margins(scenario, gains, spectrum)
+    radius, proof = _evaluate(scenario, gains, spectrum)
+    margins, rate = Margins(scenario, gains, spectrum), decay_rate(radius, scenario.sample_period)
     result = Certificate(
         certified=False,
         reason=None,
@@ -88,32 +86,31 @@ def certify(
         gains=gains,
         budget=scenario.budget,
         spread=scenario.spread,
-        decay_rate=decay_rate(radius, scenario.sample_period),
+        decay_rate=rate,
         longest_period=margins.longest_period(),
         most_delay_steps=margins.most_delay(),
     )
-    if found is None:
+    if proof is None and radius >= MARGINAL:
         return replace(result, reason=_why_unstable(scenario, gains, spectrum, result, radius))
+    if not (proof and proof.sound):
+        return replace(result, reason=why_unproven(scenario, gains, spectrum, proof, radius))
 
-    bound, largest_spread = found.per_spread * scenario.spread, scenario.budget / found.per_spread
-    reason = None
-    if not bound <= scenario.budget:
-        reason = (
-            f"The budget of {scenario.budget:g} is too small: these gains need "
-            f"{round_up(bound)}. Raise the budget to that, or start the agents within a spread "
-            f"of {round_down(largest_spread)} instead of {scenario.spread:.4g}."
-        )
+    bound = proof.cost(scenario.spread)
+    J_u, J_xphi = proof.predicted(scenario.initial_disagreement)
+    left = settles_to(scenario, gains, spectrum)
+    reason = None if bound <= scenario.budget else why_over_budget(scenario, proof)
     return replace(
         result,
         certified=reason is None,
         reason=reason,
         stable=True,
         bound=bound,
-        J_u=found.J_u,
-        J_xphi=found.J_xphi,
-        largest_spread=largest_spread,
+        J_u=J_u,
+        J_xphi=J_xphi,
+        largest_spread=proof.largest_spread(scenario.budget),
         edge_scale_range=margins.edge_scale_range(),
-        warnings=_warnings(scenario, gains, decay_rate(radius, scenario.sample_period), bound),
+        warnings=(*_warnings(scenario, gains, rate, bound), *settle_warnings(scenario, left)),
+        settles_to=left,
     )
 
 
@@ -142,15 +139,12 @@ def _warnings(scenario: Scenario, gains: Gains, rate: float, bound: float) -> tu
 def _why_unstable(
     scenario: Scenario, gains: Gains, spectrum: Spectrum, result: Certificate, radius: float
 ) -> str:
-    if radius < MARGINAL:
-        return (
-            "Each mode is stable, but the network's cost is too large to compute: disagreement "
-            "is amplified as it passes along one-way links. Use two-way links or shorter chains."
-        )
     reason = (
         f"The network does not synchronise at a sample period of {scenario.sample_period:g} s "
         f"(spectral radius {radius:.6g})."
     )
+    if weak := weak_mode(scenario):
+        reason += f" {weak}"
     if result.longest_period is None:
         short = Loop(scenario, scenario.sample_period / 100)
         part = "A + B K_u is not stable"

@@ -1,0 +1,70 @@
+"""The graph's side of the proof: its true Laplacian, whole or by eigenvalues."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from gcsync_core.graph import Graph, laplacian_of
+from gcsync_design.certificate.ball import EPSILON, UP, Ball, Unproven, inverse
+from gcsync_design.certificate.spectrum import Spectrum
+from gcsync_design.certificate.terms import Pieces
+
+
+def _laplacian(weights: sparse.csr_matrix) -> Ball:
+    """The Laplacian, whose rows truly sum to zero, though its stored diagonal is rounded."""
+    stored = laplacian_of(weights).toarray()
+    return Ball(stored, np.diag(np.diag(stored) * np.diff(weights.indptr) * EPSILON))
+
+
+@dataclass(frozen=True)
+class Whole:
+    """The graph as one piece. Its coordinates are the other agents' states less a root's."""
+
+    pieces: Pieces
+    start: Ball
+    """Takes initial states, whose squares sum to the spread, to these coordinates."""
+
+
+def whole(graph: Graph) -> Whole:
+    root, identity = graph.sources[0], np.eye(graph.size)
+    others = np.delete(np.arange(graph.size), root)
+    columns = _laplacian(graph.weights)[:, others]
+    L = columns[others] - columns[[root]]
+    pairs = _laplacian(graph.pairs)[others][:, others]
+    pairs = Ball(pairs.mid, pairs.rad + EPSILON * np.abs(pairs.mid))  # Each is a rounded sum.
+    # φ lies in the Laplacian's range, so the differences give the root's own φ too.
+    phi = columns @ inverse(L) if graph.heard_by(root) else Ball(identity[:, others])
+    start = identity[others] - identity[root] * (graph.leader is None)
+    return Whole(Pieces(L[None], (phi.T @ phi)[None], pairs[None]), Ball(start))
+
+
+@dataclass(frozen=True)
+class ModeErrors:
+    """How far the computed modes V and Λ of a two-way graph are from exact ones, in norm."""
+
+    skew: float
+    """Bounds VᵀV − I, and the distance from V to an orthogonal matrix."""
+    residual: float
+    """Bounds L V − V Λ."""
+
+    @property
+    def eigenvalues(self) -> float:
+        """Sorted, each eigenvalue is this near the true one (Kahan's theorem)."""
+        return float(np.sqrt(2 / (1 - self.skew)) * self.residual * UP)
+
+
+def mode_errors(spectrum: Spectrum) -> ModeErrors:
+    graph, values = spectrum.graph, spectrum.modes.eigenvalues
+    V = spectrum.modes.vectors[graph.followers]
+    if graph.leader is None:
+        V, values = np.column_stack([np.full(len(V), len(V) ** -0.5), V]), np.r_[0, values]
+    L = graph.laplacian[graph.followers][:, graph.followers]
+    # A row's sum of products and its stored diagonal each round once per link.
+    links = np.diff(graph.weights.indptr)[graph.followers, None]
+    rounding = (links + 2) * EPSILON * (abs(L) @ np.abs(V) + np.abs(V * values))
+    residual = (np.linalg.norm(L @ V - V * values) + np.linalg.norm(rounding)) * UP**4
+    skew = np.linalg.norm(V.T @ V - np.eye(len(V))) * UP**4 + (len(V) + 1) * EPSILON * np.sum(V**2)
+    if not skew < 1e-3:
+        raise Unproven
+    return ModeErrors(float(skew), float(residual))

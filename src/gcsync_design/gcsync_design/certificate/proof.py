@@ -1,0 +1,102 @@
+"""The proven cost of given gains: in doubles where they suffice, and with more digits otherwise."""
+
+import decimal
+import math
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+
+from gcsync_core.arrays import Array
+from gcsync_core.scenario import Gains, Scenario
+from gcsync_design.certificate.agents_rounding import Allowance, allowance
+from gcsync_design.certificate.ball import UP, Unproven
+from gcsync_design.certificate.conditioning import DIGITS, conditioned
+from gcsync_design.certificate.inequality import enclose
+from gcsync_design.certificate.lyapunov import UnstableError
+from gcsync_design.certificate.prediction import costs_by_modes, costs_of_whole
+from gcsync_design.certificate.spectrum import Spectrum
+from gcsync_design.certificate.stability import in_chunks, peak_over, spectral_radius
+from gcsync_design.certificate.terms import Pieces, Terms, terms_of
+from gcsync_design.certificate.worst_case import Bound, WorstCase
+
+TIGHT = 2e-7
+"""A proof in doubles that gives away more than this share is tried again with more digits."""
+MOST_AGENTS_ROUNDING = 0.01
+"""Past this share, a first-order allowance for the agents' rounding cannot be trusted."""
+FAILURES = (Unproven, UnstableError, np.linalg.LinAlgError)
+
+
+@dataclass(frozen=True)
+class Proof:
+    terms: Terms
+    worst_case: WorstCase
+    spectrum: Spectrum
+    bound: Bound
+    rounding: Allowance
+
+    @property
+    def sound(self) -> bool:
+        """Whether agents that compute in doubles can be held to the bound."""
+        return self.rounding.share <= MOST_AGENTS_ROUNDING
+
+    @property
+    def per_spread(self) -> float:
+        return self.bound.upper * (1 + self.rounding.share) ** 2 * UP
+
+    def cost(self, spread: float) -> float:
+        """Agents that start exactly together round alike, and stay together."""
+        return (math.sqrt(self.per_spread * spread) + self.rounding.common) ** 2 if spread else 0.0
+
+    def largest_spread(self, budget: float) -> float:
+        return max(math.sqrt(budget) - self.rounding.common, 0.0) ** 2 / self.per_spread
+
+    def predicted(self, initial: Array) -> tuple[float, float]:
+        """J_u and J_xphi from this initial disagreement."""
+        if self.worst_case.in_one_piece(self.terms):
+            return costs_of_whole(self.terms, self.worst_case.whole, initial)
+        return costs_by_modes(self.terms, self.spectrum, initial)
+
+
+def radius_of(terms: Terms, spectrum: Spectrum) -> float:
+    """The spectral radius, computed in the terms' coordinates."""
+    own, coupled = terms.changes.mid
+
+    def radii(values: Array) -> Array:
+        return spectral_radius(np.eye(terms.order) + own + values[:, None, None] * coupled)
+
+    return peak_over(lambda values: in_chunks(radii, values, terms.order), spectrum)
+
+
+def _with_more_digits(scenario: Scenario, gains: Gains, spectrum: Spectrum) -> Terms:
+    few = spectrum.eigenvalues[spectrum.sample(3)]
+    with decimal.localcontext(DIGITS):
+        terms = terms_of(scenario, gains, precise=True)
+        return conditioned(terms, few if terms.order <= 24 else few[:1])
+
+
+def provable_by_modes(scenario: Scenario, gains: Gains, spectrum: Spectrum) -> bool:
+    """Whether a few of the graph's eigenvalues, each alone, can be proven stable."""
+    values = spectrum.eigenvalues[spectrum.sample(8)]
+    with suppress(*FAILURES):
+        terms, pieces = _with_more_digits(scenario, gains, spectrum), Pieces.representing(values)
+        return bool(enclose(terms.change(pieces)[None], terms.stage(pieces)[None]).proven.all())
+    return False
+
+
+def prove(scenario: Scenario, gains: Gains, spectrum: Spectrum) -> Proof | None:
+    """The tighter of the two proofs, or None if neither shows that the network is stable."""
+    worst_case = WorstCase(spectrum)
+    found: list[tuple[Terms, Bound]] = []
+    with suppress(*FAILURES):
+        terms = terms_of(scenario, gains)
+        found.append((terms, worst_case.bound(terms)))
+    if not found or found[0][1].doubt > TIGHT:
+        with suppress(*FAILURES):
+            terms = _with_more_digits(scenario, gains, spectrum)
+            found.append((terms, worst_case.bound(terms)))
+    for terms, bound in sorted(found, key=lambda attempt: attempt[1].upper):
+        with suppress(*FAILURES):
+            rounding = allowance(scenario, gains, terms, spectrum.eigenvalues[spectrum.sample(8)])
+            return Proof(terms, worst_case, spectrum, bound, rounding)
+    return None

@@ -1,0 +1,138 @@
+"""The network's disagreement as a linear system whose matrices have proven errors.
+
+Each coordinate of the disagreement has the state z = (φ, e, Ce[k−1], ..., Ce[k−d]). With L the
+Laplacian in these coordinates, G_u the weight of φ and G the weight of e,
+
+    z[k+1] − z[k] = (I ⊗ Δ₀ + L ⊗ Δ₁) z[k]
+    stage cost    = zᵀ (G_u ⊗ M₀ + G ⊗ M₁ + G L ⊗ M₂ + Lᵀ G ⊗ M₂ᵀ + Lᵀ G L ⊗ M₄) z
+
+`Terms` holds the agent's factors, and `Pieces` the graph's.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gcsync_core.arrays import Array
+from gcsync_core.scenario import Gains, Scenario
+from gcsync_design.certificate.ball import Ball, stack
+from gcsync_design.certificate.exponential import Sampled, sampled
+from gcsync_design.certificate.loop import Blocks
+
+
+@dataclass(frozen=True)
+class Pieces:
+    """A stack of independent pieces of a graph. The last two axes are a piece's coordinates."""
+
+    L: Ball
+    input_weight: Ball
+    error_weight: Ball
+
+    @classmethod
+    def of_modes(cls, eigenvalues: Ball, error_weights: Ball) -> "Pieces":
+        """One piece for each real eigenvalue."""
+        L = eigenvalues[..., None, None]
+        return cls(L, Ball(np.ones(L.shape)), error_weights[..., None, None])
+
+    @classmethod
+    def representing(cls, eigenvalues: Array) -> "Pieces":
+        """Pieces that behave much like a graph with these eigenvalues, real or complex."""
+        blocks = Blocks.of_modes(eigenvalues, 2 * np.abs(eigenvalues))
+        identity = np.broadcast_to(np.eye(blocks.L.shape[1]), blocks.L.shape)
+        return cls(Ball(blocks.L), Ball(identity), Ball(blocks.error_weight))
+
+
+def _kronecker_sum(graph: Ball, agent: Ball) -> Ball:
+    """Σ_t graph[t] ⊗ agent[t], for each piece."""
+    terms, *pieces, size, _ = graph.shape
+    order = agent.shape[-1]
+    products = graph.reshape(terms, -1).T @ agent.reshape(terms, -1)
+    by_entry = products.reshape(*pieces, size, size, order, order)
+    return by_entry.swapaxes(-3, -2).reshape(*pieces, size * order, size * order)
+
+
+@dataclass(frozen=True)
+class Terms:
+    plant: Sampled
+    changes: Ball
+    """Δ₀ and Δ₁."""
+    weights: Ball
+    """M₀ to M₄."""
+    from_user: Ball
+    """Takes z from the user's coordinates to those of these terms."""
+    to_user: Ball
+
+    @property
+    def states(self) -> int:
+        return self.plant.change.shape[0]
+
+    @property
+    def order(self) -> int:
+        return self.changes.shape[-1]
+
+    @property
+    def moved(self) -> bool:
+        """Whether these are other coordinates than the user's."""
+        return not np.array_equal(self.from_user.mid, np.eye(self.order))
+
+    @property
+    def errors(self) -> slice:
+        """The states on which J_xphi depends. No other state acts on them."""
+        return slice(self.states, self.order)
+
+    @property
+    def start(self) -> Ball:
+        """Takes an initial error to z. All else starts at zero."""
+        return self.from_user[:, self.states : 2 * self.states]
+
+    def change(self, pieces: Pieces) -> Ball:
+        """F − I."""
+        identity = Ball(np.eye(pieces.L.shape[-1]))
+        return _kronecker_sum(stack([identity, pieces.L]), self.changes)
+
+    def stage(self, pieces: Pieces, part: slice = slice(None)) -> Ball:
+        """The weight of one period, or of some of its five terms."""
+        GL = pieces.error_weight @ pieces.L
+        graph = stack([pieces.input_weight, pieces.error_weight, GL, GL.T, pieces.L.T @ GL])
+        return _kronecker_sum(graph[part], self.weights[part])
+
+    def transformed(self, block: slice, forward: Ball, backward: Ball) -> "Terms":
+        """The same system, with z[block] replaced by forward · z[block]."""
+        changes, weights = self.changes.copy(), self.weights.copy()
+        from_user, to_user = self.from_user.copy(), self.to_user.copy()
+        for matrix, left in ((changes, forward), (weights, backward.T), (from_user, forward)):
+            matrix[..., block, :] = left @ matrix[..., block, :]
+        for matrix in (changes, weights, to_user):
+            matrix[..., block] = matrix[..., block] @ backward
+        return replace(self, changes=changes, weights=weights, from_user=from_user, to_user=to_user)
+
+    def in_doubles(self) -> "Terms":
+        plant = Sampled(*(ball.in_doubles() for ball in vars(self.plant).values()))
+        balls = self.changes, self.weights, self.from_user, self.to_user
+        return Terms(plant, *(ball.in_doubles() for ball in balls))
+
+
+def terms_of(scenario: Scenario, gains: Gains, precise: bool = False) -> Terms:
+    plant = sampled(scenario.A, scenario.Q, scenario.sample_period, precise)
+    n, p, like = scenario.states, scenario.outputs, plant.change.like
+    order = 2 * n + p * scenario.delay_steps
+    phi, e = slice(0, n), slice(n, 2 * n)
+
+    changes, weights = like(np.zeros((2, order, order))), like(np.zeros((5, order, order)))
+    delayed = np.zeros((p, order))
+    delayed[:, e] = scenario.C
+    for row in range(2 * n, order, p):
+        changes[0, row : row + p] = delayed - np.eye(p, order, row)
+        delayed = np.eye(p, order, row)
+    K_u, held = like(gains.K_u), like(gains.K_phi) @ delayed
+    changes[0, phi, phi] = plant.change + plant.Gamma @ scenario.B @ K_u
+    changes[0, e, e] = plant.change
+    changes[1, e] = plant.Gamma @ held
+    changes[1, phi] = -changes[1, e]
+
+    weights[0, phi, phi] = K_u.T @ scenario.R @ K_u * scenario.sample_period
+    weights[1, e, e] = plant.W[:n, :n]
+    weights[2, e] = plant.W[:n, n:] @ held
+    weights[3] = weights[2].T
+    weights[4] = held.T @ plant.W[n:, n:] @ held
+    return Terms(plant, changes, weights, like(np.eye(order)), like(np.eye(order)))
