@@ -123,7 +123,7 @@ def test_given_gains_are_only_warned_about(apart):
     assert result.certified
     assert result.gains.fingerprint == apart.gains.fingerprint
     assert "design.settle of 0.1" in meeting_warnings(result)[0]
-    assert "further apart" in meeting_warnings(gcsync.check(integrators(duration=5), apart))[0]
+    assert "further apart" in meeting_warnings(gcsync.check(integrators(duration=10), apart))[0]
 
 
 def test_a_team_that_meets_anyway_keeps_its_gains():
@@ -169,7 +169,7 @@ def test_a_share_that_the_input_limit_forbids_is_no_refusal():
     ("order", "agents", "network", "changes"),
     [
         (5, 4, "ring", {"delay_steps": 2}),
-        (4, 100, "grid", {"settle": 0.01, "budget": 1e15}),
+        (4, 100, "grid", {"settle": 0.01, "sample_period": 0.02}),
         (3, 6, "path", {"leader": 1, "decay_rate": 0.1, "settle": 0.05}),
         (3, 5, {"edges": [[1, 2], [2, 3], [3, 4], [4, 5], [5, 1]], "directed": True}, {}),
     ],

@@ -48,6 +48,8 @@ def _end_spreads(loop: Loop, gains: Gains, blocks: Blocks, errors: Array) -> Arr
         if steps % 2:
             Z = F @ Z
         F, steps = square(F), steps // 2
+        if not F.any():
+            return np.zeros(len(F))
     for _ in range(steps):
         Z = F @ Z
     return np.sum((state_map(loop, blocks) @ Z) ** 2, axis=(1, 2))

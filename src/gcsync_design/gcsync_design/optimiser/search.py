@@ -54,8 +54,6 @@ HOPELESS_SHARE = 0.5
 
 WHOLE_SYSTEM_WORK = 3e9
 """Evaluations times order³ that a last pass over the whole system may take."""
-REPEATED_PASS = 3
-"""A pass for `settle` gets this much less. It follows a full one, and may have to be repeated."""
 ONE_STAGE, TWO_STAGES = 12, 60
 """The evaluations that make such a pass worth while. With fewer, line searches use them up."""
 
@@ -135,8 +133,6 @@ class Search:
         spectrum = self.land.spectrum
         order = (spectrum.graph.size - 1) * self.land.loop.order
         evaluations = min(int(WHOLE_SYSTEM_WORK / order**3), self.land.evaluations)
-        if self.land.meeting:
-            evaluations //= REPEATED_PASS
         if self.land.trusted or evaluations < ONE_STAGE:
             return gains
         whole = [spectrum.project(spectrum.basis)]
