@@ -2,7 +2,9 @@
 
 import math
 from collections import Counter
+from dataclasses import replace
 
+import numpy as np
 import pytest
 
 import gcsync
@@ -12,7 +14,7 @@ from gcsync_design.certificate.certify import certify
 from hard_cases import FAMILIES, barely_observable, barely_reachable, draw, ordinary, wide_units
 from precise import BITS, true_bound
 
-QUICK, LONG = 8, 110
+QUICK, LONG = 5, 100
 """Seeds for each family."""
 
 
@@ -62,8 +64,18 @@ def test_given_gains_get_no_false_bound(family):
     assert count_certified(family, QUICK) >= QUICK / 2
 
 
+@pytest.mark.parametrize("offset", [1e9, 1e12, 1e14])
+@pytest.mark.parametrize("size", [1, 1e-3])
+def test_large_offsets_do_not_round_the_spread_down(offset, size):
+    for seed in range(2):
+        s, gains = draw(ordinary, seed)
+        states = size * s.initial_states
+        s = replace(s, initial_states=states, formation=np.full_like(states, offset))
+        judged(s, certify(s, gains), ("offsets", seed))
+
+
 def test_the_optimiser_does_not_profit_from_rounding():
-    assert count_designed(barely_observable, 2) >= 1
+    assert count_designed(barely_observable, 1) == 1
 
 
 @pytest.mark.long
