@@ -121,7 +121,12 @@ class Scenario:
 
     @cached_property
     def initial_disagreement(self) -> Array:
-        return self.graph.disagreement(self.initial_states - self.formation)
+        """Knuth's two-sum keeps what x − offset rounds away, which large offsets make matter."""
+        x, offsets, first = self.initial_states, self.formation, self.graph.leader or 0
+        rounded = x - offsets
+        taken = x - rounded
+        rest = (x - (rounded + taken)) + (taken - offsets)
+        return self.graph.disagreement((rounded - rounded[first]) + (rest - rest[first]))
 
     @cached_property
     def spread(self) -> float:

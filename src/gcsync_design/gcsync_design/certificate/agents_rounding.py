@@ -27,6 +27,8 @@ class Allowance:
     """Of the cost's root, from the rounding of the disagreement."""
     common: float
     """Added to the cost's root, from the rounding of the states that all agents start with."""
+    alike: bool
+    """Agents that start with the very same numbers round alike, and stay together."""
 
 
 def _lengths(form: Array, columns: Array) -> Array:
@@ -71,6 +73,10 @@ def allowance(scenario: Scenario, gains: Gains, terms: Terms, eigenvalues: Array
     share = root / math.sqrt(worst) * (1 if graph.two_way else graph.size)
 
     # The common motion lasts the whole run. Its errors differ from step to step, so squares add.
-    size = np.abs(scenario.initial_states).max(axis=0)
-    common = (unit * by_state @ np.abs(A_d) + by_signal) @ size
-    return Allowance(MEASURING + share, common * math.sqrt(graph.size * scenario.steps))
+    starts = np.hstack([scenario.initial_states, scenario.formation])
+    size = np.abs(starts).max(axis=0).reshape(2, n).sum(axis=0)
+    common = float((unit * by_state @ np.abs(A_d) + by_signal) @ size)
+    alike = bool((starts == starts[0]).all())
+    return Allowance(
+        float(MEASURING + share), common * math.sqrt(graph.size * scenario.steps), alike
+    )

@@ -181,7 +181,7 @@ def definite(A: Array) -> Array:
 
     def factors(part: Array) -> list[bool]:
         try:
-            return list(np.isfinite(np.linalg.cholesky(part)).all(axis=(1, 2)))
+            return [bool(np.isfinite(np.linalg.cholesky(part)).all())] * len(part)
         except np.linalg.LinAlgError:
             half = len(part) // 2
             return factors(part[:half]) + factors(part[half:]) if half else [False]

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
+from gcsync_core.arrays import Array
 from gcsync_core.graph import Graph, laplacian_of
 from gcsync_design.certificate.ball import EPSILON, UP, Ball, Unproven, inverse
 from gcsync_design.certificate.spectrum import Spectrum
@@ -54,6 +55,19 @@ class ModeErrors:
         return float(np.sqrt(2 / (1 - self.skew)) * self.residual * UP)
 
 
+def _skew(V: Array, closely: bool) -> float:
+    """A bound on the norm of VᵀV − I. Only counting a leader's edges needs a close one."""
+    identity, rounding = np.eye(len(V)), (len(V) + 2) * EPSILON
+    if not closely or not np.sum(V**2, axis=0).max() < 2:
+        return float(np.linalg.norm(V.T @ V - identity) * UP**4 + rounding * np.sum(V**2))
+    # Products of these are multiples of 2⁻⁴⁸, and their sums stay below 4, so none is rounded.
+    coarse = np.round(V * 2.0**24) / 2.0**24
+    fine = V - coarse
+    rest = fine.T @ (V + coarse) / 2
+    found = np.linalg.norm(coarse.T @ coarse - identity + (rest + rest.T)) * UP**4
+    return float(found + 4 * rounding * np.linalg.norm(fine) * np.linalg.norm(V))
+
+
 def mode_errors(spectrum: Spectrum) -> ModeErrors:
     graph, values = spectrum.graph, spectrum.modes.eigenvalues
     V = spectrum.modes.vectors[graph.followers]
@@ -64,7 +78,7 @@ def mode_errors(spectrum: Spectrum) -> ModeErrors:
     links = np.diff(graph.weights.indptr)[graph.followers, None]
     rounding = (links + 2) * EPSILON * (abs(L) @ np.abs(V) + np.abs(V * values))
     residual = (np.linalg.norm(L @ V - V * values) + np.linalg.norm(rounding)) * UP**4
-    skew = np.linalg.norm(V.T @ V - np.eye(len(V))) * UP**4 + (len(V) + 1) * EPSILON * np.sum(V**2)
+    skew = _skew(V, closely=graph.leader is not None)
     if not skew < 1e-3:
         raise Unproven
     return ModeErrors(float(skew), float(residual))

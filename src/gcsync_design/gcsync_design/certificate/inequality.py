@@ -90,4 +90,4 @@ def enclose(change: Ball, M: Ball) -> Enclosure:
     X = solve(np.broadcast_to(weight, P.shape))
     error = _row_sums(largest(residuals(X, Ball(weight))), np.sqrt(D))
     proven = (error <= 0.5 - 8 * EPSILON).all(axis=-1) & definite(X).all(axis=0)
-    return Enclosure(P, X, proven)
+    return Enclosure(P, X, np.asarray(proven))

@@ -10,21 +10,21 @@ import numpy as np
 from gcsync_core.arrays import Array
 from gcsync_core.scenario import Gains, Scenario
 from gcsync_design.certificate.agents_rounding import Allowance, allowance
-from gcsync_design.certificate.ball import UP, Unproven
+from gcsync_design.certificate.ball import UP
 from gcsync_design.certificate.conditioning import DIGITS, conditioned
 from gcsync_design.certificate.inequality import enclose
-from gcsync_design.certificate.lyapunov import UnstableError
 from gcsync_design.certificate.prediction import costs_by_modes, costs_of_whole
 from gcsync_design.certificate.spectrum import Spectrum
 from gcsync_design.certificate.stability import in_chunks, peak_over, spectral_radius
 from gcsync_design.certificate.terms import Pieces, Terms, terms_of
-from gcsync_design.certificate.worst_case import Bound, WorstCase
+from gcsync_design.certificate.worst_case import FAILURES, Bound, WorstCase
 
 TIGHT = 2e-7
 """A proof in doubles that gives away more than this share is tried again with more digits."""
 MOST_AGENTS_ROUNDING = 0.01
 """Past this share, a first-order allowance for the agents' rounding cannot be trusted."""
-FAILURES = (Unproven, UnstableError, np.linalg.LinAlgError)
+UNDERFLOW = 1e-300
+"""More than a sum of squares can lose at the small end of the doubles."""
 
 
 @dataclass(frozen=True)
@@ -42,11 +42,13 @@ class Proof:
 
     @property
     def per_spread(self) -> float:
-        return self.bound.upper * (1 + self.rounding.share) ** 2 * UP
+        return float(self.bound.upper * (1 + self.rounding.share) ** 2 * UP)
 
     def cost(self, spread: float) -> float:
-        """Agents that start exactly together round alike, and stay together."""
-        return (math.sqrt(self.per_spread * spread) + self.rounding.common) ** 2 if spread else 0.0
+        if self.rounding.alike:
+            return 0.0
+        root = math.sqrt(self.per_spread) * math.sqrt(spread + UNDERFLOW) + self.rounding.common
+        return float(root * root * UP + UNDERFLOW)
 
     def largest_spread(self, budget: float) -> float:
         return max(math.sqrt(budget) - self.rounding.common, 0.0) ** 2 / self.per_spread
