@@ -18,7 +18,7 @@ from rclpy.node import Node
 from rclpy.qos import QoSProfile
 from rclpy.task import Future
 
-from gcsync_core import process, topics
+from gcsync_core.runtime import process, topics
 
 
 class Ring(Node):

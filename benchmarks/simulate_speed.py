@@ -7,8 +7,8 @@ from harness import measure, ring, row
 from scipy import sparse
 
 import gcsync
-from gcsync_core.cost import period_weight
-from gcsync_core.protocol import discretise
+from gcsync_core.model.protocol import discretise
+from gcsync_core.model.stage_cost import period_weight
 
 
 def bare_loop(s: gcsync.Scenario) -> tuple[float, float]:

@@ -7,8 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from rclpy.serialization import deserialize_message, serialize_message
 
-from gcsync_agent.inbox import Inbox
-from gcsync_agent.sample_codec import SampleCodec
+from gcsync_agent.agent.inbox import Inbox
+from gcsync_agent.ros.sample_codec import SampleCodec
 
 VECTORS = st.lists(st.floats(-1e100, 1e100), min_size=1, max_size=6)
 

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 import gcsync
-from gcsync_agent.stepper import Period
-from gcsync_core.protocol import Protocol
+from gcsync_agent.agent.stepper import Period
+from gcsync_core.model.protocol import Protocol
 from gcsync_core.reading.scenario import scenario_from_dict
 from scenarios import DATA, random_document
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from gcsync_msgs.msg import AgentStatus
 
-from gcsync_agent.team import Team
+from gcsync_agent.agent.team import Team
 from scenarios import example
 
 SCENARIO = example("clean")

@@ -10,7 +10,7 @@ import pytest
 from gcsync import load
 from gcsync_bringup import cli, plan, templates
 from gcsync_core.errors import InputError
-from gcsync_core.process import parse_ids
+from gcsync_core.runtime.process import parse_ids
 from running import GCSYNC, gcsync
 from scenarios import DATA, EXPECTED, PUBLISHED, example, saved
 

@@ -7,9 +7,9 @@ from scipy.linalg import expm, null_space
 
 import gcsync
 import reference
-from gcsync_core.common_motion import synchronisation_function
-from gcsync_core.cost import period_weight
-from gcsync_core.text import describe
+from gcsync_core.model.common_motion import synchronisation_function
+from gcsync_core.model.stage_cost import period_weight
+from gcsync_core.results.text import describe
 from running import assert_same_run
 from scenarios import EXPECTED, PUBLISHED, document, example
 

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import gcsync
-from gcsync_core.forecast import CostForecast
-from gcsync_core.simulation import trajectory
-from gcsync_core.telemetry import Collector
+from gcsync_core.accounting.telemetry import Collector
+from gcsync_core.simulation.forecast import CostForecast
+from gcsync_core.simulation.network import trajectory
 from scenarios import example
 
 

@@ -1,7 +1,7 @@
 from dataclasses import replace
 
-from gcsync_core.certificate import Certificate
-from gcsync_core.text import certificate_rows
+from gcsync_core.results.certificate import Certificate
+from gcsync_core.results.text import certificate_rows
 
 PLAIN = Certificate(True, None, "exact", None, budget=100, spread=1, stable=True, bound=20.0)
 

@@ -9,7 +9,7 @@ import pytest
 from flint import arb, arb_mat, ctx
 from scipy import sparse
 
-from gcsync_core.graph import Graph
+from gcsync_core.model.graph import Graph
 from gcsync_design.certificate import enclosure
 from gcsync_design.certificate.enclosure import Enclosure
 from gcsync_design.certificate.inertia import proven_by_factors, proven_by_probes

@@ -89,12 +89,11 @@ def test_the_routes_for_large_graphs_hold_on_hard_plants(route, seed, monkeypatc
     states = np.random.default_rng(seed).normal(size=(5, s.states))
     s = replace(s, graph=graph, initial_states=states, formation=0 * states)
     gains = hard_cases.riccati_gains(s, np.random.default_rng(seed))
-    by_default = certify(s, gains)
     monkeypatch.setattr(worst_case, "WHOLE_ORDER", 0)
     monkeypatch.setattr(spectrum, "DENSE_AGENTS", 0 if route == "range" else 5)
     true, result = precise.true_bound(s, gains), certify(s, gains)
-    if by_default.bound is None:
-        assert "compute in doubles" in result.reason
+    if true == np.inf:
+        assert not result.stable
     else:
         assert true <= result.bound <= 1.02 * true
 

@@ -8,7 +8,7 @@ from gcsync_msgs.msg import AgentStatus, Sample
 
 from client import Client
 from gcsync import load, simulate
-from gcsync_core import topics
+from gcsync_core.runtime import topics
 from running import Command, assert_same_run, gcsync
 from scenarios import saved
 

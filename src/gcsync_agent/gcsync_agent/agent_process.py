@@ -2,13 +2,13 @@
 
 from typing import TYPE_CHECKING
 
-from gcsync_core import process
 from gcsync_core.errors import Exit
 from gcsync_core.options import is_realtime
+from gcsync_core.runtime import process
 
 if TYPE_CHECKING:
-    from gcsync_agent.agent import Agent, AgentOptions
-    from gcsync_core.scenario import Scenario
+    from gcsync_agent.agent.node import Agent, AgentOptions
+    from gcsync_core.model.scenario import Scenario
 
 
 def run_agents(
@@ -19,8 +19,8 @@ def run_agents(
     ros: list[str],
 ) -> tuple[Exit, list["Agent"]]:
     """Run until every agent has ended. An interruption is an ordinary exit."""
-    from gcsync_agent.agent import Agent
-    from gcsync_agent.host import Host
+    from gcsync_agent.agent.node import Agent
+    from gcsync_agent.ros.host import Host
 
     with Host(namespace, ros) as host:
         agents = [Agent(host, scenario, i, options) for i in indices if not host.interrupted]
@@ -35,8 +35,8 @@ def _run() -> int:
     )
     given = process.parse_node_arguments(parser)
 
-    from gcsync_agent.agent import AgentOptions
-    from gcsync_core.common_motion import refuse_overflow
+    from gcsync_agent.agent.node import AgentOptions
+    from gcsync_core.model.common_motion import refuse_overflow
     from gcsync_core.reading.scenario import load_scenario
 
     scenario = load_scenario(given.scenario)

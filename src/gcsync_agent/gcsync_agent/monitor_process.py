@@ -5,13 +5,13 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from gcsync_core import process
 from gcsync_core.errors import Exit, InputError
+from gcsync_core.runtime import process
 
 if TYPE_CHECKING:
-    from gcsync_agent.gains_source import Certify
-    from gcsync_agent.host import Host
-    from gcsync_core.scenario import Scenario
+    from gcsync_agent.ros.gains_source import Certify
+    from gcsync_agent.ros.host import Host
+    from gcsync_core.model.scenario import Scenario
 
 
 def monitor_parser() -> argparse.ArgumentParser:
@@ -33,13 +33,13 @@ def run_monitor(
         raise InputError("--record needs --out.")
     stdout = process.reserve_stdout()
 
-    from gcsync_agent.host import Host
     from gcsync_agent.monitor.node import Monitor, MonitorOptions
-    from gcsync_core import output_folder
-    from gcsync_core.files import json_text, write_text
-    from gcsync_core.progress import progress_bars
+    from gcsync_agent.ros.host import Host
     from gcsync_core.reading.scenario import load_scenario
-    from gcsync_core.text import describe
+    from gcsync_core.results import output_folder
+    from gcsync_core.results.files import json_text, write_text
+    from gcsync_core.results.text import describe
+    from gcsync_core.runtime.progress import progress_bars
 
     scenario = load_scenario(given.scenario)
     if given.out:

@@ -5,9 +5,9 @@ The names below are the whole public Python API. The gcsync_* packages are inter
 
 from gcsync._api import Simulation, check, design, load, plot, simulate
 from gcsync._building import build
-from gcsync_core.certificate import Certificate
 from gcsync_core.errors import InputError
-from gcsync_core.scenario import Gains, Scenario
+from gcsync_core.model.scenario import Gains, Scenario
+from gcsync_core.results.certificate import Certificate
 
 __all__ = [
     "Certificate",

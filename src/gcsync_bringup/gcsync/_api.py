@@ -6,16 +6,17 @@ from typing import TYPE_CHECKING, Literal
 
 from gcsync_bringup.report.history import History
 from gcsync_bringup.templates import find_scenario
-from gcsync_core import options, simulation
+from gcsync_core import options
 from gcsync_core.arrays import Array
-from gcsync_core.certificate import Certificate
 from gcsync_core.errors import InputError
-from gcsync_core.gains_file import load_with_gains
+from gcsync_core.model.scenario import Gains, Scenario
 from gcsync_core.reading.document import from_python
 from gcsync_core.reading.scenario import read_gains
 from gcsync_core.reading.section import Section
-from gcsync_core.scenario import Gains, Scenario
-from gcsync_core.summary import Summary
+from gcsync_core.results.certificate import Certificate
+from gcsync_core.results.gains_file import load_with_gains
+from gcsync_core.results.summary import Summary
+from gcsync_core.simulation import network
 from gcsync_design import designer
 from gcsync_design.certificate.certify import certify
 
@@ -108,7 +109,7 @@ def simulate(scenario: Scenario, gains: Gains | Certificate | None = None) -> Si
     else:
         certificate = certify(scenario, _fitting(scenario, gains))
     history = History(scenario, most_steps=scenario.steps)
-    summary = simulation.simulate(scenario, certificate, [history])
+    summary = network.simulate(scenario, certificate, [history])
     values = {part.name: getattr(summary, part.name) for part in fields(summary)}
     return Simulation(**values, scenario=scenario, _history=history)
 

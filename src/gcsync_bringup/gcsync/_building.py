@@ -6,8 +6,8 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from gcsync_core.errors import InputError
+from gcsync_core.model.scenario import Scenario
 from gcsync_core.reading.scenario import scenario_from_dict
-from gcsync_core.scenario import Scenario
 
 
 def build(

@@ -10,8 +10,9 @@ from typing import Any
 import click
 
 from gcsync_bringup import templates
-from gcsync_core import options, process
+from gcsync_core import options
 from gcsync_core.errors import Exit
+from gcsync_core.runtime import process
 
 _SECONDS = click.FloatRange(0, 1e6, min_open=True)
 _PATH = click.Path(path_type=Path)

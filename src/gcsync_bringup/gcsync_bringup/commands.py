@@ -10,17 +10,18 @@ from typing import TextIO
 from gcsync_bringup import plan, preflight, shared_memory
 from gcsync_bringup.plan import Settings
 from gcsync_bringup.rechecking import checker
-from gcsync_core import output_folder, simulation
-from gcsync_core.certificate import Certificate
-from gcsync_core.common_motion import refuse_overflow
 from gcsync_core.errors import Exit, InputError
-from gcsync_core.files import json_text, json_value
+from gcsync_core.model.common_motion import refuse_overflow
+from gcsync_core.model.scenario import Scenario
 from gcsync_core.options import is_realtime
-from gcsync_core.process import parse_ids, say
-from gcsync_core.progress import progress_bars
-from gcsync_core.scenario import Scenario
-from gcsync_core.summary import Summary
-from gcsync_core.text import describe
+from gcsync_core.results import output_folder
+from gcsync_core.results.certificate import Certificate
+from gcsync_core.results.files import json_text, json_value
+from gcsync_core.results.summary import Summary
+from gcsync_core.results.text import describe
+from gcsync_core.runtime.process import parse_ids, say
+from gcsync_core.runtime.progress import progress_bars
+from gcsync_core.simulation import network
 from gcsync_design import designer
 from gcsync_design.certificate.certify import certify, cost_per_spread
 from gcsync_design.certificate.spectrum import Spectrum
@@ -73,7 +74,7 @@ def simulate(settings: Settings, stdout: TextIO) -> Exit:
         progress_bars(scenario) as bars,
     ):
         observers = writers + bars + ([history] if history else [])
-        summary = simulation.simulate(scenario, certificate, observers)
+        summary = network.simulate(scenario, certificate, observers)
     summary = replace(summary, forced=settings.force)
     if out and history:
         from gcsync_bringup.report.page import write_report
@@ -164,7 +165,7 @@ def agent(settings: Settings, stdout: TextIO) -> Exit:
         status = Exit.FAILED if outcome.death else Exit(max(outcome.statuses.values()))
         report: dict[str, object] = {"processes": outcome.statuses}
     else:
-        from gcsync_agent.agent import AgentOptions
+        from gcsync_agent.agent.node import AgentOptions
         from gcsync_agent.agent_process import run_agents
 
         certificate = certify(scenario, scenario.gains) if scenario.gains else None

@@ -12,7 +12,7 @@ from gcsync_bringup import plan, preflight, templates
 from gcsync_bringup.isolation import Isolation
 from gcsync_core import options
 from gcsync_core.errors import InputError
-from gcsync_core.process import checked_namespace
+from gcsync_core.runtime.process import checked_namespace
 from launch import LaunchDescription
 
 _FLAG = ("true", "false")

@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING
 
 from gcsync_core import options
 from gcsync_core.errors import InputError
-from gcsync_core.process import parse_ids
+from gcsync_core.runtime.process import parse_ids
 
 if TYPE_CHECKING:
-    from gcsync_core.scenario import Scenario
+    from gcsync_core.model.scenario import Scenario
 
 MOST_PROCESSES = 26
 """Discovery on one machine finds 32. The design node, the monitor, robots and tools need some."""

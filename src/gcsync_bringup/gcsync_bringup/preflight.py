@@ -3,11 +3,11 @@
 import importlib.util
 
 from gcsync_bringup.plan import Settings
-from gcsync_core import output_folder
-from gcsync_core.common_motion import refuse_overflow
 from gcsync_core.errors import InputError, RunError
-from gcsync_core.gains_file import load_with_gains
-from gcsync_core.scenario import Joints, Scenario
+from gcsync_core.model.common_motion import refuse_overflow
+from gcsync_core.model.scenario import Joints, Scenario
+from gcsync_core.results import output_folder
+from gcsync_core.results.gains_file import load_with_gains
 from gcsync_design.certificate.certify import refuse_too_large
 
 _ROS = (

@@ -3,10 +3,10 @@
 from collections.abc import Callable
 from dataclasses import replace
 
-from gcsync_core.certificate import Certificate
-from gcsync_core.scenario import Gains, Scenario
-from gcsync_core.summary import Summary
-from gcsync_core.unproven import is_unproven
+from gcsync_core.model.scenario import Gains, Scenario
+from gcsync_core.results.certificate import Certificate
+from gcsync_core.results.summary import Summary
+from gcsync_core.results.unproven import is_unproven
 
 
 def checker(scenario: Scenario) -> Callable[[Gains], Certificate]:

@@ -8,16 +8,16 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 from gcsync_agent.monitor_process import monitor_parser, run_monitor
-from gcsync_core import process, topics
 from gcsync_core.errors import Exit
+from gcsync_core.runtime import process, topics
 
 if TYPE_CHECKING:
-    from gcsync_agent.host import Host
+    from gcsync_agent.ros.host import Host
 
 
 def _design_node(given: argparse.Namespace) -> Callable[["Host"], None]:
-    from gcsync_agent.host import Member
-    from gcsync_core.gains_file import load_with_gains
+    from gcsync_agent.ros.host import Member
+    from gcsync_core.results.gains_file import load_with_gains
     from gcsync_design.designer import Request, for_running
     from gcsync_design.node import announce
 

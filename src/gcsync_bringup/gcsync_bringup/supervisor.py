@@ -11,7 +11,7 @@ from functools import partial
 from gcsync_bringup import shared_memory
 from gcsync_bringup.plan import Process
 from gcsync_core.errors import Exit
-from gcsync_core.process import on_stop_signals
+from gcsync_core.runtime.process import on_stop_signals
 
 POLL = 0.05
 MONITOR_GRACE = 2.0

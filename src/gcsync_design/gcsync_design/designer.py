@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gcsync_core.certificate import Certificate
 from gcsync_core.errors import require
+from gcsync_core.model.scenario import Gains, Scenario
 from gcsync_core.options import DESIGN_SECONDS, SOLVERS
-from gcsync_core.scenario import Gains, Scenario
+from gcsync_core.results.certificate import Certificate
 from gcsync_design.certificate.certify import certify, refuse_too_large
 from gcsync_design.certificate.spectrum import Spectrum
 from gcsync_design.deadline import Deadline, Progress

@@ -3,11 +3,12 @@
 import threading
 from typing import TYPE_CHECKING, Any
 
-from gcsync_core import options, process, topics
+from gcsync_core import options
 from gcsync_core.errors import Exit, InputError
+from gcsync_core.runtime import process, topics
 
 if TYPE_CHECKING:
-    from gcsync_core.certificate import Certificate
+    from gcsync_core.results.certificate import Certificate
 
 
 def announce(node: Any, certificate: "Certificate", fingerprint: str) -> None:
@@ -17,8 +18,8 @@ def announce(node: Any, certificate: "Certificate", fingerprint: str) -> None:
     from rclpy.event_handler import PublisherEventCallbacks
     from rclpy.qos import QoSProfile
 
-    from gcsync_core.files import json_text
-    from gcsync_core.unproven import marked_dict
+    from gcsync_core.results.files import json_text
+    from gcsync_core.results.unproven import marked_dict
 
     for warning in certificate.warnings:
         process.say(warning)
@@ -72,7 +73,7 @@ def _run() -> int:
     parser.add_argument("--time-limit", type=float, default=options.DESIGN_SECONDS)
     given = process.parse_node_arguments(parser)
 
-    from gcsync_core.gains_file import load_with_gains
+    from gcsync_core.results.gains_file import load_with_gains
     from gcsync_design.designer import Request, for_running
 
     scenario = load_with_gains(given.scenario, given.gains)

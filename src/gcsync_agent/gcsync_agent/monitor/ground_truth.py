@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from std_msgs.msg import Float64MultiArray
 
-from gcsync_agent.host import Member
-from gcsync_core import topics
+from gcsync_agent.ros.host import Member
 from gcsync_core.arrays import Array
-from gcsync_core.scenario import Scenario
+from gcsync_core.model.scenario import Scenario
+from gcsync_core.runtime import topics
 
 
 class GroundTruth:

@@ -7,10 +7,10 @@ from geometry_msgs.msg import Point
 from std_msgs.msg import ColorRGBA
 from visualization_msgs.msg import Marker, MarkerArray
 
-from gcsync_agent.host import Member
-from gcsync_core import topics
+from gcsync_agent.ros.host import Member
 from gcsync_core.arrays import Array
-from gcsync_core.scenario import DifferentialDrive, Scenario
+from gcsync_core.model.scenario import DifferentialDrive, Scenario
+from gcsync_core.runtime import topics
 
 FRAME = "map"
 MOST_LABELS = 50

@@ -13,21 +13,21 @@ from gcsync_msgs.msg import AgentStatus, Cost, Gains, MonitorStatus, Telemetry
 from std_msgs.msg import Empty
 from std_srvs.srv import Trigger
 
-from gcsync_agent import gains_source
-from gcsync_agent.diagnostics import ERROR, OK, WARN, Diagnostics
-from gcsync_agent.host import Host, Member
+from gcsync_agent.agent.team import is_younger
 from gcsync_agent.monitor.ground_truth import GroundTruth
 from gcsync_agent.monitor.markers import Markers
 from gcsync_agent.monitor.roster import Roster
-from gcsync_agent.team import is_younger
-from gcsync_core import topics
-from gcsync_core.certificate import Certificate
-from gcsync_core.cost import Observer
-from gcsync_core.forecast import CostForecast
-from gcsync_core.scenario import Scenario
-from gcsync_core.summary import Summary, summarise
-from gcsync_core.telemetry import Collector
-from gcsync_core.text import name_agents
+from gcsync_agent.ros import gains_source
+from gcsync_agent.ros.diagnostics import ERROR, OK, WARN, Diagnostics
+from gcsync_agent.ros.host import Host, Member
+from gcsync_core.accounting.ledger import Observer
+from gcsync_core.accounting.telemetry import Collector
+from gcsync_core.model.scenario import Scenario
+from gcsync_core.results.certificate import Certificate
+from gcsync_core.results.summary import Summary, summarise
+from gcsync_core.runtime import topics
+from gcsync_core.simulation.forecast import CostForecast
+from gcsync_core.wording import name_agents
 
 COUNT_INTERVAL = 0.25
 """Seconds between additions to the ledger. Each takes time from agents on this machine."""

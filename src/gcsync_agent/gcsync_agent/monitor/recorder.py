@@ -15,12 +15,12 @@ from rosbags.rosbag2 import StoragePlugin, Writer
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 from std_msgs.msg import String
 
-from gcsync_agent.host import Host, Member
-from gcsync_core import topics
-from gcsync_core.files import json_text
-from gcsync_core.scenario import Scenario
-from gcsync_core.summary import Summary
-from gcsync_core.topics import Qos
+from gcsync_agent.ros.host import Host, Member
+from gcsync_core.model.scenario import Scenario
+from gcsync_core.results.files import json_text
+from gcsync_core.results.summary import Summary
+from gcsync_core.runtime import topics
+from gcsync_core.runtime.topics import Qos
 
 _DEEP = 20_000
 _MSG_NAMES = {"double": "float64", "boolean": "bool"}

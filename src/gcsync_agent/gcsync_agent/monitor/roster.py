@@ -5,9 +5,9 @@ from typing import Any
 
 from gcsync_msgs.msg import AgentStatus
 
-from gcsync_core.scenario import Scenario
-from gcsync_core.summary import LinkHealth
-from gcsync_core.text import name_agents
+from gcsync_core.model.scenario import Scenario
+from gcsync_core.results.summary import LinkHealth
+from gcsync_core.wording import name_agents
 
 SILENCE = 10.0
 """Seconds without a word, after which an agent counts as lost."""

@@ -12,7 +12,7 @@ from std_msgs.msg import Float64MultiArray
 
 from gcsync_agent.robots.unicycle import steer, yaw_of
 from gcsync_core.arrays import Array
-from gcsync_core.scenario import DifferentialDrive, Joints, Scenario
+from gcsync_core.model.scenario import DifferentialDrive, Joints, Scenario
 
 
 class UnusableReading(Exception):

@@ -6,7 +6,7 @@ Positions and velocities are complex numbers here, so that a rotation is a produ
 import cmath
 import math
 
-from gcsync_core.scenario import DifferentialDrive
+from gcsync_core.model.scenario import DifferentialDrive
 
 
 def yaw_of(x: float, y: float, z: float, w: float) -> float:

@@ -15,7 +15,7 @@ import numpy as np
 from gcsync_agent.simulated.body import Noise, Physics
 from gcsync_core.arrays import Array
 from gcsync_core.errors import InputError
-from gcsync_core.scenario import Joints, Scenario
+from gcsync_core.model.scenario import Joints, Scenario
 
 _BODY = """
 <body pos="0 0 {height}">

@@ -7,8 +7,8 @@ import numpy as np
 
 from gcsync_core.arrays import Array
 from gcsync_core.errors import require
-from gcsync_core.protocol import discretise
-from gcsync_core.scenario import Scenario
+from gcsync_core.model.protocol import discretise
+from gcsync_core.model.scenario import Scenario
 
 
 class LinearBody:

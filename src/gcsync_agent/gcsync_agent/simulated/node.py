@@ -6,14 +6,14 @@ from typing import Any
 
 from std_msgs.msg import Float64MultiArray
 
-from gcsync_agent.host import Host, Member
 from gcsync_agent.robots.adapters import adapter_for
-from gcsync_agent.robots.plant import robot_topic
+from gcsync_agent.robots.robot_plant import robot_topic
+from gcsync_agent.ros.host import Host, Member
 from gcsync_agent.simulated.arm import ArmBody
 from gcsync_agent.simulated.body import LinearBody, Noise
 from gcsync_agent.simulated.wheeled import WheeledBody
-from gcsync_core import topics
-from gcsync_core.scenario import DifferentialDrive, Joints, Scenario
+from gcsync_core.model.scenario import DifferentialDrive, Joints, Scenario
+from gcsync_core.runtime import topics
 
 IDLE_INTERVAL = 0.1
 

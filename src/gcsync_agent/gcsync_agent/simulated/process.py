@@ -3,12 +3,12 @@
 import os
 from typing import TYPE_CHECKING
 
-from gcsync_core import process
 from gcsync_core.errors import Exit, InputError
 from gcsync_core.options import is_realtime
+from gcsync_core.runtime import process
 
 if TYPE_CHECKING:
-    from gcsync_core.scenario import Scenario
+    from gcsync_core.model.scenario import Scenario
 
 
 def run_robots(
@@ -19,7 +19,7 @@ def run_robots(
     indices = process.parse_ids(ids, scenario.agents)
     os.environ.setdefault("MUJOCO_GL", "disable")
 
-    from gcsync_agent.host import Host
+    from gcsync_agent.ros.host import Host
     from gcsync_agent.simulated.node import SimulatedRobot
 
     with Host(namespace, ros) as host:

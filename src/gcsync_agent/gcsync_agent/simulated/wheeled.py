@@ -9,7 +9,7 @@ import numpy as np
 from gcsync_agent.robots.unicycle import yaw_of
 from gcsync_agent.simulated.body import Noise, Physics
 from gcsync_core.arrays import Array
-from gcsync_core.scenario import DifferentialDrive, Scenario
+from gcsync_core.model.scenario import DifferentialDrive, Scenario
 
 WHEEL_RADIUS = 0.035
 TRACK = 0.16

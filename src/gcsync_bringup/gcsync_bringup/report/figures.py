@@ -14,9 +14,9 @@ from matplotlib.patches import Circle
 from gcsync_bringup.report.history import History
 from gcsync_bringup.report.layout import graph_layout
 from gcsync_core.arrays import Array
-from gcsync_core.common_motion import synchronisation_function
-from gcsync_core.scenario import DifferentialDrive, Scenario
-from gcsync_core.summary import Summary
+from gcsync_core.model.common_motion import synchronisation_function
+from gcsync_core.model.scenario import DifferentialDrive, Scenario
+from gcsync_core.results.summary import Summary
 
 NAMED_AGENTS = 10
 """Up to here, each agent has a colour and a legend entry."""

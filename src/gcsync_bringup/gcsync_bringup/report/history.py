@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from gcsync_core.accounting.ledger import Periods
 from gcsync_core.arrays import Array
-from gcsync_core.cost import Periods
-from gcsync_core.scenario import Scenario
+from gcsync_core.model.scenario import Scenario
 
 MOST_VALUES = 5_000_000
 

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.sparse import csgraph
 
 from gcsync_core.arrays import Array
-from gcsync_core.graph import Graph
+from gcsync_core.model.graph import Graph
 
 RING_UP_TO = 12
 PIVOTS = 30

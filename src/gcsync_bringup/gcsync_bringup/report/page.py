@@ -10,12 +10,12 @@ from typing import Any
 
 from gcsync_bringup.report import figures
 from gcsync_bringup.report.history import History
-from gcsync_core import text
 from gcsync_core.errors import Exit
-from gcsync_core.files import write_text
-from gcsync_core.process import printable
-from gcsync_core.scenario import Scenario
-from gcsync_core.summary import Summary
+from gcsync_core.model.scenario import Scenario
+from gcsync_core.results import text
+from gcsync_core.results.files import write_text
+from gcsync_core.results.summary import Summary
+from gcsync_core.wording import printable
 
 MOST_LINKS = 24
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"

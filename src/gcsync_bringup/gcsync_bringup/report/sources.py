@@ -13,13 +13,14 @@ from gcsync_bringup import preflight
 from gcsync_bringup.rechecking import rechecked
 from gcsync_bringup.report.history import History
 from gcsync_bringup.report.page import write_report
-from gcsync_core import output_folder, topics
-from gcsync_core.cost import Periods
+from gcsync_core.accounting.ledger import Periods
+from gcsync_core.accounting.telemetry import Collector
 from gcsync_core.errors import InputError
+from gcsync_core.model.scenario import Scenario
 from gcsync_core.reading.scenario import scenario_from_dict
-from gcsync_core.scenario import Scenario
-from gcsync_core.summary import Summary
-from gcsync_core.telemetry import Collector
+from gcsync_core.results import output_folder
+from gcsync_core.results.summary import Summary
+from gcsync_core.runtime import topics
 
 Run = tuple[Scenario, Summary, History]
 

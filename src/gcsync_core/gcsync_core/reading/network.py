@@ -7,9 +7,9 @@ from scipy import sparse
 
 from gcsync_core import limits
 from gcsync_core.arrays import Array
-from gcsync_core.graph import Graph
+from gcsync_core.model.graph import Graph
 from gcsync_core.reading.section import Section
-from gcsync_core.text import name_agents
+from gcsync_core.wording import name_agents
 
 KEYS = ("agents", "edges", "topology", "adjacency", "pinning", "leader", "directed")
 TOPOLOGIES = ("ring", "path", "star", "complete", "grid")

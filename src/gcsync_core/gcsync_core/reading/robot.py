@@ -4,8 +4,8 @@ from dataclasses import fields
 
 import numpy as np
 
+from gcsync_core.model.scenario import DifferentialDrive, GenericRobot, Joints, Robot, Scenario
 from gcsync_core.reading.section import Section
-from gcsync_core.scenario import DifferentialDrive, GenericRobot, Joints, Robot, Scenario
 
 _KINDS = {"differential_drive": DifferentialDrive, "joint": Joints, "generic": GenericRobot}
 _INTERFACES = ("position", "velocity")

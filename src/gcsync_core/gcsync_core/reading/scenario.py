@@ -8,13 +8,13 @@ import numpy as np
 
 from gcsync_core import limits
 from gcsync_core.arrays import Array
+from gcsync_core.model.protocol import discretise
+from gcsync_core.model.scenario import DesignGoal, Gains, Scenario
 from gcsync_core.options import METHODS, OBJECTIVES, SETTLE
-from gcsync_core.protocol import discretise
 from gcsync_core.reading import network
 from gcsync_core.reading.document import Node, from_python, read_document
 from gcsync_core.reading.robot import read_robot
 from gcsync_core.reading.section import Section
-from gcsync_core.scenario import DesignGoal, Gains, Scenario
 
 _KEYS = (
     *("agent", "network", "cost", "initial_states", "run"),

@@ -11,8 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from gcsync_core.arrays import Array
-from gcsync_core.protocol import discretise
-from gcsync_core.scenario import Gains, Scenario
+from gcsync_core.model.protocol import discretise
+from gcsync_core.model.scenario import Gains, Scenario
 from gcsync_design.certificate.ball import EPSILON
 from gcsync_design.certificate.lyapunov import adjoint, cost_to_go, gramian, squarings
 from gcsync_design.certificate.terms import Pieces, Terms

@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from gcsync_core import limits
-from gcsync_core.certificate import Certificate
 from gcsync_core.errors import InputError
-from gcsync_core.forecast import robot_warnings
-from gcsync_core.scenario import Gains, Scenario
+from gcsync_core.model.scenario import Gains, Scenario
+from gcsync_core.results.certificate import Certificate
+from gcsync_core.simulation.forecast import robot_warnings
 from gcsync_design.certificate.ball import EPSILON, UP
 from gcsync_design.certificate.inputs import peak_inputs
 from gcsync_design.certificate.loop import Loop

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from gcsync_core.graph import Graph
+from gcsync_core.model.graph import Graph
 from gcsync_design.certificate.inertia import EPS, proven_by_factors, proven_by_probes
 
 MARGINS = (5e-7, 2e-5, 5e-4)

@@ -14,7 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gcsync_core.arrays import Array
-from gcsync_core.protocol import held_input_matrix
+from gcsync_core.model.protocol import held_input_matrix
 from gcsync_design.certificate.ball import TINY, UP, Ball, Unproven
 
 TERMS = 30

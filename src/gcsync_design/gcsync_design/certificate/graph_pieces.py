@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from gcsync_core.arrays import Array
-from gcsync_core.graph import Graph, laplacian_of
+from gcsync_core.model.graph import Graph, laplacian_of
 from gcsync_design.certificate.ball import EPSILON, UP, Ball, Unproven, inverse
 from gcsync_design.certificate.spectrum import Spectrum
 from gcsync_design.certificate.terms import Pieces

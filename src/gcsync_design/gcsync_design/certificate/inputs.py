@@ -5,8 +5,8 @@ from collections import deque
 import numpy as np
 
 from gcsync_core.arrays import Array
-from gcsync_core.protocol import Protocol
-from gcsync_core.scenario import Gains, Scenario
+from gcsync_core.model.protocol import Protocol
+from gcsync_core.model.scenario import Gains, Scenario
 
 MOST_AGENT_STEPS = 200_000_000
 MOST_STEPS = 500_000

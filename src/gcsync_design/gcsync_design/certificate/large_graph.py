@@ -13,7 +13,7 @@ from scipy import sparse
 from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh
 
 from gcsync_core.arrays import Array
-from gcsync_core.graph import Graph
+from gcsync_core.model.graph import Graph
 from gcsync_design.certificate.enclosure import Enclosure
 from gcsync_design.certificate.inertia import symmetric_factors
 

@@ -17,9 +17,9 @@ from functools import cached_property
 import numpy as np
 
 from gcsync_core.arrays import Array
-from gcsync_core.cost import period_weight
-from gcsync_core.protocol import discretise
-from gcsync_core.scenario import Gains, Scenario
+from gcsync_core.model.protocol import discretise
+from gcsync_core.model.scenario import Gains, Scenario
+from gcsync_core.model.stage_cost import period_weight
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from gcsync_core.arrays import Array
-from gcsync_core.cost import square_root
+from gcsync_core.model.stage_cost import square_root
 from gcsync_design.certificate.ball import Ball
 from gcsync_design.certificate.graph_pieces import Whole
 from gcsync_design.certificate.lyapunov import gramian, squarings

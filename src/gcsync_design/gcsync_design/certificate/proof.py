@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gcsync_core.arrays import Array
-from gcsync_core.scenario import Gains, Scenario
+from gcsync_core.model.scenario import Gains, Scenario
 from gcsync_design.certificate.agents_rounding import Allowance, allowance
 from gcsync_design.certificate.ball import UP
 from gcsync_design.certificate.conditioning import DIGITS, conditioned

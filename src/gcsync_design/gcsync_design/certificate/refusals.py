@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from gcsync_core.scenario import Gains, Scenario
+from gcsync_core.model.scenario import Gains, Scenario
 from gcsync_design.certificate.proof import Proof, provable_by_modes
 from gcsync_design.certificate.spectrum import Spectrum
 from gcsync_design.certificate.weak_modes import weak_mode

@@ -9,8 +9,8 @@ import math
 import numpy as np
 
 from gcsync_core.arrays import Array
+from gcsync_core.model.scenario import Gains, Scenario
 from gcsync_core.options import SETTLE
-from gcsync_core.scenario import Gains, Scenario
 from gcsync_design.certificate.loop import Blocks, Loop
 from gcsync_design.certificate.spectrum import Spectrum
 from gcsync_design.certificate.stability import in_chunks

@@ -7,8 +7,8 @@ import numpy as np
 from scipy.linalg import helmert
 
 from gcsync_core.arrays import Array
-from gcsync_core.graph import Graph, laplacian_of
-from gcsync_core.scenario import Scenario
+from gcsync_core.model.graph import Graph, laplacian_of
+from gcsync_core.model.scenario import Scenario
 from gcsync_design.certificate import large_graph
 from gcsync_design.certificate.loop import Blocks
 

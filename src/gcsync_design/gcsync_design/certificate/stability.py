@@ -7,7 +7,7 @@ import numpy as np
 
 from gcsync_core import limits
 from gcsync_core.arrays import Array
-from gcsync_core.scenario import Gains, Scenario
+from gcsync_core.model.scenario import Gains, Scenario
 from gcsync_design.certificate.loop import Loop
 from gcsync_design.certificate.spectrum import Spectrum
 

@@ -14,7 +14,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gcsync_core.arrays import Array
-from gcsync_core.scenario import Gains, Scenario
+from gcsync_core.model.scenario import Gains, Scenario
 from gcsync_design.certificate.ball import Ball, stack
 from gcsync_design.certificate.exponential import Sampled, sampled
 from gcsync_design.certificate.loop import Blocks

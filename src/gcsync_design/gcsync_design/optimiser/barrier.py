@@ -9,7 +9,7 @@ import numpy as np
 from scipy.linalg import matrix_balance
 
 from gcsync_core.arrays import Array
-from gcsync_core.scenario import Gains, Scenario
+from gcsync_core.model.scenario import Gains, Scenario
 from gcsync_design.certificate.loop import Loop
 from gcsync_design.certificate.lyapunov import adjoint, cost_to_go, gramian, squarings
 from gcsync_design.certificate.spectrum import Spectrum

@@ -8,8 +8,8 @@ from scipy import sparse
 from scipy.linalg import null_space
 
 from gcsync_core.arrays import Array
-from gcsync_core.graph import Graph
-from gcsync_core.scenario import Gains, Scenario
+from gcsync_core.model.graph import Graph
+from gcsync_core.model.scenario import Gains, Scenario
 from gcsync_design.certificate.certify import cost_per_spread, round_down, round_up
 from gcsync_design.certificate.inputs import peak_inputs
 from gcsync_design.certificate.large_graph import krylov_basis

@@ -3,7 +3,7 @@
 import numpy as np
 
 from gcsync_core.arrays import Array
-from gcsync_core.scenario import Gains
+from gcsync_core.model.scenario import Gains
 from gcsync_design.certificate.inputs import peak_inputs
 from gcsync_design.certificate.large_graph import krylov_basis
 from gcsync_design.certificate.loop import Blocks, Loop

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gcsync_core.arrays import Array
-from gcsync_core.scenario import Gains, Scenario
+from gcsync_core.model.scenario import Gains, Scenario
 from gcsync_design.certificate.loop import Blocks, Loop
 from gcsync_design.certificate.lyapunov import UnstableError
 from gcsync_design.certificate.spectrum import Spectrum

@@ -3,8 +3,8 @@
 import numpy as np
 
 from gcsync_core.arrays import Array
-from gcsync_core.cost import square_root
-from gcsync_core.scenario import Gains
+from gcsync_core.model.scenario import Gains
+from gcsync_core.model.stage_cost import square_root
 from gcsync_design.certificate.loop import Blocks, Loop
 from gcsync_design.certificate.lyapunov import adjoint
 from gcsync_design.certificate.settling import settles_to, square, start_of, state_map

@@ -4,8 +4,8 @@ import math
 from dataclasses import replace
 from functools import cache
 
-from gcsync_core.certificate import Certificate
-from gcsync_core.scenario import Gains, Scenario
+from gcsync_core.model.scenario import Gains, Scenario
+from gcsync_core.results.certificate import Certificate
 from gcsync_design.certificate.certify import certify, cost_per_spread, round_up
 from gcsync_design.certificate.settling import settles_to
 from gcsync_design.certificate.spectrum import Spectrum

@@ -3,7 +3,7 @@
 import numpy as np
 
 from gcsync_core.arrays import Array
-from gcsync_core.scenario import Gains
+from gcsync_core.model.scenario import Gains
 from gcsync_design.certificate.loop import Blocks, Loop
 from gcsync_design.certificate.lyapunov import adjoint, cost_to_go, gramian, squarings
 from gcsync_design.certificate.spectrum import Spectrum

@@ -7,7 +7,7 @@ from operator import gt
 import numpy as np
 
 from gcsync_core.arrays import Array
-from gcsync_core.scenario import Gains, Scenario
+from gcsync_core.model.scenario import Gains, Scenario
 from gcsync_design.certificate.loop import Blocks
 from gcsync_design.certificate.spectrum import Spectrum
 from gcsync_design.deadline import Deadline

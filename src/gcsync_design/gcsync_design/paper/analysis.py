@@ -7,7 +7,7 @@ import numpy as np
 from scipy.linalg import block_diag, eigh, solve_continuous_lyapunov
 
 from gcsync_core.arrays import Array
-from gcsync_core.scenario import Gains, Scenario
+from gcsync_core.model.scenario import Gains, Scenario
 from gcsync_design.deadline import Deadline
 from gcsync_design.paper.sdp import negative, solve
 

@@ -2,8 +2,8 @@
 
 from dataclasses import replace
 
-from gcsync_core.certificate import Certificate
-from gcsync_core.scenario import Gains, Scenario
+from gcsync_core.model.scenario import Gains, Scenario
+from gcsync_core.results.certificate import Certificate
 from gcsync_design.certificate.certify import certify, round_up
 from gcsync_design.certificate.spectrum import Spectrum
 from gcsync_design.deadline import Deadline

@@ -1,0 +1,1 @@
+"""One agent: its life cycle, its team, its schedulers and its node."""

@@ -1,0 +1,1 @@
+"""What every node needs of ROS: a host, clocks, codecs, diagnostics and gains."""

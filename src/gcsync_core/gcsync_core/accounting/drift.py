@@ -1,0 +1,60 @@
+"""Whether a run left its team further apart than it began."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from gcsync_core.arrays import Array
+from gcsync_core.model.scenario import Scenario
+
+ROUNDING = 1e-11
+"""The share of the states' size that a run's rounding may leave as disagreement."""
+NOISE_MARGIN = 3.0
+"""Standard deviations of noise by which a team must have moved apart."""
+ROBOT_PLAY = 1e-3
+"""Metres or radians by which wheels and joints move even when they are told to stand still."""
+
+
+@dataclass(frozen=True)
+class Drift:
+    """Disagreement as the root of the spread, at both ends of a run."""
+
+    start: float
+    end: float
+    resolution: float
+    """The change that rounding and noise could make by themselves."""
+
+    @property
+    def further_apart(self) -> bool:
+        return self.end > self.start + self.resolution
+
+    @property
+    def share_left(self) -> float | None:
+        """None for a team that began together, as far as one can tell."""
+        return self.end / self.start if self.start > self.resolution else None
+
+    @property
+    def warning(self) -> str:
+        if self.share_left is None:
+            return f"The team began together, and ended with a disagreement of {self.end:.3g}."
+        return (
+            f"The team ended {self.share_left:.4g} times as far apart as it began. The budget "
+            "limits the cost, and not the disagreement. Design gains with design.settle, or "
+            "lengthen run.duration."
+        )
+
+
+@np.errstate(all="ignore")
+def measure_drift(
+    scenario: Scenario, first: Array, last: Array, noise: float = 0.0
+) -> Drift | None:
+    """`noise` is the standard deviation of the whole team's states. Unknown states give None."""
+    start, end = (
+        float(np.linalg.norm(scenario.graph.disagreement(states - scenario.formation)))
+        for states in (first, last)
+    )
+    resolution = ROUNDING * float(np.linalg.norm([first, last])) + NOISE_MARGIN * noise
+    if scenario.robot and scenario.robot.kind != "generic":
+        resolution += ROBOT_PLAY * math.sqrt(scenario.agents)
+    return None if math.isnan(start + end) else Drift(start, end, resolution)

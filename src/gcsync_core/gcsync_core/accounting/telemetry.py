@@ -1,0 +1,145 @@
+"""Lines up the agents' telemetry by step, and feeds it to the ledger."""
+
+import math
+from collections import deque
+from collections.abc import Collection
+
+import numpy as np
+
+from gcsync_core.accounting.drift import Drift, measure_drift
+from gcsync_core.accounting.estimation import Estimator
+from gcsync_core.accounting.ledger import Ledger, Observer, Periods
+from gcsync_core.arrays import Array
+from gcsync_core.model.protocol import Protocol
+from gcsync_core.model.scenario import Gains, Scenario
+
+MOST_VALUES = 20_000_000
+"""Past this backlog, periods are counted without the agents that lag."""
+
+
+def row_width(scenario: Scenario) -> int:
+    measured = scenario.outputs if scenario.robot else scenario.states
+    return measured + scenario.states + scenario.inputs + scenario.outputs
+
+
+class _Jitter:
+    """The noise in robots' estimated states, from how far each step departs from the model."""
+
+    def __init__(self, scenario: Scenario, gains: Gains, window: int) -> None:
+        self._law, self._offsets = Protocol(scenario, gains), scenario.formation[:, None]
+        self._window, self._squares, self._count = window, 0.0, 0
+        self._expected = np.full((scenario.agents, 1, scenario.states), np.nan)
+
+    def add(self, periods: Periods) -> None:
+        e = periods.x - periods.phi - self._offsets
+        expected = np.concatenate([self._expected, self._law.advance_error(e, periods.v)], axis=1)
+        self._squares += float(np.nansum((e - expected[:, :-1]) ** 2))
+        self._count += e.shape[1]
+        self._expected = expected[:, -1:]
+
+    @property
+    def deviation(self) -> float:
+        # Neighbouring estimates share all but one sample of their window, and so most of its noise.
+        return math.sqrt(self._window * self._squares / max(self._count, 1))
+
+
+class Collector:
+    """There is one row per period, and a last row that holds the end states."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._scenario, self._width = scenario, row_width(scenario)
+        self._batches: list[deque[tuple[int, Array]]] = [deque() for _ in range(scenario.agents)]
+        self._backlog = self._done = 0
+        self._estimator: Estimator | None = None
+        self._jitter: _Jitter | None = None
+        self._first_states = scenario.initial_states
+        self.ledger: Ledger | None = None
+        self.received = [0] * scenario.agents
+        """For each agent, the step after the last row that came."""
+        self.gaps: set[int] = set()
+        """The agents with rows that were counted as unknown."""
+        self.states = np.full((scenario.agents, scenario.states), np.nan)
+        """Each agent's last known state."""
+
+    def open(self, gains: Gains, observers: list[Observer]) -> None:
+        self.ledger = Ledger(self._scenario, gains, observers)
+        if self._scenario.robot:
+            self._estimator = Estimator(self._scenario, gains)
+            self._jitter = _Jitter(self._scenario, gains, self._estimator.window)
+
+    def has_all_of(self, agent: int) -> bool:
+        return self.received[agent] > self._scenario.steps
+
+    def drift(self, final_states: Array) -> Drift | None:
+        """None unless every agent reached the end: states of different times cannot be compared."""
+        if not all(map(self.has_all_of, range(self._scenario.agents))):
+            return None
+        noise = self._jitter.deviation if self._jitter else 0.0
+        return measure_drift(self._scenario, self._first_states, final_states, noise)
+
+    def put(self, agent: int, first_step: int, values: Array) -> bool:
+        """Return False, and keep nothing, if the batch is malformed, repeated or past the end."""
+        count, spare = divmod(len(values), self._width)
+        if (
+            spare
+            or not self.received[agent] <= first_step <= self._scenario.steps + 1 - count
+            or not np.isfinite(values).all()
+            or self._backlog > 2 * MOST_VALUES
+        ):
+            return False
+        if count:
+            self._batches[agent].append((first_step, values.reshape(count, self._width)))
+            self.received[agent] = first_step + count
+            self._backlog += len(values)
+        return True
+
+    def count(self, absent: Collection[int] = (), last: bool = False) -> None:
+        """Count each period that all agents but the `absent` have reported. With `last`, all."""
+        if self.ledger is None:
+            return
+        awaited = [step for agent, step in enumerate(self.received) if agent not in absent]
+        everything = last or not awaited or self._backlog > MOST_VALUES
+        end = max(self.received) if everything else min(awaited)
+        while self._done < end or last:
+            rows = self._take(min(end - self._done, self.ledger.batch))
+            ending = last and self._done >= end
+            if periods := self._periods(rows, ending):
+                with np.errstate(all="ignore"):
+                    self.ledger.add(periods)
+                    if self._jitter:
+                        self._jitter.add(periods)
+                known = ~np.isnan(periods.x[:, :, 0])
+                if periods.first_step == 0 and known[:, 0].all():
+                    # Robots need not stand where the scenario says.
+                    self._first_states = periods.x[:, 0].copy()
+                latest = known.shape[1] - 1 - known[:, ::-1].argmax(axis=1)
+                agents = np.flatnonzero(known.any(axis=1))
+                self.states[agents] = periods.x[agents, latest[agents]]
+            if ending:
+                break
+
+    def _take(self, count: int) -> Array:
+        start, end = self._done, self._done + count
+        rows = np.full((len(self._batches), count, self._width), np.nan)
+        for agent, batches in enumerate(self._batches):
+            filled = 0
+            while batches and batches[0][0] < end:
+                first, values = batches[0]
+                low, high = max(first, start), min(first + len(values), end)
+                if low < high:
+                    rows[agent, low - start : high - start] = values[low - first : high - first]
+                    filled += high - low
+                if first + len(values) > end:
+                    break
+                self._backlog -= batches.popleft()[1].size
+            if filled < count:
+                self.gaps.add(agent)
+        self._done = end
+        return rows
+
+    def _periods(self, rows: Array, last: bool) -> Periods | None:
+        if self._estimator:
+            return self._estimator.add(rows, last)
+        n, count = self._scenario.states, rows.shape[1]
+        parts = np.split(rows, [n, 2 * n, 2 * n + self._scenario.inputs], axis=2)
+        return Periods(self._done - count, *parts) if count else None

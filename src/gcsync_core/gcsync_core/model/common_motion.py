@@ -1,0 +1,57 @@
+"""The motion that the agents agree on, and how long doubles can resolve their differences."""
+
+import numpy as np
+from scipy.linalg import expm
+
+from gcsync_core.arrays import Array
+from gcsync_core.errors import InputError
+from gcsync_core.model.scenario import Scenario
+
+LARGEST_STATE = 1e120
+"""The square of a state must stay finite."""
+
+
+def synchronisation_function(scenario: Scenario, times: Array) -> Array:
+    """c(t) = exp(At) Σ_j r_j x_j(0) − Σ_j r_j offset_j, with one row per time.
+
+    Agent j converges to c(t) + offset_j. The weights r are the Laplacian's left null vector:
+    1/N each on a two-way graph (Corollary 2), and the leader alone where there is one.
+    """
+    shares = scenario.graph.influence
+    with np.errstate(all="ignore"):
+        transitions = expm(scenario.A * np.asarray(times, dtype=float)[:, None, None])
+        return transitions @ (shares @ scenario.initial_states) - shares @ scenario.formation
+
+
+def _sizes(scenario: Scenario) -> tuple[Array, Array]:
+    """Steps from the first to the last, and the largest entry of c up to each of them."""
+    steps = np.unique(np.linspace(0, scenario.steps, 201).astype(int))
+    sizes = np.abs(synchronisation_function(scenario, steps * scenario.sample_period)).max(axis=1)
+    return steps, np.maximum.accumulate(np.nan_to_num(sizes, nan=np.inf, posinf=np.inf))
+
+
+def trusted_steps(scenario: Scenario) -> int:
+    """The number of periods whose cost is free of rounding.
+
+    Each step rounds every state by about ε|c|. That acts like fresh initial disagreement, so
+    the cost is trusted while all of it together stays below 1e-8 of the spread.
+    """
+    if scenario.robot:
+        return scenario.steps
+    steps, sizes = _sizes(scenario)
+    rounding = np.finfo(float).eps / 2 * np.minimum(sizes[1:], LARGEST_STATE)
+    injected = np.cumsum(scenario.agents * rounding**2 * np.diff(steps))
+    return int(steps[np.searchsorted(injected, 1e-8 * scenario.spread, side="right")])
+
+
+def refuse_overflow(scenario: Scenario) -> None:
+    """Raise InputError if the common motion outgrows double precision during the run."""
+    steps, sizes = _sizes(scenario)
+    if sizes[-1] > LARGEST_STATE:
+        last = (
+            steps[max(int(np.searchsorted(sizes, LARGEST_STATE)) - 1, 0)] * scenario.sample_period
+        )
+        raise InputError(
+            f"{scenario.name}: run.duration: the agents' common motion grows past "
+            f"{LARGEST_STATE:g} soon after {last:.3g} s, which overflows. Shorten the duration."
+        )

@@ -1,0 +1,179 @@
+"""A validated description of a network. `reading` builds it, and all other code trusts it."""
+
+from dataclasses import dataclass, field, fields
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from gcsync_core.arrays import Array, digest
+from gcsync_core.model.graph import Graph
+from gcsync_core.options import METHODS, OBJECTIVES
+
+
+@dataclass(frozen=True, eq=False)
+class Gains:
+    """u = K_u φ, and K_phi weighs the mismatch in φ' = A φ + B u + K_phi v."""
+
+    K_u: Array
+    K_phi: Array
+
+    @cached_property
+    def fingerprint(self) -> str:
+        return digest(self.K_u, self.K_phi)
+
+
+@dataclass(frozen=True, eq=False)
+class DesignGoal:
+    decay_rate: float
+    """The least rate at which disagreement must die out, in 1/s."""
+    method: str = METHODS[0]
+    objective: str = OBJECTIVES[0]
+    max_input: Array | None = None
+    """One limit per input channel."""
+    settle: float | None = None
+    """The share of the first disagreement that may be left at the end. None leaves it free."""
+
+
+@dataclass(frozen=True, eq=False)
+class DifferentialDrive:
+    """A wheeled robot whose state is a point ahead of its axle. Metres, radians and seconds."""
+
+    look_ahead: float
+    size: float
+    headings: Array
+    origins: Array
+    """Each robot's odometry frame in the common frame, as x, y and heading."""
+    sensor: str
+    command: str
+    max_speed: float
+    max_turn_rate: float
+
+
+@dataclass(frozen=True, eq=False)
+class Joints:
+    """A robot that takes one effort per joint."""
+
+    joints: tuple[str, ...]
+    outputs: tuple[str, ...]
+    """For each output, 'joint/position' or 'joint/velocity'."""
+    max_effort: Array | None
+
+
+@dataclass(frozen=True, eq=False)
+class GenericRobot:
+    """A robot that sends y and takes u as they are."""
+
+    max_command: Array | None
+
+
+@dataclass(frozen=True, eq=False)
+class Robot:
+    kind: str
+    settings: DifferentialDrive | Joints | GenericRobot
+    sensor_timeout: float
+    noise: float
+    """The standard deviation that simulated robots add to each measured value."""
+    seed: int
+
+
+@dataclass(frozen=True, eq=False)
+class Scenario:
+    """A team of identical agents, its graph, its budget and its run. Times are in seconds."""
+
+    name: str
+    A: Array
+    B: Array
+    C: Array
+    graph: Graph = field(repr=False)
+    Q: Array
+    R: Array
+    budget: float
+    initial_states: Array
+    formation: Array
+    """One state offset per agent, all zero when the scenario has no formation."""
+    sample_period: float
+    duration: float
+    delay_steps: int
+    design: DesignGoal
+    gains: Gains | None = None
+    robot: Robot | None = None
+
+    @property
+    def agents(self) -> int:
+        return self.graph.size
+
+    @property
+    def states(self) -> int:
+        return int(self.A.shape[0])
+
+    @property
+    def inputs(self) -> int:
+        return int(self.B.shape[1])
+
+    @property
+    def outputs(self) -> int:
+        return int(self.C.shape[0])
+
+    @property
+    def steps(self) -> int:
+        return round(self.duration / self.sample_period)
+
+    @cached_property
+    def initial_disagreement(self) -> Array:
+        """Knuth's two-sum keeps what x − offset rounds away, which large offsets make matter."""
+        x, offsets, first = self.initial_states, self.formation, self.graph.leader or 0
+        rounded = x - offsets
+        taken = x - rounded
+        rest = (x - (rounded + taken)) + (taken - offsets)
+        return self.graph.disagreement((rounded - rounded[first]) + (rest - rest[first]))
+
+    @cached_property
+    def spread(self) -> float:
+        """S = Σ|x_j(0) − mean|², or Σ|x_j(0) − x_leader(0)|², after the formation's offsets."""
+        return float(np.sum(self.initial_disagreement**2))
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """A hash of all that the certificate depends on, apart from the gains."""
+        weights, leader = self.graph.weights, self.graph.leader
+        return digest(
+            *(self.A, self.B, self.C, self.Q, self.R, self.initial_states, self.formation),
+            *(weights.indptr, weights.indices, weights.data),
+            [-1 if leader is None else leader, self.budget, self.sample_period, self.delay_steps],
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        """The scenario in the layout of a scenario file, with every default written out."""
+        links = self.graph.weights.tocoo()
+        edges = zip(links.col.tolist(), links.row.tolist(), links.data.tolist(), strict=True)
+        network = {
+            "agents": self.agents,
+            "directed": True,
+            "edges": [[speaker + 1, listener + 1, weight] for speaker, listener, weight in edges],
+        }
+        if self.graph.leader is not None:
+            network["leader"] = self.graph.leader + 1
+        document = {
+            "name": self.name,
+            "agent": _plain(self, "A", "B", "C"),
+            "network": network,
+            "cost": _plain(self, "Q", "R", "budget"),
+            **_plain(self, "initial_states"),
+            "run": _plain(self, "sample_period", "duration", "delay_steps"),
+            "design": _plain(self.design),
+        }
+        if self.formation.any():
+            document["formation"] = self.formation.tolist()
+        if self.gains:
+            document["gains"] = _plain(self.gains)
+        if self.robot:
+            shared = _plain(self.robot, "kind", "sensor_timeout", "noise", "seed")
+            document["robot"] = shared | _plain(self.robot.settings)
+        return document
+
+
+def _plain(record: Any, *names: str) -> dict[str, Any]:
+    """The named fields of a dataclass, or all of them, as JSON values."""
+    values = {name: getattr(record, name) for name in names or [f.name for f in fields(record)]}
+    return {name: np.asarray(value).tolist() for name, value in values.items() if value is not None}

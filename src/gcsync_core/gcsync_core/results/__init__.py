@@ -1,0 +1,1 @@
+"""Certificates and summaries, and their files and text."""

@@ -1,0 +1,188 @@
+"""The result of a run, and the rule that gives its verdict."""
+
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, fields
+from typing import Any
+
+import numpy as np
+
+from gcsync_core.accounting.drift import Drift
+from gcsync_core.accounting.ledger import Ledger
+from gcsync_core.arrays import Array
+from gcsync_core.errors import Exit
+from gcsync_core.model.scenario import Scenario
+from gcsync_core.results.certificate import Certificate
+from gcsync_core.results.files import FORMAT_VERSION, json_value
+from gcsync_core.results.unproven import from_marked_dict, marked_dict
+
+
+@dataclass(frozen=True)
+class LinkHealth:
+    """What `listener` saw of `speaker`. The skew is the speaker's clock less its own, in s."""
+
+    speaker: int
+    listener: int
+    late: int
+    lost: int
+    rejected: int
+    clock_skew: float | None
+
+
+@dataclass(frozen=True, eq=False)
+class Summary:
+    """The measured cost and the verdict. docs/commands.md describes each field."""
+
+    name: str
+    certificate: Certificate | None
+    budget: float
+    within_budget: bool | None = None
+    J_u: float = 0.0
+    J_xphi: float = 0.0
+    estimated: bool = False
+    steps: int = 0
+    cost_steps: int = 0
+    final_states: Array | None = None
+    final_disagreement: float | None = None
+    peak_input: float = 0.0
+    steps_per_second: float | None = None
+    clock: str | None = None
+    start_time: float | None = None
+    links: Sequence[LinkHealth] = ()
+    refusal: str | None = None
+    failures: Sequence[str] = ()
+    departures: Sequence[str] = ()
+    warnings: Sequence[str] = ()
+    forced: bool = False
+    disagreement_left: float | None = None
+    further_apart: bool | None = None
+
+    @classmethod
+    def not_run(cls, scenario: Scenario, certificate: Certificate) -> "Summary":
+        """The summary of a run that was refused because its gains are not certified."""
+        hint = " Pass --force to run these gains anyway." if certificate.gains else ""
+        refusal = f"Not certified. {certificate.reason}{hint}"
+        return cls(scenario.name, certificate, scenario.budget, refusal=refusal)
+
+    @property
+    def certified(self) -> bool:
+        return self.certificate is not None and self.certificate.certified
+
+    @property
+    def missed_samples(self) -> int:
+        return sum(link.late + link.lost for link in self.links)
+
+    @property
+    def clock_skew(self) -> float | None:
+        """The largest difference between two neighbours' clocks, in seconds."""
+        skews = [abs(link.clock_skew) for link in self.links if link.clock_skew is not None]
+        return max(skews, default=None)
+
+    @property
+    def exit_status(self) -> Exit:
+        if self.refusal or self.within_budget is False:
+            return Exit.NOT_WITHIN_BUDGET
+        if self.failures or self.within_budget is None:
+            return Exit.FAILED
+        return Exit.SUCCESS if self.certified or self.forced else Exit.NOT_WITHIN_BUDGET
+
+    @property
+    def verdict(self) -> str:
+        verdict = self._verdict_on_cost
+        if not self.further_apart:
+            return verdict
+        joint = "but" if verdict == "within budget" else "and"
+        return f"{verdict}, {joint} the team ended further apart than it began"
+
+    @property
+    def _verdict_on_cost(self) -> str:
+        if self.refusal:
+            return "not run"
+        if self.within_budget is False:
+            return "over budget"
+        if self.within_budget is None:
+            return "unknown, because the run failed" if self.failures else "unknown"
+        if not self.certified:
+            return "within budget, but not certified"
+        if self.departures:
+            return "within budget, but the run left the certificate's assumptions"
+        return "within budget"
+
+    def to_dict(self) -> dict[str, Any]:
+        """The JSON object of `gcsync simulate`, `run` and `station`."""
+        derived = ["verdict", "certified", "missed_samples", "clock_skew"]
+        values = {name: getattr(self, name) for name in derived + [f.name for f in fields(Summary)]}
+        values["links"] = [asdict(link) for link in self.links]
+        design = values["certificate"] = marked_dict(self.certificate) if self.certificate else None
+        repeated = {k: design and design[k] for k in ("K_u", "K_phi", "bound", "reason")}
+        return json_value({"format_version": FORMAT_VERSION, **repeated, **values})
+
+    @classmethod
+    def from_dict(cls, values: dict[str, Any]) -> "Summary":
+        known = {field.name: values[field.name] for field in fields(cls) if field.name in values}
+        known["certificate"] = values["certificate"] and from_marked_dict(known["certificate"])
+        known["links"] = [LinkHealth(**link) for link in values["links"]]
+        if values["final_states"] is not None:
+            known["final_states"] = np.array(values["final_states"], dtype=float)
+        for name in ("J_u", "J_xphi", "peak_input"):
+            known[name] = np.inf if values[name] is None else values[name]
+        return cls(**known)
+
+
+def summarise(
+    scenario: Scenario,
+    certificate: Certificate,
+    ledger: Ledger,
+    final_states: Array,
+    *,
+    complete: bool,
+    drift: Drift | None,
+    warnings: Sequence[str] = (),
+    **details: Any,
+) -> Summary:
+    """Give the verdict. `complete` says that the ledger saw every period of every agent.
+
+    Costs only grow, so an excess is certain even when periods are missing. Success is not.
+    """
+    if ledger.steps > ledger.trusted_steps:
+        warnings = [
+            *warnings,
+            f"After {ledger.trusted_steps * scenario.sample_period:.3g} s the common motion is so "
+            "large that rounding swamps the differences between agents. Costs are counted up to "
+            "there. Shorten run.duration.",
+        ]
+        # The uncounted periods are harmless only if nothing was left to pay.
+        predicted = certificate.predicted
+        complete = (
+            complete
+            and predicted is not None
+            and predicted <= min(scenario.budget, 1.001 * ledger.total)
+        )
+    if scenario.robot and certificate.bound and ledger.total > certificate.bound * (1 + 1e-6):
+        excess = 100 * (ledger.total / certificate.bound - 1)
+        warnings = [
+            *warnings,
+            f"The cost is {excess:.3g}% above the bound, which "
+            "holds for the linear model and the scenario's spread. The robots differ from those.",
+        ]
+    if drift and drift.further_apart:
+        warnings = [*warnings, drift.warning]
+    with np.errstate(all="ignore"):
+        apart = scenario.graph.disagreement(final_states - scenario.formation)
+        disagreement = float(np.linalg.norm(apart, axis=1).max())
+    return Summary(
+        name=scenario.name,
+        certificate=certificate,
+        budget=scenario.budget,
+        within_budget=False if ledger.total > scenario.budget else (True if complete else None),
+        J_u=ledger.J_u,
+        J_xphi=ledger.J_xphi,
+        steps=ledger.steps,
+        cost_steps=min(ledger.steps, ledger.trusted_steps),
+        final_states=final_states,
+        final_disagreement=disagreement,
+        disagreement_left=drift.share_left if drift else None,
+        further_apart=drift.further_apart if drift else None,
+        peak_input=ledger.peak_input,
+        warnings=warnings,
+        **details,
+    )

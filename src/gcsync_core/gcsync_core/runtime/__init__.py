@@ -1,0 +1,1 @@
+"""What programs share: signals, progress, topic names and the DDS profile."""

@@ -1,0 +1,1 @@
+"""The network in one process, without ROS."""

@@ -1,0 +1,69 @@
+"""The whole network in one process, without ROS."""
+
+import time
+from collections import deque
+from collections.abc import Iterator
+
+import numpy as np
+
+from gcsync_core.accounting.drift import measure_drift
+from gcsync_core.accounting.ledger import Ledger, Observer, Periods
+from gcsync_core.arrays import Array
+from gcsync_core.model.common_motion import LARGEST_STATE, refuse_overflow
+from gcsync_core.model.protocol import Protocol
+from gcsync_core.model.scenario import Gains, Scenario
+from gcsync_core.results.certificate import Certificate
+from gcsync_core.results.summary import Summary, summarise
+
+
+def trajectory(scenario: Scenario, gains: Gains, batch: int) -> Iterator[Periods]:
+    """Yield the scenario's periods in batches, then one more period that holds the end states."""
+    law, laplacian = Protocol(scenario, gains), scenario.graph.laplacian
+    offsets = law.output(scenario.formation) if scenario.formation.any() else None
+    x, phi = scenario.initial_states, np.zeros_like(scenario.initial_states)
+    silence = np.zeros((scenario.agents, scenario.outputs))
+    in_flight = deque([silence] * scenario.delay_steps)
+    for first in range(0, scenario.steps, batch):
+        rows: list[tuple[Array, ...]] = []
+        for _ in range(min(batch, scenario.steps - first)):
+            y = law.output(x) if offsets is None else law.output(x) - offsets
+            in_flight.append(law.mismatch(laplacian, law.signal(y, phi)))
+            u, v = law.control(phi), in_flight.popleft()
+            rows.append((x, phi, u, v))
+            x, phi = law.advance_plant(x, u), law.advance_protocol(phi, u, v)
+        yield _stack(first, rows)
+    yield _stack(scenario.steps, [(x, phi, np.zeros((scenario.agents, scenario.inputs)), silence)])
+
+
+def _stack(first: int, rows: list[tuple[Array, ...]]) -> Periods:
+    if len(rows) == 1:
+        return Periods(first, *(values[:, None] for values in rows[0]))
+    return Periods(first, *(np.stack(column, axis=1) for column in zip(*rows, strict=True)))
+
+
+def simulate(scenario: Scenario, certificate: Certificate, observers: list[Observer]) -> Summary:
+    """Run the certificate's gains on the linear model, certified or not."""
+    if certificate.gains is None:
+        return Summary.not_run(scenario, certificate)
+    refuse_overflow(scenario)
+    ledger = Ledger(scenario, certificate.gains, observers)
+    final_states, warnings = scenario.initial_states, []
+    batch = ledger.batch if certificate.stable else 1
+    started = time.perf_counter()
+    with np.errstate(all="ignore"):
+        for periods in trajectory(scenario, certificate.gains, batch):
+            ledger.add(periods)
+            final_states = periods.x[:, -1]
+            if not certificate.stable and not np.abs(final_states).max() < LARGEST_STATE:
+                warnings.append(f"The states overflowed, so the run ended at step {ledger.steps}.")
+                break
+    return summarise(
+        scenario,
+        certificate,
+        ledger,
+        final_states,
+        complete=not warnings,
+        drift=measure_drift(scenario, scenario.initial_states, final_states),
+        steps_per_second=ledger.steps / (time.perf_counter() - started),
+        warnings=warnings,
+    )
