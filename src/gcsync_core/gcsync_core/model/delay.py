@@ -1,0 +1,19 @@
+"""The protocol's delay: what goes in at step k comes out at step k + d."""
+
+from collections import deque
+from typing import Generic, TypeVar
+
+Value = TypeVar("Value")
+
+
+class DelayLine(Generic[Value]):
+    """Gives `silence` for the first `steps` steps. A value is anything, even rows of a matrix."""
+
+    def __init__(self, steps: int, silence: Value) -> None:
+        self.in_flight = deque([silence] * steps)
+        """Oldest first."""
+
+    def shift(self, newest: Value) -> Value:
+        """Take this step's value, and return that of step k − d."""
+        self.in_flight.append(newest)
+        return self.in_flight.popleft()
