@@ -1,7 +1,8 @@
 """The result of a run, and the rule that gives its verdict."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, dataclass, fields, replace
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from gcsync_core.arrays import Array
 from gcsync_core.errors import Exit
 from gcsync_core.model.scenario import Scenario
 from gcsync_core.results.certificate import Certificate
+from gcsync_core.results.failure import Cause, Failure
 from gcsync_core.results.files import FORMAT_VERSION, json_value
 from gcsync_core.results.unproven import from_marked_dict, marked_dict
 
@@ -26,6 +28,11 @@ class LinkHealth:
     lost: int
     rejected: int
     clock_skew: float | None
+
+
+def not_certified(certificate: Certificate) -> Failure:
+    hint = " Pass --force to run these gains anyway." if certificate.gains else ""
+    return Failure(Cause.NOT_CERTIFIED, what=f"{certificate.reason}{hint}")
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,13 +62,37 @@ class Summary:
     forced: bool = False
     disagreement_left: float | None = None
     further_apart: bool | None = None
+    failure_causes: Sequence[str] = ()
+    """The name of the `Cause` of each of `failures`. Older files have none."""
 
     @classmethod
     def not_run(cls, scenario: Scenario, certificate: Certificate) -> "Summary":
         """The summary of a run that was refused because its gains are not certified."""
-        hint = " Pass --force to run these gains anyway." if certificate.gains else ""
-        refusal = f"Not certified. {certificate.reason}{hint}"
+        refusal = str(not_certified(certificate))
         return cls(scenario.name, certificate, scenario.budget, refusal=refusal)
+
+    def with_failures(self, failures: Sequence[Failure]) -> "Summary":
+        """Here failures become the words that users read."""
+        return replace(
+            self,
+            failures=[failure.sentence for failure in failures],
+            failure_causes=[failure.cause.name.lower() for failure in failures],
+        )
+
+    def cut_short_by(self, failure: Failure) -> "Summary":
+        """The summary of a run whose command met `failure`, and so interrupted the other nodes.
+
+        Those interruptions are no news. An excess stays certain, and a success does not.
+        """
+        first = self.with_failures([failure])
+        seen = zip_longest(self.failures, self.failure_causes, fillvalue=Cause.OTHER.name.lower())
+        kept = [entry for entry in seen if entry[1] != Cause.INTERRUPTED.name.lower()]
+        return replace(
+            self,
+            within_budget=False if self.within_budget is False else None,
+            failures=[*first.failures, *(words for words, _ in kept)],
+            failure_causes=[*first.failure_causes, *(cause for _, cause in kept)],
+        )
 
     @property
     def certified(self) -> bool:

@@ -1,0 +1,105 @@
+"""Why a run, or one node's part in it, ended early. Code branches on the cause, never on words."""
+
+import re
+from dataclasses import dataclass, replace
+from enum import Enum, unique
+
+
+@unique
+class Cause(Enum):
+    """Each value is the cause's words. `Failure` fills in the fields."""
+
+    # Any node
+    INTERRUPTED = "{who} was interrupted"
+    CRASHED = "{who} failed with {what}"
+    GAVE_UP = "{who} gave up after waiting {number:g} s for {what}"
+    BAD_GAINS = "{who} cannot start: {what}"
+    DISAGREEMENT = "{who} has {what} than {other}"
+    # Simulated time
+    CLOCK_JUMPED_BACK = (
+        "{who} stopped: /clock jumped backwards by {number:.3g} s, as when a simulator is reset"
+    )
+    CLOCK_PAUSED = (
+        "{who} stopped: /clock has been paused for over {number:g} s, so the simulator may be "
+        "dead. A longer --timeout allows a longer pause"
+    )
+    # An agent
+    STOP_REQUESTED = "the team was stopped on request"
+    DUPLICATE = (
+        "{who} is a duplicate: {what} is already running. Check --id, or give a second network "
+        "its own --namespace"
+    )
+    CANNOT_REJOIN = (
+        "{who} is refused: {other} is already in a run that began without this process, and an "
+        "agent cannot rejoin. Restart the whole team, or use another --namespace"
+    )
+    NOT_CERTIFIED = "Not certified. {what}"
+    SPREAD_NOT_COVERED = (
+        "{what} Nothing has moved. Move the robots closer, update initial_states, or pass --force."
+    )
+    DIVERGED = "{who} diverged: its state overflowed at step {number:.0f}"
+    SENSOR_NOT_FINITE = "{who} stopped its robot: {what} has a non-finite value"
+    SENSOR_STALE = (
+        "{who} stopped its robot: the sensor on {what} is stale, with no reading for "
+        "{number:g} s{other}"
+    )
+    # The monitor, and the command that runs it
+    LOST = "{who} was lost: it fell silent after step {number:.0f}"
+    TELEMETRY_GAPS = "telemetry of {who} has gaps, so the costs are lower bounds"
+    SECOND_MONITOR = (
+        "a second network: another monitor is already running in {what}. Use another --namespace"
+    )
+    FOREIGN_GAINS = "{what}, so a second network may be in this namespace"
+    PROCESS_DIED = "{what}{other}"
+    NO_VERDICT = "the monitor ended without a verdict"
+    OTHER = "{what}"
+    """Words from elsewhere, such as another version's agent."""
+
+
+@dataclass(frozen=True)
+class Failure:
+    cause: Cause
+    who: str = ""
+    """Such as 'agent 3' or 'the monitor'."""
+    what: str = ""
+    number: float = 0.0
+    other: str = ""
+
+    def of(self, who: str) -> "Failure":
+        """The same failure with its subject, which a plant or a clock does not know."""
+        return replace(self, who=who)
+
+    def __str__(self) -> str:
+        return self.cause.value.format_map(vars(self)).lstrip()
+
+    @property
+    def sentence(self) -> str:
+        text = str(self)
+        return text[:1].upper() + text[1:].rstrip(".") + "."
+
+    @classmethod
+    def from_wire(cls, text: str) -> "Failure":
+        """The inverse of `str`, since the released AgentStatus has room only for the words."""
+        for cause, pattern in _PATTERNS.items():
+            if len(text) <= _LONGEST_WORDS and (match := pattern.fullmatch(text)):
+                fields = match.groupdict()
+                number = float(fields.pop("number", 0.0))
+                failure = cls(cause, number=number, **fields)
+                if str(failure) == text:
+                    return failure
+        return cls(Cause.OTHER, what=text)
+
+
+_LONGEST_WORDS = 2000
+"""Matching is quadratic in the length, and the words come from the network."""
+_FIELDS = {"who": r"agent \d+|the \w+", "number": r"\d+(?:\.\d+)?(?:e[+-]\d+)?"}
+
+
+def _pattern(words: str) -> re.Pattern[str]:
+    parts = re.split(r"\{(\w+)[^}]*\}", words)
+    parts[::2] = map(re.escape, parts[::2])
+    parts[1::2] = (f"(?P<{name}>{_FIELDS.get(name, '.*')})" for name in parts[1::2])
+    return re.compile("".join(parts), re.DOTALL)
+
+
+_PATTERNS = {cause: _pattern(cause.value) for cause in Cause if cause is not Cause.PROCESS_DIED}
