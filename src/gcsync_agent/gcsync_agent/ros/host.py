@@ -2,22 +2,27 @@
 
 import gc
 import math
-import time
 from collections.abc import Callable
 from types import TracebackType
 from typing import Any
 
 import rclpy
+from rcl_interfaces.msg import SetParametersResult
+from rclpy.clock import Clock as TimerClock
+from rclpy.clock import ClockType
 from rclpy.event_handler import PublisherEventCallbacks, SubscriptionEventCallbacks
+from rclpy.exceptions import InvalidParameterTypeException
 from rclpy.node import Node
 from rclpy.parameter import Parameter
 from rclpy.qos import QoSProfile
 from rclpy.signals import SignalHandlerOptions
 from rclpy.task import Future
 
+from gcsync_agent.clock import Clock
+from gcsync_agent.ros.clock_topic import USE_SIM_TIME, ClockTopic
 from gcsync_core.errors import InputError
 from gcsync_core.runtime.process import on_stop_signals, prepare_middleware, say
-from gcsync_core.runtime.topics import Qos
+from gcsync_core.runtime.topics import CLOCK, Qos
 from gcsync_core.wording import printable
 
 try:
@@ -27,31 +32,53 @@ except ImportError:  # Early Jazzy releases lack it.
 
 TICK = 0.1
 """Seconds between rounds of housekeeping."""
+FIRST_NOTICE, NOTICE_INTERVAL = 5.0, 10.0
+"""Seconds before a process says what it waits for, and before it says so again."""
+LAST_CHANCE = 3.0
+"""Seconds that interrupted nodes get to stop their robots and tell their peers."""
+
+
+def _keep_clock(parameters: list[Parameter]) -> Any:
+    changes = any(parameter.name == USE_SIM_TIME for parameter in parameters)
+    reason = f"{USE_SIM_TIME} can only be set when the node starts"
+    return SetParametersResult(successful=not changes, reason=reason * changes)
 
 
 class Member(Node):
-    """A node that a Host drives. All times are from time.monotonic()."""
+    """A node that a Host drives."""
 
     deadline = math.inf
-    """When `on_deadline` is next due."""
+    """When `on_deadline` is next due, in the run's time."""
     done = False
 
-    def __init__(self, host: "Host", name: str) -> None:
+    def __init__(self, host: "Host", name: str, realtime: bool = False) -> None:
+        """A `realtime` node steps with its clock, which is /clock if it has use_sim_time."""
         # Discovery takes time for every endpoint, so the first node serves the whole process
         # with its type descriptions and its /rosout publisher.
         first = not host.members
         describes = Parameter("start_type_description_service", value=first)
-        super().__init__(
-            name, namespace=host.namespace, enable_rosout=first, parameter_overrides=[describes]
-        )
+        try:
+            super().__init__(
+                name, namespace=host.namespace, enable_rosout=first, parameter_overrides=[describes]
+            )
+        except InvalidParameterTypeException as error:
+            raise InputError(f"{USE_SIM_TIME} must be true or false: {error}") from error
         self._host = host
         host.members.append(self)
+        self.add_on_set_parameters_callback(_keep_clock)
+        self.clock = host.clock_topic.clock_for(self, steps=True) if realtime else host.clock
+
+    def create_subscription(self, kind: Any, topic: str, *rest: Any, **options: Any) -> Any:
+        """Leave out rclpy's own /clock subscription, a callback per tick for every node."""
+        if topic == CLOCK and not options.get("raw"):
+            return None
+        return super().create_subscription(kind, topic, *rest, **options)
 
     def tick(self, now: float) -> None:
-        """Housekeeping, every TICK seconds."""
+        """Housekeeping, every TICK seconds. `now` is the steady time."""
 
     def on_deadline(self, now: float) -> None:
-        """Timed work."""
+        """Timed work. `now` is the run's time."""
 
     def interrupt(self, cause: str) -> None:
         """Begin to end, and set `done` soon."""
@@ -103,7 +130,7 @@ class Member(Node):
     def mention_waiting(self, now: float, awaited: str) -> None:
         """Say what the node waits for, once that takes long, and then now and again."""
         if now >= self._host.next_notice:
-            self._host.next_notice = now + 10.0
+            self._host.next_notice = now + NOTICE_INTERVAL
             self.get_logger().info(printable(f"Waiting for {awaited}."))
 
 
@@ -112,12 +139,16 @@ class Host:
 
     def __init__(self, namespace: str, ros_arguments: list[str]) -> None:
         self.namespace = namespace
+        self.clock = Clock()
+        self.clock_topic = ClockTopic(self.clock, say, self._meet_deadlines)
         self.members: list[Member] = []
         self.publishers: dict[str, Any] = {}
         self.listeners: dict[str, list[Callable[[Any], None]]] = {}
         self.interrupted = False
         self.next_notice = math.inf
         """One node speaks for the process."""
+        self._timed: list[tuple[Member, Callable[[float], None]]] = []
+        self._give_up = math.inf
         self._told: set[str] = set()
         self._error: Exception | None = None
         on_stop_signals(lambda: setattr(self, "interrupted", True))
@@ -155,40 +186,43 @@ class Host:
 
         return call
 
+    def _meet_deadlines(self) -> None:
+        for member, on_deadline in self._timed:
+            if member.deadline < math.inf and member.deadline <= (now := member.clock.now()):
+                on_deadline(now)
+
+    def _keep_house(self, ticks: list[Callable[[float], None]]) -> None:
+        if (self.interrupted or self._error) and self._give_up == math.inf:
+            self._give_up = self.clock.steady() + LAST_CHANCE
+            cause = f"failed with {self._error!r}" if self._error else "was interrupted"
+            for member in self.members:
+                self.guarded(member.interrupt)(cause)
+        self._meet_deadlines()
+        for tick in ticks:
+            tick(self.clock.steady())
+
     def run(self) -> None:
         """Spin until every member is done."""
         if not self.members:
             return
-        members = self.members
-        ticks = [self.guarded(member.tick) for member in members]
-        timed = [(member, self.guarded(member.on_deadline)) for member in members]
-        give_up, self.next_notice = math.inf, time.monotonic() + 5.0
-
-        def meet_deadlines() -> None:
-            for member, on_deadline in timed:
-                if member.deadline <= (now := time.monotonic()):
-                    on_deadline(now)
-
-        def housekeeping() -> None:
-            nonlocal give_up
-            if (self.interrupted or self._error) and give_up == math.inf:
-                give_up = time.monotonic() + 3.0
-                cause = f"failed with {self._error!r}" if self._error else "was interrupted"
-                for member in members:
-                    self.guarded(member.interrupt)(cause)
-            meet_deadlines()
-            for tick in ticks:
-                tick(time.monotonic())
-
+        members, steady = self.members, self.clock.steady
+        ticks = [self.guarded(each.tick) for each in members]
+        ticks.insert(0, self.guarded(self.clock_topic.tick))
+        self._timed = [(member, self.guarded(member.on_deadline)) for member in members]
+        self.next_notice = steady() + FIRST_NOTICE
         # A busy executor overstays its timeout, so housekeeping comes through its queue.
-        members[0].create_timer(TICK, housekeeping)
+        timer_clock = TimerClock(clock_type=ClockType.STEADY_TIME)
+        members[0].create_timer(TICK, lambda: self._keep_house(ticks), clock=timer_clock)
         for member in members:
             self._executor.add_node(member)
         gc.freeze()  # So that no collection in the run has to walk all that exists now.
         never = Future()
-        while not all(member.done for member in members) and time.monotonic() < give_up:
-            wait = min(member.deadline for member in members) - time.monotonic()
-            self._executor.spin_until_future_complete(never, min(max(wait, 1e-6), TICK))
-            meet_deadlines()
+        while not all(member.done for member in members) and steady() < self._give_up:
+            waits = (m.clock.until(m.deadline) for m in members if m.deadline < math.inf)
+            # A callback can set a deadline during the wait. A quick simulator brings that closer.
+            longest = TICK / max(self.clock_topic.clock.speed, 1.0)
+            wait = min(min(waits, default=longest), longest)
+            self._executor.spin_until_future_complete(never, max(wait, 1e-6))
+            self._meet_deadlines()
         if self._error:
             raise self._error

@@ -16,6 +16,7 @@ MONITOR_STATUS = "monitor/status"
 STOP = "stop"
 """Both a topic and a service."""
 DIAGNOSTICS = "/diagnostics"
+CLOCK = "/clock"
 BAG_SCENARIO = "scenario"
 BAG_SUMMARY = "summary"
 
@@ -72,6 +73,8 @@ REPORTS = Qos(200)
 HEARTBEAT = Qos(10, reliable=False)
 """Heartbeats repeat, and a lost one must not hold up the next."""
 SENSOR = Qos(5, reliable=False)
+TICKS = Qos(1, reliable=False)
+"""For /clock. It matches reliable and best-effort simulators, and only the newest tick counts."""
 TELEMETRY = Qos(256, latched=True)
 """Deep enough for a station that starts late, or is cut off for a while."""
 TELEMETRY_ATTENDED = Qos(32, latched=True)

@@ -1,0 +1,63 @@
+"""A process's one subscription to /clock, and what the user is told about that topic."""
+
+import math
+import struct
+from collections.abc import Callable
+from typing import Any
+
+from rosgraph_msgs.msg import Clock as Tick
+
+from gcsync_agent.clock import Clock, SimulatedClock
+from gcsync_core.runtime import topics
+
+USE_SIM_TIME = "use_sim_time"
+PATIENCE = 1.5
+"""Seconds before a process says that it waits for /clock. Discovery is mostly done by then."""
+
+_BIG_ENDIAN, _LITTLE_ENDIAN = struct.Struct(">4xiI"), struct.Struct("<4xiI")
+
+
+class ClockTopic:
+    def __init__(self, host: Clock, say: Callable[[str], None], on_tick: Callable[[], None]):
+        self.clock = SimulatedClock(host)
+        self._host, self._say, self._on_tick = host, say, on_tick
+        self._subscribed = self._followed = self._has_run = self._paused = False
+        self._notice_at = host.steady() + PATIENCE
+        self._ignorer: Any = None
+        """A node that steps on the wall clock, until the user has been told."""
+
+    def clock_for(self, node: Any, steps: bool) -> Clock:
+        """The clock that the node's use_sim_time asks for. Unless it `steps`, it only stamps."""
+        if not node.get_parameter(USE_SIM_TIME).value:
+            if steps:
+                self._ignorer = self._ignorer or node
+            return self._host
+        if not self._subscribed:
+            node.subscribe(Tick, topics.CLOCK, self._hear, topics.TICKS, raw=True)
+        self._subscribed, self._followed = True, self._followed or steps
+        return self.clock
+
+    def _hear(self, data: bytes) -> None:
+        # Up to a thousand come each second, so the CDR bytes are read without building a message.
+        self.clock.hear(*(_LITTLE_ENDIAN if data[1] & 1 else _BIG_ENDIAN).unpack_from(data))
+        self._on_tick()
+
+    def tick(self, now: float) -> None:
+        if self._ignorer and self._ignorer.count_publishers(topics.CLOCK):
+            name, self._ignorer = self._ignorer.get_name(), None
+            self._say(
+                f"/clock is published, but {USE_SIM_TIME} is off for {name}, which runs on the "
+                f"wall clock. In a simulator, add --ros-args -p {USE_SIM_TIME}:=true."
+            )
+        if self._followed:
+            self._note_progress(now)
+
+    def _note_progress(self, now: float) -> None:
+        awaited = self.clock.waiting_for()
+        self._has_run = self._has_run or awaited is None
+        if not self._has_run and now >= self._notice_at:
+            self._notice_at = math.inf
+            self._say(f"Waiting for {awaited}.")
+        elif self._has_run and self._paused != self.clock.paused:
+            self._paused = not self._paused
+            self._say("/clock is paused." if self._paused else "/clock has resumed.")
