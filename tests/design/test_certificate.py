@@ -7,8 +7,9 @@ import pytest
 import gcsync
 import reference
 from gcsync_core.reading.scenario import scenario_from_dict
-from gcsync_design.certificate import spectrum, worst_case
 from gcsync_design.certificate.certify import certify
+from gcsync_design.certificate.graph import spectrum
+from gcsync_design.certificate.proof import worst_case
 from scenarios import EXPECTED, PUBLISHED, document, example, random_document, random_network
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import gcsync
-from gcsync_design.certificate.weak_modes import Alignment, weak_mode
+from gcsync_design.certificate.dynamics.weak_modes import Alignment, weak_mode
 from scenarios import DATA, example
 from stepping import share_left
 

@@ -10,10 +10,10 @@ from flint import arb, arb_mat, ctx
 from scipy import sparse
 
 from gcsync_core.model.graph import Graph
-from gcsync_design.certificate import enclosure
-from gcsync_design.certificate.enclosure import Enclosure
-from gcsync_design.certificate.inertia import proven_by_factors, proven_by_probes
-from gcsync_design.certificate.large_graph import LargeGraph
+from gcsync_design.certificate.graph import enclosure
+from gcsync_design.certificate.graph.enclosure import Enclosure
+from gcsync_design.certificate.graph.inertia import proven_by_factors, proven_by_probes
+from gcsync_design.certificate.graph.large_graph import LargeGraph
 
 SHAPES = {
     "ring": nx.cycle_graph,

@@ -7,9 +7,9 @@ import pytest
 import gcsync
 import reference
 from gcsync_core.reading.scenario import scenario_from_dict
-from gcsync_design.certificate.loop import Loop
-from gcsync_design.certificate.settling import settles_to
-from gcsync_design.certificate.spectrum import Spectrum
+from gcsync_design.certificate.dynamics.loop import Loop
+from gcsync_design.certificate.dynamics.settling import settles_to
+from gcsync_design.certificate.graph.spectrum import Spectrum
 from gcsync_design.deadline import Deadline
 from gcsync_design.optimiser.meeting import Meeting
 from gcsync_design.optimiser.search import Search

@@ -6,8 +6,8 @@ import pytest
 
 import gcsync
 import reference
-from gcsync_design.certificate.loop import Loop
-from gcsync_design.certificate.spectrum import Spectrum
+from gcsync_design.certificate.dynamics.loop import Loop
+from gcsync_design.certificate.graph.spectrum import Spectrum
 from gcsync_design.deadline import Deadline
 from gcsync_design.optimiser.barrier import Barrier
 from gcsync_design.optimiser.input_limit import InputLimit

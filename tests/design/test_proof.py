@@ -10,11 +10,12 @@ import pytest
 import gcsync
 import hard_cases
 import precise
-from gcsync_design.certificate import spectrum, worst_case
-from gcsync_design.certificate.ball import Ball, definite, inverse, top
+from gcsync_design.certificate.arithmetic.ball import Ball, definite, inverse, top
+from gcsync_design.certificate.arithmetic.exponential import sampled
+from gcsync_design.certificate.arithmetic.inequality import enclose
 from gcsync_design.certificate.certify import certify
-from gcsync_design.certificate.exponential import sampled
-from gcsync_design.certificate.inequality import enclose
+from gcsync_design.certificate.graph import spectrum
+from gcsync_design.certificate.proof import worst_case
 from scenarios import example
 
 exact = np.frompyfunc(Fraction, 1, 1)

@@ -1,5 +1,6 @@
 """Small pieces of wording that messages share."""
 
+import math
 from collections.abc import Iterable
 
 
@@ -16,3 +17,15 @@ def name_agents(numbers: Iterable[int]) -> str:
     if len(names) == 1:
         return f"agent {names[0]}"
     return f"agents {', '.join(names[:-1])} and {names[-1]}"
+
+
+def round_up(value: float, digits: int = 4) -> str:
+    """Advice is rounded to the safe side, so that following it works."""
+    if value == 0 or not math.isfinite(value):
+        return f"{value:g}"
+    unit = 10.0 ** (math.floor(math.log10(abs(value))) - digits + 1)
+    return f"{math.ceil(value / unit) * unit:.10g}"
+
+
+def round_down(value: float) -> str:
+    return round_up(-value, 3).removeprefix("-")

@@ -11,7 +11,7 @@ from gcsync_core.model.scenario import Gains, Scenario
 from gcsync_core.options import DESIGN_SECONDS, SOLVERS
 from gcsync_core.results.certificate import Certificate
 from gcsync_design.certificate.certify import certify, refuse_too_large
-from gcsync_design.certificate.spectrum import Spectrum
+from gcsync_design.certificate.graph.spectrum import Spectrum
 from gcsync_design.deadline import Deadline, Progress
 from gcsync_design.optimiser.diagnosis import structural_obstacle
 from gcsync_design.optimiser.method import optimise

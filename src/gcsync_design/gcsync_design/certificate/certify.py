@@ -10,14 +10,12 @@ from gcsync_core.errors import InputError
 from gcsync_core.model.scenario import Gains, Scenario
 from gcsync_core.results.certificate import Certificate
 from gcsync_core.simulation.forecast import robot_warnings
-from gcsync_design.certificate.ball import EPSILON, UP
-from gcsync_design.certificate.inputs import peak_inputs
-from gcsync_design.certificate.loop import Loop
-from gcsync_design.certificate.proof import Proof, prove, radius_of
-from gcsync_design.certificate.refusals import round_down, round_up, why_over_budget, why_unproven
-from gcsync_design.certificate.settling import settle_warnings, settles_to
-from gcsync_design.certificate.spectrum import Spectrum
-from gcsync_design.certificate.stability import (
+from gcsync_core.wording import round_down
+from gcsync_design.certificate.arithmetic.ball import EPSILON, UP
+from gcsync_design.certificate.dynamics.inputs import peak_inputs
+from gcsync_design.certificate.dynamics.loop import Loop
+from gcsync_design.certificate.dynamics.settling import settle_warnings, settles_to
+from gcsync_design.certificate.dynamics.stability import (
     MARGINAL,
     Margins,
     decay_rate,
@@ -25,9 +23,10 @@ from gcsync_design.certificate.stability import (
     network_radius,
     spectral_radius,
 )
-from gcsync_design.certificate.weak_modes import weak_mode
-
-__all__ = ["certify", "cost_per_spread", "refuse_too_large", "round_down", "round_up"]
+from gcsync_design.certificate.dynamics.weak_modes import weak_mode
+from gcsync_design.certificate.graph.spectrum import Spectrum
+from gcsync_design.certificate.proof.prove import Proof, prove, radius_of
+from gcsync_design.certificate.refusals import why_over_budget, why_unproven
 
 
 def whole_order(scenario: Scenario) -> int:
@@ -62,9 +61,9 @@ def _evaluate(scenario: Scenario, gains: Gains, spectrum: Spectrum) -> tuple[flo
 
 
 @np.errstate(all="ignore")
-def cost_per_spread(scenario: Scenario, gains: Gains, spectrum: Spectrum) -> float:
+def cost_per_spread(scenario: Scenario, gains: Gains, spectrum: Spectrum | None = None) -> float:
     """The bound over the spread, or infinity where `certify` would give no bound."""
-    proof, spread = _evaluate(scenario, gains, spectrum)[1], scenario.spread
+    proof, spread = _evaluate(scenario, gains, spectrum or Spectrum(scenario))[1], scenario.spread
     if not (proof and proof.sound):
         return math.inf
     return proof.cost(spread) / spread * UP if spread else proof.per_spread

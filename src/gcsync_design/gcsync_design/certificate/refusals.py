@@ -1,30 +1,17 @@
 """Why gains that look stable get no certificate, in the user's terms."""
 
-import math
-
 import numpy as np
 
 from gcsync_core.model.scenario import Gains, Scenario
-from gcsync_design.certificate.proof import Proof, provable_by_modes
-from gcsync_design.certificate.spectrum import Spectrum
-from gcsync_design.certificate.weak_modes import weak_mode
+from gcsync_core.wording import round_down, round_up
+from gcsync_design.certificate.dynamics.weak_modes import weak_mode
+from gcsync_design.certificate.graph.spectrum import Spectrum
+from gcsync_design.certificate.proof.prove import Proof, provable_by_modes
 
 SLOW = 1e-10
 """A decay per period below this is near the limit of doubles."""
 WIDE_SPECTRUM = 1e10
 """Past this ratio, the least eigenvalue is lost in the rounding of the largest."""
-
-
-def round_up(value: float, digits: int = 4) -> str:
-    """Advice is rounded to the safe side, so that following it works."""
-    if value == 0 or not math.isfinite(value):
-        return f"{value:g}"
-    unit = 10.0 ** (math.floor(math.log10(abs(value))) - digits + 1)
-    return f"{math.ceil(value / unit) * unit:.10g}"
-
-
-def round_down(value: float) -> str:
-    return round_up(-value, 3).removeprefix("-")
 
 
 def why_over_budget(scenario: Scenario, proof: Proof) -> str:

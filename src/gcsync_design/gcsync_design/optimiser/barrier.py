@@ -10,10 +10,10 @@ from scipy.linalg import matrix_balance
 
 from gcsync_core.arrays import Array
 from gcsync_core.model.scenario import Gains, Scenario
-from gcsync_design.certificate.loop import Loop
-from gcsync_design.certificate.lyapunov import adjoint, cost_to_go, gramian, squarings
-from gcsync_design.certificate.spectrum import Spectrum
-from gcsync_design.certificate.stability import observer_radii, spectral_radius
+from gcsync_design.certificate.arithmetic.lyapunov import adjoint, cost_to_go, gramian, squarings
+from gcsync_design.certificate.dynamics.loop import Loop
+from gcsync_design.certificate.dynamics.stability import observer_radii, spectral_radius
+from gcsync_design.certificate.graph.spectrum import Spectrum
 
 EDGE_SCALES = (0.8, 1.25)
 PERIOD_STRETCH = 1.25

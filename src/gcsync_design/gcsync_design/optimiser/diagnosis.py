@@ -10,11 +10,17 @@ from scipy.linalg import null_space
 from gcsync_core.arrays import Array
 from gcsync_core.model.graph import Graph
 from gcsync_core.model.scenario import Gains, Scenario
-from gcsync_design.certificate.certify import cost_per_spread, round_down, round_up
-from gcsync_design.certificate.inputs import peak_inputs
-from gcsync_design.certificate.large_graph import krylov_basis
-from gcsync_design.certificate.spectrum import Spectrum
-from gcsync_design.certificate.weak_modes import Alignment, balanced_plant, pole_text, weak_mode
+from gcsync_core.wording import round_down, round_up
+from gcsync_design.certificate.certify import cost_per_spread
+from gcsync_design.certificate.dynamics.inputs import peak_inputs
+from gcsync_design.certificate.dynamics.weak_modes import (
+    Alignment,
+    balanced_plant,
+    pole_text,
+    weak_mode,
+)
+from gcsync_design.certificate.graph.large_graph import krylov_basis
+from gcsync_design.certificate.graph.spectrum import Spectrum
 from gcsync_design.deadline import Deadline
 from gcsync_design.optimiser.search import Search
 

@@ -4,11 +4,12 @@ import numpy as np
 
 from gcsync_core.arrays import Array
 from gcsync_core.model.scenario import Gains
-from gcsync_design.certificate.inputs import peak_inputs
-from gcsync_design.certificate.large_graph import krylov_basis
-from gcsync_design.certificate.loop import Blocks, Loop
-from gcsync_design.certificate.lyapunov import adjoint
-from gcsync_design.certificate.spectrum import Spectrum
+from gcsync_design.certificate.arithmetic.lyapunov import adjoint
+from gcsync_design.certificate.dynamics.inputs import peak_inputs
+from gcsync_design.certificate.dynamics.loop import Loop
+from gcsync_design.certificate.graph.blocks import Blocks
+from gcsync_design.certificate.graph.large_graph import krylov_basis
+from gcsync_design.certificate.graph.spectrum import Spectrum
 
 MOST_AGENTS = 24
 MOST_ORDER = 120

@@ -8,9 +8,10 @@ import numpy as np
 
 from gcsync_core.arrays import Array
 from gcsync_core.model.scenario import Gains, Scenario
-from gcsync_design.certificate.loop import Blocks, Loop
-from gcsync_design.certificate.lyapunov import UnstableError
-from gcsync_design.certificate.spectrum import Spectrum
+from gcsync_design.certificate.arithmetic.lyapunov import UnstableError
+from gcsync_design.certificate.dynamics.loop import Loop
+from gcsync_design.certificate.graph.blocks import Blocks
+from gcsync_design.certificate.graph.spectrum import Spectrum
 from gcsync_design.deadline import Deadline
 from gcsync_design.optimiser.barrier import Barrier
 from gcsync_design.optimiser.descent import Function, descend

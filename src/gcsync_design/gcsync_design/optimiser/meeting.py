@@ -5,10 +5,11 @@ import numpy as np
 from gcsync_core.arrays import Array
 from gcsync_core.model.scenario import Gains
 from gcsync_core.model.stage_cost import square_root
-from gcsync_design.certificate.loop import Blocks, Loop
-from gcsync_design.certificate.lyapunov import adjoint
-from gcsync_design.certificate.settling import settles_to, square, start_of, state_map
-from gcsync_design.certificate.spectrum import Spectrum
+from gcsync_design.certificate.arithmetic.lyapunov import adjoint
+from gcsync_design.certificate.dynamics.loop import Loop
+from gcsync_design.certificate.dynamics.settling import settles_to, square, start_of, state_map
+from gcsync_design.certificate.graph.blocks import Blocks
+from gcsync_design.certificate.graph.spectrum import Spectrum
 
 MOST_MODES = 16
 """More eigenvalues than this are shared out among this many."""

@@ -6,10 +6,11 @@ from functools import cache
 
 from gcsync_core.model.scenario import Gains, Scenario
 from gcsync_core.results.certificate import Certificate
-from gcsync_design.certificate.certify import certify, cost_per_spread, round_up
-from gcsync_design.certificate.settling import settles_to
-from gcsync_design.certificate.spectrum import Spectrum
-from gcsync_design.certificate.weak_modes import Alignment
+from gcsync_core.wording import round_up
+from gcsync_design.certificate.certify import certify, cost_per_spread
+from gcsync_design.certificate.dynamics.settling import settles_to
+from gcsync_design.certificate.dynamics.weak_modes import Alignment
+from gcsync_design.certificate.graph.spectrum import Spectrum
 from gcsync_design.deadline import Deadline
 from gcsync_design.optimiser.diagnosis import NOT_A_PROOF, input_obstacle, why_infeasible
 from gcsync_design.optimiser.meeting import Meeting

@@ -4,9 +4,10 @@ import numpy as np
 
 from gcsync_core.arrays import Array
 from gcsync_core.model.scenario import Gains
-from gcsync_design.certificate.loop import Blocks, Loop
-from gcsync_design.certificate.lyapunov import adjoint, cost_to_go, gramian, squarings
-from gcsync_design.certificate.spectrum import Spectrum
+from gcsync_design.certificate.arithmetic.lyapunov import adjoint, cost_to_go, gramian, squarings
+from gcsync_design.certificate.dynamics.loop import Loop
+from gcsync_design.certificate.graph.blocks import Blocks
+from gcsync_design.certificate.graph.spectrum import Spectrum
 
 MOST_MODES = 12
 CHEAP_ORDER = 72

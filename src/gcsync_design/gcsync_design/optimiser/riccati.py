@@ -6,7 +6,7 @@ import numpy as np
 from scipy.linalg import solve_discrete_are
 
 from gcsync_core.arrays import Array
-from gcsync_design.certificate.loop import Loop
+from gcsync_design.certificate.dynamics.loop import Loop
 
 
 def _regulator(A: Array, B: Array, Q: Array, R: Array, radius: float) -> Array | None:

@@ -8,8 +8,8 @@ import numpy as np
 
 from gcsync_core.arrays import Array
 from gcsync_core.model.scenario import Gains, Scenario
-from gcsync_design.certificate.loop import Blocks
-from gcsync_design.certificate.spectrum import Spectrum
+from gcsync_design.certificate.graph.blocks import Blocks
+from gcsync_design.certificate.graph.spectrum import Spectrum
 from gcsync_design.deadline import Deadline
 from gcsync_design.optimiser import riccati
 from gcsync_design.optimiser.landscape import STAGES, Landscape, Merit, Stage, Terms

@@ -4,8 +4,9 @@ from dataclasses import replace
 
 from gcsync_core.model.scenario import Gains, Scenario
 from gcsync_core.results.certificate import Certificate
-from gcsync_design.certificate.certify import certify, round_up
-from gcsync_design.certificate.spectrum import Spectrum
+from gcsync_core.wording import round_up
+from gcsync_design.certificate.certify import certify
+from gcsync_design.certificate.graph.spectrum import Spectrum
 from gcsync_design.deadline import Deadline
 from gcsync_design.paper.analysis import lmi_bound
 from gcsync_design.paper.synthesis import Theorem

@@ -10,9 +10,9 @@ import decimal
 import numpy as np
 
 from gcsync_core.arrays import Array
-from gcsync_design.certificate.ball import Ball, Unproven
-from gcsync_design.certificate.lyapunov import MOST_SQUARINGS, UnstableError
-from gcsync_design.certificate.terms import Pieces, Terms
+from gcsync_design.certificate.arithmetic.ball import Ball, Unproven
+from gcsync_design.certificate.arithmetic.lyapunov import MOST_SQUARINGS, UnstableError
+from gcsync_design.certificate.proof.terms import Pieces, Terms
 
 DIGITS = decimal.Context(prec=90, traps=[])
 MOST_ORDER = 130

@@ -9,15 +9,15 @@ import numpy as np
 
 from gcsync_core.arrays import Array
 from gcsync_core.model.scenario import Gains, Scenario
-from gcsync_design.certificate.agents_rounding import Allowance, allowance
-from gcsync_design.certificate.ball import UP
-from gcsync_design.certificate.conditioning import DIGITS, conditioned
-from gcsync_design.certificate.inequality import enclose
-from gcsync_design.certificate.prediction import costs_by_modes, costs_of_whole
-from gcsync_design.certificate.spectrum import Spectrum
-from gcsync_design.certificate.stability import in_chunks, peak_over, spectral_radius
-from gcsync_design.certificate.terms import Pieces, Terms, terms_of
-from gcsync_design.certificate.worst_case import FAILURES, Bound, WorstCase
+from gcsync_design.certificate.arithmetic.ball import UP
+from gcsync_design.certificate.arithmetic.inequality import enclose
+from gcsync_design.certificate.dynamics.stability import in_chunks, peak_over, spectral_radius
+from gcsync_design.certificate.graph.spectrum import Spectrum
+from gcsync_design.certificate.proof.agents_rounding import Allowance, allowance
+from gcsync_design.certificate.proof.conditioning import DIGITS, conditioned
+from gcsync_design.certificate.proof.prediction import costs_by_modes, costs_of_whole
+from gcsync_design.certificate.proof.terms import Pieces, Terms, terms_of
+from gcsync_design.certificate.proof.worst_case import FAILURES, Bound, WorstCase
 
 TIGHT = 2e-7
 """A proof in doubles that gives away more than this share is tried again with more digits."""

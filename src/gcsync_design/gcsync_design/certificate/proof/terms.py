@@ -15,9 +15,9 @@ import numpy as np
 
 from gcsync_core.arrays import Array
 from gcsync_core.model.scenario import Gains, Scenario
-from gcsync_design.certificate.ball import Ball, stack
-from gcsync_design.certificate.exponential import Sampled, sampled
-from gcsync_design.certificate.loop import Blocks
+from gcsync_design.certificate.arithmetic.ball import Ball, stack
+from gcsync_design.certificate.arithmetic.exponential import Sampled, sampled
+from gcsync_design.certificate.graph.blocks import Blocks
 
 
 @dataclass(frozen=True)

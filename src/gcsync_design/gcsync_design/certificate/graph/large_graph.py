@@ -14,8 +14,8 @@ from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh
 
 from gcsync_core.arrays import Array
 from gcsync_core.model.graph import Graph
-from gcsync_design.certificate.enclosure import Enclosure
-from gcsync_design.certificate.inertia import symmetric_factors
+from gcsync_design.certificate.graph.enclosure import Enclosure
+from gcsync_design.certificate.graph.inertia import symmetric_factors
 
 Operator = Callable[[Array], Array]
 

@@ -15,7 +15,7 @@ import numpy as np
 
 from gcsync_core.arrays import Array
 from gcsync_core.model.protocol import held_input_matrix
-from gcsync_design.certificate.ball import TINY, UP, Ball, Unproven
+from gcsync_design.certificate.arithmetic.ball import TINY, UP, Ball, Unproven
 
 TERMS = 30
 """The series' tail is then below 1e-40, which leaves room for units that span 1e12."""

@@ -9,13 +9,21 @@ splits by the true modes. ε allows for the errors of the computed modes too.
 import numpy as np
 
 from gcsync_core.arrays import Array
-from gcsync_design.certificate.ball import EPSILON, UP, Ball, Unproven, concatenate, top, top_of
-from gcsync_design.certificate.graph_pieces import ModeErrors
-from gcsync_design.certificate.inequality import enclose, residual, sizes
-from gcsync_design.certificate.prediction import error_responses
-from gcsync_design.certificate.spectrum import Spectrum
-from gcsync_design.certificate.stability import in_chunks
-from gcsync_design.certificate.terms import Pieces, Terms
+from gcsync_design.certificate.arithmetic.ball import (
+    EPSILON,
+    UP,
+    Ball,
+    Unproven,
+    concatenate,
+    top,
+    top_of,
+)
+from gcsync_design.certificate.arithmetic.inequality import enclose, residual, sizes
+from gcsync_design.certificate.dynamics.stability import in_chunks
+from gcsync_design.certificate.graph.spectrum import Spectrum
+from gcsync_design.certificate.proof.graph_pieces import ModeErrors
+from gcsync_design.certificate.proof.prediction import error_responses
+from gcsync_design.certificate.proof.terms import Pieces, Terms
 
 MOST_ERROR_STATES = 8000
 """The residual has this many rows and columns. It is formed a few rows at a time."""

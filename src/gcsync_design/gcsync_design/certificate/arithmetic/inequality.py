@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from gcsync_core.arrays import Array
-from gcsync_design.certificate.ball import EPSILON, UP, Ball, definite, stack
-from gcsync_design.certificate.lyapunov import adjoint, cost_to_go, squarings
+from gcsync_design.certificate.arithmetic.ball import EPSILON, UP, Ball, definite, stack
+from gcsync_design.certificate.arithmetic.lyapunov import adjoint, cost_to_go, squarings
 
 NODES = np.array([0, 0.25, 0.75, 1])
 """Where an interval of eigenvalues is sampled, as shares of its length."""

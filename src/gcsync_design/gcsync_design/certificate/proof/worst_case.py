@@ -6,14 +6,14 @@ from functools import cached_property
 import numpy as np
 
 from gcsync_core.arrays import Array
-from gcsync_design.certificate import leader_edges
-from gcsync_design.certificate.ball import EPSILON, UP, Ball, Unproven, top
-from gcsync_design.certificate.graph_pieces import ModeErrors, Whole, mode_errors, whole
-from gcsync_design.certificate.inequality import NODES, enclose
-from gcsync_design.certificate.lyapunov import UnstableError
-from gcsync_design.certificate.spectrum import Spectrum
-from gcsync_design.certificate.stability import in_chunks
-from gcsync_design.certificate.terms import Pieces, Terms
+from gcsync_design.certificate.arithmetic.ball import EPSILON, UP, Ball, Unproven, top
+from gcsync_design.certificate.arithmetic.inequality import NODES, enclose
+from gcsync_design.certificate.arithmetic.lyapunov import UnstableError
+from gcsync_design.certificate.dynamics.stability import in_chunks
+from gcsync_design.certificate.graph.spectrum import Spectrum
+from gcsync_design.certificate.proof import leader_edges
+from gcsync_design.certificate.proof.graph_pieces import ModeErrors, Whole, mode_errors, whole
+from gcsync_design.certificate.proof.terms import Pieces, Terms
 
 EXACT_AGENTS = 50
 """Up to here, a leader's edges are always counted exactly."""

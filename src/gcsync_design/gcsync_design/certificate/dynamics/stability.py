@@ -8,8 +8,8 @@ import numpy as np
 from gcsync_core import limits
 from gcsync_core.arrays import Array
 from gcsync_core.model.scenario import Gains, Scenario
-from gcsync_design.certificate.loop import Loop
-from gcsync_design.certificate.spectrum import Spectrum
+from gcsync_design.certificate.dynamics.loop import Loop
+from gcsync_design.certificate.graph.spectrum import Spectrum
 
 MARGINAL = 1 - 1e-12
 """A spectral radius from here up cannot be told from 1."""

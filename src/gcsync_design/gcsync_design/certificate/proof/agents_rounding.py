@@ -13,9 +13,9 @@ import numpy as np
 from gcsync_core.arrays import Array
 from gcsync_core.model.protocol import discretise
 from gcsync_core.model.scenario import Gains, Scenario
-from gcsync_design.certificate.ball import EPSILON
-from gcsync_design.certificate.lyapunov import adjoint, cost_to_go, gramian, squarings
-from gcsync_design.certificate.terms import Pieces, Terms
+from gcsync_design.certificate.arithmetic.ball import EPSILON
+from gcsync_design.certificate.arithmetic.lyapunov import adjoint, cost_to_go, gramian, squarings
+from gcsync_design.certificate.proof.terms import Pieces, Terms
 
 MEASURING = 2e-8
 """The share of the cost's root that the monitor's own sums may add."""

@@ -4,12 +4,12 @@ import numpy as np
 
 from gcsync_core.arrays import Array
 from gcsync_core.model.stage_cost import square_root
-from gcsync_design.certificate.ball import Ball
-from gcsync_design.certificate.graph_pieces import Whole
-from gcsync_design.certificate.lyapunov import gramian, squarings
-from gcsync_design.certificate.spectrum import Spectrum
-from gcsync_design.certificate.stability import in_chunks
-from gcsync_design.certificate.terms import Pieces, Terms
+from gcsync_design.certificate.arithmetic.ball import Ball
+from gcsync_design.certificate.arithmetic.lyapunov import gramian, squarings
+from gcsync_design.certificate.dynamics.stability import in_chunks
+from gcsync_design.certificate.graph.spectrum import Spectrum
+from gcsync_design.certificate.proof.graph_pieces import Whole
+from gcsync_design.certificate.proof.terms import Pieces, Terms
 
 MOST_RESPONSE_ROWS = 400
 

@@ -13,7 +13,7 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from gcsync_core.model.graph import Graph
-from gcsync_design.certificate.inertia import EPS, proven_by_factors, proven_by_probes
+from gcsync_design.certificate.graph.inertia import EPS, proven_by_factors, proven_by_probes
 
 MARGINS = (5e-7, 2e-5, 5e-4)
 """How far outside its estimate the low end is tried, in turn. The top gets only the last."""

@@ -11,10 +11,11 @@ import numpy as np
 from gcsync_core.arrays import Array
 from gcsync_core.model.scenario import Gains, Scenario
 from gcsync_core.options import SETTLE
-from gcsync_design.certificate.loop import Blocks, Loop
-from gcsync_design.certificate.spectrum import Spectrum
-from gcsync_design.certificate.stability import in_chunks
-from gcsync_design.certificate.weak_modes import Alignment
+from gcsync_design.certificate.dynamics.loop import Loop
+from gcsync_design.certificate.dynamics.stability import in_chunks
+from gcsync_design.certificate.dynamics.weak_modes import Alignment
+from gcsync_design.certificate.graph.blocks import Blocks
+from gcsync_design.certificate.graph.spectrum import Spectrum
 
 ROWS_PER_STEP = 8
 """Squaring a matrix takes about as long as one step by it for every so many of its rows."""

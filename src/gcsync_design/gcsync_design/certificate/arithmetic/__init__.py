@@ -1,0 +1,1 @@
+"""Arrays with proven errors, and the equations that are solved with them."""

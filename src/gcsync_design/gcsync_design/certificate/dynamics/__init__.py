@@ -1,0 +1,1 @@
+"""The closed loop in doubles: stability, margins, settling and inputs. It proves nothing."""

@@ -1,0 +1,1 @@
+"""The graph's spectrum: all its eigenvalues, or proven ends for them."""

@@ -1,0 +1,1 @@
+"""The closed loop with proven errors, and the bound on its cost."""
