@@ -2,12 +2,12 @@
 
 import importlib.util
 
-from gcsync_bringup.plan import Settings
 from gcsync_core.errors import InputError, RunError
 from gcsync_core.model.common_motion import refuse_overflow
-from gcsync_core.model.scenario import Joints, Scenario
+from gcsync_core.model.scenario import Scenario
 from gcsync_core.results import output_folder
 from gcsync_core.results.gains_file import load_with_gains
+from gcsync_core.runtime.settings import Settings
 from gcsync_design.certificate.certify import refuse_too_large
 
 _ROS = (
@@ -34,8 +34,6 @@ def need(*modules: str) -> None:
 def load(settings: Settings) -> Scenario:
     scenario = load_with_gains(settings.scenario, settings.gains)
     refuse_too_large(scenario)
-    if settings.record and not settings.out:
-        raise InputError("--record needs --out, the folder that will hold the bag.")
     return scenario
 
 
@@ -46,12 +44,12 @@ def load_for_ros(settings: Settings, simulated_robots: bool = False) -> Scenario
             raise InputError(f"{path}: several processes read this, so it must be a regular file.")
     refuse_overflow(scenario)
     need("rclpy", "gcsync_msgs", *["rosbags"] * settings.record)
-    if simulated_robots and scenario.robot and scenario.robot.kind != "generic":
-        need("mujoco")
-        if isinstance(scenario.robot.settings, Joints):
-            from gcsync_agent.simulated.arm import Arm
+    if simulated_robots and scenario.robot:
+        from gcsync_agent.simulated.kinds import body_type
 
-            Arm.of(scenario, scenario.robot.settings)
+        body = body_type(scenario.robot)
+        need(*body.needs)
+        body.check(scenario, scenario.robot.settings)
     if settings.out:
         output_folder.prepare(settings.out)
     return scenario

@@ -9,7 +9,7 @@ from visualization_msgs.msg import Marker, MarkerArray
 
 from gcsync_agent.ros.host import Member
 from gcsync_core.arrays import Array
-from gcsync_core.model.scenario import DifferentialDrive, Scenario
+from gcsync_core.model.scenario import Scenario
 from gcsync_core.runtime import topics
 
 FRAME = "map"
@@ -23,7 +23,7 @@ def _point(position: Array) -> Any:
 
 
 class Markers:
-    """Wheeled robots are where they are. Other agents stand in a ring, raised by disagreement."""
+    """Robots with a place are drawn there. Other agents form a ring, raised by disagreement."""
 
     def __init__(self, node: Member, scenario: Scenario) -> None:
         self._node, self._scenario = node, scenario
@@ -32,8 +32,8 @@ class Markers:
     def _positions(self, states: Array) -> Array:
         s = self._scenario
         states = np.where(np.isfinite(states), states, s.initial_states)
-        if s.robot and isinstance(s.robot.settings, DifferentialDrive):
-            return np.column_stack([states, np.zeros(s.agents)])
+        if s.footprint:
+            return np.pad(states, [(0, 0), (0, 3 - s.footprint.dimensions)])
         angles = 2 * np.pi * np.arange(s.agents) / s.agents
         apart = np.linalg.norm(s.graph.disagreement(states - s.formation), axis=1)
         first = np.linalg.norm(s.initial_disagreement, axis=1).max() or 1.0
@@ -43,7 +43,7 @@ class Markers:
         marker = Marker(ns=group, type=kind)
         marker.color = ColorRGBA(r=colour[0], g=colour[1], b=colour[2], a=1.0)
         marker.header.frame_id = FRAME
-        marker.header.stamp = self._node.get_clock().now().to_msg()
+        marker.header.stamp.sec, marker.header.stamp.nanosec = self._node.clock.stamp()
         marker.scale.x = marker.scale.y = marker.scale.z = size
         return marker
 

@@ -65,7 +65,7 @@ class Recorder(Member):
             self._needed.append(self._record(Telemetry, topics.telemetry(index), kept))
             self._record(AgentStatus, topics.status(index), lossy)
             if scenario.robot:
-                from gcsync_agent.robots.adapters import adapter_for
+                from gcsync_agent.robots.kinds import adapter_for
 
                 robot = adapter_for(scenario, index)
                 self._record(robot.sensor_type, topics.of_agent(index, robot.sensor_topic), lossy)

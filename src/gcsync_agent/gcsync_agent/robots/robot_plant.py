@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from gcsync_agent.robots.adapters import UnusableReading, adapter_for
+from gcsync_agent.robots.adapter import UnusableReading
+from gcsync_agent.robots.kinds import adapter_for
 from gcsync_agent.robots.plant import Plant, PlantError
 from gcsync_agent.ros.host import Member
 from gcsync_core.arrays import Array

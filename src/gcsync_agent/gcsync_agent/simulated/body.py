@@ -1,39 +1,12 @@
-"""What a simulated robot must provide, and the simplest one: the linear model itself."""
+"""What a simulated robot must provide."""
 
-import math
-from typing import Any
+from abc import ABC, abstractmethod
+from typing import Any, ClassVar
 
 import numpy as np
 
 from gcsync_core.arrays import Array
-from gcsync_core.errors import require
-from gcsync_core.model.protocol import discretise
 from gcsync_core.model.scenario import Scenario
-
-
-class LinearBody:
-    """The robot of `kind: generic`."""
-
-    def __init__(self, scenario: Scenario, index: int) -> None:
-        self._scenario = scenario
-        self._x, self._u = scenario.initial_states[index], np.zeros(scenario.inputs)
-
-    def command(self, message: Any | None) -> None:
-        """Take a command message. None stops the robot."""
-        usable = message is not None and len(message.data) == len(self._u)
-        self._u = np.nan_to_num(message.data) if message and usable else 0 * self._u
-
-    def advance(self, seconds: float) -> None:
-        A_d, Gamma = discretise(self._scenario.A, seconds)
-        self._x = A_d @ self._x + Gamma @ self._scenario.B @ self._u
-
-    def state(self) -> Array:
-        """The true state, in the scenario's coordinates."""
-        return self._x
-
-    def measure(self, message: Any, noise: "Noise") -> None:
-        """Fill in a sensor message."""
-        message.data = noise(self._scenario.C @ self._x)
 
 
 class Noise:
@@ -48,17 +21,39 @@ class Noise:
         )
 
 
-class Physics:
-    """A MuJoCo model that can advance by any length of time."""
+class Body(ABC):
+    """It reads and fills messages by itself, so that it checks the adapter of its kind."""
 
-    def __init__(self, xml: str) -> None:
-        self.mujoco = require("mujoco", "A simulated robot", "Install gcsync's [robots] extra.")
-        self.model = self.mujoco.MjModel.from_xml_string(xml)
-        self.data = self.mujoco.MjData(self.model)
-        self._longest_step = self.model.opt.timestep
+    needs: ClassVar[tuple[str, ...]] = ()
+    """The optional modules that it imports."""
 
-    def advance(self, seconds: float) -> None:
-        if seconds > 1e-9:
-            steps = math.ceil(seconds / self._longest_step - 1e-9)
-            self.model.opt.timestep = seconds / steps
-            self.mujoco.mj_step(self.model, self.data, steps)
+    def __init__(self, scenario: Scenario, settings: Any, index: int) -> None:
+        self._scenario = scenario
+
+    @classmethod  # noqa: B027 (most bodies fit every scenario that their reader accepts)
+    def check(cls, scenario: Scenario, settings: Any) -> None:
+        """Raise InputError if no such body fits the scenario. This starts no physics."""
+
+    def command(self, message: Any | None) -> None:
+        """Take a command message. None stops the robot, as does one of the wrong length."""
+        inputs = self._scenario.inputs
+        values = [] if message is None else self._values(message)
+        self.actuate(np.array(values) if len(values) == inputs else np.zeros(inputs))
+
+    def _values(self, message: Any) -> list[float]:
+        return list(message.data)
+
+    @abstractmethod
+    def actuate(self, values: Array) -> None:
+        """Hold a command, in the driver's own terms. Its values need not be finite."""
+
+    @abstractmethod
+    def advance(self, seconds: float) -> None: ...
+
+    @abstractmethod
+    def state(self) -> Array:
+        """The true state, in the scenario's coordinates."""
+
+    @abstractmethod
+    def measure(self, message: Any, noise: Noise) -> None:
+        """Fill in a sensor message."""

@@ -6,25 +6,15 @@ from typing import Any
 
 from std_msgs.msg import Float64MultiArray
 
-from gcsync_agent.robots.adapters import adapter_for
+from gcsync_agent.robots.kinds import adapter_for
 from gcsync_agent.robots.robot_plant import robot_topic
 from gcsync_agent.ros.host import Host, Member
-from gcsync_agent.simulated.arm import ArmBody
-from gcsync_agent.simulated.body import LinearBody, Noise
-from gcsync_agent.simulated.wheeled import WheeledBody
-from gcsync_core.model.scenario import DifferentialDrive, Joints, Scenario
+from gcsync_agent.simulated.body import Noise
+from gcsync_agent.simulated.kinds import body_for
+from gcsync_core.model.scenario import Scenario
 from gcsync_core.runtime import topics
 
 IDLE_INTERVAL = 0.1
-
-
-def body_for(scenario: Scenario, index: int) -> WheeledBody | ArmBody | LinearBody:
-    settings = scenario.robot and scenario.robot.settings
-    if isinstance(settings, DifferentialDrive):
-        return WheeledBody(scenario, settings, index)
-    if isinstance(settings, Joints):
-        return ArmBody(scenario, settings, index)
-    return LinearBody(scenario, index)
 
 
 class SimulatedRobot(Member):

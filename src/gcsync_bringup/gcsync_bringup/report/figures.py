@@ -15,7 +15,7 @@ from gcsync_bringup.report.history import History
 from gcsync_bringup.report.layout import graph_layout
 from gcsync_core.arrays import Array
 from gcsync_core.model.common_motion import synchronisation_function
-from gcsync_core.model.scenario import DifferentialDrive, Scenario
+from gcsync_core.model.scenario import Scenario
 from gcsync_core.results.summary import Summary
 
 NAMED_AGENTS = 10
@@ -140,8 +140,8 @@ def inputs(scenario: Scenario, summary: Summary, history: History) -> Any:
 
 def draw_robots(panel: Any, scenario: Scenario, positions: Array) -> None:
     """Paths from above, given by time, agent and coordinate. Each robot is drawn at its end."""
-    settings, agents = scenario.robot and scenario.robot.settings, scenario.agents
-    radius = settings.size / 2 if isinstance(settings, DifferentialDrive) else 0.1
+    footprint, agents = scenario.footprint, scenario.agents
+    radius = footprint.size / 2 if footprint else 0.1
     ends = []
     for agent in range(agents):
         path = positions[np.isfinite(positions[:, agent, 0]), agent]
@@ -161,7 +161,7 @@ def draw_robots(panel: Any, scenario: Scenario, positions: Array) -> None:
 
 def paths(scenario: Scenario, summary: Summary, history: History) -> Any:
     figure, [[panel]] = _panels(1, 1, 5.5, 6.0)
-    draw_robots(panel, scenario, history.states)
+    draw_robots(panel, scenario, history.states[..., :2])
     return figure
 
 
@@ -208,8 +208,7 @@ def draw_all(scenario: Scenario, summary: Summary, history: History) -> dict[str
     """Every figure that applies, by name."""
     makers: list[Callable[[Scenario, Summary, History], Any]] = []
     if len(history.times) > 1:
-        wheeled = scenario.robot and isinstance(scenario.robot.settings, DifferentialDrive)
-        makers = [cost, *[paths] * bool(wheeled), states, disagreement, inputs]
+        makers = [cost, *[paths] * bool(scenario.footprint), states, disagreement, inputs]
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")  # A lost agent leaves columns of NaN.
         return {make.__name__: make(scenario, summary, history) for make in [*makers, graph]}

@@ -12,8 +12,6 @@ ROUNDING = 1e-11
 """The share of the states' size that a run's rounding may leave as disagreement."""
 NOISE_MARGIN = 3.0
 """Standard deviations of noise by which a team must have moved apart."""
-ROBOT_PLAY = 1e-3
-"""Metres or radians by which wheels and joints move even when they are told to stand still."""
 
 
 @dataclass(frozen=True)
@@ -55,6 +53,6 @@ def measure_drift(
         for states in (first, last)
     )
     resolution = ROUNDING * float(np.linalg.norm([first, last])) + NOISE_MARGIN * noise
-    if scenario.robot and scenario.robot.kind != "generic":
-        resolution += ROBOT_PLAY * math.sqrt(scenario.agents)
+    if scenario.robot:
+        resolution += scenario.robot.settings.play * math.sqrt(scenario.agents)
     return None if math.isnan(start + end) else Drift(start, end, resolution)

@@ -8,6 +8,7 @@ import numpy as np
 
 from gcsync_core.arrays import Array, digest
 from gcsync_core.model.graph import Graph
+from gcsync_core.model.robots.settings import Footprint, Robot
 from gcsync_core.options import METHODS, OBJECTIVES
 
 
@@ -33,48 +34,6 @@ class DesignGoal:
     """One limit per input channel."""
     settle: float | None = None
     """The share of the first disagreement that may be left at the end. None leaves it free."""
-
-
-@dataclass(frozen=True, eq=False)
-class DifferentialDrive:
-    """A wheeled robot whose state is a point ahead of its axle. Metres, radians and seconds."""
-
-    look_ahead: float
-    size: float
-    headings: Array
-    origins: Array
-    """Each robot's odometry frame in the common frame, as x, y and heading."""
-    sensor: str
-    command: str
-    max_speed: float
-    max_turn_rate: float
-
-
-@dataclass(frozen=True, eq=False)
-class Joints:
-    """A robot that takes one effort per joint."""
-
-    joints: tuple[str, ...]
-    outputs: tuple[str, ...]
-    """For each output, 'joint/position' or 'joint/velocity'."""
-    max_effort: Array | None
-
-
-@dataclass(frozen=True, eq=False)
-class GenericRobot:
-    """A robot that sends y and takes u as they are."""
-
-    max_command: Array | None
-
-
-@dataclass(frozen=True, eq=False)
-class Robot:
-    kind: str
-    settings: DifferentialDrive | Joints | GenericRobot
-    sensor_timeout: float
-    noise: float
-    """The standard deviation that simulated robots add to each measured value."""
-    seed: int
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,6 +77,11 @@ class Scenario:
     @property
     def steps(self) -> int:
         return round(self.duration / self.sample_period)
+
+    @property
+    def footprint(self) -> Footprint | None:
+        """None unless the agents are robots whose states are places in space."""
+        return self.robot.settings.footprint if self.robot else None
 
     @cached_property
     def initial_disagreement(self) -> Array:

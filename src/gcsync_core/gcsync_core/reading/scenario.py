@@ -13,7 +13,7 @@ from gcsync_core.model.scenario import DesignGoal, Gains, Scenario
 from gcsync_core.options import METHODS, OBJECTIVES, SETTLE
 from gcsync_core.reading import network
 from gcsync_core.reading.document import Node, from_python, read_document
-from gcsync_core.reading.robot import read_robot
+from gcsync_core.reading.robots.kinds import read_robot
 from gcsync_core.reading.section import Section
 
 _KEYS = (

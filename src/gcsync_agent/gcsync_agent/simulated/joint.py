@@ -12,10 +12,12 @@ from typing import Any
 
 import numpy as np
 
-from gcsync_agent.simulated.body import Noise, Physics
+from gcsync_agent.simulated.body import Body, Noise
+from gcsync_agent.simulated.physics import Physics
 from gcsync_core.arrays import Array
 from gcsync_core.errors import InputError
-from gcsync_core.model.scenario import Joints, Scenario
+from gcsync_core.model.robots.joint import Joints
+from gcsync_core.model.scenario import Scenario
 
 _BODY = """
 <body pos="0 0 {height}">
@@ -56,7 +58,7 @@ class Arm:
         if scenario.inputs == 1 and (elastic or n == 2) and B[1, 0] > 0:
             spring = A[1, 2] / B[1, 0] if elastic else 0.0
             inertia = np.array([1 / B[1, 0], *([spring / A[3, 0]] if elastic else [])])
-            sources = [output.rpartition("/")[::2] for output in joints.outputs]
+            sources = joints.sources
             link = next((name for name, _ in sources if name != joints.joints[0]), "link")
             arm = cls(
                 inertia=inertia,
@@ -105,18 +107,26 @@ class Arm:
         return _MODEL.format(timestep=timestep, bodies=bodies, spring=spring)
 
 
-class ArmBody:
+class ArmBody(Body):
+    needs = ("mujoco",)
+
     def __init__(self, scenario: Scenario, joints: Joints, index: int) -> None:
+        super().__init__(scenario, joints, index)
         self._arm = Arm.of(scenario, joints)
         fastest = np.abs(np.linalg.eigvals(scenario.A)).max()
         self._physics = Physics(self._arm.xml(0.1 / max(fastest, 50.0)))
-        self.advance = self._physics.advance
         data, x = self._physics.data, scenario.initial_states[index]
         data.qpos[:], data.qvel[:] = x[::2], x[1::2]
 
-    def command(self, message: Any | None) -> None:
-        effort = message.data[0] if message is not None and len(message.data) == 1 else 0.0
-        self._physics.data.ctrl[0] = effort if np.isfinite(effort) else 0.0
+    @classmethod
+    def check(cls, scenario: Scenario, settings: Joints) -> None:
+        Arm.of(scenario, settings)
+
+    def actuate(self, values: Array) -> None:
+        self._physics.data.ctrl[:] = values if np.isfinite(values).all() else 0.0
+
+    def advance(self, seconds: float) -> None:
+        self._physics.advance(seconds)
 
     def state(self) -> Array:
         return np.column_stack([self._physics.data.qpos, self._physics.data.qvel]).ravel()

@@ -6,10 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from gcsync_agent.robots.unicycle import yaw_of
-from gcsync_agent.simulated.body import Noise, Physics
+from gcsync_agent.robots.orientation import yaw_of
+from gcsync_agent.simulated.body import Body, Noise
+from gcsync_agent.simulated.physics import Physics
 from gcsync_core.arrays import Array
-from gcsync_core.model.scenario import DifferentialDrive, Scenario
+from gcsync_core.model.robots.differential_drive import DifferentialDrive
+from gcsync_core.model.scenario import Scenario
 
 WHEEL_RADIUS = 0.035
 TRACK = 0.16
@@ -45,13 +47,15 @@ MODEL = f"""
 """
 
 
-class WheeledBody:
+class WheeledBody(Body):
     """Its odometry is the true pose in the odometry frame, so it has no drift."""
 
+    needs = ("mujoco",)
+
     def __init__(self, scenario: Scenario, drive: DifferentialDrive, index: int) -> None:
+        super().__init__(scenario, drive, index)
         self._drive, self._origin = drive, drive.origins[index].tolist()
         self._physics = Physics(MODEL)
-        self.advance = self._physics.advance
         heading = drive.headings[index]
         axle = complex(*scenario.initial_states[index]) - cmath.rect(drive.look_ahead, heading)
         position = self._physics.data.qpos
@@ -59,13 +63,18 @@ class WheeledBody:
         self.advance(0.3)  # It settles on its wheels first.
         position[:2] = axle.real, axle.imag
 
-    def command(self, message: Any | None) -> None:
-        speed = turn = 0.0
-        if message is not None:
-            twist = getattr(message, "twist", message)
-            speed, turn = twist.linear.x, twist.angular.z * TRACK / 2
+    def _values(self, message: Any) -> list[float]:
+        twist = getattr(message, "twist", message)
+        return [twist.linear.x, twist.angular.z]
+
+    def actuate(self, values: Array) -> None:
+        speed, turn_rate = values.tolist()
+        turn = turn_rate * TRACK / 2
         wheels = np.array([speed - turn, speed + turn]) / WHEEL_RADIUS
         self._physics.data.ctrl[:] = wheels if np.isfinite(wheels).all() else 0.0
+
+    def advance(self, seconds: float) -> None:
+        self._physics.advance(seconds)
 
     def _pose(self) -> tuple[complex, float]:
         x, y, _, w, i, j, k = self._physics.data.qpos[:7].tolist()

@@ -1,0 +1,21 @@
+"""A robot that sends y and takes u as plain arrays."""
+
+from typing import Any
+
+import numpy as np
+from std_msgs.msg import Float64MultiArray
+
+from gcsync_agent.robots.adapter import Adapter, UnusableReading
+from gcsync_core.arrays import Array
+
+
+class GenericAdapter(Adapter):
+    sensor_type = Float64MultiArray
+    sensor_topic = "output"
+    command_topic = "command"
+
+    def output(self, message: Any) -> Array:
+        outputs = self._scenario.outputs
+        if len(message.data) != outputs:
+            raise UnusableReading(f"it has {len(message.data)} values, not {outputs}")
+        return np.array(message.data)

@@ -1,0 +1,72 @@
+"""What every kind of robot can be asked. Other code asks this, and never which kind it has."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from gcsync_core.arrays import Array
+
+MECHANICAL_PLAY = 1e-3
+"""Metres or radians by which wheels and joints move even when they are told to stand still."""
+
+
+@dataclass(frozen=True)
+class Footprint:
+    """The room that a robot takes up, if its state is a place in space."""
+
+    dimensions: int
+    size: float
+    """The distance between two robots' places, in metres, below which they may touch."""
+
+
+class RobotSettings(ABC):
+    """Each kind is a frozen dataclass, whose fields are its keys in the `robot` section."""
+
+    play: ClassVar[float] = MECHANICAL_PLAY
+    """How far the state may move at rest."""
+
+    @property
+    def footprint(self) -> Footprint | None:
+        return None
+
+    @abstractmethod
+    def limit(self, u: Array, heading: float, period: float) -> tuple[Array, Array]:
+        """Return the command for `u` within the limits, and the input that it really applies.
+
+        The command is in the driver's own terms, and is held for `period`. A robot that faces
+        nowhere ignores `heading`. Within the limits, the applied input equals `u` exactly.
+        """
+
+    @abstractmethod
+    def may_saturate(self, inputs: Array) -> bool:
+        """Whether `limit` can cut any row of `inputs`, when the headings are unknown."""
+
+
+class LimitedPerChannel(RobotSettings):
+    """A robot whose command is u itself, with each channel clipped alone."""
+
+    @property
+    @abstractmethod
+    def channel_limits(self) -> Array | None: ...
+
+    def limit(self, u: Array, heading: float, period: float) -> tuple[Array, Array]:
+        limits = self.channel_limits
+        applied = u if limits is None else np.clip(u, -limits, limits)
+        return applied, applied
+
+    def may_saturate(self, inputs: Array) -> bool:
+        limits = self.channel_limits
+        return limits is not None and bool((np.abs(inputs) > limits).any())
+
+
+@dataclass(frozen=True, eq=False)
+class Robot:
+    kind: str
+    """The key to each layer's table of kinds."""
+    settings: RobotSettings
+    sensor_timeout: float
+    noise: float
+    """The standard deviation that simulated robots add to each measured value."""
+    seed: int

@@ -1,0 +1,1 @@
+"""The `robot` section, with one reader for each kind."""

@@ -1,0 +1,34 @@
+"""The table of the kinds' settings, and the keys that all kinds share."""
+
+from collections.abc import Callable
+from dataclasses import fields
+from typing import Any
+
+from gcsync_core.model.robots.differential_drive import DifferentialDrive
+from gcsync_core.model.robots.generic import GenericRobot
+from gcsync_core.model.robots.joint import Joints
+from gcsync_core.model.robots.settings import Robot, RobotSettings
+from gcsync_core.model.scenario import Scenario
+from gcsync_core.reading.robots.differential_drive import read_drive
+from gcsync_core.reading.robots.generic import read_generic
+from gcsync_core.reading.robots.joint import read_joints
+from gcsync_core.reading.section import Section
+
+SETTINGS: dict[str, tuple[type[Any], Callable[[Section, Scenario], RobotSettings]]] = {
+    "differential_drive": (DifferentialDrive, read_drive),
+    "joint": (Joints, read_joints),
+    "generic": (GenericRobot, read_generic),
+}
+
+
+def read_robot(root: Section, scenario: Scenario) -> Robot:
+    kind = root.section("robot", None).choice("kind", list(SETTINGS))
+    record, read = SETTINGS[kind]
+    own_keys = [field.name for field in fields(record)]
+    robot = root.section("robot", ["kind", *own_keys, "sensor_timeout", "noise", "seed"])
+    settings = read(robot, scenario)
+    noise = robot.number("noise") if "noise" in robot else 0.0
+    if noise < 0:
+        robot.fail("noise", "is a standard deviation, and cannot be negative.")
+    timeout = robot.positive("sensor_timeout", max(0.5, 3 * scenario.sample_period))
+    return Robot(kind, settings, timeout, noise, robot.whole("seed", 0, default=0))
