@@ -18,7 +18,7 @@ from rclpy.node import Node
 from rclpy.qos import QoSProfile
 from rclpy.task import Future
 
-from gcsync_core.runtime import process, topics
+from gcsync_core.runtime import console, middleware, topics
 
 
 class Ring(Node):
@@ -63,8 +63,8 @@ def main() -> None:
     parser.add_argument("--period", type=float, help="run on timers")
     parser.add_argument("--start", type=float, help="the wall time at which the timers start")
     given = parser.parse_args()
-    stdout = process.reserve_stdout()
-    process.prepare_middleware()
+    stdout = console.reserve_stdout()
+    middleware.prepare_middleware()
     rclpy.init(args=["baseline", "--ros-args", "--disable-external-lib-logs"])
     indices = range(given.first, given.end)
     nodes = [Ring(i, given.agents, given.steps, bool(given.period)) for i in indices]

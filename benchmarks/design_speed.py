@@ -12,8 +12,9 @@ from scipy.linalg import block_diag, solve_discrete_lyapunov
 
 import gcsync
 from gcsync_bringup.templates import examples
-from gcsync_design.certificate.loop import Blocks, Loop
-from gcsync_design.certificate.spectrum import Spectrum
+from gcsync_design.certificate.dynamics.loop import Loop
+from gcsync_design.certificate.graph.blocks import Blocks
+from gcsync_design.certificate.graph.spectrum import Spectrum
 from gcsync_design.deadline import Deadline
 from gcsync_design.optimiser.search import Search
 

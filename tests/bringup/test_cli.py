@@ -8,9 +8,10 @@ import sys
 import pytest
 
 from gcsync import load
-from gcsync_bringup import cli, plan, templates
+from gcsync_bringup import cli, templates
+from gcsync_bringup.processes import plan
 from gcsync_core.errors import InputError
-from gcsync_core.runtime.process import parse_ids
+from gcsync_core.runtime.arguments import parse_ids
 from running import GCSYNC, gcsync
 from scenarios import DATA, EXPECTED, PUBLISHED, example, saved
 

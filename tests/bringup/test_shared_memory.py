@@ -4,7 +4,7 @@ from contextlib import ExitStack
 
 import pytest
 
-from gcsync_bringup import shared_memory
+from gcsync_bringup.processes import shared_memory
 
 
 @pytest.fixture

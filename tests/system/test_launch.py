@@ -1,26 +1,30 @@
-import sys
+import shutil
+import signal
 
 import pytest
 
-from running import Command
+from running import PATIENCE, Command, wait_until
 from scenarios import ROOT, saved
 
 pytest.importorskip("launch_ros", reason="launch_ros comes with ROS 2, and has no wheel")
 
-LAUNCHER = """
-import sys, launch
-from launch.launch_description_sources import AnyLaunchDescriptionSource as Source
-arguments = [word.split(":=", 1) for word in sys.argv[2:]]
-include = launch.actions.IncludeLaunchDescription(Source(sys.argv[1]), launch_arguments=arguments)
-service = launch.LaunchService()
-service.include_launch_description(launch.LaunchDescription([include]))
-sys.exit(service.run())
-"""
+
+def launched(file, *arguments):
+    file = ROOT / "launch" / f"{file}.launch.py" if isinstance(file, str) else file
+    return Command("launch", file, *arguments, program=shutil.which("ros2"))
 
 
-def launched(name, *arguments):
-    file = ROOT / "launch" / f"{name}.launch.py"
-    return Command("-c", LAUNCHER, file, *arguments, program=sys.executable)
+def group(name, namespace, action="", **arguments):
+    """One of gcsync's launch files, as a user's own includes it."""
+    given = "".join(f'<arg name="{key}" value="{value}"/>' for key, value in arguments.items())
+    include = f'<include file="{ROOT}/launch/{name}.launch.py">{given}</include>'
+    return f'<group><push_ros_namespace namespace="{namespace}"/>{action}{include}</group>'
+
+
+def launch_file(folder, *groups):
+    path = folder / "own.launch.xml"
+    path.write_text(f"<launch>{''.join(groups)}</launch>")
+    return path
 
 
 def test_the_network_gives_its_verdict_and_exits():
@@ -37,3 +41,66 @@ def test_agents_and_a_station_launch_apart(tmp_path):
         assert "Verdict     within budget" in station.ends_with(0).stdout
         assert "Agent 6 ended after 1000 steps" in agents.ends_with(0).stdout
     assert (tmp_path / "report.html").exists()
+
+
+def test_two_teams_in_pushed_namespaces_each_get_their_verdict(tmp_path):
+    long = saved(tmp_path, "double_integrators", run={"duration": 60})
+    groups = (
+        group("network", "short", scenario="leaderless_published_gains", processes=1),
+        group("network", "long", scenario=long, processes=1),
+    )
+    with launched(launch_file(tmp_path, *groups)) as teams:
+        assert teams.ends_with(0).stdout.count("Verdict     within budget") == 2
+    assert "Another run" not in teams.stderr
+
+
+def uses_sim_time(node, name):
+    """Ask the running node of this full name."""
+    import rclpy
+    from rclpy.executors import SingleThreadedExecutor
+    from rclpy.parameter_client import AsyncParameterClient
+
+    client, executor = (
+        AsyncParameterClient(node, name),
+        SingleThreadedExecutor(context=node.context),
+    )
+
+    def answer():
+        future = client.get_parameters(["use_sim_time"])
+        rclpy.spin_until_future_complete(node, future, executor, timeout_sec=1)
+        return future.result()
+
+    return wait_until(answer).values[0].bool_value
+
+
+def test_nodes_get_the_namespace_and_use_sim_time_of_their_group(tmp_path):
+    import rclpy
+
+    on = '<set_parameter name="use_sim_time" value="true"/>'
+    one = {"scenario": "leaderless_published_gains", "id": 1}
+    expected = {
+        "/a/gcsync/agent_1": (True, group("agent", "a", use_sim_time="True", **one)),
+        "/absolute/agent_1": (False, group("agent", "b", namespace="/absolute", **one)),
+        "/c/team/monitor": (True, group("station", "c", on, namespace="team", **one)),
+        "/d/gcsync/agent_1": (False, group("agent", "d", on, use_sim_time="false", **one)),
+    }
+    context = rclpy.Context()
+    context.init()
+    node = rclpy.create_node("asker", context=context)
+    try:
+        with launched(launch_file(tmp_path, *(text for _, text in expected.values()))) as launch:
+            try:
+                for name, (wanted, _) in expected.items():
+                    assert uses_sim_time(node, name) is wanted, name
+            finally:
+                # On SIGTERM, ros2 launch leaves its processes behind.
+                launch.process.send_signal(signal.SIGINT)
+                launch.process.wait(PATIENCE)
+    finally:
+        node.destroy_node()
+        context.shutdown()
+
+
+def test_a_bad_argument_is_named():
+    with launched("network", "use_sim_time:=maybe") as network:
+        assert "use_sim_time: 'maybe' is not true or false" in network.ends_with(1).stdout

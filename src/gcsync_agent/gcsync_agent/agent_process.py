@@ -5,6 +5,8 @@ from typing import TYPE_CHECKING
 from gcsync_core.errors import Exit
 from gcsync_core.options import is_realtime
 from gcsync_core.runtime import process
+from gcsync_core.runtime.arguments import node_settings, parse_ids
+from gcsync_core.runtime.settings import Program
 
 if TYPE_CHECKING:
     from gcsync_agent.agent.node import Agent, AgentOptions
@@ -29,11 +31,7 @@ def run_agents(
 
 
 def _run() -> int:
-    parser = process.node_parser("Run agent nodes.", "id", "team")
-    parser.add_argument(
-        "--wait-for-station", action="store_true", help="start only once a monitor listens"
-    )
-    given = process.parse_node_arguments(parser)
+    given = node_settings(Program.AGENT_NODE, "Run agent nodes.")
 
     from gcsync_agent.agent.node import AgentOptions
     from gcsync_core.model.common_motion import refuse_overflow
@@ -41,10 +39,10 @@ def _run() -> int:
 
     scenario = load_scenario(given.scenario)
     refuse_overflow(scenario)
-    indices = process.parse_ids(given.id, scenario.agents)
+    indices = parse_ids(given.id, scenario.agents)
     realtime = is_realtime(given.clock, scenario.robot is not None)
     options = AgentOptions(realtime, given.force, given.timeout, given.wait_for_station)
-    status, _ = run_agents(scenario, indices, options, given.namespace, given.ros)
+    status, _ = run_agents(scenario, indices, options, given.namespace, list(given.ros))
     return status
 
 

@@ -1,39 +1,32 @@
 """The monitor's program. It prints the verdict, and exits with its status."""
 
-import argparse
 from collections.abc import Callable
-from pathlib import Path
 from typing import TYPE_CHECKING
 
-from gcsync_core.errors import Exit, InputError
+from gcsync_core.errors import Exit
 from gcsync_core.runtime import process
+from gcsync_core.runtime.arguments import node_settings
+from gcsync_core.runtime.console import reserve_stdout
+from gcsync_core.runtime.settings import Program, Settings
 
 if TYPE_CHECKING:
     from gcsync_agent.ros.gains_source import Certify
     from gcsync_agent.ros.host import Host
     from gcsync_core.model.scenario import Scenario
 
-
-def monitor_parser() -> argparse.ArgumentParser:
-    parser = process.node_parser("Add up a run's costs, and give the verdict.", "team")
-    parser.add_argument("--out", type=Path, help="write the results to this folder")
-    parser.add_argument("--record", action="store_true", help="also write a bag there")
-    parser.add_argument("--fail-fast", action="store_true", help="end at the first failed agent")
-    parser.add_argument("--result", type=Path, help="write the summary here, and print nothing")
-    return parser
+DESCRIPTION = "Add up a run's costs, and give the verdict."
 
 
 def run_monitor(
-    given: argparse.Namespace,
+    given: Settings,
     add_nodes: Callable[["Host"], None] | None = None,
     checker: Callable[["Scenario"], "Certify"] | None = None,
 ) -> Exit:
     """`add_nodes` can put other nodes into the monitor's process. `checker` lets it certify."""
-    if given.record and not given.out:
-        raise InputError("--record needs --out.")
-    stdout = process.reserve_stdout()
+    stdout = reserve_stdout()
 
-    from gcsync_agent.monitor.node import Monitor, MonitorOptions
+    from gcsync_agent.monitor.node import Monitor
+    from gcsync_agent.monitor.referee import MonitorOptions
     from gcsync_agent.ros.host import Host
     from gcsync_core.reading.scenario import load_scenario
     from gcsync_core.results import output_folder
@@ -45,16 +38,16 @@ def run_monitor(
     if given.out:
         output_folder.prepare(given.out)
     certify = checker(scenario) if checker else None
-    options = MonitorOptions(given.force, given.timeout, given.fail_fast, certify)
+    options = MonitorOptions(given.force, given.timeout, given.fail_fast)
     with (
         output_folder.trajectory_writers(given.out, scenario) as writers,
         progress_bars(scenario) as bars,
-        Host(given.namespace, given.ros) as host,
+        Host(given.namespace, list(given.ros)) as host,
     ):
-        monitor, recorder = Monitor(host, scenario, options, writers + bars), None
+        monitor, recorder = Monitor(host, scenario, options, writers + bars, certify), None
         if add_nodes:
             add_nodes(host)
-        if given.record:
+        if given.record and given.out:
             from gcsync_agent.monitor.recorder import Recorder
 
             recorder = Recorder(host, scenario, given.out / output_folder.BAG)
@@ -63,8 +56,8 @@ def run_monitor(
             host.run()
         finally:
             if recorder:
-                recorder.close(monitor.summary)
-    summary = monitor.summary
+                recorder.close(monitor.referee.summary)
+    summary = monitor.referee.summary
     assert summary is not None
     if given.out:
         output_folder.save_result(given.out, scenario, summary)
@@ -77,7 +70,7 @@ def run_monitor(
 
 def main() -> None:
     process.exit_with(
-        lambda: run_monitor(process.parse_node_arguments(monitor_parser())), Exit.FAILED
+        lambda: run_monitor(node_settings(Program.MONITOR_NODE, DESCRIPTION)), Exit.FAILED
     )
 
 

@@ -7,8 +7,8 @@ from functools import partial
 from pathlib import Path
 from typing import TextIO
 
-from gcsync_bringup import plan, preflight, shared_memory
-from gcsync_bringup.plan import Settings
+from gcsync_bringup import preflight
+from gcsync_bringup.processes import plan, shared_memory
 from gcsync_bringup.rechecking import checker
 from gcsync_core.errors import Exit, InputError
 from gcsync_core.model.common_motion import refuse_overflow
@@ -16,15 +16,17 @@ from gcsync_core.model.scenario import Scenario
 from gcsync_core.options import is_realtime
 from gcsync_core.results import output_folder
 from gcsync_core.results.certificate import Certificate
+from gcsync_core.results.failure import Cause, Failure
 from gcsync_core.results.files import json_text, json_value
 from gcsync_core.results.summary import Summary
 from gcsync_core.results.text import describe
-from gcsync_core.runtime.process import parse_ids, say
+from gcsync_core.runtime.arguments import parse_ids
+from gcsync_core.runtime.console import say
 from gcsync_core.runtime.progress import progress_bars
+from gcsync_core.runtime.settings import Settings
 from gcsync_core.simulation import network
 from gcsync_design import designer
 from gcsync_design.certificate.certify import certify, cost_per_spread
-from gcsync_design.certificate.spectrum import Spectrum
 
 
 def _request(s: Settings) -> designer.Request:
@@ -94,12 +96,12 @@ def _save(scenario: Scenario, summary: Summary, out: Path | None) -> None:
 
 
 def run(settings: Settings, stdout: TextIO) -> Exit:
-    from gcsync_bringup.isolation import Isolation
+    from gcsync_bringup.processes.isolation import Isolation
 
     scenario = preflight.load_for_ros(settings, simulated_robots=True)
     plan.network(scenario, settings)  # Refuses a network that is too large, before any other work.
     if scenario.gains and not settings.force:
-        cost = cost_per_spread(scenario, scenario.gains, Spectrum(scenario))
+        cost = cost_per_spread(scenario, scenario.gains)
         if not cost * scenario.spread <= scenario.budget:  # The design node would refuse them.
             refused = Summary.not_run(scenario, certify(scenario, scenario.gains))
             _save(scenario, refused, settings.out)
@@ -128,7 +130,7 @@ def _follow(
     stdout: TextIO,
 ) -> Exit:
     """Run a plan that has a monitor, and give the monitor's verdict."""
-    from gcsync_bringup.supervisor import supervise
+    from gcsync_bringup.processes.supervisor import supervise
 
     with tempfile.TemporaryDirectory(prefix="gcsync") as folder:
         result = Path(folder, output_folder.SUMMARY)
@@ -137,12 +139,10 @@ def _follow(
         summary = Summary(scenario.name, None, scenario.budget)
         if concluded:
             summary = output_folder.parse_summary(result.read_text(encoding="utf-8"), result)
-    if outcome.death or not concluded:
-        cause = outcome.death or "The monitor ended without a verdict."
-        # What the monitor saw after that was only this command stopping the rest.
-        seen = [failure for failure in summary.failures if "was interrupted" not in failure]
-        over = False if summary.within_budget is False else None
-        summary = replace(summary, within_budget=over, failures=[cause, *seen])
+    if outcome.death:
+        summary = summary.cut_short_by(Failure(Cause.PROCESS_DIED, what=outcome.death))
+    elif not concluded:
+        summary = summary.cut_short_by(Failure(Cause.NO_VERDICT))
     _save(scenario, summary, settings.out)
     if outcome.interrupted and not settings.json:
         return Exit.FAILED
@@ -157,7 +157,7 @@ def agent(settings: Settings, stdout: TextIO) -> Exit:
     scenario = preflight.load_for_ros(settings)
     processes = plan.agents(scenario, settings)
     if len(processes) > 1:
-        from gcsync_bringup.supervisor import supervise
+        from gcsync_bringup.processes.supervisor import supervise
 
         outcome = supervise(processes, {}, settings.ros)
         if outcome.death:

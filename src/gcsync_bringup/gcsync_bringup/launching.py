@@ -1,73 +1,98 @@
 """The process plans as launch_ros actions. The launch files only choose one of them."""
 
 from collections.abc import Callable
-from pathlib import Path
+from dataclasses import dataclass
 from typing import Any
 
-from launch.actions import DeclareLaunchArgument, OpaqueFunction, Shutdown
+from launch.actions import DeclareLaunchArgument, EmitEvent, OpaqueFunction, Shutdown
+from launch.events import matches_action
+from launch.events.process import ShutdownProcess
 from launch.substitutions import TextSubstitution
 from launch_ros.actions import Node
+from launch_ros.utilities import prefix_namespace
 
-from gcsync_bringup import plan, preflight, templates
-from gcsync_bringup.isolation import Isolation
+from gcsync_bringup import preflight, templates
+from gcsync_bringup.processes import plan
+from gcsync_bringup.processes.isolation import Isolation
 from gcsync_core import options
 from gcsync_core.errors import InputError
-from gcsync_core.runtime.process import checked_namespace
+from gcsync_core.runtime.settings import OPTIONS, Program, Settings, options_of
 from launch import LaunchDescription
 
-_FLAG = ("true", "false")
-# Each argument: how to read it, its choices, and its help. An empty one keeps its default.
-_ARGUMENTS: dict[str, tuple[Callable[[str], Any], tuple[str, ...], str]] = {
-    "scenario": (templates.find_scenario, (), "A scenario file, or the name of an example."),
-    "id": (str, (), "An agent, or several: 3, 1-25 or 1,4-6."),
-    "gains": (Path, (), "A saved gains.yaml."),
-    "out": (Path, (), "The folder for the results."),
-    "method": (str, options.METHODS, "The optimiser, or the paper's Algorithm 1."),
-    "objective": (str, options.OBJECTIVES, "What the optimiser aims for."),
-    "solver": (str, options.SOLVERS, "The LMI solver."),
-    "clock": (str, options.CLOCKS, "How the agents keep time."),
-    "processes": (int, (), "How many processes the agents share."),
-    "namespace": (checked_namespace, (), f"The ROS namespace. Default: {options.NAMESPACE}."),
-    "timeout": (float, (), "How many seconds nodes wait for one another."),
-    "force": ("true".__eq__, _FLAG, "Accept gains that are not certified."),
-    "record": ("true".__eq__, _FLAG, "Save an MCAP bag under out."),
-    "wait_for_station": ("true".__eq__, _FLAG, "Start only once a station listens."),
-    "remap": (str.split, (), "Topic remappings, as in 'odom:=/odom cmd_vel:=/cmd_vel'."),
+_TRUTH = {"true": True, "1": True, "false": False, "0": False}
+"""What launch's own conditions accept, in any case."""
+_WITHOUT_OPTION = {
+    "scenario": "A scenario file, or the name of an example.",
+    "use_sim_time": "Follow /clock in real time. Default: as the enclosing group sets it.",
+    "remap": "Topic remappings, as in 'odom:=/odom cmd_vel:=/cmd_vel'.",
 }
-_SHARED = ("gains", "namespace", "timeout", "force")
-_STATION = (*_SHARED, "out", "method", "objective", "solver", "record")
+
+_running: set[object] = set()
+"""The teams that have no verdict yet. One launch can hold several, in different namespaces."""
+
+
+@dataclass(frozen=True)
+class _Request:
+    settings: Settings
+    parameters: dict[str, bool]
+
+
+def _value(name: str, kind: type, text: str) -> Any:
+    try:
+        return _TRUTH[text.lower()] if kind is bool else kind(text)
+    except (KeyError, ValueError):
+        wanted = {bool: "true or false", int: "a whole number"}.get(kind, "a number")
+        raise InputError(f"{name}: {text[:40]!r} is not {wanted}.") from None
+
+
+def _read(texts: dict[str, str], pushed_namespace: str | None) -> _Request:
+    """An empty argument keeps its default. A relative namespace goes inside the pushed one."""
+    texts = {name: text for name, text in texts.items() if text}
+    given = {n: _value(n, OPTIONS[n].kind, text) for n, text in texts.items() if n in OPTIONS}
+    own_namespace = given.get("namespace", options.NAMESPACE.lstrip("/"))
+    given["namespace"] = prefix_namespace(pushed_namespace, own_namespace)
+    ros = tuple(word for rule in texts.get("remap", "").split() for word in ("-r", rule))
+    scenario = templates.find_scenario(texts.get("scenario", ""))
+    parameters = {n: _value(n, bool, texts[n]) for n in ("use_sim_time",) if n in texts}
+    return _Request(Settings(scenario, ros, **given), parameters)
+
+
+def _declare(name: str, default: str | None) -> Any:
+    if name in _WITHOUT_OPTION:
+        return DeclareLaunchArgument(name, default_value=default, description=_WITHOUT_OPTION[name])
+    option = OPTIONS[name]
+    text = option.help.replace("--", "") + " true or false." * (option.kind is bool)
+    choices = [*option.choices, ""] if option.choices else None
+    return DeclareLaunchArgument(name, default_value=default, description=text, choices=choices)
 
 
 def _describe(
-    start: Callable[[plan.Settings], list[Any]], required: tuple[str, ...], defaults: dict[str, str]
+    start: Callable[[_Request], list[Any]], command: Program, **defaults: str | None
 ) -> Any:
-    def set_up(context: Any) -> list[Any]:
-        texts = {name: context.launch_configurations[name] for name in (*required, *defaults)}
-        given = {name: _ARGUMENTS[name][0](text) for name, text in texts.items() if text}
-        ros = tuple(word for rule in given.pop("remap", []) for word in ("-r", rule))
-        return start(plan.Settings(ros=ros, **given))
+    """A launch file with the options of `command`. An argument whose default is None is needed."""
+    names = [name for name in (*options_of(command), "use_sim_time") if name != "json"]
+    defaults |= {name: "" for name in names if name not in defaults}
 
-    declarations = [
-        DeclareLaunchArgument(
-            name,
-            default_value=defaults.get(name),
-            description=_ARGUMENTS[name][2],
-            choices=[*choices, ""] if (choices := _ARGUMENTS[name][1]) else None,
-        )
-        for name in (*required, *defaults)
-    ]
+    def set_up(context: Any) -> list[Any]:
+        texts = context.launch_configurations
+        return start(_read({name: texts[name] for name in defaults}, texts.get("ros_namespace")))
+
+    declarations = [_declare(name, default) for name, default in defaults.items()]
     return LaunchDescription([*declarations, OpaqueFunction(function=set_up)])
 
 
 def _node(
-    process: plan.Process, settings: plan.Settings, environment: dict[str, str], on_exit: Any
+    process: plan.Process, request: _Request, environment: dict[str, str], on_exit: Any
 ) -> Any:
     python, *arguments = process.command
     return Node(
         executable=[TextSubstitution(text=python)],
         exec_name=process.name,
+        # Without this, launch_ros would remap the nodes to the pushed namespace itself.
+        namespace=request.settings.namespace,
         arguments=arguments,
-        ros_arguments=list(settings.ros),
+        parameters=[request.parameters] if request.parameters else None,
+        ros_arguments=list(request.settings.ros),
         additional_env={**process.environment, **environment},
         output="screen",
         on_exit=on_exit,
@@ -75,52 +100,63 @@ def _node(
 
 
 def _until_verdict(
-    processes: list[plan.Process], settings: plan.Settings, isolation: Isolation | None
+    processes: list[plan.Process], request: _Request, isolation: Isolation | None
 ) -> list[Any]:
-    """End the launch with the monitor, or when a process dies."""
+    """End the team with its monitor, or when a process dies. The last team ends the launch."""
+    team, out = object(), request.settings.out
+    _running.add(team)
+
+    def end_team(reason: str) -> list[Any]:
+        _running.remove(team)
+        if not _running:
+            return [Shutdown(reason=reason)]
+        return [EmitEvent(event=ShutdownProcess(process_matcher=matches_action(n))) for n in nodes]
 
     def handler(process: plan.Process) -> Callable[[Any, Any], Any]:
         def on_exit(event: Any, context: Any) -> Any:
             if process.name == "monitor":
-                if settings.out and event.returncode in (0, 1, 3) and not context.is_shutdown:
+                if out and event.returncode in (0, 1, 3) and not context.is_shutdown:
                     from gcsync_bringup.report.sources import rebuild_report
 
-                    rebuild_report(settings.out)
+                    rebuild_report(out)
                 if isolation:
                     isolation.release()
             elif process.ends_by_itself and event.returncode >= 0:
                 return None
-            return None if context.is_shutdown else Shutdown(reason=f"{process.name} has ended")
+            if context.is_shutdown:
+                _running.discard(team)
+            return end_team(f"{process.name} has ended") if team in _running else None
 
         return on_exit
 
     environment = isolation.environment if isolation else {}
-    return [_node(process, settings, environment, handler(process)) for process in processes]
+    nodes = [_node(process, request, environment, handler(process)) for process in processes]
+    return nodes
 
 
 def network() -> Any:
-    def start(settings: plan.Settings) -> list[Any]:
+    def start(request: _Request) -> list[Any]:
+        settings = request.settings
         processes = plan.network(preflight.load_for_ros(settings, simulated_robots=True), settings)
-        return _until_verdict(processes, settings, Isolation(settings.namespace))
+        return _until_verdict(processes, request, Isolation(settings.namespace))
 
-    optional = dict.fromkeys((*_STATION, "clock", "processes"), "")
-    return _describe(start, (), {"scenario": str(templates.examples()["leaderless"]), **optional})
+    return _describe(start, Program.RUN, scenario=str(templates.examples()["leaderless"]))
 
 
 def station() -> Any:
-    def start(settings: plan.Settings) -> list[Any]:
-        preflight.load_for_ros(settings)
-        return _until_verdict(plan.station(settings), settings, None)
+    def start(request: _Request) -> list[Any]:
+        preflight.load_for_ros(request.settings)
+        return _until_verdict(plan.station(request.settings), request, None)
 
-    return _describe(start, ("scenario",), dict.fromkeys(_STATION, ""))
+    return _describe(start, Program.STATION, scenario=None)
 
 
 def agent() -> Any:
-    def start(settings: plan.Settings) -> list[Any]:
+    def start(request: _Request) -> list[Any]:
+        settings = request.settings
         if settings.id is None:
             raise InputError("id: name the agent to start.")
         processes = plan.agents(preflight.load_for_ros(settings), settings)
-        return [_node(process, settings, {}, None) for process in processes]
+        return [_node(process, request, {}, None) for process in processes]
 
-    optional = (*_SHARED, "clock", "processes", "wait_for_station", "remap")
-    return _describe(start, ("scenario", "id"), dict.fromkeys(optional, ""))
+    return _describe(start, Program.AGENT, scenario=None, id=None, remap="")

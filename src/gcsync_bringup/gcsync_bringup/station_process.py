@@ -3,19 +3,20 @@
 With --design it also holds the design node, for gains that need only be checked.
 """
 
-import argparse
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
-from gcsync_agent.monitor_process import monitor_parser, run_monitor
+from gcsync_agent.monitor_process import DESCRIPTION, run_monitor
 from gcsync_core.errors import Exit
 from gcsync_core.runtime import process, topics
+from gcsync_core.runtime.arguments import node_settings
+from gcsync_core.runtime.settings import Program, Settings
 
 if TYPE_CHECKING:
     from gcsync_agent.ros.host import Host
 
 
-def _design_node(given: argparse.Namespace) -> Callable[["Host"], None]:
+def _design_node(given: Settings) -> Callable[["Host"], None]:
     from gcsync_agent.ros.host import Member
     from gcsync_core.results.gains_file import load_with_gains
     from gcsync_design.designer import Request, for_running
@@ -33,10 +34,7 @@ def _design_node(given: argparse.Namespace) -> Callable[["Host"], None]:
 
 
 def _run() -> int:
-    parser = monitor_parser()
-    parser.add_argument("--design", action="store_true", help="also run the design node")
-    parser.add_argument("--gains", help="let it check this gains.yaml")
-    given = process.parse_node_arguments(parser)
+    given = node_settings(Program.STATION_NODE, DESCRIPTION)
 
     from gcsync_bringup.rechecking import checker
 

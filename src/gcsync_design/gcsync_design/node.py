@@ -3,9 +3,12 @@
 import threading
 from typing import TYPE_CHECKING, Any
 
-from gcsync_core import options
 from gcsync_core.errors import Exit, InputError
 from gcsync_core.runtime import process, topics
+from gcsync_core.runtime.arguments import node_settings
+from gcsync_core.runtime.console import say
+from gcsync_core.runtime.middleware import prepare_middleware
+from gcsync_core.runtime.settings import Program
 
 if TYPE_CHECKING:
     from gcsync_core.results.certificate import Certificate
@@ -22,7 +25,7 @@ def announce(node: Any, certificate: "Certificate", fingerprint: str) -> None:
     from gcsync_core.results.unproven import marked_dict
 
     for warning in certificate.warnings:
-        process.say(warning)
+        say(warning)
     message = Gains(
         scenario=fingerprint,
         certified=certificate.certified,
@@ -46,12 +49,14 @@ def serve(certificate: "Certificate", fingerprint: str, namespace: str, ros: lis
 
     stop = threading.Event()
     process.on_stop_signals(stop.set)
-    process.prepare_middleware()
+    prepare_middleware()
     try:
         rclpy.init(args=["gcsync", *ros], signal_handler_options=SignalHandlerOptions.NO)
     except RuntimeError as error:
         raise InputError(f"ROS 2 cannot start: {error}") from error
     node = rclpy.create_node(topics.DESIGN_NODE, namespace=namespace)
+    for subscription in list(node.subscriptions):  # use_sim_time's, for a clock it never reads
+        node.destroy_subscription(subscription)
     executor = SingleThreadedExecutor()
     try:
         announce(node, certificate, fingerprint)
@@ -65,21 +70,15 @@ def serve(certificate: "Certificate", fingerprint: str, namespace: str, ros: lis
 
 
 def _run() -> int:
-    parser = process.node_parser("Design gains, and publish them.")
-    parser.add_argument("--gains", help="check this gains.yaml instead")
-    parser.add_argument("--method", choices=options.METHODS)
-    parser.add_argument("--objective", choices=options.OBJECTIVES)
-    parser.add_argument("--solver", choices=options.SOLVERS, default=options.SOLVERS[0])
-    parser.add_argument("--time-limit", type=float, default=options.DESIGN_SECONDS)
-    given = process.parse_node_arguments(parser)
+    given = node_settings(Program.DESIGN_NODE, "Design gains, and publish them.")
 
     from gcsync_core.results.gains_file import load_with_gains
     from gcsync_design.designer import Request, for_running
 
     scenario = load_with_gains(given.scenario, given.gains)
-    request = Request(given.method, given.objective, given.solver, given.time_limit, process.say)
+    request = Request(given.method, given.objective, given.solver, given.time_limit, say)
     certificate = for_running(scenario, request)
-    serve(certificate, scenario.fingerprint, given.namespace, given.ros)
+    serve(certificate, scenario.fingerprint, given.namespace, list(given.ros))
     return Exit.SUCCESS
 
 

@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING
 from gcsync_core.errors import Exit, InputError
 from gcsync_core.options import is_realtime
 from gcsync_core.runtime import process
+from gcsync_core.runtime.arguments import node_settings, parse_ids
+from gcsync_core.runtime.settings import Program
 
 if TYPE_CHECKING:
     from gcsync_core.model.scenario import Scenario
@@ -16,7 +18,7 @@ def run_robots(
 ) -> Exit:
     if scenario.robot is None:
         raise InputError(f"{scenario.name}: robot: the scenario has no robot to simulate.")
-    indices = process.parse_ids(ids, scenario.agents)
+    indices = parse_ids(ids, scenario.agents)
     os.environ.setdefault("MUJOCO_GL", "disable")
 
     from gcsync_agent.ros.host import Host
@@ -30,12 +32,12 @@ def run_robots(
 
 
 def _run() -> int:
-    given = process.parse_node_arguments(process.node_parser("Run simulated robots.", "id"))
+    given = node_settings(Program.ROBOT_NODE, "Run simulated robots.")
 
     from gcsync_core.reading.scenario import load_scenario
 
     scenario = load_scenario(given.scenario)
-    return run_robots(scenario, given.id, given.clock, given.namespace, given.ros)
+    return run_robots(scenario, given.id, given.clock, given.namespace, list(given.ros))
 
 
 def main() -> None:

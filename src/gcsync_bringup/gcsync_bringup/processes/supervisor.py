@@ -8,8 +8,8 @@ import time
 from dataclasses import dataclass
 from functools import partial
 
-from gcsync_bringup import shared_memory
-from gcsync_bringup.plan import Process
+from gcsync_bringup.processes import shared_memory
+from gcsync_bringup.processes.plan import Process
 from gcsync_core.errors import Exit
 from gcsync_core.runtime.process import on_stop_signals
 

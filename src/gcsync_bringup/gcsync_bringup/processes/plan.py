@@ -4,12 +4,12 @@ import os
 import sys
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 from gcsync_core import options
 from gcsync_core.errors import InputError
-from gcsync_core.runtime.process import parse_ids
+from gcsync_core.runtime.arguments import parse_ids
+from gcsync_core.runtime.settings import Program, Settings
 
 if TYPE_CHECKING:
     from gcsync_core.model.scenario import Scenario
@@ -22,42 +22,6 @@ MOST_LINKS = 2500
 OWN_PROCESS_UP_TO = 8
 
 _ONE_THREAD = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
-
-
-@dataclass(frozen=True)
-class Settings:
-    """The options of the commands and the arguments of the launch files."""
-
-    scenario: Path
-    gains: Path | None = None
-    out: Path | None = None
-    json: bool = False
-    method: str | None = None
-    objective: str | None = None
-    solver: str = options.SOLVERS[0]
-    time_limit: float = options.DESIGN_SECONDS
-    id: str | None = None
-    clock: str | None = None
-    processes: int | None = None
-    namespace: str = options.NAMESPACE
-    timeout: float = options.WAIT_SECONDS
-    force: bool = False
-    record: bool = False
-    wait_for_station: bool = False
-    fail_fast: bool = False
-    result: Path | None = None
-    ros: tuple[str, ...] = ()
-
-    def arguments(self, *names: str) -> list[str]:
-        """The scenario and these options as a command line. No shell ever reads it."""
-        words = [str(self.scenario.absolute())]
-        for name in ("namespace", *names):
-            flag, value = "--" + name.replace("_", "-"), getattr(self, name)
-            if value is True:
-                words.append(flag)
-            elif value is not None and value is not False:
-                words.append(f"{flag}={value}")
-        return words
 
 
 @dataclass(frozen=True)
@@ -109,12 +73,11 @@ def station(settings: Settings, together: bool = False) -> list[Process]:
 
     With given gains they can be `together` in one process, which saves discovery a participant.
     """
-    names = ("force", "timeout", "out", "record", "fail_fast", "result")
-    watching = [*settings.arguments(*names, *["gains"] * together), *["--design"] * together]
+    watching = replace(settings, design=together).arguments(Program.STATION_NODE)
     monitor = Process("monitor", "gcsync_bringup.station_process", watching, ends_by_itself=True)
     if together:
         return [monitor]
-    designing = settings.arguments("gains", "method", "objective", "solver", "time_limit")
+    designing = settings.arguments(Program.DESIGN_NODE)
     return [monitor, Process("design", "gcsync_design.node", designing, environment={})]
 
 
@@ -122,7 +85,7 @@ def agents(scenario: "Scenario", settings: Settings) -> list[Process]:
     """One host's share of a team, as `gcsync agent` commands of one process each."""
     indices = parse_ids(settings.id, scenario.agents)
     refuse_crowding(scenario, indices)
-    shared = settings.arguments("gains", "clock", "force", "timeout", "wait_for_station")
+    shared = replace(settings, id=None, processes=None, json=False).arguments(Program.AGENT)
     return [
         Process(
             f"agent_{ids}", "gcsync_bringup", ["agent", *shared, f"--id={ids}"], ends_by_itself=True
@@ -142,7 +105,7 @@ def network(scenario: "Scenario", settings: Settings) -> list[Process]:
         wait_for_station=True,
         fail_fast=True,
     )
-    shared = settings.arguments("clock", "force", "timeout", "wait_for_station")
+    shared = settings.arguments(Program.AGENT_NODE)
     together = scenario.gains is not None and scenario.agents > OWN_PROCESS_UP_TO
     plan = station(settings, together) + [
         Process(
@@ -159,7 +122,7 @@ def network(scenario: "Scenario", settings: Settings) -> list[Process]:
             Process(
                 f"robot_{ids}",
                 "gcsync_agent.simulated.process",
-                [*settings.arguments("clock"), f"--id={ids}"],
+                [*settings.arguments(Program.ROBOT_NODE), f"--id={ids}"],
             )
             for ids in share_out(everyone, count)
         ]

@@ -5,7 +5,7 @@ import os
 import socket
 
 from gcsync_core.errors import InputError, RunError
-from gcsync_core.runtime.process import say
+from gcsync_core.runtime.console import say
 
 DOMAINS = 102
 """Domains 0 to 101 keep clear of Linux's ephemeral ports."""

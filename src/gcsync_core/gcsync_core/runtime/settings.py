@@ -1,0 +1,186 @@
+"""Every option, declared once. Commands, nodes' programs and launch files are built from this.
+
+A new option is one field. A launch file takes the options of its command, and the process plan
+passes each node those that name it.
+"""
+
+# ruff: noqa: RUF009  (the calls in the defaults return dataclass fields)
+
+import re
+from dataclasses import dataclass, field, fields
+from enum import Flag, auto
+from pathlib import Path
+from typing import Any
+
+from gcsync_core import options
+from gcsync_core.errors import InputError
+
+
+class Program(Flag):
+    """The `gcsync` commands that take a scenario, and the nodes' own programs."""
+
+    DESIGN = auto()
+    CHECK = auto()
+    SIMULATE = auto()
+    RUN = auto()
+    AGENT = auto()
+    STATION = auto()
+    ROBOT = auto()
+    DESIGN_NODE = auto()
+    AGENT_NODE = auto()
+    MONITOR_NODE = auto()
+    STATION_NODE = auto()
+    """A monitor that can certify gains, and hold the design node."""
+    ROBOT_NODE = auto()
+
+
+_AGENTS = Program.AGENT | Program.AGENT_NODE
+_ROBOTS = Program.ROBOT | Program.ROBOT_NODE
+_MONITORS = Program.MONITOR_NODE | Program.STATION_NODE
+_WATCHING = Program.RUN | Program.STATION | _MONITORS
+_TEAM = _WATCHING | _AGENTS
+_DESIGNING = Program.DESIGN | Program.SIMULATE | Program.RUN | Program.STATION
+_CERTIFYING = _DESIGNING | Program.CHECK
+
+
+@dataclass(frozen=True)
+class Option:
+    programs: Program
+    kind: type
+    """bool, int, str, Path, or float for a number of seconds."""
+    help: str
+    default: Any
+    metavar: str | None
+    choices: tuple[str, ...] | None
+
+
+def _option(
+    programs: Program,
+    kind: type,
+    help: str,
+    default: Any = None,
+    metavar: str | None = None,
+    choices: tuple[str, ...] | None = None,
+) -> Any:
+    option = Option(programs, kind, help, default, metavar, choices)
+    return field(default=default, metadata={"option": option})
+
+
+def _flag(programs: Program, help: str) -> Any:
+    return _option(programs, bool, help, default=False)
+
+
+@dataclass(frozen=True)
+class Settings:
+    """What one program was asked to do. An option that it does not take has its default."""
+
+    scenario: Path
+    ros: tuple[str, ...] = ()
+    """The arguments from --ros-args on."""
+    id: str | None = _option(
+        _AGENTS | _ROBOTS, str, "An agent, or several: 3, 1-25 or 1,4-6.", metavar="J"
+    )
+    json: bool = _flag(_CERTIFYING | Program.AGENT, "Print one JSON object, and nothing else.")
+    out: Path | None = _option(
+        _CERTIFYING | _MONITORS, Path, "Write the results to this folder.", metavar="DIR"
+    )
+    gains: Path | None = _option(
+        _CERTIFYING | Program.AGENT | Program.DESIGN_NODE | Program.STATION_NODE,
+        Path,
+        "Use saved gains. They are checked again.",
+        metavar="FILE",
+    )
+    method: str | None = _option(
+        _DESIGNING | Program.DESIGN_NODE,
+        str,
+        "The optimiser (default), or the paper's Algorithm 1.",
+        choices=options.METHODS,
+    )
+    objective: str | None = _option(
+        _DESIGNING | Program.DESIGN_NODE,
+        str,
+        "The least worst-case cost (default), or the fastest decay within the budget.",
+        choices=options.OBJECTIVES,
+    )
+    solver: str = _option(
+        _CERTIFYING | Program.DESIGN_NODE,
+        str,
+        "The LMI solver.",
+        default=options.SOLVERS[0],
+        choices=options.SOLVERS,
+    )
+    time_limit: float = _option(
+        _CERTIFYING | Program.DESIGN_NODE,
+        float,
+        "How long a design may search.",
+        default=options.DESIGN_SECONDS,
+        metavar="SECONDS",
+    )
+    clock: str | None = _option(
+        Program.RUN | _AGENTS | _ROBOTS,
+        str,
+        "As fast as neighbours allow (default), or on time (default on real robots).",
+        choices=options.CLOCKS,
+    )
+    processes: int | None = _option(
+        Program.RUN | Program.AGENT, int, "How many processes the agents share.", metavar="P"
+    )
+    namespace: str = _option(
+        _TEAM | _ROBOTS | Program.DESIGN_NODE,
+        str,
+        "The ROS namespace.",
+        default=options.NAMESPACE,
+        metavar="NS",
+    )
+    timeout: float = _option(
+        _TEAM,
+        float,
+        "How long nodes wait for one another.",
+        default=options.WAIT_SECONDS,
+        metavar="SECONDS",
+    )
+    force: bool = _flag(_TEAM | Program.SIMULATE, "Accept gains that are not certified.")
+    record: bool = _flag(_WATCHING, "Save the run's topics as an MCAP bag under --out.")
+    wait_for_station: bool = _flag(_AGENTS, "Start only once a station listens.")
+    fail_fast: bool = _flag(_MONITORS, "End at the first failed agent.")
+    result: Path | None = _option(
+        _MONITORS, Path, "Write the summary here, and print nothing.", metavar="FILE"
+    )
+    design: bool = _flag(Program.STATION_NODE, "Also run the design node.")
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "namespace", _checked_namespace(self.namespace))
+        for name, option in OPTIONS.items():
+            if option.kind is float and not getattr(self, name) > 0:
+                raise InputError(f"{flag(name)}: give a positive number of seconds.")
+        if self.record and not self.out:
+            raise InputError("--record needs --out, the folder that will hold the bag.")
+
+    def arguments(self, program: Program) -> list[str]:
+        """The scenario and the program's options as a command line. No shell ever reads it."""
+        words = [str(self.scenario.absolute())]
+        for name, option in options_of(program).items():
+            if (value := getattr(self, name)) != option.default:
+                words.append(flag(name) if value is True else f"{flag(name)}={value}")
+        return words
+
+
+OPTIONS: dict[str, Option] = {f.name: f.metadata["option"] for f in fields(Settings) if f.metadata}
+
+
+def options_of(program: Program) -> dict[str, Option]:
+    return {name: option for name, option in OPTIONS.items() if program in option.programs}
+
+
+def flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+def _checked_namespace(text: str) -> str:
+    name = "/" + text.strip("/")
+    if len(name) > 150 or not re.fullmatch(r"/|(/[A-Za-z_][A-Za-z0-9_]*)+", name):
+        raise InputError(
+            f"--namespace: {text[:60]!r} is not a ROS namespace. Use letters, digits and "
+            "underscores, as in /team_a."
+        )
+    return name
