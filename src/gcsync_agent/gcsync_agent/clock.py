@@ -6,7 +6,8 @@ All times are in seconds. `Clock` is the host's own, and `SimulatedClock` follow
 import math
 import time
 from collections import deque
-from dataclasses import dataclass
+
+from gcsync_core.results.failure import Cause, Failure
 
 PAUSE = 1.0
 """Steady seconds without progress that count as a pause. Simulators tick at 10 Hz or more."""
@@ -14,32 +15,6 @@ SPEED_WINDOW = 1.0
 """Steady seconds over which a simulator's speed is measured: ten ticks of the slowest."""
 SIMULATED_MARK = "+use_sim_time"
 """Follows the scenario's fingerprint in the heartbeat of an agent on simulated time."""
-
-
-@dataclass(frozen=True)
-class JumpedBack:
-    before: float
-    after: float
-
-    def __str__(self) -> str:
-        return (
-            f"/clock jumped backwards, from {self.before:.3f} s to {self.after:.3f} s, "
-            "as when a simulator is reset"
-        )
-
-
-@dataclass(frozen=True)
-class StoodStill:
-    timeout: float
-
-    def __str__(self) -> str:
-        return (
-            f"/clock has been paused for more than {self.timeout:g} s (--timeout), "
-            "so the simulator may be dead"
-        )
-
-
-ClockFault = JumpedBack | StoodStill
 
 
 class Clock:
@@ -81,7 +56,7 @@ class Clock:
         """What the clock lacks before a run can start."""
         return None
 
-    def fault(self, since: float, timeout: float) -> ClockFault | None:
+    def fault(self, since: float, timeout: float) -> Failure | None:
         """Why a run must end that has relied on this clock from the steady time `since`."""
         return None
 
@@ -102,14 +77,14 @@ class SimulatedClock(Clock):
         self._stamp = (0, 0)
         self._latest = self._gap = self._offset = self._reached = 0.0
         self._advanced_at = host.steady()
-        self._jump: tuple[float, JumpedBack] | None = None
+        self._jump: tuple[float, Failure] | None = None
 
     def hear(self, sec: int, nanosec: int) -> None:
         value, at, ticks = sec + 1e-9 * nanosec, self.steady(), self._ticks
         if ticks and value == self._latest:
             return
         if ticks and value < self._latest:
-            self._jump = at, JumpedBack(self._latest, value)
+            self._jump = at, Failure(Cause.CLOCK_JUMPED_BACK, number=self._latest - value)
             ticks.clear()
         if ticks:
             while len(ticks) > 1 and at - ticks[0][0] > SPEED_WINDOW:
@@ -168,10 +143,12 @@ class SimulatedClock(Clock):
             return "/clock to advance, since the simulator is paused"
         return None
 
-    def fault(self, since: float, timeout: float) -> ClockFault | None:
+    def fault(self, since: float, timeout: float) -> Failure | None:
         if self._jump and self._jump[0] >= since:
             return self._jump[1]
-        return StoodStill(timeout) if self.paused and self._still_for() > timeout else None
+        if self.paused and self._still_for() > timeout:
+            return Failure(Cause.CLOCK_PAUSED, number=timeout)
+        return None
 
 
 def as_stamp(seconds: float) -> tuple[int, int]:

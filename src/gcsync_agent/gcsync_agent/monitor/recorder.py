@@ -3,7 +3,6 @@
 import re
 import shutil
 import tempfile
-import time
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -83,7 +82,7 @@ class Recorder(Member):
         return self.subscribe(kind, topic, write, qos, raw=True)
 
     def _write(self, connection: Any, data: bytes) -> None:
-        self._writer.write(connection, time.time_ns(), data)
+        self._writer.write(connection, round(self.clock.wall() * 1e9), data)
 
     def _note(self, topic: str, values: dict[str, Any]) -> None:
         self._write(self._connect(String, topic), serialize_message(String(data=json_text(values))))

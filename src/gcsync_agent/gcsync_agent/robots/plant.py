@@ -1,10 +1,15 @@
 """What an agent needs of the thing that it controls."""
 
 from gcsync_core.arrays import Array
+from gcsync_core.results.failure import Failure
 
 
 class PlantError(Exception):
-    """The plant can no longer be controlled. The message completes 'agent 3 ...'."""
+    """The plant can no longer be controlled."""
+
+    def __init__(self, failure: Failure) -> None:
+        super().__init__(str(failure))
+        self.failure = failure
 
 
 class Plant:

@@ -1,7 +1,6 @@
 """A robot in the place of the model. Real and simulated robots look the same from here."""
 
 import math
-import time
 from collections.abc import Callable
 from typing import Any
 
@@ -13,6 +12,7 @@ from gcsync_agent.robots.plant import Plant, PlantError
 from gcsync_agent.ros.host import Member
 from gcsync_core.arrays import Array
 from gcsync_core.model.scenario import Scenario
+from gcsync_core.results.failure import Cause, Failure
 from gcsync_core.runtime import topics
 
 LOCKSTEP_TIMEOUT = 10.0
@@ -38,14 +38,13 @@ class RobotPlant(Plant):
     ) -> None:
         assert scenario.robot is not None
         super().__init__(np.zeros(scenario.outputs))
-        self._node, self._realtime, self._on_reading = node, realtime, on_reading
+        self._clock, self._realtime, self._on_reading = node.clock, realtime, on_reading
         self._adapter = adapter = adapter_for(scenario, index)
         self._timeout = scenario.robot.sensor_timeout
         if not realtime:
             self._timeout = max(self._timeout, LOCKSTEP_TIMEOUT)
-        self._rest = np.zeros(scenario.inputs)
         self._fresh_at = -math.inf
-        self._stamp = (0, 0)
+        self._stamp, self._stamped_at = (0, 0), -math.inf
         self._complaint = ""
         self.has_reading = False
         self._commands = node.publisher(
@@ -64,18 +63,27 @@ class RobotPlant(Plant):
         except UnusableReading as error:
             self._complaint = f" (the last message was unusable: {error})"
             return
-        if hasattr(message, "header"):
-            stamp = message.header.stamp.sec, message.header.stamp.nanosec
-            if stamp == self._stamp != (0, 0):
-                self._complaint = " (its stamp has stopped advancing)"
-                return
-            self._stamp = stamp
-        self._y, self._fresh_at, self.has_reading = y, time.monotonic(), True
+        now = self._clock.now()
+        if hasattr(message, "header") and self._is_frozen(message.header.stamp, now):
+            self._complaint = " (its stamp has stopped advancing)"
+            return
+        self._y, self._fresh_at, self.has_reading = y, now, True
         self._complaint = "" if np.isfinite(y).all() else " (its values are not finite)"
         self._on_reading()
 
+    def _is_frozen(self, stamp: Any, now: float) -> bool:
+        """A stamp may repeat for one tick of a simulator's clock. Zero is no stamp at all."""
+        value = stamp.sec, stamp.nanosec
+        if value == self._stamp != (0, 0):
+            return now - self._stamped_at >= self._clock.resolution
+        self._stamp, self._stamped_at = value, now
+        return False
+
+    def _age(self) -> float:
+        return self._clock.now() - self._fresh_at
+
     def waiting_for(self, now: float) -> str | None:
-        fresh = now - self._fresh_at <= self._timeout if self._realtime else self.has_reading
+        fresh = self._age() <= self._timeout if self._realtime else self.has_reading
         if not fresh or not np.isfinite(self._y).all():
             return f"the robot's sensor on {self._sensor.topic_name}{self._complaint}"
         if not self._commands.get_subscription_count():
@@ -84,26 +92,25 @@ class RobotPlant(Plant):
 
     def check(self, now: float) -> None:
         if not np.isfinite(self._y).all():
-            raise PlantError(f"stopped its robot: {self._sensor.topic_name} has a non-finite value")
-        if now - self._fresh_at > self._timeout and (self._realtime or not self.has_reading):
+            raise PlantError(Failure(Cause.SENSOR_NOT_FINITE, what=self._sensor.topic_name))
+        if self._age() > self._timeout and (self._realtime or not self.has_reading):
+            topic, timeout = self._sensor.topic_name, self._timeout
             raise PlantError(
-                f"stopped its robot: the sensor on {self._sensor.topic_name} is stale, with no "
-                f"reading for {self._timeout:g} s{self._complaint}"
+                Failure(Cause.SENSOR_STALE, what=topic, number=timeout, other=self._complaint)
             )
 
     def apply(self, u: Array) -> Array:
         if not self._realtime:
-            self.has_reading, self._fresh_at = False, time.monotonic()
-        applied = self._send(u)
+            self.has_reading, self._fresh_at = False, self._clock.now()
+        message, applied = self._adapter.command(u)
+        self._send(message)
         self.saturated += not np.array_equal(applied, u)
         return applied
 
     def stop(self) -> None:
-        self._send(self._rest)
+        self._send(self._adapter.stop_command())
 
-    def _send(self, u: Array) -> Array:
-        message, applied = self._adapter.command(u)
+    def _send(self, message: Any) -> None:
         if hasattr(message, "header"):
-            message.header.stamp = self._node.get_clock().now().to_msg()
+            message.header.stamp.sec, message.header.stamp.nanosec = self._clock.stamp()
         self._commands.publish(message)
-        return applied

@@ -1,10 +1,11 @@
 """The two ways in which gains reach a node: the design node's topic, and a parameter file."""
 
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
+from rcl_interfaces.msg import ParameterDescriptor
 
 from gcsync_agent.ros.host import Member
 from gcsync_core.model.scenario import Gains, Scenario
@@ -41,13 +42,21 @@ def from_message(message: Any, scenario: Scenario) -> Certificate | str:
     return certificate
 
 
+def _overrides(node: Member, names: Sequence[str]) -> dict[str, Any]:
+    """rclpy shows a given value only while it is declared, and gains become read-only later."""
+    declared = node.declare_parameters(
+        "", [(name, None, ParameterDescriptor(dynamic_typing=True)) for name in names]
+    )
+    for name in names:
+        node.undeclare_parameter(name)
+    return {each.name: each.value for each in declared if each.value is not None}
+
+
 def from_parameters(
     node: Member, scenario: Scenario, certify: Certify | None
 ) -> Certificate | None:
     """The certificate of a gains.yaml that was passed with --params-file, if one was."""
-    # rclpy shows an override only once it is declared, and K_u must be declared read-only later.
-    given = {name: parameter.value for name, parameter in node._parameter_overrides.items()}
-    if "K_u" not in given and "K_phi" not in given:
+    if not _overrides(node, ["K_u", "K_phi"]):
         return None
-    saved = certificate_from_parameters({k: given[k] for k in PARAMETERS if k in given}, scenario)
+    saved = certificate_from_parameters(_overrides(node, PARAMETERS), scenario)
     return certify(saved.gains) if certify and saved.gains and not saved.certified else saved

@@ -21,7 +21,10 @@ from rclpy.task import Future
 from gcsync_agent.clock import Clock
 from gcsync_agent.ros.clock_topic import USE_SIM_TIME, ClockTopic
 from gcsync_core.errors import InputError
-from gcsync_core.runtime.process import on_stop_signals, prepare_middleware, say
+from gcsync_core.results.failure import Cause, Failure
+from gcsync_core.runtime.console import say
+from gcsync_core.runtime.middleware import prepare_middleware
+from gcsync_core.runtime.process import on_stop_signals
 from gcsync_core.runtime.topics import CLOCK, Qos
 from gcsync_core.wording import printable
 
@@ -80,7 +83,7 @@ class Member(Node):
     def on_deadline(self, now: float) -> None:
         """Timed work. `now` is the run's time."""
 
-    def interrupt(self, cause: str) -> None:
+    def interrupt(self, failure: Failure) -> None:
         """Begin to end, and set `done` soon."""
         self.done = True
 
@@ -194,9 +197,11 @@ class Host:
     def _keep_house(self, ticks: list[Callable[[float], None]]) -> None:
         if (self.interrupted or self._error) and self._give_up == math.inf:
             self._give_up = self.clock.steady() + LAST_CHANCE
-            cause = f"failed with {self._error!r}" if self._error else "was interrupted"
+            failure = Failure(Cause.INTERRUPTED)
+            if self._error:
+                failure = Failure(Cause.CRASHED, what=repr(self._error))
             for member in self.members:
-                self.guarded(member.interrupt)(cause)
+                self.guarded(member.interrupt)(failure)
         self._meet_deadlines()
         for tick in ticks:
             tick(self.clock.steady())

@@ -1,11 +1,11 @@
 """A simulated robot's node. It stands still until its first command."""
 
 import math
-import time
 from typing import Any
 
 from std_msgs.msg import Float64MultiArray
 
+from gcsync_agent.clock import as_stamp
 from gcsync_agent.robots.kinds import adapter_for
 from gcsync_agent.robots.robot_plant import robot_topic
 from gcsync_agent.ros.host import Host, Member
@@ -15,18 +15,19 @@ from gcsync_core.model.scenario import Scenario
 from gcsync_core.runtime import topics
 
 IDLE_INTERVAL = 0.1
+"""Seconds between the readings of a robot that nobody drives."""
 
 
 class SimulatedRobot(Member):
     """In lock-step, each command moves it on by one period and earns one reading.
 
     In real time it follows the clock, reports several times a period, and stops by itself when
-    commands cease, as a real drive does.
+    commands cease, as a real drive does. It also stops when /clock jumps backwards.
     """
 
     def __init__(self, host: Host, scenario: Scenario, index: int, realtime: bool) -> None:
         assert scenario.robot is not None
-        super().__init__(host, topics.robot_node(index))
+        super().__init__(host, topics.robot_node(index), realtime)
         self._body, self._realtime = body_for(scenario, index), realtime
         self._noise = Noise(scenario.robot.noise, scenario.robot.seed, index)
         self._period = scenario.sample_period
@@ -35,6 +36,7 @@ class SimulatedRobot(Member):
         self._time = 0.0
         self._started_at, self._commanded_at = math.inf, -math.inf
         self._truth_at = -math.inf
+        self._trusted_since = self.clock.steady()
 
         adapter = adapter_for(scenario, index)
         self._reading = adapter.sensor_type()
@@ -45,11 +47,11 @@ class SimulatedRobot(Member):
         self.subscribe(adapter.command_type, command_topic, self._on_command, topics.EVENTS)
         self._report()
         if realtime:
-            self.deadline = time.monotonic()
+            self.deadline = self.clock.now()
 
     def _on_command(self, message: Any) -> None:
         if self._realtime:
-            now = self._commanded_at = time.monotonic()
+            now = self._commanded_at = self.clock.now()
             self._started_at = min(self._started_at, now)
             self._catch_up(now)
             self._body.command(message)
@@ -67,6 +69,8 @@ class SimulatedRobot(Member):
 
     def on_deadline(self, now: float) -> None:
         self._catch_up(now)
+        if self.clock.fault(self._trusted_since, timeout=math.inf):
+            self._trusted_since, self._commanded_at = self.clock.steady(), -math.inf
         driven = now - self._commanded_at <= self._command_timeout
         if not driven:
             self._body.command(None)
@@ -77,8 +81,9 @@ class SimulatedRobot(Member):
         self._body.measure(self._reading, self._noise)
         if hasattr(self._reading, "header"):
             stamp = self._reading.header.stamp
-            nanoseconds = time.time_ns() if self._realtime else round(self._time * 1e9)
-            stamp.sec, stamp.nanosec = divmod(nanoseconds, 10**9)
+            stamp.sec, stamp.nanosec = (
+                self.clock.stamp() if self._realtime else as_stamp(self._time)
+            )
         self._sensor.publish(self._reading)
         if self._time - self._truth_at > 0.9 * self._period:
             self._truth_at = self._time

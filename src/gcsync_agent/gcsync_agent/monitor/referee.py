@@ -1,0 +1,162 @@
+"""The monitor's judgement: when a run is over, and what came of it. It needs no ROS.
+
+All its waits are on the steady clock, like the heartbeats that they wait for. So neither a pause
+nor the speed of a simulator affects them.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+from gcsync_agent.agent.life_cycle import Phase
+from gcsync_agent.clock import Clock
+from gcsync_agent.monitor.ground_truth import GroundTruth
+from gcsync_agent.monitor.roster import Roster
+from gcsync_core.accounting.ledger import Observer
+from gcsync_core.accounting.telemetry import Collector
+from gcsync_core.arrays import Array
+from gcsync_core.model.scenario import Scenario
+from gcsync_core.results.certificate import Certificate
+from gcsync_core.results.failure import Cause, Failure
+from gcsync_core.results.summary import Summary, summarise
+from gcsync_core.wording import name_agents
+
+COUNT_INTERVAL = 0.25
+"""Seconds between additions to the ledger. Each takes time from agents on this machine."""
+STRAGGLERS = 1.0
+"""Seconds to wait for the last telemetry of agents that ended early."""
+MOST_NAMED = 10
+"""How many lost agents a summary names."""
+
+
+@dataclass(frozen=True)
+class MonitorOptions:
+    force: bool
+    timeout: float
+    fail_fast: bool
+    """End at the first failed agent, instead of following the others to the end."""
+
+
+class Referee:
+    def __init__(
+        self, scenario: Scenario, options: MonitorOptions, observers: list[Observer], clock: Clock
+    ) -> None:
+        self._scenario, self._options, self._observers = scenario, options, observers
+        self._clock, self._created = clock, clock.steady()
+        self._roster, self.collector = Roster(scenario), Collector(scenario)
+        self.truth = GroundTruth(scenario)
+        self._ending_since = math.inf
+        self._elapsed = self._next_count = 0.0
+        self.certificate: Certificate | None = None
+        self.awaited: str | None = None
+        """What the run's start waits for."""
+        self.summary: Summary | None = None
+        """Set once, when the run is over."""
+
+    def adopt(self, certificate: Certificate) -> None:
+        self.certificate = certificate
+        if certificate.gains is not None and (certificate.certified or self._options.force):
+            self.collector.open(certificate.gains, self._observers)
+        elif self.summary is None:
+            self.summary = Summary.not_run(self._scenario, certificate)
+
+    def hear_status(self, index: int, status: Any) -> None:
+        self._roster.hear(index, status, self._clock.steady())
+
+    def hear_telemetry(self, index: int, batch: Any, rows: Array) -> None:
+        if self.summary is None and self._roster.hear(index, batch.status, self._clock.steady()):
+            if self.collector.put(index, batch.first_step, rows):
+                self._elapsed = max(self._elapsed, batch.elapsed)
+
+    def tick(self) -> None:
+        self.awaited = None
+        if self.summary is not None:
+            return
+        if mismatch := self._mismatch():
+            self.conclude(mismatch)
+        elif self._roster.started_at < math.inf and self.collector.ledger:
+            self._follow(self._clock.steady())
+        else:
+            self._wait(self._clock.steady())
+
+    def _mismatch(self) -> Failure | None:
+        gains = self.certificate.gains if self.certificate else None
+        return self._roster.mismatch(gains.fingerprint if gains else "")
+
+    def _wait(self, now: float) -> None:
+        roster, timeout = self._roster, self._options.timeout
+        if refused := roster.in_phase(Phase.REFUSED):
+            if self.certificate:
+                self.summary = replace(self._blank(), refusal=next(iter(refused.values())).detail)
+                return
+        elif roster.started_at == math.inf and roster.in_phase(Phase.STOPPED):
+            self.conclude()
+            return
+        self.awaited = roster.waiting_for(now) if self.certificate else "gains from the design node"
+        if self._options.fail_fast and roster.in_phase(Phase.FAILED):
+            self.conclude()
+        elif now - self._created > timeout:
+            self.conclude(Failure(Cause.GAVE_UP, what=self.awaited, number=timeout))
+
+    def _follow(self, now: float) -> None:
+        collector, left, silent = self.collector, self._roster.left(), self._roster.silent(now)
+        # An agent that left may still have rows on their way, up to the step that it announced.
+        if now >= self._next_count:
+            self._next_count = now + COUNT_INTERVAL
+            collector.count(silent | {i for i in left if collector.received[i] >= left[i].step})
+        unfinished = {i for i in range(self._scenario.agents) if not collector.has_all_of(i)}
+        if unfinished <= silent | set(left) or (self._options.fail_fast and left):
+            self._ending_since = min(self._ending_since, now)
+            settled = not unfinished and not self.truth.pending
+            if settled or now - self._ending_since > STRAGGLERS:
+                self.conclude()
+
+    def failures(self) -> list[Failure]:
+        """Of the agents that have ended early or fallen silent so far."""
+        roster, collector = self._roster, self.collector
+        silent = sorted(roster.silent(self._clock.steady()) - set(roster.left()))
+        lost = [
+            Failure(Cause.LOST, who=f"agent {index + 1}", number=collector.received[index])
+            for index in silent
+            if not collector.has_all_of(index)
+        ]
+        return roster.failures() + lost[:MOST_NAMED]
+
+    def conclude(self, failure: Failure | None = None) -> None:
+        if self.summary is not None:
+            return
+        collector = self.collector
+        failures = ([failure] if failure else []) + self.failures()
+        collector.count(last=True)
+        if not (collector.ledger and collector.ledger.steps) or self._mismatch():
+            self.summary = self._blank().with_failures(failures)
+            return
+        if collector.gaps and not failures:
+            missing = name_agents(index + 1 for index in collector.gaps)
+            failures.append(Failure(Cause.TELEMETRY_GAPS, who=missing))
+        self.summary = self._measured(failed=bool(failures)).with_failures(failures)
+
+    def _blank(self) -> Summary:
+        return Summary(self._scenario.name, self.certificate, self._scenario.budget)
+
+    def _measured(self, failed: bool) -> Summary:
+        roster, collector, ledger = self._roster, self.collector, self.collector.ledger
+        assert ledger is not None
+        assert self.certificate is not None
+        states, statuses = self.truth.correct(collector.states), roster.statuses.values()
+        return summarise(
+            self._scenario,
+            self.certificate,
+            ledger,
+            states,
+            complete=not failed and ledger.steps == self._scenario.steps,
+            drift=collector.drift(states),
+            warnings=roster.warnings(),
+            estimated=self._scenario.robot is not None,
+            steps_per_second=ledger.steps / self._elapsed if self._elapsed else None,
+            clock="realtime" if any(status.realtime for status in statuses) else "lockstep",
+            start_time=max(status.start_time for status in statuses),
+            links=roster.links(),
+            departures=roster.departures(self.certificate.largest_spread),
+            forced=self._options.force,
+        )
