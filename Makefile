@@ -40,8 +40,9 @@ test-long: setup
 picture: setup
 	$(BIN)/python docs/picture.py
 
+# make bench AGAINST=<commit> PARTS="lockstep design"
 bench: setup
-	$(BIN)/python benchmarks/run.py
+	$(BIN)/python benchmarks/run.py $(if $(AGAINST),--against $(AGAINST)) $(PARTS)
 
 # Moves every pin to the newest version that pyproject.toml allows.
 pins: $(BIN)/uv
