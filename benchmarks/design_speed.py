@@ -1,13 +1,13 @@
 """The time and memory of designs, and the bounds of three methods."""
 
-import time
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
-import cvxpy  # noqa: F401  (imported here, so that the first design is timed without it)
 import numpy as np
-from harness import RELEASED, Tree, measure, paired_row, row, write
+from harness import Tree, measure, row, write
+from pairs import MOST_LOSS, RELEASED, Figures, Rival, Turns, alternate, rival_row
 from scipy.linalg import block_diag, solve_discrete_lyapunov
 
 import gcsync
@@ -18,13 +18,15 @@ from gcsync_design.certificate.graph.spectrum import Spectrum
 from gcsync_design.deadline import Deadline
 from gcsync_design.optimiser.search import Search
 
+MOST_LOSS_SINCE_RELEASE = 1.5
+"""The release did not prove its bounds."""
 TIMED_DESIGN = """
 import sys, time, cvxpy, gcsync
 scenario = gcsync.load(sys.argv[1])
 started = time.perf_counter()
 result = gcsync.design(scenario)
 print(time.perf_counter() - started)
-sys.exit(result.reason)
+sys.exit(result.reason or " ".join(result.warnings) or None)
 """
 
 
@@ -61,54 +63,45 @@ def twelve_states() -> gcsync.Scenario:
     return gcsync.build((A, B, C), "ring", Q=1, R=1, budget=1e5, initial_states=states, **timing)
 
 
-def timed_design(scenario: gcsync.Scenario) -> float:
-    started = time.perf_counter()
-    result = gcsync.design(scenario)
-    if not result.certified or result.warnings:
-        raise RuntimeError(f"{result.reason} {result.warnings}")
-    return time.perf_counter() - started
-
-
-def design_seconds(scenario: str, tree: Tree) -> float:
+def design_alone(scenario: str, tree: Tree) -> Figures:
     """Imports are left out, as they would hide a slower design."""
-    return float(tree.python(TIMED_DESIGN, scenario))
+    return {"seconds": float(tree.python(TIMED_DESIGN, scenario))}
 
 
-def against_release() -> None:
-    for name, scenario in (
-        ("Example 1", "leaderless"),
-        ("1,000 agents", write(random_network(1000))),
+def design_command(scenario: str, tree: Tree) -> Figures:
+    return measure("design", scenario, tree=tree).figures
+
+
+def main(rival: Rival) -> None:
+    most = MOST_LOSS_SINCE_RELEASE if rival.commit == RELEASED else MOST_LOSS
+
+    def paired(work: str, design: Callable[[str, Tree], Figures], scenario: str) -> Turns:
+        turns = alternate(partial(design, scenario), rival, most=most)
+        rival_row(work, turns, "seconds", "s", rival, most)
+        if "memory" in turns.ours[0]:
+            rival_row("Its memory", turns, "memory", "MB", rival, most)
+        return turns
+
+    for work, scenario, limit in (
+        ("Design of Example 1, after imports", "leaderless", 1),
+        ("Design of a plant with 12 states", write(twelve_states().to_dict()), 60),
     ):
-        paired_row(f"Design of {name}", partial(design_seconds, scenario), RELEASED, 1.5)
-
-
-def main() -> None:
-    seconds = timed_design(gcsync.load("leaderless"))
-    row("Design of Example 1, after imports", f"{seconds:.2f} s", "1 s", seconds <= 1)
-    against_release()
+        seconds = paired(work, design_alone, scenario).median("seconds")
+        row(work, f"{seconds:.2f} s", f"{limit} s", seconds <= limit)
     scenario = write(random_network(1000))
-    six, thousand = (
-        min((measure("design", name) for _ in range(3)), key=lambda run: run.seconds)
-        for name in ("leaderless", scenario)
-    )
-    ratio = thousand.seconds / six.seconds
-    figure = f"{ratio:.2f} times that for six ({thousand.seconds:.1f} and {six.seconds:.1f} s)"
-    row("`gcsync design`, 1,000 agents", figure, "3", ratio <= 3)
-    excess = thousand.result["bound"] / true_bound(gcsync.load(scenario), thousand.result) - 1
+    paired("Design of 1,000 agents, after imports", design_alone, scenario)
+    six = paired("`gcsync design`, 6 agents", design_command, "leaderless").median("seconds")
+    work = "`gcsync design`, 1,000 agents"
+    ratio = paired(work, design_command, scenario).median("seconds") / six
+    row(work, f"{ratio:.2f} times that for six ({six:.1f} s)", "3", ratio <= 3)
+    result = measure("design", scenario).result
+    excess = result["bound"] / true_bound(gcsync.load(scenario), result) - 1
     row("Its bound, above the true worst case", f"{excess:.1e}", "0.05", 0 <= excess <= 0.05)
-    run = measure("design", write(random_network(10_000)))
-    memory = max(run.peak_megabytes.values())
-    row(
-        "`gcsync design`, 10,000 agents",
-        f"{memory:.0f} MB, {run.seconds:.1f} s",
-        "1 GB",
-        memory < 1000,
-    )
-    run = measure("design", write(random_network(200, directed=True)))
-    figure = f"{max(run.peak_megabytes.values()):.0f} MB, {run.seconds:.1f} s"
-    row("`gcsync design`, 200 agents with one-way links", figure)
-    seconds = timed_design(twelve_states())
-    row("Design of a plant with 12 states", f"{seconds:.1f} s", "60 s", seconds <= 60)
+    work = "`gcsync design`, 10,000 agents"
+    memory = paired(work, design_command, write(random_network(10_000))).median("memory")
+    row(work, f"{memory:.0f} MB", "1 GB", memory < 1000)
+    one_way = write(random_network(200, directed=True))
+    paired("`gcsync design`, 200 agents with one-way links", design_command, one_way)
 
 
 def methods() -> None:

@@ -2,15 +2,12 @@
 
 import json
 import os
-import statistics
 import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -21,9 +18,6 @@ import gcsync
 GCSYNC = [sys.executable, "-m", "gcsync_bringup"]
 FOLDER = tempfile.TemporaryDirectory(prefix="gcsync_bench")
 ROOT = Path(__file__).parents[1]
-RELEASED = "50c2d48"
-PAIRS = 5
-"""Enough for a median that one or two disturbed pairs do not move."""
 
 
 def row(work: str, figure: str, target: str = "", met: bool | None = None) -> None:
@@ -79,46 +73,6 @@ class Tree:
 HERE = Tree(ROOT)
 
 
-@cache
-def tree_of(commit: str) -> Tree | None:
-    """None where git or the commit is absent, as in a shallow clone or a source archive."""
-    try:
-        archive = subprocess.check_output(
-            ["git", "-C", str(ROOT), "archive", commit], stderr=subprocess.DEVNULL
-        )
-    except (OSError, subprocess.CalledProcessError):
-        return None
-    tree = Tree(Path(tempfile.mkdtemp(dir=FOLDER.name)))
-    subprocess.run(["tar", "-x", "-C", str(tree.root)], input=archive, check=True)
-    found = Path(tree.python("import gcsync; print(gcsync.__file__)").strip())
-    if not found.is_relative_to(tree.root):
-        raise RuntimeError(f"{commit} would be measured with the sources in {found.parent}.")
-    return tree
-
-
-def paired_row(
-    work: str, figure: Callable[[Tree], float], commit: str, most: float, unit: str = "s"
-) -> None:
-    """Compare a figure, of which less is better, with that of `commit`.
-
-    The two take turns to go first, so that a machine whose speed drifts favours neither. A first
-    pair is not counted, as it compiles the sources and fills the caches.
-    """
-    work, other = f"{work}, against {commit}", tree_of(commit)
-    if other is None:
-        row(work, f"skipped: this copy does not hold commit {commit}", f"{most:g}")
-        return
-    orders = [(HERE, other) if turn % 2 else (other, HERE) for turn in range(1 + PAIRS)]
-    pairs = [{tree: figure(tree) for tree in order} for order in orders][1:]
-    ratios = [pair[HERE] / pair[other] for pair in pairs]
-    ours, theirs = (statistics.median(pair[tree] for pair in pairs) for tree in (HERE, other))
-    ratio = statistics.median(ratios)
-    detail = (
-        f"{ours:.3g} and {theirs:.3g} {unit}; pairs from {min(ratios):.2f} to {max(ratios):.2f}"
-    )
-    row(work, f"{ratio:.2f} times ({detail})", f"{most:g}", ratio <= most)
-
-
 @dataclass(frozen=True)
 class Measured:
     result: dict[str, Any]
@@ -127,14 +81,22 @@ class Measured:
     peak_megabytes: dict[str, float]
     """Of the command, and of each kind of process that it started."""
 
+    @property
+    def figures(self) -> dict[str, float]:
+        return {"seconds": self.seconds, "memory": max(self.peak_megabytes.values())}
+
+
+def children_of(pid: int) -> list[int]:
+    return [int(word) for word in Path(f"/proc/{pid}/task/{pid}/children").read_text().split()]
+
 
 def _note_memory(pid: int, peaks: dict[str, float]) -> None:
     with suppress(OSError, IndexError):
         module = Path(f"/proc/{pid}/cmdline").read_text().split("\0")[2]
         peak = Path(f"/proc/{pid}/status").read_text().split("VmHWM:")[1].split()[0]
         peaks[module] = max(peaks.get(module, 0), int(peak) / 1024)
-        for child in Path(f"/proc/{pid}/task/{pid}/children").read_text().split():
-            _note_memory(int(child), peaks)
+        for child in children_of(pid):
+            _note_memory(child, peaks)
 
 
 def measure(*arguments: str, tree: Tree = HERE) -> Measured:

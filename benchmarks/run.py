@@ -1,25 +1,40 @@
-"""Print the tables of docs/performance.md. Name design, simulate or ros to run only those parts."""
+"""Print the tables of docs/performance.md."""
 
+import argparse
 import os
-import sys
 
 import design_speed
 import ros_speed
 import simulate_speed
+from harness import HERE
+from pairs import RELEASED, Rival, compile_sources
 
-PARTS = {"design": design_speed.main, "simulate": simulate_speed.main, "ros": ros_speed.main}
+PARTS = {
+    "lockstep": ros_speed.lockstep,
+    "realtime": lambda _: ros_speed.realtime(),
+    "waiting": ros_speed.waiting,
+    "simulate": simulate_speed.main,
+    "design": design_speed.main,
+    "methods": lambda _: design_speed.methods(),
+}
 
 
 def main() -> None:
-    chosen = sys.argv[1:] or list(PARTS)
-    if not set(chosen) <= set(PARTS):
-        sys.exit(__doc__)
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(PARTS)} (default: all)")
+    parser.add_argument("--against", metavar="COMMIT", help="compare with this, not the release")
+    given = parser.parse_args()
+    if unknown := set(given.parts) - set(PARTS):
+        parser.error(f"there is no part {min(unknown)}. Choose from {', '.join(PARTS)}.")
     os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
+    rival = Rival.of(given.against or RELEASED)
+    if given.against and not rival.tree:
+        parser.error(f"this copy does not hold commit {given.against}.")
+    compile_sources(HERE)
     print("| Work | Measured | Target | |\n|---|---|---|---|")
-    for name in chosen:
-        PARTS[name]()
-    if "design" in chosen:
-        design_speed.methods()
+    for name, part in PARTS.items():
+        if name in (given.parts or PARTS):
+            part(rival)
 
 
 if __name__ == "__main__":

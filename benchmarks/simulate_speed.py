@@ -3,7 +3,8 @@
 import time
 
 import numpy as np
-from harness import measure, ring, row
+from harness import HERE, Tree, measure, ring, row
+from pairs import Figures, Rival, alternate, compared, rival_row
 from scipy import sparse
 
 import gcsync
@@ -28,21 +29,32 @@ def bare_loop(s: gcsync.Scenario) -> tuple[float, float]:
     return time.perf_counter() - started, float(cost)
 
 
-def main() -> None:
-    def seconds(agents: int, steps: int) -> float:
-        runs = [measure("simulate", ring(agents, steps)).result for _ in range(2)]
-        return steps / max(run["steps_per_second"] for run in runs)
+def main(rival: Rival) -> None:
+    path, costs = ring(10_000, 1000), []
+    scenario = gcsync.load(path)
 
-    scenario = ring(10_000, 1000)
-    run, large = measure("simulate", scenario), seconds(10_000, 1000)
-    bare, cost = min(bare_loop(gcsync.load(scenario)) for _ in range(2))
-    if abs(run.result["J_u"] + run.result["J_xphi"] - cost) > 1e-9 * cost:
+    def command(tree: Tree = HERE, path: str = path) -> Figures:
+        run = measure("simulate", path, tree=tree)
+        costs.append(run.result["J_u"] + run.result["J_xphi"])
+        return {**run.figures, "stepping": run.result["steps"] / run.result["steps_per_second"]}
+
+    def bare() -> Figures:
+        seconds, cost = bare_loop(scenario)
+        costs.append(cost)
+        return {"stepping": seconds}
+
+    turns, work = alternate(command, rival, bare), "`simulate`, 10,000 agents, 1,000 steps"
+    if np.ptp(costs) > 1e-9 * min(costs):
         raise RuntimeError("The bare loop and gcsync disagree on the cost.")
-    work, memory = "`simulate`, 10,000 agents, 1,000 steps", max(run.peak_megabytes.values())
-    figure = f"{large / bare:.2f} times the bare loop ({large:.2f} and {bare:.2f} s)"
-    row(work, figure, "2", large / bare <= 2)
-    row("The same command, with reading and certifying", f"{run.seconds:.1f} s")
-    row("Its memory", f"{memory:.0f} MB", "500 MB", memory < 500)
-    small = seconds(1000, 1000)
-    for name, ratio in (("agents", large / small), ("steps", seconds(1000, 10_000) / small)):
+    ratio, details = compared(turns, "stepping", turns.bare, "s")
+    row(work, f"{ratio:.2f} times the bare loop {details}", "2", ratio <= 2)
+    rival_row("Its stepping", turns, "stepping", "s", rival)
+    rival_row("The command, with reading and certifying", turns, "seconds", "s", rival)
+    row("Its memory", f"{turns.median('memory'):.0f} MB", "500 MB", turns.median("memory") < 500)
+    rival_row("Its memory", turns, "memory", "MB", rival)
+    small, long = (
+        min(command(path=ring(1000, steps))["stepping"] for _ in range(2))
+        for steps in (1000, 10_000)
+    )
+    for name, ratio in (("agents", turns.median("stepping") / small), ("steps", long / small)):
         row(f"`simulate`, 10 times the {name}", f"{ratio:.1f} times", "12", ratio <= 12)

@@ -14,11 +14,11 @@ def launched(file, *arguments):
     return Command("launch", file, *arguments, program=shutil.which("ros2"))
 
 
-def group(name, namespace, action="", **arguments):
+def group(name, pushed, action="", **arguments):
     """One of gcsync's launch files, as a user's own includes it."""
     given = "".join(f'<arg name="{key}" value="{value}"/>' for key, value in arguments.items())
     include = f'<include file="{ROOT}/launch/{name}.launch.py">{given}</include>'
-    return f'<group><push_ros_namespace namespace="{namespace}"/>{action}{include}</group>'
+    return f'<group><push_ros_namespace namespace="{pushed}"/>{action}{include}</group>'
 
 
 def launch_file(folder, *groups):

@@ -16,6 +16,7 @@ from gcsync_bringup.processes import plan
 from gcsync_bringup.processes.isolation import Isolation
 from gcsync_core import options
 from gcsync_core.errors import InputError
+from gcsync_core.results.output_folder import SUMMARY
 from gcsync_core.runtime.settings import OPTIONS, Program, Settings, options_of
 from launch import LaunchDescription
 
@@ -115,7 +116,8 @@ def _until_verdict(
     def handler(process: plan.Process) -> Callable[[Any, Any], Any]:
         def on_exit(event: Any, context: Any) -> Any:
             if process.name == "monitor":
-                if out and event.returncode in (0, 1, 3) and not context.is_shutdown:
+                concluded = event.returncode in (0, 1, 3) and out and (out / SUMMARY).exists()
+                if out and concluded and not context.is_shutdown:
                     from gcsync_bringup.report.sources import rebuild_report
 
                     rebuild_report(out)

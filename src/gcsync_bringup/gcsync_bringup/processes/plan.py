@@ -101,6 +101,8 @@ def network(scenario: "Scenario", settings: Settings) -> list[Process]:
     settings = replace(
         settings,
         clock=settings.clock or options.CLOCKS[0],
+        # The wait for gains includes their design. A pause of /clock gets no such allowance.
+        longest_pause=settings.timeout,
         timeout=settings.timeout + settings.time_limit * (scenario.gains is None),
         wait_for_station=True,
         fail_fast=True,

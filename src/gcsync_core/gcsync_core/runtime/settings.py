@@ -139,6 +139,12 @@ class Settings:
         default=options.WAIT_SECONDS,
         metavar="SECONDS",
     )
+    longest_pause: float | None = _option(
+        Program.AGENT_NODE,
+        float,
+        "How long /clock may stand still, if not --timeout.",
+        metavar="SECONDS",
+    )
     force: bool = _flag(_TEAM | Program.SIMULATE, "Accept gains that are not certified.")
     record: bool = _flag(_WATCHING, "Save the run's topics as an MCAP bag under --out.")
     wait_for_station: bool = _flag(_AGENTS, "Start only once a station listens.")
@@ -151,7 +157,8 @@ class Settings:
     def __post_init__(self) -> None:
         object.__setattr__(self, "namespace", _checked_namespace(self.namespace))
         for name, option in OPTIONS.items():
-            if option.kind is float and not getattr(self, name) > 0:
+            value = getattr(self, name)
+            if option.kind is float and value is not None and not value > 0:
                 raise InputError(f"{flag(name)}: give a positive number of seconds.")
         if self.record and not self.out:
             raise InputError("--record needs --out, the folder that will hold the bag.")
