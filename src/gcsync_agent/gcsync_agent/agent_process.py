@@ -9,7 +9,8 @@ from gcsync_core.runtime.arguments import node_settings, parse_ids
 from gcsync_core.runtime.settings import Program
 
 if TYPE_CHECKING:
-    from gcsync_agent.agent.node import Agent, AgentOptions
+    from gcsync_agent.agent.node import AgentNode
+    from gcsync_agent.agent.options import AgentOptions
     from gcsync_core.model.scenario import Scenario
 
 
@@ -19,13 +20,13 @@ def run_agents(
     options: "AgentOptions",
     namespace: str,
     ros: list[str],
-) -> tuple[Exit, list["Agent"]]:
+) -> tuple[Exit, list["AgentNode"]]:
     """Run until every agent has ended. An interruption is an ordinary exit."""
-    from gcsync_agent.agent.node import Agent
+    from gcsync_agent.agent.node import AgentNode
     from gcsync_agent.ros.host import Host
 
     with Host(namespace, ros) as host:
-        agents = [Agent(host, scenario, i, options) for i in indices if not host.interrupted]
+        agents = [AgentNode(host, scenario, i, options) for i in indices if not host.interrupted]
         host.run()
     return Exit.SUCCESS if host.interrupted else max(a.exit_status for a in agents), agents
 
@@ -33,7 +34,7 @@ def run_agents(
 def _run() -> int:
     given = node_settings(Program.AGENT_NODE, "Run agent nodes.")
 
-    from gcsync_agent.agent.node import AgentOptions
+    from gcsync_agent.agent.options import AgentOptions
     from gcsync_core.model.common_motion import refuse_overflow
     from gcsync_core.reading.scenario import load_scenario
 

@@ -3,10 +3,12 @@
 from collections.abc import Sequence
 
 Values = Sequence[float]
+OWN = 0
+"""The slot of the agent's own samples."""
 
 
 class Inbox:
-    """Slot 0 holds the agent's own samples, and each further slot those of one it hears."""
+    """After the agent's own slot comes one for each agent that it hears."""
 
     def __init__(self, speakers: int, window: int) -> None:
         self._slots, self._window = speakers + 1, window
@@ -53,7 +55,7 @@ class Inbox:
         if None in samples:
             for slot, values in enumerate(samples):
                 if values is None:
-                    samples[slot] = samples[0]
+                    samples[slot] = samples[OWN]
                     self.missed[slot] += 1
                     missing = self._missing[slot]
                     missing[self.next_step] = None

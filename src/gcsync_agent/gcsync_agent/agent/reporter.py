@@ -1,17 +1,15 @@
-"""An agent's heartbeats, telemetry and diagnostics. All of it is off the control path."""
+"""An agent's heartbeats and telemetry. Both are off the control path, and on the steady clock."""
 
-import time
+import math
 from array import array
 from typing import Any
 
-from gcsync_msgs.msg import AgentStatus, Telemetry
+from gcsync_msgs.msg import Telemetry
 
-from gcsync_agent.agent.control_loop import ControlLoop
-from gcsync_agent.agent.team import Team
-from gcsync_agent.robots.plant import Plant
-from gcsync_agent.ros.diagnostics import Diagnostics, agent_entries
-from gcsync_agent.ros.host import Member
-from gcsync_core.runtime import topics
+from gcsync_agent.agent.inbox import OWN
+from gcsync_agent.agent.life_cycle import Phase
+from gcsync_agent.agent.scheduler import Parts, Scheduler
+from gcsync_agent.agent.stepper import Stepper
 
 # Seconds between heartbeats, and in a run between batches. Whatever matters is also sent at once.
 WAITING_INTERVAL = 0.3
@@ -20,75 +18,58 @@ LOCKSTEP_INTERVAL = 2.0
 
 
 class Reporter:
-    def __init__(
-        self,
-        node: Member,
-        status: Any,
-        team: Team,
-        loop: ControlLoop,
-        plant: Plant,
-        period: float,
-        attended: bool,
-    ) -> None:
-        self._status, self._team, self._loop, self._plant = status, team, loop, plant
-        self._period = period
-        index = status.agent - 1
-        history = topics.TELEMETRY_ATTENDED if attended else topics.TELEMETRY
-        self._heartbeats = node.publisher(AgentStatus, topics.status(index), topics.HEARTBEAT)
-        self._telemetry = node.publisher(Telemetry, topics.telemetry(index), history)
-        self._diagnostics = Diagnostics(node)
+    def __init__(self, parts: Parts, status: Any, scheduler: Scheduler) -> None:
+        team = self._team = parts.team
+        self._plant, self._clock, self._outlet = parts.plant, parts.clock, parts.outlet
+        self._status, self._scheduler = status, scheduler
         self._batch = Telemetry(status=status)
-        self._slots = {speaker: slot for slot, speaker in enumerate(team.speakers, 1)}
-        self._paces_others = not status.realtime and not set(team.speakers) <= set(team.listeners)
-        self._last_heartbeat = self._last_batch = 0.0
-        self.hurry_until = 0.0
+        self._paces_others = not status.realtime and not set(team.slots) <= set(team.listeners)
+        self._last_heartbeat = self._last_batch = -math.inf
+        self.stepper: Stepper | None = None
+        """Set once the run has started."""
+        self.hurry_until = -math.inf
         """Until then, each tick sends a heartbeat."""
         status.peers = [peer + 1 for peer in team.peers]
 
-    def monitor_matched(self) -> bool:
-        return bool(self._telemetry.get_subscription_count())
-
     def _refresh(self) -> None:
-        status, inbox, peers = self._status, self._loop.inbox, self._team.peers
-        slots = [self._slots.get(peer, 0) for peer in peers]  # Slot 0 never misses.
-        status.step = self._loop.stepper.step if self._loop.stepper else 0
-        status.overruns, status.saturated = self._loop.overruns, self._plant.saturated
+        status, inbox, peers = self._status, self._scheduler.inbox, self._team.peers
+        slots = [self._team.slots.get(peer, OWN) for peer in peers]  # The own slot never misses.
+        status.step = self.stepper.step if self.stepper else 0
+        status.overruns, status.saturated = self._scheduler.overruns, self._plant.saturated
         status.peer_instances = array("I", [peer.instance for peer in peers.values()])
         status.peer_transit = array("d", [peer.transit for peer in peers.values()])
         status.peer_skew = array("d", [peer.skew for peer in peers.values()])
         status.late = array("Q", [inbox.late[slot] for slot in slots])
         status.lost = array("Q", [inbox.missed[slot] - inbox.late[slot] for slot in slots])
         status.rejected = array("Q", [inbox.rejected[slot] for slot in slots])
-        status.stamp = time.time()
+        status.stamp = self._clock.wall()
 
     def heartbeat(self) -> None:
         self._refresh()
-        self._heartbeats.publish(self._status)
-        self._last_heartbeat = time.monotonic()
+        self._outlet.send_status(self._status)
+        self._last_heartbeat = self._clock.steady()
 
     def send_batch(self) -> None:
-        stepper, batch = self._loop.stepper, self._batch
-        if stepper is None:
+        if self.stepper is None:
             return
-        self._last_batch = time.monotonic()
-        count, values = stepper.take_log()
-        if count or not self._loop.running:
+        self._last_batch = self._clock.steady()
+        count, values = self.stepper.take_log()
+        if count or not self._scheduler.running:
             if self._paces_others:
                 self.heartbeat()
             else:
                 self._refresh()
+            batch = self._batch
             batch.rows = values
-            batch.elapsed = max(self._last_batch - self._loop.started_at, 0.0)
-            self._telemetry.publish(batch)
+            batch.elapsed = max(self._last_batch - self._scheduler.began_at, 0.0)
+            self._outlet.send_telemetry(batch)
             batch.first_step += count
 
     def tick(self, now: float) -> None:
         interval = REALTIME_INTERVAL if self._status.realtime else LOCKSTEP_INTERVAL
-        if self._status.phase == AgentStatus.WAITING:
+        if self._status.phase == Phase.WAITING:
             interval = WAITING_INTERVAL
         if now < self.hurry_until or now - self._last_heartbeat >= interval:
             self.heartbeat()
-        if self._loop.running and now - self._last_batch >= interval:
+        if self._scheduler.running and now - self._last_batch >= interval:
             self.send_batch()
-        if self._diagnostics.due(now):
-            self._diagnostics.publish(agent_entries(self._status, self._period))

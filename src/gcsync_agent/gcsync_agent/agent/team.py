@@ -5,35 +5,28 @@ root then names a start time, and each agent passes it on to its peers.
 """
 
 import math
-import time
 from collections import deque
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from gcsync_msgs.msg import AgentStatus
 
+from gcsync_agent.agent.agreement import Terms, is_younger
+from gcsync_agent.agent.life_cycle import PASSED_ON, Ending, Event, Phase, has_ended
+from gcsync_agent.clock import Clock
 from gcsync_core.arrays import Array
 from gcsync_core.model.scenario import Scenario
+from gcsync_core.results.failure import Cause, Failure
 from gcsync_core.wording import name_agents
 
 STALE = 3.0
 """Seconds without a heartbeat, after which a peer that has not started counts as gone."""
-
-
-def disagreement(status: Any, own: Any) -> str | None:
-    """How the sender of `status` differs from `own` in what a team must share."""
-    if (status.scenario, status.steps) != (own.scenario, own.steps):
-        return "another scenario"
-    if status.realtime != own.realtime:
-        return "another --clock"
-    if status.gains and own.gains and status.gains != own.gains:
-        return "other gains"
-    return None
-
-
-def is_younger(own: Any, other: Any) -> bool:
-    return bool((own.created, own.instance) > (other.created, other.instance))
+SILENCE = 10.0
+"""The same in a run, where a busy lock-step agent beats only every few seconds."""
+LEAD, LEAD_PER_HOP = 0.5, 0.05
+"""Steady seconds from the root's decision to a real-time start, for all to hear of it."""
+ROUNDING = 1e-12
+"""The share of Σ zᵀz that cancellation may add to the spread, and that is taken off again."""
 
 
 @dataclass
@@ -62,69 +55,76 @@ class Peer:
 
     @property
     def ended(self) -> bool:
-        return self.status is not None and self.status.phase > AgentStatus.RUNNING
+        return self.status is not None and has_ended(self.status.phase)
 
-
-@dataclass(frozen=True)
-class Ending:
-    phase: int
-    detail: str
+    def is_gone(self, now: float) -> bool:
+        return self.ended or now - self.heard_at > SILENCE
 
 
 @dataclass(frozen=True)
 class Start:
     time: float
-    """On this host's wall clock."""
+    """In this agent's `Clock.shared` time."""
     spread: float
 
 
 class Team:
-    def __init__(self, scenario: Scenario, index: int, own: Any) -> None:
+    def __init__(self, scenario: Scenario, index: int, own: Any, clock: Clock) -> None:
         """`own` is the agent's own status message, which the agent keeps up to date."""
         graph = scenario.graph
-        self._scenario, self._index, self._own = scenario, index, own
-        self.speakers = list(graph.heard_by(index))
+        self._scenario, self._index, self._own, self._clock = scenario, index, own, clock
+        self.slots = {speaker: slot for slot, speaker in enumerate(graph.heard_by(index), 1)}
+        """The place in the inbox of each agent that this one hears."""
         self.listeners = graph.listeners_of(index)
-        self.peers = {peer: Peer() for peer in sorted({*self.speakers, *self.listeners})}
-        parents, self._depth = graph.start_tree
+        self.peers = {peer: Peer() for peer in sorted({*self.slots, *self.listeners})}
+        parents, depth = graph.start_tree
         self._children = [peer for peer in self.peers if parents[peer] == index]
         self.is_root = bool(parents[index] < 0)
+        self.lead = LEAD + LEAD_PER_HOP * depth if own.realtime else 0.0
         self._to_state = np.linalg.pinv(scenario.C)
         self.start: Start | None = None
         """The start that a peer has passed on."""
 
     def hear(self, index: int, status: Any, now: float) -> Ending | None:
         """Take in a peer's heartbeat. Return how the agent must end, if it must."""
-        own, peer = self._own, self.peers[index]
-        waiting = own.phase == AgentStatus.WAITING
+        peer = self.peers[index]
         known_as, return_transit = self._entry_for_me(status)
+        knows_me = known_as == self._own.instance
         if status.instance != peer.instance:
-            if not waiting or status.phase == AgentStatus.FAILED:
+            if not self._takes_the_place(status, peer, knows_me, now):
                 return None
-            if status.phase > AgentStatus.RUNNING and known_as != own.instance:
-                return None  # The last of an earlier run.
-            if now - peer.heard_at < STALE and not peer.ended and is_younger(status, peer.status):
-                return None  # A duplicate, which is about to leave.
             peer.instance = status.instance
             peer.transits.clear()
-        peer.status, peer.heard_at, peer.knows_me = status, now, known_as == own.instance
-        peer.transits.append(time.time() - status.stamp)
-        peer.return_transit = return_transit if peer.knows_me else math.nan
+        peer.status, peer.heard_at, peer.knows_me = status, now, knows_me
+        if not self._clock.simulated:  # All follow one /clock, so the hosts' skew is no matter.
+            peer.transits.append(self._clock.wall() - status.stamp)
+            peer.return_transit = return_transit if knows_me else math.nan
 
-        if status.phase in (AgentStatus.STOPPED, AgentStatus.REFUSED):
-            return Ending(status.phase, status.detail)
-        if not waiting or status.phase == AgentStatus.FAILED:
-            return None
-        me, other = f"agent {self._index + 1}", f"agent {index + 1}"
-        if status.phase == AgentStatus.RUNNING and not peer.knows_me:
+        if event := PASSED_ON.get(status.phase):
+            return Ending(event, Failure.from_wire(status.detail))
+        if self._own.phase == Phase.WAITING and status.phase != Phase.FAILED:
+            return self._join(index, peer)
+        return None
+
+    def _takes_the_place(self, status: Any, peer: Peer, knows_me: bool, now: float) -> bool:
+        """Whether a process that was not heard before becomes the peer."""
+        if self._own.phase != Phase.WAITING or status.phase == Phase.FAILED:
+            return False
+        if has_ended(status.phase) and not knows_me:
+            return False  # The last of an earlier run.
+        taken = now - peer.heard_at < STALE and not peer.ended
+        return not (taken and is_younger(status, peer.status))  # A duplicate is about to leave.
+
+    def _join(self, index: int, peer: Peer) -> Ending | None:
+        """Take the peer's start if it has one, unless this agent does not belong with it."""
+        status, me, other = peer.status, name_agents([self._index + 1]), name_agents([index + 1])
+        if status.phase == Phase.RUNNING and not peer.knows_me:
+            return Ending(Event.FAIL, Failure(Cause.CANNOT_REJOIN, me, other=other))
+        if difference := Terms.of(status).difference(Terms.of(self._own)):
             return Ending(
-                AgentStatus.FAILED,
-                f"{me} is refused: {other} is already in a run that began without this process, "
-                "and an agent cannot rejoin. Restart the whole team, or use another --namespace",
+                Event.STOP, Failure(Cause.DISAGREEMENT, other, difference.value, other=me)
             )
-        if difference := disagreement(status, own):
-            return Ending(AgentStatus.STOPPED, f"{other} has {difference} than {me}")
-        if status.phase != AgentStatus.WAITING and peer.knows_me:
+        if status.phase != Phase.WAITING and peer.knows_me:
             self.start = Start(status.start_time - peer.proven_skew, status.start_spread)
         return None
 
@@ -164,5 +164,5 @@ class Team:
         (z, total, squares), agents = self.revealed(y), self._scenario.agents
         centre = total / agents if self._scenario.graph.leader is None else z
         spread = squares - 2 * centre @ total + agents * centre @ centre
-        time_to_spread = (0.5 + 0.05 * self._depth) * self._own.realtime
-        return Start(time.time() + time_to_spread, max(float(spread - 1e-12 * squares), 0.0))
+        time = self._clock.shared() + self.lead * max(self._clock.speed, 1.0)
+        return Start(time, max(float(spread - ROUNDING * squares), 0.0))

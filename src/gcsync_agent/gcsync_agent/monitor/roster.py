@@ -3,14 +3,23 @@
 import math
 from typing import Any
 
-from gcsync_msgs.msg import AgentStatus
-
+from gcsync_agent.agent.agreement import Difference, Terms
+from gcsync_agent.agent.life_cycle import ENDED_EARLY, Phase, can_reach, has_ended
+from gcsync_agent.agent.team import SILENCE, STALE
 from gcsync_core.model.scenario import Scenario
+from gcsync_core.results.failure import Cause, Failure
 from gcsync_core.results.summary import LinkHealth
 from gcsync_core.wording import name_agents
 
-SILENCE = 10.0
-"""Seconds without a word, after which an agent counts as lost."""
+MOST_NAMED = 10
+"""How many failures of one sort a summary lists."""
+
+
+def _is_news(status: Any, known: Any) -> bool:
+    """Heartbeats and telemetry both carry a status, and can overtake each other."""
+    if status.phase == known.phase:
+        return bool(status.stamp >= known.stamp)
+    return can_reach(known.phase, status.phase)
 
 
 class Roster:
@@ -27,15 +36,15 @@ class Roster:
         """Keep the newest status. Return False if it is not from the process that counts."""
         known = self.statuses.get(index)
         same = known is not None and known.instance == status.instance
-        late = self.started_at < math.inf and status.phase == AgentStatus.FAILED
+        late = self.started_at < math.inf and status.phase == Phase.FAILED
         if known is not None and not same and (known.start_time or late):
-            if status.phase <= AgentStatus.RUNNING or not status.start_time:
+            if not has_ended(status.phase) or not status.start_time:
                 self.strangers[index] = (
                     f"A second process for agent {index + 1} appeared, as a duplicate, a restart "
                     "or part of another network in this namespace. It took no part in the run."
                 )
             return False
-        if known is None or not same or (status.phase, status.stamp) >= (known.phase, known.stamp):
+        if known is None or not same or _is_news(status, known):
             self.statuses[index] = status
         self._heard_at[index] = now
         if status.start_time:
@@ -49,14 +58,40 @@ class Roster:
             if now - max(heard_at, self.started_at) > SILENCE
         }
 
-    def in_phase(self, *phases: int) -> dict[int, Any]:
+    def in_phase(self, *phases: Phase) -> dict[int, Any]:
         return {index: s for index, s in sorted(self.statuses.items()) if s.phase in phases}
 
+    def left(self) -> dict[int, Any]:
+        return self.in_phase(*ENDED_EARLY)
+
+    def failures(self) -> list[Failure]:
+        """Why agents ended early. What the whole team says is listed once."""
+        ended = self.in_phase(Phase.FAILED, Phase.STOPPED).values()
+        details = list(dict.fromkeys(status.detail for status in ended))
+        return [Failure.from_wire(detail) for detail in details[:MOST_NAMED]]
+
+    def mismatch(self, gains: str) -> Failure | None:
+        """How the station differs from agents. `gains` is its fingerprint of them, if it has one.
+
+        The station follows whichever clock the agents have. They compare that among themselves.
+        """
+        own = Terms(self._scenario.fingerprint, self._scenario.steps, gains or None)
+        odd: dict[Difference, list[int]] = {}
+        for index, status in self.statuses.items():
+            if difference := own.difference(Terms.of(status)):
+                odd.setdefault(difference, []).append(index + 1)
+        if agents := odd.get(Difference.SCENARIO):
+            what = Difference.SCENARIO.value
+            return Failure(Cause.DISAGREEMENT, "the station", what, other=name_agents(agents))
+        if agents := odd.get(Difference.GAINS):
+            return Failure(Cause.STATION_GAINS, other=name_agents(agents))
+        return None
+
     def waiting_for(self, now: float) -> str:
-        absent = [i + 1 for i, heard_at in enumerate(self._heard_at) if now - heard_at > 3.0]
+        absent = [i + 1 for i, heard_at in enumerate(self._heard_at) if now - heard_at > STALE]
         if absent:
             return name_agents(absent)
-        details = (status.detail for status in self.in_phase(AgentStatus.WAITING).values())
+        details = (status.detail for status in self.in_phase(Phase.WAITING).values())
         return next(filter(None, details), "the agents to start")
 
     def links(self) -> list[LinkHealth]:

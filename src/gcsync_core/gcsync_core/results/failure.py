@@ -14,13 +14,14 @@ class Cause(Enum):
     CRASHED = "{who} failed with {what}"
     GAVE_UP = "{who} gave up after waiting {number:g} s for {what}"
     BAD_GAINS = "{who} cannot start: {what}"
+    STATION_GAINS = "the station has other gains than {other}. Pass all the same --gains"
     DISAGREEMENT = "{who} has {what} than {other}"
     # Simulated time
     CLOCK_JUMPED_BACK = (
-        "{who} stopped: /clock jumped backwards by {number:.3g} s, as when a simulator is reset"
+        "the team stopped: /clock jumped backwards by {number:.3g} s, as when a simulator is reset"
     )
     CLOCK_PAUSED = (
-        "{who} stopped: /clock has been paused for over {number:g} s, so the simulator may be "
+        "the team stopped: /clock has been paused for over {number:g} s, so the simulator may be "
         "dead. A longer --timeout allows a longer pause"
     )
     # An agent

@@ -1,0 +1,236 @@
+"""One agent's life: it waits for gains and for its team, runs, and ends with a stop command.
+
+There is no node here. Calls come in, results leave by the outlet, and the time is the clock's.
+"""
+
+import math
+import random
+from typing import Any
+
+from gcsync_msgs.msg import AgentStatus, MonitorStatus
+
+from gcsync_agent.agent.agreement import Terms, is_younger
+from gcsync_agent.agent.life_cycle import TRANSITIONS, Ending, Event, Phase
+from gcsync_agent.agent.lockstep import LockStep
+from gcsync_agent.agent.options import AgentOptions
+from gcsync_agent.agent.outlet import Outlet
+from gcsync_agent.agent.realtime import RealTime
+from gcsync_agent.agent.reporter import Reporter
+from gcsync_agent.agent.scheduler import Parts, Scheduler
+from gcsync_agent.agent.stepper import Stepper
+from gcsync_agent.agent.team import Start, Team
+from gcsync_agent.clock import Clock
+from gcsync_agent.robots.plant import Plant, PlantError
+from gcsync_core.model.scenario import Scenario
+from gcsync_core.results.certificate import Certificate
+from gcsync_core.results.failure import Cause, Failure
+from gcsync_core.results.summary import not_certified
+
+GREETING = 0.1
+"""Seconds of quick heartbeats for a new peer, which waits to hear that it is known."""
+STATION_PATIENCE = 5.0
+"""Seconds that a finished agent keeps its telemetry for a station that has not confirmed it."""
+FAREWELL = 0.5
+"""Seconds for which an agent that ends early repeats its stop command and its last heartbeat."""
+DISCOVERY = 3.0
+"""The same for an agent that never started, whom the others may not have discovered yet."""
+
+
+class Agent:
+    def __init__(
+        self,
+        scenario: Scenario,
+        index: int,
+        options: AgentOptions,
+        plant: Plant,
+        clock: Clock,
+        outlet: Outlet,
+    ) -> None:
+        self._scenario, self._index, self._options = scenario, index, options
+        self._plant, self._clock, self._outlet = plant, clock, outlet
+        self._name = f"agent {index + 1}"
+        instance = random.SystemRandom().randrange(1, 2**32)
+        self.status = AgentStatus(agent=index + 1, instance=instance, created=clock.wall())
+        terms = Terms(scenario.fingerprint, scenario.steps, None, options.realtime, clock.simulated)
+        terms.write_to(self.status)
+        self.phase = Phase.WAITING
+        self._entered_at = clock.steady()
+        self.failure: Failure | None = None
+        self.certificate: Certificate | None = None
+        self.done = False
+        """Whether the process may leave."""
+        self._interrupted = False
+        self._monitor: Any = MonitorStatus()
+
+        self.team = Team(scenario, index, self.status, clock)
+        parts = Parts(scenario, self.team, plant, clock, outlet)
+        kind = RealTime if options.realtime else LockStep
+        self.scheduler: Scheduler = kind(parts, self._check, self._send_batch, self.end)
+        self._reporter = Reporter(parts, self.status, self.scheduler)
+
+    def adopt(self, certificate: Certificate) -> None:
+        self.certificate, gains = certificate, certificate.gains
+        if gains is None or not (certificate.certified or self._options.force):
+            self.end(Ending(Event.REFUSE, not_certified(certificate)))
+        else:
+            self._outlet.show_gains(gains)
+            self.status.gains = gains.fingerprint
+
+    def on_peer(self, peer: int, status: Any) -> None:
+        now = self._clock.steady()
+        if self.phase is Phase.WAITING and not self.team.peers[peer].instance:
+            self._reporter.hurry_until = now + GREETING
+        if ending := self.team.hear(peer, status, now):
+            self.end(ending)
+        elif self.phase is Phase.WAITING:
+            self._try_to_start(now)
+        elif self.phase is Phase.RUNNING:
+            self.scheduler.on_heartbeat()
+
+    def on_namesake(self, other: Any, node_name: str) -> None:
+        """`other` is a heartbeat under this agent's name."""
+        if self.phase is not Phase.WAITING or other.instance == self.status.instance:
+            return
+        waits = other.phase == Phase.WAITING
+        if other.phase == Phase.RUNNING or (waits and is_younger(self.status, other)):
+            self.end(Ending(Event.FAIL, Failure(Cause.DUPLICATE, what=node_name)))
+
+    def on_monitor(self, status: Any) -> None:
+        self._monitor = status
+        if self.phase is Phase.WAITING:
+            self._try_to_start(self._clock.steady())
+
+    def on_reading(self) -> None:
+        if self.phase is Phase.RUNNING:
+            self._check()
+            self.scheduler.on_reading()
+
+    def interrupt(self, failure: Failure) -> None:
+        self._interrupted = failure.cause is Cause.INTERRUPTED
+        self.end(Ending(Event.FAIL, failure))
+        self.done = self.phase is Phase.FINISHED
+
+    def tick(self, now: float) -> None:
+        """Housekeeping. `now` is the steady time."""
+        if self.phase is Phase.WAITING:
+            self._wait(now)
+        elif self.phase is Phase.RUNNING:
+            self._check()
+            self.scheduler.tick(now)
+        elif not self.done:
+            if now - self._entered_at < FAREWELL:
+                self._stop_plant()
+            self.done = self._may_leave(now)
+        self._reporter.tick(now)
+
+    def end(self, ending: Ending) -> None:
+        if not self._enter(ending.event):
+            return
+        failure = ending.failure
+        self.failure = failure.of(self._name) if failure and not failure.who else failure
+        self.scheduler.halt()
+        self._stop_plant()
+        self.status.detail = str(self.failure or "")
+        # A supervised team's refusal is reported once, by its monitor.
+        if failure and not (self.phase is Phase.REFUSED and self._options.wait_for_station):
+            self._outlet.tell(self.status.detail)
+        self._reporter.hurry_until = self._entered_at + FAREWELL if failure else -math.inf
+        self._reporter.send_batch()
+        self._reporter.heartbeat()
+
+    def _enter(self, event: Event) -> bool:
+        """The only way to another phase. Return whether the table has one."""
+        phase = TRANSITIONS.get((self.phase, event))
+        if phase is not None:
+            self.phase, self.status.phase = phase, phase.value
+            self._entered_at = self._clock.steady()
+        return phase is not None
+
+    def _wait(self, now: float) -> None:
+        self._try_to_start(now)
+        if self.phase is Phase.WAITING:
+            awaited, timeout = self.status.detail or "the rest of the team", self._options.timeout
+            self._outlet.mention_waiting(now, awaited)
+            if now - self._entered_at > timeout:
+                self.end(Ending(Event.FAIL, Failure(Cause.GAVE_UP, what=awaited, number=timeout)))
+
+    def _waiting_for(self, now: float) -> str | None:
+        if self.certificate is None:
+            return "gains from the design node"
+        if awaited := self._clock.waiting_for() or self._plant.waiting_for(self._clock.now()):
+            return awaited
+        if self.team.start:
+            return None
+        if awaited := self.team.waiting_for(now):
+            return awaited
+        attended = self._monitor.ready and self._outlet.monitor_matched()
+        if self._options.wait_for_station and not attended:
+            return "the monitor"
+        if not self._outlet.samples_matched():
+            return f"the sample topics of {self._name} to match"
+        return None
+
+    def _try_to_start(self, now: float) -> None:
+        status, team = self.status, self.team
+        awaited, was_ready = self._waiting_for(now), status.ready
+        status.ready, status.detail = awaited is None, awaited or ""
+        if awaited is None and (team.start or team.is_root):
+            self._start(team.start or team.decide_start(self._plant.output()))
+        elif awaited is None:
+            _, total, status.revealed_squares = team.revealed(self._plant.output())
+            status.revealed_sum = total.tolist()
+            if not was_ready:
+                self._reporter.heartbeat()
+
+    def _start(self, start: Start) -> None:
+        assert self.certificate is not None
+        gains, covered = self.certificate.gains, self.certificate.largest_spread
+        assert gains is not None
+        if covered is not None and start.spread > covered:
+            excess = (
+                f"The measured starting states have a spread of at least {start.spread:.4g}, "
+                f"but the certificate covers only {covered:.4g}."
+            )
+            if not self._options.force:
+                self.end(Ending(Event.REFUSE, Failure(Cause.SPREAD_NOT_COVERED, what=excess)))
+                return
+            self._outlet.warn(excess)
+        self._enter(Event.START)
+        clock, reporter = self._clock, self._reporter
+        self.status.start_time = start.time if self._options.realtime else clock.wall()
+        self.status.start_spread = start.spread
+        at = clock.from_shared(start.time)
+        reporter.hurry_until = clock.steady() + min(clock.until(at), self.team.lead)
+        reporter.heartbeat()
+        stepper = Stepper(self._scenario, self._index, gains, self._plant, self.scheduler.inbox)
+        reporter.stepper = stepper
+        self.scheduler.start(stepper, at)
+
+    def _check(self) -> None:
+        """End a run whose clock or plant has failed. The clock is the whole team's."""
+        if failure := self._clock.fault(self._entered_at, self._options.timeout):
+            self.end(Ending(Event.STOP, failure))
+            return
+        try:
+            self._plant.check(self._clock.now())
+        except PlantError as error:
+            self.end(Ending(Event.FAIL, error.failure))
+
+    def _send_batch(self) -> None:
+        self._reporter.send_batch()
+
+    def _stop_plant(self) -> None:
+        """A duplicate must leave the robot to the agent that is driving it."""
+        if not (self.failure and self.failure.cause is Cause.DUPLICATE):
+            self._plant.stop()
+
+    def _may_leave(self, now: float) -> bool:
+        """Leaving discards what has not been delivered, so first let the others take it."""
+        waited = now - self._entered_at
+        if self.phase is not Phase.FINISHED:
+            unheard = self._reporter.stepper is None and not self._interrupted
+            return waited > (DISCOVERY if unheard else FAREWELL)
+        if self._monitor.done or waited > self._options.timeout:
+            return waited > FAREWELL or not self._scenario.robot
+        listeners = (self.team.peers[j] for j in self.team.listeners)
+        return waited >= STATION_PATIENCE and all(peer.is_gone(now) for peer in listeners)

@@ -1,0 +1,32 @@
+"""All that an agent's logic can do to the world, apart from commanding its plant."""
+
+from typing import Any, Protocol
+
+from gcsync_core.model.scenario import Gains
+
+
+class Outlet(Protocol):
+    """The agent node turns these calls into messages."""
+
+    deadline: float
+    """The time of the run's clock at which the agent wants `on_deadline`."""
+
+    def send_sample(self, step: int, y: list[float], phi: list[float]) -> None: ...
+
+    def send_status(self, status: Any) -> None: ...
+
+    def send_telemetry(self, batch: Any) -> None: ...
+
+    def samples_matched(self) -> bool:
+        """Whether every speaker and every listener is connected."""
+
+    def monitor_matched(self) -> bool: ...
+
+    def show_gains(self, gains: Gains) -> None: ...
+
+    def warn(self, text: str) -> None: ...
+
+    def tell(self, text: str) -> None:
+        """Tell the user why the agent ended."""
+
+    def mention_waiting(self, now: float, awaited: str) -> None: ...
