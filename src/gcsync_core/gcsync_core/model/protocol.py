@@ -1,4 +1,4 @@
-"""The sampled protocol. The nodes, the robots and the simulation all step through this class.
+"""The sampled protocol. The agents and the simulation step this law, and the proof reads it.
 
 With period h, delay d, A_d = exp(Ah) and Γ = ∫₀ʰ exp(As) ds:
 
@@ -9,11 +9,16 @@ With period h, delay d, A_d = exp(Ah) and Γ = ∫₀ʰ exp(As) ds:
     φ[k+1] = A_d φ[k] + Γ (B u[k] + K_phi v[k − d])      φ[0] = 0
 """
 
+from typing import Any, Generic, TypeVar
+
 import numpy as np
 from scipy.linalg import expm
 
 from gcsync_core.arrays import Array
 from gcsync_core.model.scenario import Gains, Scenario
+
+Matrix = TypeVar("Matrix", bound=Any)
+"""An array, or a type with its `dot`, `@`, `+`, `-` and `T`, such as one that tracks rounding."""
 
 
 def held_input_matrix(A: Array) -> Array:
@@ -29,40 +34,62 @@ def discretise(A: Array, period: float) -> tuple[Array, Array]:
     return transition[:n, :n], transition[:n, n:]
 
 
-class Protocol:
-    """The law above. Each method takes one agent's vectors, or one row per agent."""
+class SampledPlant(Generic[Matrix]):
+    """A plant's step. Each method takes one agent's vectors, or one row per agent."""
 
-    def __init__(self, scenario: Scenario, gains: Gains) -> None:
-        A_d, Gamma = discretise(scenario.A, scenario.sample_period)
+    def __init__(self, A_d: Matrix, Gamma: Matrix, B: Array, C: Array) -> None:
+        self.outputs, self.states = C.shape
         # Stored transposed, so that the same product serves a vector and a stack of rows.
         self._A_d = A_d.T.copy()
-        self._B_d = (Gamma @ scenario.B).T.copy()
-        self._K_d = (Gamma @ gains.K_phi).T.copy()
-        self._C = scenario.C.T.copy()
-        self._K_u = gains.K_u.T.copy()
+        self._B_d = (Gamma @ B).T.copy()
+        self._C = C.T.copy()
 
-    def output(self, x: Array) -> Array:
+    def output(self, x: Matrix) -> Matrix:
         return x.dot(self._C)
 
-    def control(self, phi: Array) -> Array:
+    def advance_plant(self, x: Matrix, u: Matrix) -> Matrix:
+        return x.dot(self._A_d) + u.dot(self._B_d)
+
+
+class Law(SampledPlant[Matrix]):
+    """The protocol's step, around its own model of the plant.
+
+    Given A_d − I for A_d, each `advance` returns the increment, and so loses no digits.
+    """
+
+    def __init__(self, scenario: Scenario, gains: Gains, A_d: Matrix, Gamma: Matrix) -> None:
+        super().__init__(A_d, Gamma, scenario.B, scenario.C)
+        self._K_d = (Gamma @ gains.K_phi).T.copy()
+        self._K_phi = gains.K_phi.T.copy()
+        self._K_u = gains.K_u.T.copy()
+
+    def control(self, phi: Matrix) -> Matrix:
         return phi.dot(self._K_u)
 
-    def signal(self, y: Array, phi: Array) -> Array:
+    def signal(self, y: Matrix, phi: Matrix) -> Matrix:
         """s = y − C φ, which equals C e for the error e = x − φ."""
         return y - phi.dot(self._C)
 
     @staticmethod
-    def mismatch(laplacian: Array, signals: Array) -> Array:
+    def mismatch(laplacian: Matrix, signals: Matrix) -> Matrix:
         """v = −L s, from the Laplacian or from one agent's row of it."""
         return -laplacian.dot(signals)
 
-    def advance_plant(self, x: Array, u: Array) -> Array:
-        return x.dot(self._A_d) + u.dot(self._B_d)
+    def correction(self, v: Matrix) -> Matrix:
+        """K_phi v, which is added to φ' and taken from e' throughout the period."""
+        return v.dot(self._K_phi)
 
-    def advance_protocol(self, phi: Array, u: Array, v: Array) -> Array:
+    def advance_protocol(self, phi: Matrix, u: Matrix, v: Matrix) -> Matrix:
         """`u` is the input that was applied, and `v` the mismatch of step k − d."""
         return self.advance_plant(phi, u) + v.dot(self._K_d)
 
-    def advance_error(self, e: Array, v: Array) -> Array:
-        """e[k+1] = A_d e[k] − Γ K_phi v, whatever input was applied."""
+    def advance_error(self, e: Matrix, v: Matrix) -> Matrix:
+        """e[k+1] = A_d e[k] − Γ K_phi v, whatever input was applied, if the plant is the model."""
         return e.dot(self._A_d) - v.dot(self._K_d)
+
+
+class Protocol(Law[Array]):
+    """The law in doubles, at the scenario's period."""
+
+    def __init__(self, scenario: Scenario, gains: Gains) -> None:
+        super().__init__(scenario, gains, *discretise(scenario.A, scenario.sample_period))

@@ -1,7 +1,6 @@
 """The whole network in one process, without ROS."""
 
 import time
-from collections import deque
 from collections.abc import Iterator
 
 import numpy as np
@@ -10,6 +9,7 @@ from gcsync_core.accounting.drift import measure_drift
 from gcsync_core.accounting.ledger import Ledger, Observer, Periods
 from gcsync_core.arrays import Array
 from gcsync_core.model.common_motion import LARGEST_STATE, refuse_overflow
+from gcsync_core.model.delay import DelayLine
 from gcsync_core.model.protocol import Protocol
 from gcsync_core.model.scenario import Gains, Scenario
 from gcsync_core.results.certificate import Certificate
@@ -22,13 +22,12 @@ def trajectory(scenario: Scenario, gains: Gains, batch: int) -> Iterator[Periods
     offsets = law.output(scenario.formation) if scenario.formation.any() else None
     x, phi = scenario.initial_states, np.zeros_like(scenario.initial_states)
     silence = np.zeros((scenario.agents, scenario.outputs))
-    in_flight = deque([silence] * scenario.delay_steps)
+    line = DelayLine(scenario.delay_steps, silence)
     for first in range(0, scenario.steps, batch):
         rows: list[tuple[Array, ...]] = []
         for _ in range(min(batch, scenario.steps - first)):
             y = law.output(x) if offsets is None else law.output(x) - offsets
-            in_flight.append(law.mismatch(laplacian, law.signal(y, phi)))
-            u, v = law.control(phi), in_flight.popleft()
+            u, v = law.control(phi), line.shift(law.mismatch(laplacian, law.signal(y, phi)))
             rows.append((x, phi, u, v))
             x, phi = law.advance_plant(x, u), law.advance_protocol(phi, u, v)
         yield _stack(first, rows)

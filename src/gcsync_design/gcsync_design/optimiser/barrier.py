@@ -14,9 +14,15 @@ from gcsync_design.certificate.arithmetic.lyapunov import adjoint, cost_to_go, g
 from gcsync_design.certificate.dynamics.loop import Loop
 from gcsync_design.certificate.dynamics.stability import observer_radii, spectral_radius
 from gcsync_design.certificate.graph.spectrum import Spectrum
+from gcsync_design.optimiser.descent import NEARLY_ZERO
 
 EDGE_SCALES = (0.8, 1.25)
 PERIOD_STRETCH = 1.25
+"""The margins that every design keeps. Without them, the cheapest gains would bear no change."""
+SCALES_TRIED = 6
+"""Between the edge scales, under 10% apart, since stable ends do not prove a stable middle."""
+COMPLEX_WATCHED = 6
+"""Real eigenvalues start with their two ends. Complex ones need a few around their outline."""
 
 
 class Barrier:
@@ -26,7 +32,9 @@ class Barrier:
         self._spectrum = spectrum
         self._loops = Loop(scenario), Loop(scenario, PERIOD_STRETCH * scenario.sample_period)
         values = spectrum.eigenvalues
-        values = values[spectrum.sample(6)] if np.iscomplexobj(values) else values[[0, -1]]
+        values = (
+            values[spectrum.sample(COMPLEX_WATCHED)] if np.iscomplexobj(values) else values[[0, -1]]
+        )
         low, high = EDGE_SCALES
         # Each entry: an eigenvalue, whether the period is stretched, and whether the rate applies.
         watched = [(value, False, True) for value in values]
@@ -35,8 +43,8 @@ class Barrier:
         self._watch(watched)
 
     def _watch(self, watched: list[tuple[complex, bool, bool]]) -> None:
-        self._watched = list(dict.fromkeys(watched))
-        values, stretched, rated = (np.array(column) for column in zip(*self._watched, strict=True))
+        self.watched = list(dict.fromkeys(watched))
+        values, stretched, rated = (np.array(column) for column in zip(*self.watched, strict=True))
         loops = [self._loops[int(index)] for index in stretched]
         n, size = loops[0].n, loops[0].order - loops[0].n
         self._A_d = np.array([loop.A_d for loop in self._loops])
@@ -49,7 +57,8 @@ class Barrier:
         self._rated = np.r_[True, False, rated]
         self._weights = self._starts = np.eye(size)
 
-    def _matrices(self, gains: Gains) -> Array:
+    def matrices(self, gains: Gains) -> Array:
+        """`Loop.controller` at both periods, then each watched `Loop.observer`, as one stack."""
         n = self._A_d.shape[1]
         F = np.zeros((len(self._periods), *self._open.shape[1:]), self._into_error.dtype)
         F[:2, :n, :n] = self._A_d + self._B_d @ gains.K_u
@@ -58,12 +67,12 @@ class Barrier:
 
     def shortfall(self, gains: Gains, rate: float) -> float:
         """By how many 1/s the worst watched loop decays too slowly. Negative if none does."""
-        radii = np.maximum(spectral_radius(self._matrices(gains)), 1e-300)
+        radii = np.maximum(spectral_radius(self.matrices(gains)), NEARLY_ZERO)
         return float(np.max(np.log(radii) / self._periods + rate * self._rated))
 
     def adapt(self, gains: Gains) -> None:
         """Measure each state in the units that balance these gains' loops."""
-        F = np.abs(self._matrices(gains))
+        F = np.abs(self.matrices(gains))
         F = F * (1 - np.eye(F.shape[1]))
         scales = np.array([matrix_balance(M, permute=False, separate=True)[1][0] for M in F])
         self._starts = scales[:, :, None] ** 2 * np.eye(F.shape[1])
@@ -78,7 +87,7 @@ class Barrier:
         """
         n = self._A_d.shape[1]
         stretch = np.exp((rate * self._rated - allowance) * self._periods)[:, None, None]
-        F = self._matrices(gains) * stretch
+        F = self.matrices(gains) * stretch
         powers = list(squarings(F))
         P = cost_to_go(powers, self._weights + 0 * F)
         traces = (P.real * self._starts).sum(axis=(1, 2))
@@ -97,7 +106,7 @@ class Barrier:
         """Try every eigenvalue, and watch the worst of those that fail. True if there were any."""
         values, found = self._spectrum.eigenvalues, []
         cases = [(1.0, False, True), (1.0, True, False)]
-        cases += [(scale, False, False) for scale in np.geomspace(*EDGE_SCALES, 6)]
+        cases += [(scale, False, False) for scale in np.geomspace(*EDGE_SCALES, SCALES_TRIED)]
         for scale, stretched, rated in cases:
             loop = self._loops[stretched]
             limit = np.exp(-rate * rated * loop.period)
@@ -105,5 +114,5 @@ class Barrier:
             if not radii.max() < limit:
                 found.append((scale * values[radii.argmax()], stretched, rated))
         if found:
-            self._watch(self._watched + found)
+            self._watch(self.watched + found)
         return bool(found)

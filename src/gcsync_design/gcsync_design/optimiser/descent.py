@@ -13,19 +13,39 @@ from gcsync_core.arrays import Array
 Function = Callable[[Array], tuple[float, Array]]
 """Returns the value and the gradient."""
 
+NEARLY_ZERO = 1e-300
+"""Stands in for a zero that is divided by, or whose log is taken."""
+DIFFERENCE = 1e-7
+"""Near the root of the doubles' precision, where rounding and truncation balance."""
+WALL = 1e14
+"""Times `DIFFERENCE`, the curvature along a variable that can move neither way. It stays put."""
+LEAST_CURVATURE = 1e-3
+"""Keeps the first step along a flat direction finite."""
+LONGEST_STEP = 2
+"""Of a line search's first trial. The variables are near 1, so a longer one is seldom stable."""
+SUFFICIENT_DECREASE, FLATTER = 1e-4, 0.9
+"""Wolfe's c₁ and c₂, as Nocedal and Wright advise for quasi-Newton methods."""
+TRIALS = 25
+RETREAT = 4
+"""Until a trial is lower, each is this much shorter. `TRIALS` of them reach the rounding."""
+LEVEL = 1e-4
+"""A step that promises less than this share of the tolerance is not worth a line search."""
+WINDOW = 8
+"""Progress is judged over this many steps, because single ones stall at corners."""
+
 
 def inverse_curvature(function: Function, x: Array, gradient: Array) -> Array:
     """A positive definite inverse Hessian from differences, for variables that are near 1."""
     columns = []
-    for step in np.eye(len(x)) * 1e-7:
+    for step in np.eye(len(x)) * DIFFERENCE:
         value, moved = function(x + step)
         if not np.isfinite(value):
             step = -step
             value, moved = function(x + step)
-        columns.append((moved - gradient) / step.sum() if np.isfinite(value) else abs(step) * 1e14)
+        columns.append((moved - gradient) / step.sum() if np.isfinite(value) else abs(step) * WALL)
     hessian = np.nan_to_num(np.array(columns))
     values, vectors = np.linalg.eigh((hessian + hessian.T) / 2)
-    return (vectors / np.maximum(np.abs(values), 1e-3)) @ vectors.T
+    return (vectors / np.maximum(np.abs(values), LEAST_CURVATURE)) @ vectors.T
 
 
 def descend(
@@ -36,7 +56,7 @@ def descend(
     stop: Callable[[Array], bool],
     curvature_of: Function | None = None,
 ) -> tuple[Array, float]:
-    """Go on until eight steps gain less than `tolerance`, or the evaluations are used up.
+    """Go on until `WINDOW` steps gain less than `tolerance`, or the evaluations are used up.
 
     `curvature_of` is a cheaper function with much the same Hessian.
     """
@@ -48,21 +68,26 @@ def descend(
     while evaluations > 0 and not stop(x):
         direction = -H @ gradient
         slope = gradient @ direction
-        if not slope < -1e-4 * tolerance:
+        if not slope < -LEVEL * tolerance:
             break
-        low, high, length, found = 0.0, np.inf, min(1.0, 2 / np.abs(direction).max()), None
-        for _ in range(25):
+        low, high, length, found = (
+            0.0,
+            np.inf,
+            min(1.0, LONGEST_STEP / np.abs(direction).max()),
+            None,
+        )
+        for _ in range(TRIALS):
             evaluations -= 1
             trial, trial_gradient = function(x + length * direction)
-            if not trial <= value + 1e-4 * length * slope:
+            if not trial <= value + SUFFICIENT_DECREASE * length * slope:
                 high = length
             else:
                 low, found = length, (length * direction, trial, trial_gradient)
-                if trial_gradient @ direction >= 0.9 * slope:
+                if trial_gradient @ direction >= FLATTER * slope:
                     break
             if found and evaluations <= 0:
                 break
-            length = 2 * low if high == np.inf else (low + high) / 2 if low else high / 4
+            length = 2 * low if high == np.inf else (low + high) / 2 if low else high / RETREAT
         if found is None:
             break
         step, value, new_gradient = found
@@ -73,6 +98,6 @@ def descend(
             H = H + (1 + change @ image / curvature) * np.outer(step, step) / curvature
             H -= (cross + cross.T) / curvature
         history.append(value)
-        if len(history) > 8 and history[-9] - value < tolerance:
+        if len(history) > WINDOW and history[-1 - WINDOW] - value < tolerance:
             break
     return x, value

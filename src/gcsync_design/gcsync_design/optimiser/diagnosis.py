@@ -27,6 +27,18 @@ from gcsync_design.optimiser.search import Search
 NOT_A_PROOF = "This is the result of a search, not a proof that no gains exist."
 UNEVEN = 2
 """With eigenvalues within this factor, a graph has little to gain from more links."""
+ON_THE_AXIS = 1e-12
+"""Of A's largest entry. Rounding can move a pole at zero this far to the left."""
+GENTLE = 1000
+"""A rate this many times lower asks for stability and little else."""
+RATE_RESOLUTION = 1.1
+"""The fastest rate is narrowed to this factor, as each halving costs a search."""
+PERIOD_HALVINGS = 12
+"""A period 4,096 times shorter is as good as continuous, and no longer useful advice."""
+PAST_ROUNDING = 1 + 1e-12
+"""Keeps a rate that is already round from being rounded down again."""
+ADVICE_MARGIN = 1.02
+"""On a budget or limit that is advised. The search's path moves with it, and so may its end."""
 
 
 def _unreachable_modes(A: Array, B: Array) -> Array:
@@ -46,7 +58,7 @@ def structural_obstacle(scenario: Scenario) -> str | None:
     if stuck:
         mode, name, hidden, part = max(stuck, key=lambda case: case[0].real)
         where = pole_text(mode)
-        if mode.real >= -1e-12 * np.abs(A).max():
+        if mode.real >= -ON_THE_AXIS * np.abs(A).max():
             return (
                 f"{name}: {hidden} the mode at {where}, so no gains can synchronise the agents. "
                 f"Add {part} for it."
@@ -91,15 +103,15 @@ def why_infeasible(scenario: Scenario, spectrum: Spectrum, deadline: Deadline) -
         return not deadline.passed and _finds_gains(eased, modes, deadline)
 
     causes, sizes = [], np.abs(spectrum.eigenvalues)
-    gentle = min(rate, 1 / h) / 1000
+    gentle = min(rate, 1 / h) / GENTLE
     if attempt(h, delay, gentle):
         low, high = gentle, rate
-        while high > 1.1 * low and not deadline.passed:
+        while high > RATE_RESOLUTION * low and not deadline.passed:
             middle = float(round_down((low * high) ** 0.5))
             low, high = (middle, high) if attempt(h, delay, middle) else (low, middle)
         causes.append(
             f"The decay rate of {rate:g} 1/s is out of reach: the fastest found is "
-            f"{round_down(low * (1 + 1e-12))} 1/s. Lower design.decay_rate to that."
+            f"{round_down(low * PAST_ROUNDING)} 1/s. Lower design.decay_rate to that."
         )
     if delay and attempt(h, 0, rate):
         good, bad = 0, delay
@@ -109,7 +121,7 @@ def why_infeasible(scenario: Scenario, spectrum: Spectrum, deadline: Deadline) -
         lead = "Or cut the delay" if causes else f"The delay of {delay} steps is too long"
         causes.append(f"{lead}: gains were found with delay_steps of {good}.")
     else:
-        shorter = (float(round_down(h / 2**halvings)) for halvings in range(1, 13))
+        shorter = (float(round_down(h / 2 ** (k + 1))) for k in range(PERIOD_HALVINGS))
         if period := next((period for period in shorter if attempt(period, delay, rate)), None):
             lead = (
                 "Or shorten the period" if causes else f"The sample period of {h:g} s is too long"
@@ -147,7 +159,7 @@ def input_obstacle(scenario: Scenario, spectrum: Spectrum, gains: Gains) -> str 
     peaks = peak_inputs(scenario, gains)[0].max(axis=0)
     if (peaks <= limits).all():
         return None
-    needed = ", ".join(round_up(value, 3) for value in np.maximum(1.02 * peaks, limits))
+    needed = ", ".join(round_up(value, 3) for value in np.maximum(ADVICE_MARGIN * peaks, limits))
     return (
         f"The input limit is out of reach at a decay rate of {scenario.design.decay_rate:g} 1/s: "
         f"the least found is [{needed}]. Raise design.max_input to that, lower design.decay_rate, "

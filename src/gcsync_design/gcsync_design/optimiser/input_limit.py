@@ -12,8 +12,19 @@ from gcsync_design.certificate.graph.large_graph import krylov_basis
 from gcsync_design.certificate.graph.spectrum import Spectrum
 
 MOST_AGENTS = 24
-MOST_ORDER = 120
-MOST_DOUBLINGS = 15
+"""Only the busiest agents are watched at first. `verify` adds those that were missed."""
+MOST_MODES, MOST_ORDER = 40, 120
+"""The size of a reduced two-way and one-way network, which keeps a call to milliseconds."""
+TIME_CONSTANTS = 2
+"""Inputs peak early, so at first the trajectory is followed for only this long."""
+FIRST_DOUBLINGS, MOST_DOUBLINGS = (6, 11), 15
+"""The log₂ of the steps followed: its range at first, and its cap, since all steps are stored."""
+SPARE_DOUBLINGS = 2
+"""Follow two to four times as far as a missed peak, since it moves with the gains."""
+AIM = 0.999
+"""The share of the limit that is aimed for, since a penalty always leaves a little excess."""
+OVERCORRECTION, MOST_CORRECTION = 1.001, 1.05
+"""After a miss the aim drops by a little more than that miss, but never far on one bad descent."""
 
 
 class InputLimit:
@@ -25,9 +36,9 @@ class InputLimit:
     def __init__(self, loop: Loop, spectrum: Spectrum, limits: Array) -> None:
         scenario, graph = loop.scenario, spectrum.graph
         self._loop, self.limits = loop, limits
-        self._targets = 0.999 * limits
+        self._targets = AIM * limits
         initial = scenario.initial_disagreement
-        size = max(40 if graph.two_way else MOST_ORDER // loop.order, 2 * loop.n)
+        size = max(MOST_MODES if graph.two_way else MOST_ORDER // loop.order, 2 * loop.n)
         basis = krylov_basis([lambda V: graph.disagreement(graph.laplacian @ V)], initial, size)
         self._blocks = spectrum.project(basis)
         if graph.two_way:
@@ -37,8 +48,8 @@ class InputLimit:
         self._start = np.zeros((basis.shape[1], loop.order))
         self._start[:, loop.e] = basis.T @ initial
         self._agents = np.argsort(-np.linalg.norm(graph.laplacian @ initial, axis=1))[:MOST_AGENTS]
-        steps = 2 / (scenario.design.decay_rate * loop.period)
-        self._doublings = int(np.clip(np.ceil(np.log2(steps)), 6, 11))
+        steps = TIME_CONSTANTS / (scenario.design.decay_rate * loop.period)
+        self._doublings = int(np.clip(np.ceil(np.log2(steps)), *FIRST_DOUBLINGS))
 
     def __call__(self, gains: Gains) -> tuple[float, Array, Array]:
         """Σ max(0, log(peak / limit))² over agents and channels, and its gradients."""
@@ -79,10 +90,10 @@ class InputLimit:
         ratios = peaks / self.limits
         if ratios.max() <= 1:
             return True
-        doublings = min(int(np.log2(step + 1)) + 2, MOST_DOUBLINGS)
+        doublings = min(int(np.log2(step + 1)) + SPARE_DOUBLINGS, MOST_DOUBLINGS)
         busiest = np.argsort(-ratios.max(axis=1))[:MOST_AGENTS]
         if doublings <= self._doublings and busiest[0] in self._agents:
-            self._targets /= np.clip(1.001 * ratios.max(axis=0), 1, 1.05)
+            self._targets /= np.clip(OVERCORRECTION * ratios.max(axis=0), 1, MOST_CORRECTION)
         self._doublings = max(self._doublings, doublings)
         self._agents = np.union1d(self._agents, busiest)
         return False

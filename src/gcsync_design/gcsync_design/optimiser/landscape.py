@@ -31,11 +31,17 @@ class Stage:
     """The weight of `settle`. It is aimed past, so it needs no steep wall to slow the descent."""
 
 
-STAGES = (Stage(5e-3, 20, 2e-3, 3), Stage(6e-4, 150, 2e-4, 30), Stage(6e-5, 1000, 5e-5, 200))
+ROUGH = Stage(softness=5e-3, sharpness=20, tolerance=2e-3, pull=3)
+MIDDLE = Stage(softness=6e-4, sharpness=150, tolerance=2e-4, pull=30)
+FINE = Stage(softness=6e-5, sharpness=1000, tolerance=5e-5, pull=200)
+STAGES = (ROUGH, MIDDLE, FINE)
 """Each is about ten times as exact as the one before, whose end is still a good start for it."""
 LEAST_EVALUATIONS = 300
+"""Even a few entries need this many, as line searches along a barrier take several each."""
 EVALUATIONS_PER_GAIN = 15
 """BFGS learns about one direction per step, so a descent's allowance grows with the entries."""
+LEAST_UNIT = 1e-9
+"""Of the largest entry. A row or column of zeros needs a unit too, or it could never move."""
 UNIT_ORDER = 16
 """At this order, an evaluation's arithmetic takes about as long as its Python."""
 
@@ -58,7 +64,7 @@ def plus(terms: Terms, more: tuple[float, Array, Array], weight: float = 1.0) ->
 
 def _units(K: Array) -> Array:
     """A natural size for each entry: the product of a unit for its row and one for its column."""
-    size = np.abs(K) + 1e-9 * np.abs(K).max() if K.any() else np.ones_like(K)
+    size = np.abs(K) + LEAST_UNIT * np.abs(K).max() if K.any() else np.ones_like(K)
     rows = np.sqrt(np.mean(size**2, axis=1, keepdims=True))
     return rows * np.sqrt(np.mean((size / rows) ** 2, axis=0, keepdims=True))
 
@@ -151,11 +157,11 @@ class Landscape:
 
     def log_cost(self, gains: Gains) -> float:
         try:
-            return self.cost(STAGES[-1], gains)[0]
+            return self.cost(FINE, gains)[0]
         except (UnstableError, np.linalg.LinAlgError):
             return np.inf
 
     def penalised_cost(self, gains: Gains) -> float:
         excess = self.input_limit(gains)[0] if self.input_limit else 0.0
         apart = self.meeting(gains)[0] if self.meeting else 0.0
-        return self.log_cost(gains) + excess / STAGES[0].softness + apart * STAGES[0].pull
+        return self.log_cost(gains) + excess / ROUGH.softness + apart * ROUGH.pull

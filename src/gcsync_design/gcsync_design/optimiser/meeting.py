@@ -22,6 +22,10 @@ LATER_LOOKS = 4
 
 Otherwise the cheapest way to meet is to swing through agreement just as the run ends.
 """
+LOOK_HALVINGS = 4
+"""Looks are a power of two apart, so that they reuse a power of F that is at hand."""
+LEAST_SPREAD = 1e-200
+"""Keeps the log and its gradient finite for a team that has met exactly."""
 SHARPNESS = 4
 """Of the smoothed largest look. A team that decays at the default rate is overstated by 1%."""
 AIM = 0.95
@@ -61,7 +65,7 @@ class Meeting:
         steps = loop.scenario.steps
         self._doublings = steps.bit_length()
         self._leaps = [k for k in range(self._doublings) if steps >> k & 1]
-        self._leaps += [max(self._doublings - 4, 0)] * LATER_LOOKS
+        self._leaps += [max(self._doublings - LOOK_HALVINGS, 0)] * LATER_LOOKS
 
     def log_share(self, gains: Gains) -> tuple[float, Array, Array]:
         """The log of the largest share left at or after the end, and its gradients."""
@@ -72,7 +76,7 @@ class Meeting:
         for k in self._leaps:
             path.append(powers[k] @ path[-1])
         states = self._to_states @ np.array(path[-1 - LATER_LOOKS :])
-        spreads = np.sum(states**2, axis=(1, 2, 3)) + 1e-200
+        spreads = np.sum(states**2, axis=(1, 2, 3)) + LEAST_SPREAD
         weights = (spreads / spreads.max()) ** SHARPNESS
         value = (np.log(spreads.max()) + np.log(weights.sum()) / SHARPNESS) / 2
 

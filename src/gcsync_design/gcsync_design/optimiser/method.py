@@ -12,13 +12,16 @@ from gcsync_design.certificate.dynamics.settling import settles_to
 from gcsync_design.certificate.dynamics.weak_modes import Alignment
 from gcsync_design.certificate.graph.spectrum import Spectrum
 from gcsync_design.deadline import Deadline
-from gcsync_design.optimiser.diagnosis import NOT_A_PROOF, input_obstacle, why_infeasible
+from gcsync_design.optimiser.descent import NEARLY_ZERO
+from gcsync_design.optimiser.diagnosis import (
+    ADVICE_MARGIN,
+    NOT_A_PROOF,
+    input_obstacle,
+    why_infeasible,
+)
 from gcsync_design.optimiser.meeting import Meeting
 from gcsync_design.optimiser.search import Search
 from gcsync_design.optimiser.spending import Spending
-
-ADVICE_MARGIN = 1.02
-"""On a budget that is advised. Algorithm 1's start moves with the budget, and so may the end."""
 
 
 def optimise(
@@ -55,7 +58,7 @@ class _Design:
         self._search = Search(alignment.scenario, spectrum, deadline)
         self._land = self._search.land
         self._cost = cache(lambda gains: cost_per_spread(scenario, alignment.back(gains), spectrum))
-        self._most = scenario.budget / max(scenario.spread, 1e-300 * scenario.budget)
+        self._most = scenario.budget / max(scenario.spread, NEARLY_ZERO * scenario.budget)
         self._spending = Spending(self._search, self._cost, self._most)
 
     def _certify(self, gains: Gains) -> Certificate:

@@ -10,6 +10,9 @@ from gcsync_design.certificate.graph.blocks import Blocks
 from gcsync_design.certificate.graph.spectrum import Spectrum
 
 MOST_MODES = 12
+"""The cost is smooth in the eigenvalue, so this many, with the extremes, stand for all."""
+NEGLIGIBLE = 1e-30
+"""Smaller shares of the gradient are dropped, or they would turn subnormal and slow it."""
 CHEAP_ORDER = 72
 """A whole system up to this order is as quick to evaluate as a set of modes."""
 
@@ -35,7 +38,7 @@ def log_worst_cost(
     by_K_u, by_K_phi = np.zeros_like(gains.K_u), np.zeros_like(gains.K_phi)
     for blocks, (F, powers, P, errors, values, vectors) in zip(pieces, solved, strict=True):
         shares = (values / top) ** (sharpness - 1) / (top * total)
-        shares[shares < 1e-30 * shares.max()] = 0
+        shares[shares < NEGLIGIBLE * shares.max()] = 0
         Z = np.zeros_like(P)
         Z[:, errors[:, None], errors] = (vectors * shares[:, None]) @ adjoint(vectors)
         Y = gramian(powers, Z)

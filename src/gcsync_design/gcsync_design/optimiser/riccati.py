@@ -7,6 +7,22 @@ from scipy.linalg import solve_discrete_are
 
 from gcsync_core.arrays import Array
 from gcsync_design.certificate.dynamics.loop import Loop
+from gcsync_design.optimiser.descent import NEARLY_ZERO
+
+RATE_MARGIN = 1.1
+"""Poles are placed this much faster than asked, so that a start lies inside the barrier."""
+STATE_WEIGHTS = (1e-6, 1e-3, 0.1, 10)
+"""Factors on Q. The cost weighs only u here, so most are gentle."""
+BANDWIDTHS = 7
+SLOWEST, LEAST_BANDWIDTH = 0.03, 1e-9
+"""Observers run from this share of the rate, at which the rate alone shapes them, to deadbeat.
+
+The floor keeps the Riccati equation's weight from vanishing.
+"""
+WEAK_COUPLING = 1.5
+"""Times the least eigenvalue. A Kalman gain bears being halved, and this stays clear of that."""
+SINGULAR = 1e-12
+"""Γ loses rank where the period is a whole number of a mode's cycles."""
 
 
 def _regulator(A: Array, B: Array, Q: Array, R: Array, radius: float) -> Array | None:
@@ -24,20 +40,22 @@ def _regulator(A: Array, B: Array, Q: Array, R: Array, radius: float) -> Array |
 
 def controllers(loop: Loop, rate: float) -> list[Array]:
     """Candidates for K_u, from gentle to firm."""
-    s, radius = loop.scenario, np.exp(-1.1 * rate * loop.period)
-    found = [_regulator(loop.A_d, loop.B_d, w * s.Q, s.R, radius) for w in (1e-6, 1e-3, 0.1, 10)]
+    s, radius = loop.scenario, np.exp(-RATE_MARGIN * rate * loop.period)
+    found = [_regulator(loop.A_d, loop.B_d, w * s.Q, s.R, radius) for w in STATE_WEIGHTS]
     return [K for K in found if K is not None] or [np.zeros((s.inputs, s.states))]
 
 
 def observers(loop: Loop, rate: float, eigenvalues: Array) -> list[Array]:
     """Candidates for K_phi: Kalman gains, each divided by couplings that suit the graph."""
-    s, radius = loop.scenario, np.exp(-1.1 * rate * loop.period)
+    s, radius = loop.scenario, np.exp(-RATE_MARGIN * rate * loop.period)
     low, high = eigenvalues.real.min(), np.abs(eigenvalues).max()
-    noise = np.diag(np.maximum(np.sum(s.C**2, axis=1), 1e-300))
+    noise = np.diag(np.maximum(np.sum(s.C**2, axis=1), NEARLY_ZERO))
     found = []
-    for bandwidth in np.geomspace(max(0.03 * rate * loop.period, 1e-9), 1, 7):
+    couplings = dict.fromkeys([low, WEAK_COUPLING * low, (low + high) / 2])
+    slowest = max(SLOWEST * rate * loop.period, LEAST_BANDWIDTH)
+    for bandwidth in np.geomspace(slowest, 1, BANDWIDTHS):
         K = _regulator(loop.A_d.T, s.C.T, bandwidth**2 * np.eye(loop.n), noise, radius)
         if K is not None:
-            K_phi = np.linalg.lstsq(loop.Gamma, K.T, rcond=1e-12)[0]
-            found += [K_phi / c for c in dict.fromkeys([low, 1.5 * low, (low + high) / 2])]
+            K_phi = np.linalg.lstsq(loop.Gamma, K.T, rcond=SINGULAR)[0]
+            found += [K_phi / c for c in couplings]
     return found or [-s.C.T @ np.linalg.inv(noise) * rate / low]

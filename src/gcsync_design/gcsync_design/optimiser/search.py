@@ -12,7 +12,16 @@ from gcsync_design.certificate.graph.blocks import Blocks
 from gcsync_design.certificate.graph.spectrum import Spectrum
 from gcsync_design.deadline import Deadline
 from gcsync_design.optimiser import riccati
-from gcsync_design.optimiser.landscape import STAGES, Landscape, Merit, Stage, Terms
+from gcsync_design.optimiser.landscape import (
+    FINE,
+    MIDDLE,
+    ROUGH,
+    STAGES,
+    Landscape,
+    Merit,
+    Stage,
+    Terms,
+)
 
 STARTS = 3
 """Enough to show whether the cost has more than one valley. If so, more are scattered."""
@@ -23,10 +32,13 @@ ENTRY_SOFTNESS = 0.03 * 0.35 ** np.arange(8)
 """The barrier's weight in each round of `feasible`. Soft moves far, and firm finds thin regions."""
 ENTRY_SLACK = 5
 """A round starts this many times its softness from the barrier's pole, where the slope is mild."""
+ENTRY_PRECISION = 10
+"""A round ends when it gains under its softness over this: the barrier blurs finer gains."""
 ENTRY_DEPTH = 0.05
 """A round ends this share of the rate inside the constraints, which leaves room to descend."""
 
 MOST_SCATTERED = 16
+"""A cap for small plants, whose descents are too cheap for `EXPLORING_WORK` to end them."""
 LEAST_SCATTERED = 2
 """Even ends that agree may all have missed a valley."""
 SCATTER = 0.6
@@ -45,6 +57,7 @@ EXPLORING_WORK = 2500
 ATTEMPTS = 6
 """Each failed check of the whole network corrects the model, and few need more than two."""
 RESTARTS = 5
+"""A cap on the work in a valley so long that each fresh descent still gains a little."""
 WORTH_A_RESTART = 0.005
 """A descent that gains less than this in log cost has arrived, not stalled."""
 HOPELESS_EXCESS = 0.01
@@ -101,7 +114,7 @@ class Search:
 
             inside = partial(gt, -ENTRY_DEPTH * self._rate / unit)
             start = shortfall / unit + ENTRY_SLACK * softness
-            gains = self.land.minimise(merit, gains, start, softness / 10, inside)[0]
+            gains = self.land.minimise(merit, gains, start, softness / ENTRY_PRECISION, inside)[0]
         return gains if self._barrier.shortfall(gains, self._rate) < 0 else None
 
     def starts(self, others: list[Gains], count: int = STARTS) -> list[Gains]:
@@ -136,7 +149,7 @@ class Search:
         if self.land.trusted or evaluations < ONE_STAGE:
             return gains
         whole = [spectrum.project(spectrum.basis)]
-        for stage in STAGES[:2] if evaluations > TWO_STAGES else STAGES[1:2]:
+        for stage in (ROUGH, MIDDLE) if evaluations > TWO_STAGES else (MIDDLE,):
             merit, rough = self._merit(stage, whole), (self._merit(stage), evaluations)
             gains = self.land.minimise(merit, gains, 0.0, stage.tolerance, rough=rough)[0]
         return gains
@@ -159,7 +172,7 @@ class Search:
         """The cheapest gains found. They may still break a constraint, so ask `holds`."""
         land, gains = self.land, self._explore(starts)
         for attempt in range(ATTEMPTS):
-            for stage in STAGES[0 if attempt else 1 :]:
+            for stage in STAGES if attempt else (MIDDLE, FINE):
                 gains = self._descend(stage, gains)
             if land.input_limit and land.input_limit(gains)[0] > HOPELESS_EXCESS**2:
                 break
@@ -179,7 +192,7 @@ class Search:
         The cost has several valleys, above all where the decay rate binds. The best of them can
         be far from any Riccati gain. So more starts are scattered where that is the case.
         """
-        ends = [self._step(STAGES[0], gains) for gains in starts]
+        ends = [self._step(ROUGH, gains) for gains in starts]
         # Each descent balances the barrier in its own way, so their merits do not compare.
         costs = [self.land.penalised_cost(gains) for gains in ends]
         random, enough = np.random.default_rng(0), self.land.work + EXPLORING_WORK
@@ -197,7 +210,7 @@ class Search:
                 for K in (around.K_u, around.K_phi)
             )
             if start := self.feasible(Gains(K_u, K_phi), SCATTERED_ROUNDS):
-                ends.append(self._step(STAGES[0], start))
+                ends.append(self._step(ROUGH, start))
                 costs.append(self.land.penalised_cost(ends[-1]))
         return ends[int(np.argmin(costs))]
 

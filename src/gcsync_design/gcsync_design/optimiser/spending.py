@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gcsync_core.model.scenario import Gains
-from gcsync_design.optimiser.landscape import STAGES, Stage, Terms, plus
+from gcsync_design.optimiser.landscape import FINE, MIDDLE, ROUGH, Stage, Terms, plus
 from gcsync_design.optimiser.meeting import Meeting
 from gcsync_design.optimiser.search import EXPLORING_WORK, Search
 
@@ -20,7 +20,10 @@ BACK_OFF = 2e-4
 """More headroom, doubled with each attempt, so that one of them lands inside."""
 NEAR_BUDGET = 0.01
 """Less than this share of the budget is not worth another attempt."""
+EXPLORING_FACTOR = 2
+"""On `EXPLORING_WORK`, since each start here is followed through its restarts."""
 RESTARTS = 6
+"""A cap on the work in a valley so long that each fresh descent still gains a little."""
 WORTH_A_RESTART = 0.01
 """In the log of the rate or of the share."""
 DEADBEAT = 2
@@ -105,15 +108,15 @@ class Spending:
 
         def explore() -> _End:
             """The best gains need not lie in the cheapest valley, so try Riccati gains too."""
-            enough = land.work + 2 * EXPLORING_WORK
+            enough = land.work + EXPLORING_FACTOR * EXPLORING_WORK
             starts = [best, *self._search.starts([])]
-            ends = [descend(STAGES[0], _End(gains, 0.0)) for gains in starts if land.work < enough]
+            ends = [descend(ROUGH, _End(gains, 0.0)) for gains in starts if land.work < enough]
             return min(ends, key=lambda end: end.merit)
 
         end: _End | None = None
         for attempt in range(ATTEMPTS):
             end = end or explore()
-            for stage in STAGES[1:]:
+            for stage in (MIDDLE, FINE):
                 end = descend(stage, end)
             cost, modelled = self._cost_of(end.gains), land.log_cost(end.gains)
             if broken(end):

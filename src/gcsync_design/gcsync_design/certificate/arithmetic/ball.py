@@ -118,6 +118,16 @@ class Ball:
     def __rmatmul__(self, other: Operand) -> "Ball":
         return self.like(other) @ self
 
+    def dot(self, other: Operand) -> "Ball":
+        """`@` for two matrices. Exact rows of the identity only select, and round nothing."""
+        if not self.rad.any():
+            ones = self.mid == 1
+            if (ones | (self.mid == 0)).all() and ones.sum(axis=1).max() <= 1:
+                b = self.like(other)
+                padded = concatenate([b, b.like(np.zeros((1, b.shape[1])))], 0)
+                return padded[np.where(ones.any(axis=1), ones.argmax(axis=1), -1)]
+        return self @ other
+
     def _moved(self, move: Callable[[Array], Array]) -> "Ball":
         return Ball(move(self.mid), move(self.rad))
 

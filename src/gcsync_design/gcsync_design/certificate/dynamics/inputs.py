@@ -1,10 +1,9 @@
 """The largest inputs on the way from the scenario's initial states."""
 
-from collections import deque
-
 import numpy as np
 
 from gcsync_core.arrays import Array
+from gcsync_core.model.delay import DelayLine
 from gcsync_core.model.protocol import Protocol
 from gcsync_core.model.scenario import Gains, Scenario
 
@@ -21,7 +20,7 @@ def peak_inputs(scenario: Scenario, gains: Gains) -> tuple[Array, int]:
     law, laplacian = Protocol(scenario, gains), scenario.graph.laplacian
     e = scenario.initial_disagreement
     phi, peaks = np.zeros_like(e), np.zeros((scenario.agents, scenario.inputs))
-    in_flight = deque([np.zeros((scenario.agents, scenario.outputs))] * scenario.delay_steps)
+    line = DelayLine(scenario.delay_steps, np.zeros((scenario.agents, scenario.outputs)))
     largest, team_peaks, peak_step = np.zeros(2), peaks[0].copy(), 0
     for step in range(min(MOST_STEPS, MOST_AGENT_STEPS // scenario.agents)):
         e = e - e[0]
@@ -34,7 +33,6 @@ def peak_inputs(scenario: Scenario, gains: Gains) -> tuple[Array, int]:
             largest = np.maximum(largest, sizes)
             if step > scenario.delay_steps and (sizes <= 1e-4 * largest).all():
                 break
-        in_flight.append(law.mismatch(laplacian, law.output(e)))
-        v = in_flight.popleft()
+        v = line.shift(law.mismatch(laplacian, law.output(e)))
         e, phi = law.advance_error(e, v), law.advance_protocol(phi, u, v)
     return peaks, peak_step

@@ -9,6 +9,9 @@ and φ = (Laplacian · U) ψ. Each coordinate has the state z = (ψ, e, Ce[k−1
 
 So z[k+1] = F z[k], a period costs zᵀ (M_u + M_x) z, and each of these matrices is a sum of
 Kronecker products of a matrix of the graph with a matrix of the agent.
+
+Gradients need the gains as explicit factors, so only the loop without gains is read off the
+protocol's law. tests/design/test_closed_loop.py ties the rest to it.
 """
 
 from functools import cached_property
@@ -16,7 +19,8 @@ from functools import cached_property
 import numpy as np
 
 from gcsync_core.arrays import Array
-from gcsync_core.model.protocol import discretise
+from gcsync_core.model.closed_loop import close_loop
+from gcsync_core.model.protocol import Law, discretise
 from gcsync_core.model.scenario import Gains, Scenario
 from gcsync_core.model.stage_cost import period_weight
 from gcsync_design.certificate.graph.blocks import Blocks, kronecker_gradient, kronecker_sum
@@ -35,14 +39,11 @@ class Loop:
         self.A_d, self.Gamma = discretise(scenario.A, self.period)
         self.B_d = self.Gamma @ scenario.B
 
-        self.open = np.zeros((self.order, self.order))
-        self.open[self.psi, self.psi] = self.open[self.e, self.e] = self.A_d
-        self.delayed = np.zeros((p, self.order))
+        no_gains = Gains(np.zeros((scenario.inputs, n)), np.zeros((n, p)))
+        unforced = close_loop(Law(scenario, no_gains, self.A_d, self.Gamma), delay, np.asarray)
+        self.open = unforced.own
+        self.delayed = np.ascontiguousarray(unforced.delayed)
         """Takes C e[k−d] from z."""
-        self.delayed[:, self.e] = scenario.C
-        for row in range(2 * n, self.order, p):
-            self.open[row : row + p] = self.delayed
-            self.delayed = np.eye(p, self.order, row)
 
     @cached_property
     def W(self) -> Array:

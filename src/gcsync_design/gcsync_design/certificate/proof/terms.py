@@ -6,7 +6,7 @@ Laplacian in these coordinates, G_u the weight of φ and G the weight of e,
     z[k+1] − z[k] = (I ⊗ Δ₀ + L ⊗ Δ₁) z[k]
     stage cost    = zᵀ (G_u ⊗ M₀ + G ⊗ M₁ + G L ⊗ M₂ + Lᵀ G ⊗ M₂ᵀ + Lᵀ G L ⊗ M₄) z
 
-`Terms` holds the agent's factors, and `Pieces` the graph's.
+`Terms` holds the agent's factors, read off the protocol's law, and `Pieces` the graph's.
 """
 
 from dataclasses import dataclass, replace
@@ -14,6 +14,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gcsync_core.arrays import Array
+from gcsync_core.model.closed_loop import close_loop
+from gcsync_core.model.protocol import Law
 from gcsync_core.model.scenario import Gains, Scenario
 from gcsync_design.certificate.arithmetic.ball import Ball, stack
 from gcsync_design.certificate.arithmetic.exponential import Sampled, sampled
@@ -114,23 +116,16 @@ class Terms:
 
 def terms_of(scenario: Scenario, gains: Gains, precise: bool = False) -> Terms:
     plant = sampled(scenario.A, scenario.Q, scenario.sample_period, precise)
-    n, p, like = scenario.states, scenario.outputs, plant.change.like
-    order = 2 * n + p * scenario.delay_steps
-    phi, e = slice(0, n), slice(n, 2 * n)
+    n, like = scenario.states, plant.change.like
+    loop = close_loop(Law(scenario, gains, plant.change, plant.Gamma), scenario.delay_steps, like)
+    order, phi, e = loop.own.shape[0], slice(0, n), slice(n, 2 * n)
 
-    changes, weights = like(np.zeros((2, order, order))), like(np.zeros((5, order, order)))
-    delayed = np.zeros((p, order))
-    delayed[:, e] = scenario.C
-    for row in range(2 * n, order, p):
-        changes[0, row : row + p] = delayed - np.eye(p, order, row)
-        delayed = np.eye(p, order, row)
-    K_u, held = like(gains.K_u), like(gains.K_phi) @ delayed
-    changes[0, phi, phi] = plant.change + plant.Gamma @ scenario.B @ K_u
-    changes[0, e, e] = plant.change
-    changes[1, e] = plant.Gamma @ held
-    changes[1, phi] = -changes[1, e]
+    # Under A_d − I the law gives increments of φ and e, but the delayed values come whole.
+    changes = stack([loop.own, loop.coupled])
+    changes[0, 2 * n :] -= np.eye(order)[2 * n :]
 
-    weights[0, phi, phi] = K_u.T @ scenario.R @ K_u * scenario.sample_period
+    weights, u, held = like(np.zeros((5, order, order))), loop.u[:, phi], loop.held
+    weights[0, phi, phi] = u.T @ scenario.R @ u * scenario.sample_period
     weights[1, e, e] = plant.W[:n, :n]
     weights[2, e] = plant.W[:n, n:] @ held
     weights[3] = weights[2].T

@@ -1,1 +1,0 @@
-from gcsync_design.certificate.graph.spectrum import Spectrum as Spectrum
