@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from gcsync_agent.clock import SimulatedClock, as_stamp, marked, unmarked
+from gcsync_agent.clock import SimulatedClock, as_stamp
 from gcsync_core.results.failure import Cause
 from hand_clock import HandClock
 
@@ -75,10 +75,3 @@ def test_the_runs_time_never_goes_back(ticks):
         times.append(clock.now())
         assert clock.until(times[-1] + 1) > 0
     assert times == sorted(times)
-
-
-def test_a_heartbeat_tells_the_clock_and_is_unchanged_without_simulated_time():
-    host = HandClock()
-    assert marked("abc", host) == "abc"
-    assert unmarked("abc") == ("abc", False)
-    assert unmarked(marked("abc", SimulatedClock(host))) == ("abc", True)

@@ -28,6 +28,12 @@ def team(folder, duration=5):
     )
 
 
+def sim_time_by_file(folder, nodes):
+    path = folder / "parameters.yaml"
+    path.write_text(nodes + ": {ros__parameters: {use_sim_time: true}}")
+    return "--ros-args", "--params-file", path
+
+
 class Simulator(Command):
     def __init__(self, *options):
         super().__init__(ROOT / "tests" / "simulator.py", *options, program=sys.executable)
@@ -89,17 +95,16 @@ def test_a_reset_stops_the_robots_and_is_the_cause(tmp_path):
 
 @pytest.mark.parametrize("program", ["agent", "robot"])
 def test_a_node_without_a_clock_says_so_and_can_be_ended(tmp_path, program):
-    parameters = tmp_path / "parameters.yaml"
-    parameters.write_text("/**: {ros__parameters: {use_sim_time: true}}")
-    ros = "--ros-args", "--params-file", parameters
+    ros = sim_time_by_file(tmp_path, "/**")
     with Command(program, team(tmp_path), "--id=1", *ros) as node:
         wait_until(lambda: "Waiting for /clock" in node.stderr)
         node.process.terminate()
         node.ends_with(0)
 
 
+@pytest.mark.long
 def test_a_team_on_two_clocks_does_not_move(tmp_path):
-    ros = "--ros-args", "-p", "agent_2:use_sim_time:=true"
+    ros = sim_time_by_file(tmp_path, "/gcsync/agent_2")
     with Simulator() as simulator, deployed(team(tmp_path), ros=ros) as (agents, station):
         assert "use_sim_time" in agents.ends_with(3).stderr
         assert "use_sim_time" in station.ends_with(3).json["failures"][0]

@@ -14,7 +14,8 @@ PAUSE = 1.0
 SPEED_WINDOW = 1.0
 """Steady seconds over which a simulator's speed is measured: ten ticks of the slowest."""
 SIMULATED_MARK = "+use_sim_time"
-"""Follows the scenario's fingerprint in the heartbeat of an agent on simulated time."""
+"""Follows the scenario's fingerprint in the heartbeat of an agent on simulated time, since
+the released message has no field for that."""
 
 
 class Clock:
@@ -153,11 +154,6 @@ class SimulatedClock(Clock):
 
 def as_stamp(seconds: float) -> tuple[int, int]:
     return divmod(round(seconds * 1e9), 10**9)
-
-
-def marked(fingerprint: str, clock: Clock) -> str:
-    """The `scenario` of a heartbeat. Agents on different clocks then never take each other on."""
-    return fingerprint + SIMULATED_MARK * clock.simulated
 
 
 def unmarked(scenario: str) -> tuple[str, bool]:

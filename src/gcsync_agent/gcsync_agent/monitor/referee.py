@@ -64,9 +64,10 @@ class Referee:
         self._roster.hear(index, status, self._clock.steady())
 
     def hear_telemetry(self, index: int, batch: Any, rows: Array) -> None:
-        if self.summary is None and self._roster.hear(index, batch.status, self._clock.steady()):
-            if self.collector.put(index, batch.first_step, rows):
-                self._elapsed = max(self._elapsed, batch.elapsed)
+        now = self._clock.steady()
+        counts = self.summary is None and self._roster.hear(index, batch.status, now)
+        if counts and self.collector.put(index, batch.first_step, rows):
+            self._elapsed = max(self._elapsed, batch.elapsed)
 
     def tick(self) -> None:
         self.awaited = None

@@ -11,7 +11,7 @@ from gcsync_agent.clock import Clock, SimulatedClock
 from gcsync_core.runtime import topics
 
 USE_SIM_TIME = "use_sim_time"
-PATIENCE = 1.5
+PATIENCE = 1.0
 """Seconds before a process says that it waits for /clock. Discovery is mostly done by then."""
 
 _BIG_ENDIAN, _LITTLE_ENDIAN = struct.Struct(">4xiI"), struct.Struct("<4xiI")
@@ -22,7 +22,7 @@ class ClockTopic:
         self.clock = SimulatedClock(host)
         self._host, self._say, self._on_tick = host, say, on_tick
         self._subscribed = self._followed = self._has_run = self._paused = False
-        self._notice_at = host.steady() + PATIENCE
+        self._notice_at: float | None = None
         self._ignorer: Any = None
         """A node that steps on the wall clock, until the user has been told."""
 
@@ -53,7 +53,7 @@ class ClockTopic:
             self._note_progress(now)
 
     def _note_progress(self, now: float) -> None:
-        awaited = self.clock.waiting_for()
+        awaited, self._notice_at = self.clock.waiting_for(), self._notice_at or now + PATIENCE
         self._has_run = self._has_run or awaited is None
         if not self._has_run and now >= self._notice_at:
             self._notice_at = math.inf
