@@ -1,10 +1,9 @@
-import time
-
 import numpy as np
 import pytest
 from gcsync_msgs.msg import AgentStatus
 
 from gcsync_agent.agent.team import Team
+from hand_clock import HandClock
 from scenarios import example
 
 SCENARIO = example("clean")
@@ -19,11 +18,12 @@ def heartbeat(**fields):
 
 @pytest.mark.parametrize("skew", [-3.0, 3.0])
 def test_a_skewed_clock_is_measured_and_the_start_time_corrected(skew):
-    team, now, trip = Team(SCENARIO, 1, AgentStatus(instance=2)), time.time(), 0.25
+    clock = HandClock()
+    team, now, trip = Team(SCENARIO, 1, AgentStatus(instance=2), clock), clock.wall(), 0.25
     running = {"phase": AgentStatus.RUNNING, "start_time": now + skew + 1}
     team.hear(0, heartbeat(stamp=now + skew - trip, peer_transit=[trip + skew], **running), 0.0)
-    assert team.peers[0].skew == pytest.approx(skew, abs=0.1)
-    assert team.start.time == pytest.approx(now + 1, abs=0.1)
+    assert team.peers[0].skew == pytest.approx(skew, abs=1e-6)
+    assert team.start.time == pytest.approx(now + 1, abs=1e-6)
 
 
 @pytest.mark.parametrize(
@@ -36,9 +36,9 @@ def test_a_skewed_clock_is_measured_and_the_start_time_corrected(skew):
     ],
 )
 def test_a_peer_that_does_not_belong_is_named(fields, words):
-    team = Team(SCENARIO, 1, AgentStatus(instance=2, gains="ours"))
+    team = Team(SCENARIO, 1, AgentStatus(instance=2, gains="ours"), HandClock())
     assert team.hear(0, heartbeat(gains="ours"), 0.0) is None
-    assert words in team.hear(0, heartbeat(**fields), 0.0).detail
+    assert words in str(team.hear(0, heartbeat(**fields), 0.0).failure)
 
 
 @pytest.mark.parametrize("name", ["clean", "leaderless", "robots_hexagon"])
@@ -47,7 +47,7 @@ def test_the_tree_adds_up_the_spread_that_outputs_reveal(name):
     outputs = s.initial_states @ s.C.T
 
     def gathered(index):
-        team = Team(s, index, AgentStatus())
+        team = Team(s, index, AgentStatus(), HandClock())
         for child in np.flatnonzero(s.graph.start_tree[0] == index):
             _, total, squares = gathered(child).revealed(outputs[child])
             team.peers[child].status = AgentStatus(

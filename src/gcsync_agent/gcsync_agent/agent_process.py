@@ -42,7 +42,13 @@ def _run() -> int:
     refuse_overflow(scenario)
     indices = parse_ids(given.id, scenario.agents)
     realtime = is_realtime(given.clock, scenario.robot is not None)
-    options = AgentOptions(realtime, given.force, given.timeout, given.wait_for_station)
+    options = AgentOptions(
+        realtime,
+        given.force,
+        given.timeout,
+        given.wait_for_station,
+        longest_pause=given.longest_pause,
+    )
     status, _ = run_agents(scenario, indices, options, given.namespace, list(given.ros))
     return status
 

@@ -208,7 +208,8 @@ class Agent:
 
     def _check(self) -> None:
         """End a run whose clock or plant has failed. The clock is the whole team's."""
-        if failure := self._clock.fault(self._entered_at, self._options.timeout):
+        longest_pause = self._options.longest_pause or self._options.timeout
+        if failure := self._clock.fault(self._entered_at, longest_pause):
             self.end(Ending(Event.STOP, failure))
             return
         try:

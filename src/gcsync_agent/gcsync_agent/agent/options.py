@@ -17,3 +17,5 @@ class AgentOptions:
     """Gains to use instead of the design node's."""
     certify: Callable[[Gains], Certificate] | None = None
     """Checks gains that come without a proven certificate for this scenario."""
+    longest_pause: float | None = None
+    """Seconds for which /clock may stand still, if that is not `timeout`."""

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import gcsync
-from gcsync_agent.agent.stepper import Period
+from gcsync_agent.agent.period import Period
 from gcsync_core.model.protocol import Protocol
 from gcsync_core.reading.scenario import scenario_from_dict
 from scenarios import DATA, random_document
@@ -20,8 +20,10 @@ def test_a_period_is_the_protocols(seed):
     expected = np.hstack([new_x, new_phi, law.control(new_phi), law.output(new_x), v])
     for j in range(s.agents):
         samples = np.hstack([y, phi])[[j, *s.graph.heard_by(j)]]
-        known = np.r_[x[j], phi[j], u[j], samples.ravel()].tolist()
-        np.testing.assert_allclose(Period(s, j, gains).after(known), expected[j], atol=1e-12)
+        known = (values.tolist() for values in (x[j], phi[j], u[j], samples))
+        np.testing.assert_allclose(
+            np.hstack(Period(s, j, gains).after(*known)), expected[j], atol=1e-12
+        )
 
 
 def test_samples_cancel_before_a_huge_gain_acts_on_them():
@@ -29,5 +31,5 @@ def test_samples_cancel_before_a_huge_gain_acts_on_them():
     s = gcsync.load(folder / "scenario.resolved.json", gains=folder / "gains.yaml")
     own, other = [1e9 + 0.25, 0.0, 0.0], [1e9 + 0.75, 0.0, 0.0]
     expected = Protocol(s, s.gains).advance_protocol(np.zeros(2), np.zeros(1), np.array([0.5]))
-    phi = Period(s, 0, s.gains).after([0.0] * 5 + own + other)[2:4]
+    phi = Period(s, 0, s.gains).after([0.0] * 2, [0.0] * 2, [0.0], [own, other])[1]
     np.testing.assert_allclose(phi, expected, rtol=1e-15)

@@ -1,0 +1,30 @@
+import json
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from gcsync_core.results.failure import Cause, Failure
+from gcsync_core.results.summary import Summary
+
+
+@pytest.mark.parametrize("cause", [cause for cause in Cause if cause is not Cause.PROCESS_DIED])
+def test_a_cause_survives_the_wire(cause):
+    failure = Failure(cause, "agent 12", "/odom {x}", 2500000.0, " (agent 3)")
+    assert Failure.from_wire(str(failure)).cause is cause
+
+
+@given(st.text())
+def test_any_words_survive_the_wire(text):
+    assert str(Failure.from_wire(text)) == text.lstrip()
+
+
+@pytest.mark.parametrize(("within", "kept"), [(True, None), (False, False)])
+def test_a_stored_summary_drops_interruptions_by_cause_and_not_by_words(within, kept):
+    crash = Failure(Cause.CRASHED, "agent 2", "OSError('a call was interrupted')")
+    seen = [Failure(Cause.INTERRUPTED, "the monitor"), crash]
+    stored = json.dumps(Summary("team", None, 1.0, within).with_failures(seen).to_dict())
+    summary = Summary.from_dict(json.loads(stored)).cut_short_by(Failure(Cause.NO_VERDICT))
+    assert summary.failures == ["The monitor ended without a verdict.", crash.sentence]
+    assert summary.failure_causes == ["no_verdict", "crashed"]
+    assert summary.within_budget is kept
