@@ -59,7 +59,10 @@ def test_killing_the_station_does_not_disturb_the_agents(tmp_path, start):
     ] * 6
 
 
-@pytest.mark.parametrize(("clock", "duration"), [("realtime", 12), ("lockstep", 300)])
+@pytest.mark.parametrize(
+    ("clock", "duration"),
+    [("realtime", 12), pytest.param("lockstep", 300, marks=pytest.mark.long)],
+)
 def test_a_killed_agent_is_named_and_cannot_rejoin(tmp_path, start, clock, duration):
     path = saved(tmp_path, "clean", run={"duration": duration})
     station = start("station", path, "--json")
@@ -75,6 +78,7 @@ def test_a_killed_agent_is_named_and_cannot_rejoin(tmp_path, start, clock, durat
     result = station.ends_with(3).json
     assert result["within_budget"] is None
     assert "Agent 4 was lost" in result["failures"][0]
+    assert result["failure_causes"] == ["lost"]
 
 
 def test_intruders_and_bad_samples_leave_a_run_alone(tmp_path, start):
@@ -118,7 +122,7 @@ def test_intruders_and_bad_samples_leave_a_run_alone(tmp_path, start):
     ("change", "words"),
     [
         ({"cost": {"budget": 999}}, "another scenario"),
-        ({"gains": {"K_u": [-1, -2]}}, "other gains"),
+        pytest.param({"gains": {"K_u": [-1, -2]}}, "other gains", marks=pytest.mark.long),
     ],
 )
 def test_an_agent_that_differs_is_named_and_nothing_runs(tmp_path, start, change, words):

@@ -184,6 +184,8 @@ def test_nothing_is_left_after_a_death_or_a_signal(tmp_path, victim, number):
     assert run.json["within_budget"] is None
     if victim:
         assert re.search("(agent_3-4|monitor) .* killed", run.json["failures"][0])
+        assert run.json["failure_causes"][0] == "process_died"
+        assert "interrupted" not in run.json["failure_causes"]
 
 
 def test_children_end_when_the_command_is_killed(tmp_path):
