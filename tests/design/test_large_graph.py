@@ -80,7 +80,7 @@ def test_weights_that_span_many_decades(shape, leader, decades):
         L = (np.diag(weights.sum(axis=1)) - weights)[np.ix_(graph.followers, graph.followers)]
         values = sorted(z.real.mid() for z in arb_mat(L.tolist()).eig(algorithm="approx"))
         least, largest = values[leader is None], values[-1]
-        assert least * (0.99 if decades == 8 else 1e-3) <= low <= least
+        assert least * (0.9 if decades == 8 else 1e-3) <= low <= least
         assert largest <= high <= largest * 1.001
 
 

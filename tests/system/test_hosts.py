@@ -66,12 +66,18 @@ def test_wheeled_robots_form_up_in_real_time_over_a_bad_network(tmp_path, fault)
         robot={"sensor_timeout": 5},
     )
     gcsync("design", path, "--out", tmp_path)
-    with Hosts(7) as hosts:
+    watch = "import client\nwith client.Client() as watcher: watcher.until_running()"
+    with (
+        Hosts(7) as hosts,
+        # It starts first, as discovery over a lossy network can take as long as the run.
+        Command(
+            "-c", watch, program=sys.executable, prefix=hosts.prefix(6), cwd=ROOT / "tests"
+        ) as watcher,
+    ):
         hosts.loss, hosts.delay = 0.1 * ("loss" in fault), 0.03 * ("delay" in fault)
 
         def partition():
-            watch = "import client\nwith client.Client() as watcher: watcher.until_running()"
-            gcsync("-c", watch, program=sys.executable, prefix=hosts.prefix(6), cwd=ROOT / "tests")
+            watcher.ends_with(0)
             hosts.cut_off = {0, 1}
             time.sleep(2)
             hosts.cut_off = set()
