@@ -75,6 +75,9 @@ class Agent:
         else:
             self._outlet.show_gains(gains)
             self.status.gains = gains.fingerprint
+            # Built now, since each agent's work at the start delays that start for those after it.
+            inbox = self.scheduler.inbox
+            self._stepper = Stepper(self._scenario, self._index, gains, self._plant, inbox)
 
     def on_peer(self, peer: int, status: Any) -> None:
         now = self._clock.steady()
@@ -184,8 +187,7 @@ class Agent:
 
     def _start(self, start: Start) -> None:
         assert self.certificate is not None
-        gains, covered = self.certificate.gains, self.certificate.largest_spread
-        assert gains is not None
+        covered = self.certificate.largest_spread
         if covered is not None and start.spread > covered:
             excess = (
                 f"The measured starting states have a spread of at least {start.spread:.4g}, "
@@ -202,9 +204,8 @@ class Agent:
         at = clock.from_shared(start.time)
         reporter.hurry_until = clock.steady() + min(clock.until(at), self.team.lead)
         reporter.heartbeat()
-        stepper = Stepper(self._scenario, self._index, gains, self._plant, self.scheduler.inbox)
-        reporter.stepper = stepper
-        self.scheduler.start(stepper, at)
+        reporter.stepper = self._stepper
+        self.scheduler.start(self._stepper, at)
 
     def _check(self) -> None:
         """End a run whose clock or plant has failed. The clock is the whole team's."""
@@ -229,7 +230,7 @@ class Agent:
         """Leaving discards what has not been delivered, so first let the others take it."""
         waited = now - self._entered_at
         if self.phase is not Phase.FINISHED:
-            unheard = self._reporter.stepper is None and not self._interrupted
+            unheard = not self.status.start_time and not self._interrupted
             return waited > (DISCOVERY if unheard else FAREWELL)
         if self._monitor.done or waited > self._options.timeout:
             return waited > FAREWELL or not self._scenario.robot

@@ -13,16 +13,16 @@ from gcsync_core.model.protocol import Protocol
 from gcsync_core.model.scenario import Gains, Scenario
 
 Vector = list[float]
-"""At these sizes, lists are sliced, joined and packed several times faster than arrays."""
+"""A list, since the codec and the telemetry take plain floats."""
 
 
 class Period:
     """From x, φ, u and the samples of step k − d, to the next x, φ, u and y, and the v that acted.
 
-    A NumPy call costs more than the arithmetic in it, and calling `Protocol` takes a dozen. So each
-    stage of the law is one matrix: what that stage does to the identity. The stages must stay apart
-    to round as `Protocol` does. Multiplied out, a huge K_phi would act on each sample before the
-    samples cancel.
+    A NumPy call costs more than the arithmetic in it, and calling `Protocol` itself makes a step's
+    own work 2.5 times as long, in paired runs. So each stage of the law is one matrix: what that
+    stage does to the identity. The stages must stay apart to round as `Protocol` does. Multiplied
+    out, a huge K_phi would act on each sample before the samples cancel.
     """
 
     def __init__(self, scenario: Scenario, index: int, gains: Gains) -> None:
@@ -40,7 +40,7 @@ class Period:
         self._results = itemgetter(*_slices(n, n, m, p, p))
 
         # v, x, φ, u and the samples lie in one buffer, which one call fills. Converting and
-        # joining them with NumPy doubles the time of a period.
+        # joining them with NumPy makes a step's own work 30% longer, in paired runs.
         sizes = p, 2 * n + m, len(laplacian_row) * (p + n)
         buffer, (mismatch, state, samples) = np.zeros(sum(sizes)), _slices(*sizes)
         self._v, self._v_and_state = buffer[mismatch], buffer[: state.stop]
