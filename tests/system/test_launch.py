@@ -70,7 +70,10 @@ def uses_sim_time(node, name):
         rclpy.spin_until_future_complete(node, future, executor, timeout_sec=1)
         return future.result()
 
-    return wait_until(answer).values[0].bool_value
+    try:
+        return wait_until(answer).values[0].bool_value
+    finally:
+        executor.shutdown()
 
 
 def test_nodes_get_the_namespace_and_use_sim_time_of_their_group(tmp_path):
