@@ -11,7 +11,7 @@ from typing import Any
 from gcsync_agent.agent.life_cycle import Phase
 from gcsync_agent.clock import Clock
 from gcsync_agent.monitor.ground_truth import GroundTruth
-from gcsync_agent.monitor.roster import Roster
+from gcsync_agent.monitor.roster import MOST_NAMED, Roster
 from gcsync_core.accounting.ledger import Observer
 from gcsync_core.accounting.telemetry import Collector
 from gcsync_core.arrays import Array
@@ -25,8 +25,6 @@ COUNT_INTERVAL = 0.25
 """Seconds between additions to the ledger. Each takes time from agents on this machine."""
 STRAGGLERS = 1.0
 """Seconds to wait for the last telemetry of agents that ended early."""
-MOST_NAMED = 10
-"""How many lost agents a summary names."""
 
 
 @dataclass(frozen=True)

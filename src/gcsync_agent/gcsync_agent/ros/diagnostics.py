@@ -6,7 +6,6 @@ from typing import Any
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from gcsync_msgs.msg import AgentStatus
 
-from gcsync_agent.clock import unmarked
 from gcsync_agent.ros.host import Member
 from gcsync_core.runtime import topics
 
@@ -53,8 +52,7 @@ def agent_entries(status: Any, period: float) -> list[tuple[str, bytes, str, dic
         links[f"agent_{peer} clock skew (s)"] = f"{status.peer_skew[place]:.6f}"
     missed, rejected = sum(status.late) + sum(status.lost), sum(status.rejected)
     skew = max((abs(value) for value in status.peer_skew if math.isfinite(value)), default=0.0)
-    _, simulated = unmarked(status.scenario)
-    trouble = missed or rejected or (status.realtime and not simulated and skew > period / 2)
+    trouble = missed or rejected or (status.realtime and skew > period / 2)
     level = WARN if trouble or status.phase == AgentStatus.WAITING else OK
     message = f"{missed} missed and {rejected} rejected samples, clock skew {1000 * skew:.1f} ms"
     if status.phase == AgentStatus.WAITING:
