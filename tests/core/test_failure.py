@@ -8,7 +8,7 @@ from gcsync_core.results.failure import Cause, Failure
 from gcsync_core.results.summary import Summary
 
 
-@pytest.mark.parametrize("cause", [cause for cause in Cause if cause is not Cause.PROCESS_DIED])
+@pytest.mark.parametrize("cause", Cause)
 def test_a_cause_survives_the_wire(cause):
     failure = Failure(cause, "agent 12", "/odom {x}", 2500000.0, " (agent 3)")
     assert Failure.from_wire(str(failure)).cause is cause

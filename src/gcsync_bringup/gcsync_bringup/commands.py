@@ -140,7 +140,7 @@ def _follow(
         if concluded:
             summary = output_folder.parse_summary(result.read_text(encoding="utf-8"), result)
     if outcome.death:
-        summary = summary.cut_short_by(Failure(Cause.PROCESS_DIED, what=outcome.death))
+        summary = summary.cut_short_by(outcome.death)
     elif not concluded:
         summary = summary.cut_short_by(Failure(Cause.NO_VERDICT))
     _save(scenario, summary, settings.out)
@@ -161,11 +161,11 @@ def agent(settings: Settings, stdout: TextIO) -> Exit:
 
         outcome = supervise(processes, {}, settings.ros)
         if outcome.death:
-            say(outcome.death)
+            say(outcome.death.sentence)
         status = Exit.FAILED if outcome.death else Exit(max(outcome.statuses.values()))
         report: dict[str, object] = {"processes": outcome.statuses}
     else:
-        from gcsync_agent.agent.node import AgentOptions
+        from gcsync_agent.agent.options import AgentOptions
         from gcsync_agent.agent_process import run_agents
 
         certificate = certify(scenario, scenario.gains) if scenario.gains else None

@@ -11,6 +11,7 @@ from functools import partial
 from gcsync_bringup.processes import shared_memory
 from gcsync_bringup.processes.plan import Process
 from gcsync_core.errors import Exit
+from gcsync_core.results.failure import Cause, Failure
 from gcsync_core.runtime.process import on_stop_signals
 
 POLL = 0.05
@@ -24,7 +25,7 @@ _PR_SET_PDEATHSIG = 1
 @dataclass(frozen=True)
 class Outcome:
     statuses: dict[str, int]
-    death: str | None
+    death: Failure | None
     """Which process ended when it should not have, and how."""
     interrupted: bool
 
@@ -35,10 +36,10 @@ def _end_with_parent(libc: ctypes.CDLL, parent: int) -> None:
         os._exit(Exit.FAILED)
 
 
-def _how(process: Process, child: "subprocess.Popen[bytes]") -> str:
+def _how(process: Process, child: "subprocess.Popen[bytes]") -> Failure:
     status = child.returncode
     how = f"was killed by signal {-status}" if status < 0 else f"exited with status {status}"
-    return f"The process of {process.name} (pid {child.pid}) {how}."
+    return Failure(Cause.PROCESS_DIED, what=process.name, number=child.pid, other=how)
 
 
 @shared_memory.tidied()
@@ -77,7 +78,7 @@ def supervise(plan: list[Process], environment: dict[str, str], ros: tuple[str, 
 
 def _watch(
     children: list[tuple[Process, "subprocess.Popen[bytes]"]], signals: list[bool]
-) -> str | None:
+) -> Failure | None:
     monitor = next((child for process, child in children if process.name == "monitor"), None)
     while not signals:
         time.sleep(POLL)

@@ -51,7 +51,7 @@ class Cause(Enum):
         "a second network: another monitor is already running in {what}. Use another --namespace"
     )
     FOREIGN_GAINS = "{what}, so a second network may be in this namespace"
-    PROCESS_DIED = "{what}{other}"
+    PROCESS_DIED = "the process of {what} (pid {number:.0f}) {other}"
     NO_VERDICT = "the monitor ended without a verdict"
     OTHER = "{what}"
     """Words from elsewhere, such as another version's agent."""
@@ -103,4 +103,4 @@ def _pattern(words: str) -> re.Pattern[str]:
     return re.compile("".join(parts), re.DOTALL)
 
 
-_PATTERNS = {cause: _pattern(cause.value) for cause in Cause if cause is not Cause.PROCESS_DIED}
+_PATTERNS = {cause: _pattern(cause.value) for cause in Cause}
