@@ -68,7 +68,9 @@ class Recorder(Member):
 
                 robot = adapter_for(scenario, index)
                 self._record(robot.sensor_type, topics.of_agent(index, robot.sensor_topic), lossy)
-                self._record(robot.command_type, topics.of_agent(index, robot.command_topic), lossy)
+                self._record(
+                    robot.command_types[0], topics.of_agent(index, robot.command_topic), lossy
+                )
 
     def ready(self) -> bool:
         return all(subscription.get_publisher_count() for subscription in self._needed)

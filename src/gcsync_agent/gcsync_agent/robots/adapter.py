@@ -19,7 +19,8 @@ class Adapter(ABC):
 
     sensor_type: Any
     sensor_topic: str
-    command_type: Any = Float64MultiArray
+    command_types: tuple[Any, ...] = (Float64MultiArray,)
+    """Those that the scenario allows. Of several, the driver's is used, or else the first."""
     command_topic: str
 
     def __init__(self, scenario: Scenario, settings: RobotSettings, index: int) -> None:
@@ -30,15 +31,15 @@ class Adapter(ABC):
     def output(self, message: Any) -> Array:
         """The y in a sensor's message. Raises UnusableReading if there is none."""
 
-    def command(self, u: Array) -> tuple[Any, Array]:
+    def command(self, u: Array, message_type: Any = None) -> tuple[Any, Array]:
         """Return the message, and the input that it really applies."""
         values, applied = self._settings.limit(u, self._heading, self._scenario.sample_period)
-        return self._message(values.tolist()), applied
+        return self._message(values.tolist(), message_type or self.command_types[0]), applied
 
-    def stop_command(self) -> Any:
+    def stop_command(self, message_type: Any = None) -> Any:
         """The message that stops the robot. It depends on no reading."""
-        return self._message([0.0] * self._scenario.inputs)
+        return self._message([0.0] * self._scenario.inputs, message_type or self.command_types[0])
 
-    def _message(self, values: list[float]) -> Any:
-        """A command from the settings' `limit`, as a message of `command_type`."""
-        return Float64MultiArray(data=values)
+    def _message(self, values: list[float], message_type: Any) -> Any:
+        """A command from the settings' `limit`, as a message of `message_type`."""
+        return message_type(data=values)

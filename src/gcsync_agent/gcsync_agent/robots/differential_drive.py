@@ -14,6 +14,8 @@ from gcsync_core.arrays import Array
 from gcsync_core.model.robots.differential_drive import DifferentialDrive
 from gcsync_core.model.scenario import Scenario
 
+COMMAND_TYPES = {"auto": (Twist, TwistStamped), "twist": (Twist,), "twist_stamped": (TwistStamped,)}
+
 
 class DriveAdapter(Adapter):
     command_topic = "cmd_vel"
@@ -24,7 +26,7 @@ class DriveAdapter(Adapter):
         self._odometry = drive.sensor == "odometry"
         self.sensor_type = Odometry if self._odometry else PoseStamped
         self.sensor_topic = "odom" if self._odometry else "pose"
-        self.command_type = Twist if drive.command == "twist" else TwistStamped
+        self.command_types = COMMAND_TYPES[drive.command]
         x, y, heading = drive.origins[index] if self._odometry else np.zeros(3)
         self._frame_heading = float(heading)
         self._origin = complex(x, y)
@@ -41,10 +43,10 @@ class DriveAdapter(Adapter):
         point = self._origin + axle + cmath.rect(self._look_ahead, self._heading)
         return np.array([point.real, point.imag])
 
-    def _message(self, values: list[float]) -> Any:
-        message = self.command_type()
+    def _message(self, values: list[float], message_type: Any) -> Any:
+        message = message_type()
         twist = message
-        if self.command_type is TwistStamped:
+        if message_type is TwistStamped:
             twist, message.header.frame_id = message.twist, "base_link"
         twist.linear.x, twist.angular.z = values
         return message

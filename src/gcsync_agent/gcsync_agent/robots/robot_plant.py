@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from gcsync_agent.robots.adapter import UnusableReading
+from gcsync_agent.robots.commander import Commander, robot_topic
 from gcsync_agent.robots.kinds import adapter_for
 from gcsync_agent.robots.plant import Plant, PlantError
 from gcsync_agent.ros.host import Member
@@ -17,12 +18,6 @@ from gcsync_core.runtime import topics
 
 LOCKSTEP_TIMEOUT = 10.0
 """In lock-step the robot's time stands still, so its sensor may take this many seconds."""
-
-
-def robot_topic(node: Member, index: int, name: str) -> str:
-    """agent_<j>/name, unless the short name has been remapped, as in -r odom:=/odom."""
-    remapped = node.resolve_topic_name(name) != node.resolve_topic_name(name, only_expand=True)
-    return name if remapped else topics.of_agent(index, name)
 
 
 class RobotPlant(Plant):
@@ -47,9 +42,7 @@ class RobotPlant(Plant):
         self._stamp, self._stamped_at = (0, 0), -math.inf
         self._complaint = ""
         self.has_reading = False
-        self._commands = node.publisher(
-            adapter.command_type, robot_topic(node, index, adapter.command_topic), topics.EVENTS
-        )
+        self.commander = Commander(node, adapter, index)
         self._sensor = node.subscribe(
             adapter.sensor_type,
             robot_topic(node, index, adapter.sensor_topic),
@@ -86,9 +79,7 @@ class RobotPlant(Plant):
         fresh = self._age() <= self._timeout if self._realtime else self.has_reading
         if not fresh or not np.isfinite(self._y).all():
             return f"the robot's sensor on {self._sensor.topic_name}{self._complaint}"
-        if not self._commands.get_subscription_count():
-            return f"the robot to subscribe to {self._commands.topic_name}"
-        return None
+        return self.commander.waiting_for(now)
 
     def check(self, now: float) -> None:
         if not np.isfinite(self._y).all():
@@ -102,15 +93,9 @@ class RobotPlant(Plant):
     def apply(self, u: Array) -> Array:
         if not self._realtime:
             self.has_reading, self._fresh_at = False, self._clock.now()
-        message, applied = self._adapter.command(u)
-        self._send(message)
+        applied = self.commander.apply(u)
         self.saturated += not np.array_equal(applied, u)
         return applied
 
     def stop(self) -> None:
-        self._send(self._adapter.stop_command())
-
-    def _send(self, message: Any) -> None:
-        if hasattr(message, "header"):
-            message.header.stamp.sec, message.header.stamp.nanosec = self._clock.stamp()
-        self._commands.publish(message)
+        self.commander.stop()

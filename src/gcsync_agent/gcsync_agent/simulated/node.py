@@ -6,8 +6,8 @@ from typing import Any
 from std_msgs.msg import Float64MultiArray
 
 from gcsync_agent.clock import as_stamp
+from gcsync_agent.robots.commander import robot_topic
 from gcsync_agent.robots.kinds import adapter_for
-from gcsync_agent.robots.robot_plant import robot_topic
 from gcsync_agent.ros.host import Host, Member
 from gcsync_agent.simulated.body import Noise
 from gcsync_agent.simulated.kinds import body_for
@@ -44,7 +44,7 @@ class SimulatedRobot(Member):
         self._sensor = self.publisher(adapter.sensor_type, sensor_topic, topics.LATCHED)
         self._truth = self.publisher(Float64MultiArray, topics.ground_truth(index), topics.EVENTS)
         command_topic = robot_topic(self, index, adapter.command_topic)
-        self.subscribe(adapter.command_type, command_topic, self._on_command, topics.EVENTS)
+        self.subscribe(adapter.command_types[0], command_topic, self._on_command, topics.EVENTS)
         self._report()
         if realtime:
             self.deadline = self.clock.now()
