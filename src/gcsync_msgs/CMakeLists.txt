@@ -9,6 +9,7 @@ rosidl_generate_interfaces(${PROJECT_NAME}
   msg/Cost.msg
   msg/Gains.msg
   msg/MonitorStatus.msg
+  msg/RobotNotes.msg
   msg/Sample.msg
   msg/Telemetry.msg
 )

@@ -1,7 +1,12 @@
 """What an agent needs of the thing that it controls."""
 
+from gcsync_agent.robots.notes import Notes
 from gcsync_core.arrays import Array
 from gcsync_core.results.failure import Failure
+
+FROZEN_AFTER = 0.7
+"""Steady seconds without a tick, after which the agent of a real-time robot counts as frozen.
+It then never drives again. That leaves its guard time to stop the robot within a second."""
 
 
 class PlantError(Exception):
@@ -24,12 +29,14 @@ class Plant:
 
     def __init__(self, y: Array) -> None:
         self._y = y
+        self.notes = Notes()
 
     def output(self) -> Array:
         """A robot's latest output, or the model's first."""
         return self._y
 
     def waiting_for(self, now: float) -> str | None:
+        """What the start still needs. Raise PlantError if waiting cannot help."""
         return None
 
     def check(self, now: float) -> None:
