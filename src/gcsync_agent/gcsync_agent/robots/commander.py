@@ -1,26 +1,45 @@
 """The command side of a robot: its topic, and what is sent on it."""
 
+import math
 from typing import Any
 
 from gcsync_agent.robots.adapter import Adapter
+from gcsync_agent.robots.notes import Notes
+from gcsync_agent.robots.wiring import (
+    UNNAMED,
+    Wiring,
+    qos_conflict,
+    robot_topic,
+    subscribers,
+    type_name,
+)
 from gcsync_agent.ros.host import Member
 from gcsync_core.arrays import Array
 from gcsync_core.runtime import topics
 
+__all__ = ["Commander", "robot_topic"]
 
-def robot_topic(node: Member, index: int, name: str) -> str:
-    """agent_<j>/name, unless the short name has been remapped, as in -r odom:=/odom."""
-    remapped = node.resolve_topic_name(name) != node.resolve_topic_name(name, only_expand=True)
-    return name if remapped else topics.of_agent(index, name)
+LOOK_INTERVAL = 0.08
+"""Steady seconds between looks at the graph: at each round of housekeeping, not each heartbeat."""
+NAMING_PATIENCE = 3.0
+"""Steady seconds after which a subscriber whose node stays unknown is taken for a driver."""
 
 
 class Commander:
-    def __init__(self, node: Member, adapter: Adapter, index: int) -> None:
-        self._clock, self._adapter = node.clock, adapter
+    """Its type follows the driver's until the first command."""
+
+    def __init__(
+        self, node: Member, adapter: Adapter, index: int, notes: Notes | None = None
+    ) -> None:
+        self._notes = notes or Notes()
+        self._node, self._clock, self._adapter = node, node.clock, adapter
+        self._name = robot_topic(node, index, adapter.command_topic)
+        self.wiring = Wiring(node, adapter, index)
         self.message_type = adapter.command_types[0]
-        self._commands = node.publisher(
-            self.message_type, robot_topic(node, index, adapter.command_topic), topics.EVENTS
-        )
+        self._commands = node.publisher(self.message_type, self._name, topics.EVENTS)
+        self._looked_at, self._unnamed_since = -math.inf, math.inf
+        self._awaited: str | None = None
+        self._said = ""
 
     @property
     def topic(self) -> str:
@@ -28,9 +47,44 @@ class Commander:
         return str(self._commands.topic_name)
 
     def waiting_for(self, now: float) -> str | None:
-        if not self._commands.get_subscription_count():
-            return f"the robot to subscribe to {self.topic}"
+        """Raises PlantError if several robots publish on the sensor's topic."""
+        if (steady := self._clock.steady()) >= self._looked_at + LOOK_INTERVAL:
+            why, self._looked_at = self._look_for_driver(steady), steady
+            self._awaited = why and f"the robot to subscribe to {self.topic} ({why})"
+        return self._awaited
+
+    def _look_for_driver(self, steady: float) -> str | None:
+        """None if a driver hears the commands, and else the reason."""
+        everyone = subscribers(self._node, self._name)
+        unnamed = any(each.name == UNNAMED for each in everyone)
+        self._unnamed_since = min(self._unnamed_since, steady) if unnamed else math.inf
+        if unnamed and steady < self._unnamed_since + NAMING_PATIENCE:
+            return "a subscriber has yet to give its name"
+        drivers = [each for each in everyone if not each.observes]
+        self._notes.exclusive = self.wiring.claims(drivers, self.topic)
+        if not drivers:
+            return self.wiring.why_unheard(everyone)
+        self._follow(self.wiring.drivers_type(drivers) or self.message_type)
+        if mismatch := self.wiring.mismatch(drivers, self._commands):
+            if mismatch != self._said:
+                self._said = mismatch
+                self._node.warn(f"The robot cannot hear {self.topic}: {mismatch}.")
+            return mismatch
+        kind, offered = type_name(self.message_type), self._commands.qos_profile
+        observers = sum(
+            each.observes and each.type == kind and not qos_conflict(offered, each.qos)
+            for each in everyone
+        )
+        if self._commands.get_subscription_count() <= observers:
+            return f"{drivers[0].node} is there, but has not matched yet"
         return None
+
+    def _follow(self, kind: Any) -> None:
+        """A process can have only one type on a topic, so the old publisher goes first."""
+        if kind is not self.message_type:
+            self._node.destroy_publisher(self._commands)
+            self._commands = self._node.publisher(kind, self._name, topics.EVENTS)
+            self.message_type = kind
 
     def stop_message(self) -> Any:
         """The message that stops the robot. It is stamped when it is sent."""

@@ -38,6 +38,11 @@ class Cause(Enum):
     SPREAD_NOT_COVERED = (
         "{what} Nothing has moved. Move the robots closer, update initial_states, or pass --force."
     )
+    SEVERAL_SOURCES = (
+        "{who} is refused: {what} is shared by the publishers {other}. Give each robot's driver "
+        "its own namespace, and remap to that. A driver that was killed stays listed for some "
+        "seconds"
+    )
     DIVERGED = "{who} diverged: its state overflowed at step {number:.0f}"
     SENSOR_NOT_FINITE = "{who} stopped its robot: {what} has a non-finite value"
     SENSOR_STALE = (

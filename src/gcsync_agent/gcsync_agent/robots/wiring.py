@@ -1,0 +1,198 @@
+"""Who is at the other end of a robot's topics, by the ROS graph, and why nobody is.
+
+Only endpoints that this process has discovered count, so equal names out of its reach do not.
+"""
+
+import os
+import re
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+from rclpy.qos import QoSCompatibility, qos_check_compatible
+from rclpy.utilities import get_rmw_implementation_identifier
+
+from gcsync_agent.robots.adapter import Adapter
+from gcsync_agent.robots.plant import PlantError
+from gcsync_agent.ros.host import Member
+from gcsync_core.results.failure import Cause, Failure
+from gcsync_core.runtime import topics
+
+UNNAMED = "_NODE_NAME_UNKNOWN_"
+"""The graph's name for a node whose endpoints have been discovered before the node itself."""
+_OBSERVER = re.compile(
+    rf"{topics.RECORDER_NODE}|rosbag2_recorder.*|_ros2cli_.*|rqt_gui_.*|rviz2?(_.*)?"
+    r"|foxglove_bridge|plotjuggler.*"
+)
+"""The default node names of tools that listen, and drive nothing."""
+_PARTICIPANT = slice(12)
+"""The bytes of an endpoint's GID that DDS gives to its process."""
+_MOST_NAMED = 4
+"""Names in one message, which has to fit a heartbeat."""
+
+
+class Endpoint(NamedTuple):
+    node: str
+    """With its namespace."""
+    gid: bytes
+    type: str
+    qos: Any
+
+    @property
+    def name(self) -> str:
+        return self.node.rpartition("/")[2]
+
+    @property
+    def observes(self) -> bool:
+        return bool(_OBSERVER.fullmatch(self.name))
+
+
+def type_name(kind: Any) -> str:
+    return f"{kind.__module__.partition('.')[0]}/msg/{kind.__name__}"
+
+
+def robot_topic(node: Member, index: int, name: str) -> str:
+    """agent_<j>/name, unless the short name has been remapped, as in -r odom:=/odom."""
+    remapped = node.resolve_topic_name(name) != node.resolve_topic_name(name, only_expand=True)
+    return name if remapped else topics.of_agent(index, name)
+
+
+def publishers(node: Member, topic: str) -> list[Endpoint]:
+    return _endpoints(node.get_publishers_info_by_topic(topic))
+
+
+def subscribers(node: Member, topic: str) -> list[Endpoint]:
+    return _endpoints(node.get_subscriptions_info_by_topic(topic))
+
+
+def _endpoints(found: list[Any]) -> list[Endpoint]:
+    return [
+        Endpoint(
+            f"{each.node_namespace.rstrip('/')}/{each.node_name}",
+            bytes(each.endpoint_gid),
+            each.topic_type,
+            each.qos_profile,
+        )
+        for each in found
+    ]
+
+
+def qos_conflict(offered: Any, wanted: Any) -> str:
+    """The middleware's reasons why the two cannot match, or nothing."""
+    verdict, reasons = qos_check_compatible(offered, wanted)
+    if verdict != QoSCompatibility.ERROR:
+        return ""
+    return ", ".join(re.findall(r"ERROR: ([^;]+)", reasons)) or str(reasons)
+
+
+def _some(names: Iterable[str]) -> str:
+    names = sorted(names)
+    more = f" and {len(names) - _MOST_NAMED} more" * (len(names) > _MOST_NAMED)
+    return ", ".join(names[:_MOST_NAMED]) + more
+
+
+class Wiring:
+    def __init__(self, node: Member, adapter: Adapter, index: int) -> None:
+        self._node, self._adapter = node, adapter
+        self._sensor_name = robot_topic(node, index, adapter.sensor_topic)
+        self._sensor_topic = node.resolve_topic_name(self._sensor_name)
+
+    def claims(self, drivers: list[Endpoint], command_topic: str) -> dict[str, str]:
+        """The driver's endpoints, which no other agent may use, each with its topic.
+
+        Two agents may see each other on one name while each reaches only its own driver, so
+        names prove nothing. Raises PlantError if the sensor's topic has several robots on it.
+        """
+        kind = type_name(self._adapter.sensor_type)
+        sources = [each for each in publishers(self._node, self._sensor_name) if each.type == kind]
+        nodes = {(each.node, each.gid[_PARTICIPANT]) for each in sources if each.name != UNNAMED}
+        if len(nodes) > 1 and not getattr(self._adapter, "sensor_in_parts", False):
+            names = _some(name for name, _ in nodes)
+            raise PlantError(Failure(Cause.SEVERAL_SOURCES, what=self._sensor_topic, other=names))
+        claims = {each.gid.hex(): self._sensor_topic for each in sources}
+        return claims | {each.gid.hex(): command_topic for each in drivers}
+
+    def drivers_type(self, listeners: list[Endpoint]) -> Any | None:
+        """The allowed command type that is listened to, by the sensor's own node if possible."""
+        sources = {each.node for each in publishers(self._node, self._sensor_name)}
+        for group in [each for each in listeners if each.node in sources], listeners:
+            for kind in self._adapter.command_types:
+                if any(each.type == type_name(kind) for each in group):
+                    return kind
+        return None
+
+    def why_silent(self, sensor: Any) -> str:
+        """A remark in brackets on a subscription that has had no message."""
+        topic, kind = self._sensor_name, type_name(sensor.msg_type)
+        sources = publishers(self._node, topic)
+        if not sources:
+            missing = self._elsewhere(publishers, [kind], self._adapter.sensor_topic)
+            return f" (nobody publishes {kind} there. {missing})"
+        fitting = [each for each in sources if each.type == kind]
+        if not fitting:
+            return (
+                f" ({sources[0].node} publishes {sources[0].type} there, not {kind}. Check the "
+                "scenario's robot section, or remap to another topic)"
+            )
+        conflicts = [qos_conflict(each.qos, sensor.qos_profile) for each in fitting]
+        if all(conflicts):
+            return (
+                f" ({fitting[0].node} publishes it with an incompatible QoS: {conflicts[0]}. "
+                "Change the driver's QoS, or use --clock realtime, which takes any)"
+            )
+        return f" ({fitting[0].node} offers it, but nothing has come. Check that it is active)"
+
+    def mismatch(self, listeners: list[Endpoint], commands: Any) -> str:
+        """Why none of these subscribers can hear the publisher `commands`, or nothing."""
+        kind = type_name(commands.msg_type)
+        fitting = [each for each in listeners if each.type == kind]
+        if listeners and not fitting:
+            return (
+                f"{listeners[0].node} subscribes with {listeners[0].type}, but the commands are "
+                f"{kind}. Correct or remove robot.command if the scenario has it, or remap to "
+                "another topic"
+            )
+        conflicts = [qos_conflict(commands.qos_profile, each.qos) for each in fitting]
+        if conflicts and all(conflicts):
+            return (
+                f"{fitting[0].node} subscribes with an incompatible QoS: {conflicts[0]}. Commands "
+                "are reliable and volatile, with no deadline. Change the driver's QoS"
+            )
+        return ""
+
+    def why_unheard(self, observers: list[Endpoint]) -> str:
+        """For a command topic that no driver subscribes to."""
+        kinds = [type_name(kind) for kind in self._adapter.command_types]
+        there = f"no driver takes {' or '.join(kinds)} there"
+        if observers:
+            there += f", only {_some({each.node for each in observers})}, which drives nothing"
+        return f"{there}. {self._elsewhere(subscribers, kinds, self._adapter.command_topic)}"
+
+    def _elsewhere(self, ends: Any, kinds: list[str], short_name: str) -> str:
+        """What there is instead, and what to try. Topics of the team's own names are taken."""
+        node = self._node
+        team = re.compile(re.escape(node.get_namespace().rstrip("/")) + r"/(agent|robot)_\d+/.*")
+        candidates = [
+            topic
+            for topic, types in node.get_topic_names_and_types()
+            if set(types) & set(kinds)
+            and not team.fullmatch(topic)
+            and any(not each.observes for each in ends(node, topic))
+        ]
+        if candidates:
+            return (
+                f"That type is on {_some(candidates)}. To use one, pass "
+                f"--ros-args -r {short_name}:={min(candidates)}"
+            )
+        strangers = {
+            f"{space.rstrip('/')}/{name}"
+            for name, space in node.get_node_names_and_namespaces()
+            if space != node.get_namespace() and not _OBSERVER.fullmatch(name)
+        }
+        seen = f"Other nodes in sight: {_some(strangers) or 'none'}"
+        reach = os.environ.get("ROS_AUTOMATIC_DISCOVERY_RANGE") or "SUBNET"
+        return (
+            f"{seen}. Check that the driver runs, and that it has this agent's "
+            f"ROS_DOMAIN_ID={node.context.get_domain_id()} and "
+            f"RMW_IMPLEMENTATION={get_rmw_implementation_identifier()}, within "
+            f"ROS_AUTOMATIC_DISCOVERY_RANGE={reach}"
+        )
