@@ -54,7 +54,7 @@ class WheeledBody(Body):
 
     def __init__(self, scenario: Scenario, drive: DifferentialDrive, index: int) -> None:
         super().__init__(scenario, drive, index)
-        self._drive, self._origin = drive, drive.origins[index].tolist()
+        self._drive, self._origin = drive, drive.frames(scenario.initial_states)[index].tolist()
         self._physics = Physics(MODEL)
         heading = drive.headings[index]
         axle = complex(*scenario.initial_states[index]) - cmath.rect(drive.look_ahead, heading)

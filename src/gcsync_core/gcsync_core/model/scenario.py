@@ -132,7 +132,7 @@ class Scenario:
         if self.gains:
             document["gains"] = _plain(self.gains)
         if self.robot:
-            shared = _plain(self.robot, "kind", "sensor_timeout", "noise", "seed")
+            shared = _plain(self.robot, "kind", "sensor_timeout", "check_motion", "noise", "seed")
             document["robot"] = shared | _plain(self.robot.settings)
         return document
 

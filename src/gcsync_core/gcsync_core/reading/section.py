@@ -70,6 +70,11 @@ class Section:
             self.fail(key, "must be a single value, not a list or a mapping.")
         return value.strip()
 
+    def is_word(self, key: str) -> bool:
+        """Whether the key holds letters alone, which no matrix and no file's name does."""
+        value = self._nodes[key].value if key in self else None
+        return isinstance(value, str) and _canonical(value).replace("_", "").isalpha()
+
     def words(self, key: str) -> tuple[str, ...]:
         node = self._node(key)
         items = node.value if isinstance(node.value, list) else [node]

@@ -12,6 +12,9 @@ import numpy as np
 from gcsync_core.arrays import Array
 from gcsync_core.model.robots.settings import Footprint, RobotSettings
 
+FIRST_READING = "first_reading"
+"""As `origins`: each robot's first odometry reading is its starting pose."""
+
 
 @dataclass(frozen=True, eq=False)
 class DifferentialDrive(RobotSettings):
@@ -20,8 +23,8 @@ class DifferentialDrive(RobotSettings):
     look_ahead: float
     size: float
     headings: Array
-    origins: Array
-    """Each robot's odometry frame in the common frame, as x, y and heading."""
+    origins: Array | str
+    """Each robot's odometry frame in the common frame, as x, y and heading, or FIRST_READING."""
     sensor: str
     command: str
     max_speed: float
@@ -30,6 +33,16 @@ class DifferentialDrive(RobotSettings):
     @property
     def footprint(self) -> Footprint:
         return Footprint(2, self.size)
+
+    @property
+    def starts_at_first_reading(self) -> bool:
+        return isinstance(self.origins, str)
+
+    def frames(self, points: Array) -> Array:
+        """The rows of `origins`. Under FIRST_READING, those of odometry that starts at zero."""
+        if isinstance(self.origins, str):
+            return starting_poses(points, self.headings, self.look_ahead)
+        return self.origins
 
     def limit(self, u: Array, heading: float, period: float) -> tuple[Array, Array]:
         """The command is the speed and the turn rate. They shrink alike, which keeps the arc."""
@@ -46,6 +59,12 @@ class DifferentialDrive(RobotSettings):
         """Driving straight ahead takes the most speed, and sideways the most turning."""
         fastest = np.linalg.norm(inputs, axis=1).max()
         return bool(fastest > min(self.max_speed, self.look_ahead * self.max_turn_rate))
+
+
+def starting_poses(points: Array, headings: Array, look_ahead: float) -> Array:
+    """Each axle's x, y and heading, when the robots' points are at `points`."""
+    ahead = look_ahead * np.column_stack([np.cos(headings), np.sin(headings)])
+    return np.column_stack([points - ahead, headings])
 
 
 def _mean_velocity(speed: float, turn_rate: float, look_ahead: float, period: float) -> complex:

@@ -31,6 +31,11 @@ class RobotSettings(ABC):
     def footprint(self) -> Footprint | None:
         return None
 
+    @property
+    def starts_at_first_reading(self) -> bool:
+        """Whether the robot knows its place only from where its agent first found it."""
+        return False
+
     @abstractmethod
     def limit(self, u: Array, heading: float, period: float) -> tuple[Array, Array]:
         """Return the command for `u` within the limits, and the input that it really applies.
@@ -70,3 +75,5 @@ class Robot:
     noise: float
     """The standard deviation that simulated robots add to each measured value."""
     seed: int
+    check_motion: bool = True
+    """Whether a robot is stopped when it does not move as it is told."""

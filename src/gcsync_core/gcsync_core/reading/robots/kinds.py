@@ -25,10 +25,12 @@ def read_robot(root: Section, scenario: Scenario) -> Robot:
     kind = root.section("robot", None).choice("kind", list(SETTINGS))
     record, read = SETTINGS[kind]
     own_keys = [field.name for field in fields(record)]
-    robot = root.section("robot", ["kind", *own_keys, "sensor_timeout", "noise", "seed"])
+    shared_keys = ["sensor_timeout", "check_motion", "noise", "seed"]
+    robot = root.section("robot", ["kind", *own_keys, *shared_keys])
     settings = read(robot, scenario)
     noise = robot.number("noise") if "noise" in robot else 0.0
     if noise < 0:
         robot.fail("noise", "is a standard deviation, and cannot be negative.")
     timeout = robot.positive("sensor_timeout", max(0.5, 3 * scenario.sample_period))
-    return Robot(kind, settings, timeout, noise, robot.whole("seed", 0, default=0))
+    seed, check_motion = robot.whole("seed", 0, default=0), robot.flag("check_motion") is not False
+    return Robot(kind, settings, timeout, noise, seed, check_motion)
