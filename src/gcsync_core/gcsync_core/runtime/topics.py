@@ -8,6 +8,8 @@ from dataclasses import dataclass
 DESIGN_NODE = "design"
 MONITOR_NODE = "monitor"
 RECORDER_NODE = "recorder"
+GUARD_PREFIX = "guard_"
+"""A guard's node has this name, followed by its process id."""
 
 GAINS = "gains"
 COST = "cost"
