@@ -148,6 +148,13 @@ class Settings:
     force: bool = _flag(_TEAM | Program.SIMULATE, "Accept gains that are not certified.")
     record: bool = _flag(_WATCHING, "Save the run's topics as an MCAP bag under --out.")
     wait_for_station: bool = _flag(_AGENTS, "Start only once a station listens.")
+    on_interrupt: str | None = _option(
+        Program.STATION | _MONITORS,
+        str,
+        "What Ctrl-C does to a team of robots. The default is stop at a terminal, else leave.",
+        choices=("stop", "leave"),
+    )
+    unguarded: bool = _flag(Program.AGENT_NODE, "Start no guard: the robots end with the run.")
     fail_fast: bool = _flag(_MONITORS, "End at the first failed agent.")
     result: Path | None = _option(
         _MONITORS, Path, "Write the summary here, and print nothing.", metavar="FILE"
