@@ -10,12 +10,23 @@ from gcsync_core.errors import Exit, InputError, RunError
 from gcsync_core.runtime.console import say
 
 STOP_SIGNALS = [s for s in signal.Signals if s.name in ("SIGINT", "SIGTERM", "SIGHUP")]
+GUARD_VARIABLE = "GCSYNC_GUARD"
+"""Agent processes that have the same name in this environment variable share one guard."""
+
+
+def new_guard_name() -> str:
+    return f"gcsync_guard_{os.urandom(12).hex()}"
 
 
 def on_stop_signals(handler: Callable[[], None]) -> None:
+    on_each_stop_signal(lambda _: handler())
+
+
+def on_each_stop_signal(handler: Callable[[int], None]) -> None:
+    """`handler` gets the signal's number."""
     for number in STOP_SIGNALS:
         if not (number.name == "SIGHUP" and signal.getsignal(number) == signal.SIG_IGN):  # nohup
-            signal.signal(number, lambda *_: handler())
+            signal.signal(number, lambda received, _: handler(received))
 
 
 def _interrupt() -> None:
