@@ -43,7 +43,7 @@ def test_the_adapter_finds_a_driven_robot_where_the_physics_has_it(sensor):
     body.advance(2.0)
     reading = adapter.sensor_type()
     body.measure(reading, Noise(0, 0, 0))
-    np.testing.assert_allclose(adapter.output(reading), body.state(), atol=1e-9)
+    np.testing.assert_allclose(adapter.accept(adapter.read(reading)), body.state(), atol=1e-9)
     moved = cmath.exp(2j) * (0.6 * (cmath.exp(1j) - 1) / 1j + 0.1 * (cmath.exp(1j) - 1))
     assert complex(*(body.state() - s.initial_states[1])) == pytest.approx(moved, abs=0.02)
 
@@ -76,9 +76,9 @@ def test_joints_are_read_by_name_and_efforts_are_limited():
     s = example("flexible_joints", robot={"kind": "joint", "joints": "elbow", "max_effort": 2})
     adapter = adapter_for(s, 0)
     reading = JointState(name=["wrist", "elbow"], position=[1.0, 2.0], velocity=[3.0, 4.0])
-    assert adapter.output(reading).tolist() == [2, 4]
+    assert adapter.read(reading).values.tolist() == [2, 4]
     with pytest.raises(UnusableReading, match="velocity of the joint elbow"):
-        adapter.output(JointState(name=["elbow"], position=[1.0]))
+        adapter.read(JointState(name=["elbow"], position=[1.0]))
     message, applied = adapter.command(np.array([-5.0]))
     assert list(message.data) == applied.tolist() == [-2]
 

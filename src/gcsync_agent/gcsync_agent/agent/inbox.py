@@ -5,6 +5,8 @@ from collections.abc import Sequence
 Values = Sequence[float]
 OWN = 0
 """The slot of the agent's own samples."""
+SKIPPED: Values = ()
+"""Takes the place of a sample in a step without a good reading, so that nobody waits for it."""
 
 
 class Inbox:
@@ -52,14 +54,20 @@ class Inbox:
     def take(self) -> list[Values]:
         """The next step's samples. The agent's own replaces a missing one, dropping that edge."""
         samples = self._steps.pop(self.next_step)
-        if None in samples:
-            for slot, values in enumerate(samples):
-                if values is None:
-                    samples[slot] = samples[OWN]
-                    self.missed[slot] += 1
-                    missing = self._missing[slot]
-                    missing[self.next_step] = None
-                    if len(missing) > 4 * self._window:
-                        del missing[next(iter(missing))]
+        if not all(samples):
+            self._drop_edges(samples)
         self.next_step += 1
         return samples  # type: ignore[return-value]
+
+    def _drop_edges(self, samples: list[Values | None]) -> None:
+        """Without its own sample an agent drops them all, and every slot is then SKIPPED."""
+        own = samples[OWN]
+        for slot, values in enumerate(samples):
+            if slot != OWN and not (values and own):
+                samples[slot] = own
+                self.missed[slot] += 1
+            if values is None:
+                missing = self._missing[slot]
+                missing[self.next_step] = None
+                if len(missing) > 4 * self._window:
+                    del missing[next(iter(missing))]

@@ -14,6 +14,7 @@ LAST_SAMPLES = 1.0
 
 
 class LockStep(Scheduler):
+    _is_waited_for = True
     _last_allowed = math.inf
     """The last step that the one-way listeners can hold."""
     _seen_step, _seen_since = 0, math.inf

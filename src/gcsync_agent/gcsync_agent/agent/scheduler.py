@@ -37,6 +37,8 @@ class Scheduler(ABC):
     """Decides when a step begins and ends. A subclass overrides the calls that matter to it."""
 
     _stepper: Stepper
+    _is_waited_for = False
+    """Whether listeners must be told of a step that has no sample."""
 
     def __init__(
         self,
@@ -98,7 +100,8 @@ class Scheduler(ABC):
         except PlantError as error:
             self._on_end(Ending(Event.FAIL, error.failure))
             return
-        self._outlet.send_sample(step, y, phi)
+        if y or self._is_waited_for:
+            self._outlet.send_sample(step, y, phi)
         if step == 0:
             self.began_at = self._clock.steady()
         elif step % BATCH == 0:

@@ -5,7 +5,7 @@ from array import array
 
 import numpy as np
 
-from gcsync_agent.agent.inbox import OWN, Inbox, Values
+from gcsync_agent.agent.inbox import OWN, SKIPPED, Inbox, Values
 from gcsync_agent.agent.period import Period, Vector
 from gcsync_agent.robots.plant import Plant, PlantError
 from gcsync_core.model.common_motion import LARGEST_STATE
@@ -29,19 +29,27 @@ class Stepper:
         self._x: Vector = scenario.initial_states[index].tolist()
         self._y: Vector = (scenario.C @ scenario.initial_states[index]).tolist()
         self._phi, self._u = [0.0] * n, [0.0] * m
+        self._skipped = False
         self._log: Vector = []
         self._rows = 0
         self.step = 0
         self.begun = False
 
     def begin(self) -> tuple[Vector, Vector]:
-        """Measure, and command the robot if there is one. Return this step's sample, y and φ."""
+        """Measure, and command the robot if there is one. Return this step's sample, y and φ.
+
+        Without a good reading y is empty, and the step counts with none of this agent's edges.
+        """
         if self._robot:
             self._measure(self._robot)
         if not math.hypot(*self._x, *self._phi, *self._u, *self._y) < LARGEST_STATE:
             raise PlantError(Failure(Cause.DIVERGED, number=self.step))
         if self._robot:
             self._u = self._robot.apply(np.array(self._u)).tolist()
+            if self._skipped:
+                self._inbox.put(OWN, self.step, SKIPPED)
+                self.begun = True
+                return [], self._phi
         y = self._y
         if self._offset:
             y = [value - offset for value, offset in zip(y, self._offset, strict=True)]
@@ -55,6 +63,8 @@ class Stepper:
     def end(self) -> None:
         """Advance with the samples of step k − d. Those that are missing are left out."""
         samples = self._inbox.take() if self.step >= self._delay else self._silence
+        if not samples[OWN]:
+            samples = self._silence
         x, phi, u, y, v = self._period.after(self._x, self._phi, self._u, samples)
         self._record(self._u, v)
         self._x, self._phi, self._u, self._y = x, phi, u, y
@@ -76,7 +86,11 @@ class Stepper:
     def _measure(self, robot: Plant) -> None:
         """A robot has its own x, so the model's is kept at zero, where it cannot overflow."""
         self._x, self._y = [0.0] * len(self._x), robot.output().tolist()
+        self._skipped = not robot.trusted
 
     def _record(self, u: Vector, v: Vector) -> None:
-        self._log += (self._y if self._robot else self._x) + self._phi + u + v
+        measured = self._x
+        if self._robot:
+            measured = [math.nan] * len(self._y) if self._skipped else self._y
+        self._log += measured + self._phi + u + v
         self._rows += 1

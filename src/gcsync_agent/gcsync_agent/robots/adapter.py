@@ -1,10 +1,11 @@
 """What each kind of robot provides: its messages, to y and from u."""
 
 from abc import ABC, abstractmethod
-from typing import Any
+from typing import Any, NamedTuple
 
 from std_msgs.msg import Float64MultiArray
 
+from gcsync_agent.robots.notes import Notes
 from gcsync_core.arrays import Array
 from gcsync_core.model.robots.settings import RobotSettings
 from gcsync_core.model.scenario import Scenario
@@ -14,11 +15,31 @@ class UnusableReading(Exception):
     """The message does not hold this robot's outputs."""
 
 
+class ImpossibleReading(Exception):
+    """The message holds outputs that no robot can have."""
+
+
+class Reading(NamedTuple):
+    values: Array
+    """One for each output, in the sensor's own frame."""
+    stamp: float | None = None
+    heading: float = 0.0
+
+
+def stamp_of(message: Any) -> float | None:
+    """In seconds. Zero is no stamp at all."""
+    return (message.header.stamp.sec + 1e-9 * message.header.stamp.nanosec) or None
+
+
 class Adapter(ABC):
     """It serves one robot, and may remember its readings. It has no node, and reads no clock."""
 
     sensor_type: Any
     sensor_topic: str
+    burst = 1
+    """How many messages may come at once for one reading."""
+    sensor_in_parts = False
+    """Whether those may come from several publishers."""
     command_types: tuple[Any, ...] = (Float64MultiArray,)
     """Those that the scenario allows. Of several, the driver's is used, or else the first."""
     command_topic: str
@@ -26,15 +47,33 @@ class Adapter(ABC):
     def __init__(self, scenario: Scenario, settings: RobotSettings, index: int) -> None:
         self._scenario, self._settings = scenario, settings
         self._heading = 0.0
+        self._commanded = [0.0] * scenario.inputs
+
+    @property
+    def heading(self) -> float:
+        """Where the robot faces, for the settings' `limit`."""
+        return self._heading
 
     @abstractmethod
-    def output(self, message: Any) -> Array:
-        """The y in a sensor's message. Raises UnusableReading if there is none."""
+    def read(self, message: Any) -> Reading | None:
+        """None if the message is about something else. Raises either exception of this module."""
+
+    def survey(self, message: Any, notes: Notes) -> str | None:
+        """Note what the first good message shows of the set-up. Return what rules out a run."""
+        return None
+
+    def accept(self, reading: Reading) -> Array:
+        """The y of a good reading. Commands go by that reading from now on."""
+        return reading.values
+
+    def coast(self) -> None:  # noqa: B027
+        """The last command acts for a period, which may bring no good reading."""
 
     def command(self, u: Array, message_type: Any = None) -> tuple[Any, Array]:
         """Return the message, and the input that it really applies."""
         values, applied = self._settings.limit(u, self._heading, self._scenario.sample_period)
-        return self._message(values.tolist(), message_type or self.command_types[0]), applied
+        self._commanded = values.tolist()
+        return self._message(self._commanded, message_type or self.command_types[0]), applied
 
     def stop_command(self, message_type: Any = None) -> Any:
         """The message that stops the robot. It depends on no reading."""

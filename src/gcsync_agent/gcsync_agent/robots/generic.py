@@ -5,8 +5,7 @@ from typing import Any
 import numpy as np
 from std_msgs.msg import Float64MultiArray
 
-from gcsync_agent.robots.adapter import Adapter, UnusableReading
-from gcsync_core.arrays import Array
+from gcsync_agent.robots.adapter import Adapter, Reading, UnusableReading
 
 
 class GenericAdapter(Adapter):
@@ -14,8 +13,8 @@ class GenericAdapter(Adapter):
     sensor_topic = "output"
     command_topic = "command"
 
-    def output(self, message: Any) -> Array:
+    def read(self, message: Any) -> Reading:
         outputs = self._scenario.outputs
         if len(message.data) != outputs:
             raise UnusableReading(f"it has {len(message.data)} values, not {outputs}")
-        return np.array(message.data)
+        return Reading(np.array(message.data))

@@ -5,26 +5,42 @@ from typing import Any
 import numpy as np
 from sensor_msgs.msg import JointState
 
-from gcsync_agent.robots.adapter import Adapter, UnusableReading
-from gcsync_core.arrays import Array
+from gcsync_agent.robots.adapter import Adapter, Reading, UnusableReading, stamp_of
 from gcsync_core.model.robots.joint import Joints
 from gcsync_core.model.scenario import Scenario
 
+OTHER_MESSAGES = 16
+"""Room for messages about joints that the scenario does not use, such as a gripper's."""
+
 
 class JointAdapter(Adapter):
+    """The joints may come in several messages. A reading is complete once each has come anew."""
+
     sensor_type = JointState
     sensor_topic = "joint_states"
+    sensor_in_parts = True
     command_topic = "commands"
 
     def __init__(self, scenario: Scenario, joints: Joints, index: int) -> None:
         super().__init__(scenario, joints, index)
         self._sources = joints.sources
+        self._parts: dict[tuple[str, str], tuple[float, float | None]] = {}
+        """The value and the stamp of each source that has come since the last reading."""
+        self._has_read = False
+        self.burst = len(self._sources) + OTHER_MESSAGES
 
-    def output(self, message: Any) -> Array:
-        values = []
+    def read(self, message: Any) -> Reading | None:
+        places, stamp = {name: i for i, name in enumerate(message.name)}, stamp_of(message)
         for joint, quantity in self._sources:
-            try:
-                values.append(getattr(message, quantity)[message.name.index(joint)])
-            except (ValueError, IndexError):
-                raise UnusableReading(f"it has no {quantity} of the joint {joint}") from None
-        return np.array(values)
+            values = getattr(message, quantity)
+            if places.get(joint, len(values)) < len(values):
+                self._parts[joint, quantity] = values[places[joint]], stamp
+        if self._has_read and not self._parts:
+            return None
+        for joint, quantity in self._sources:
+            if (joint, quantity) not in self._parts:
+                raise UnusableReading(f"it has no {quantity} of the joint {joint}")
+        parts = [self._parts[source] for source in self._sources]
+        self._parts, self._has_read = {}, True
+        oldest = min((stamp for _, stamp in parts if stamp is not None), default=None)
+        return Reading(np.array([value for value, _ in parts]), oldest)

@@ -51,8 +51,8 @@ class Estimator:
         for k in range(count):
             seen, inputs = (M[:, k : k + self.window].reshape(s.agents, -1) for M in (signals, v))
             residual = seen - np.hstack([self._e, inputs]) @ self._response
-            # Where the window has a gap, the model's prediction stands.
-            errors[:, k] = self._e + np.nan_to_num(residual @ self._fit)
+            # The model's prediction stands for an unknown output, and for a window that lacks a v.
+            errors[:, k] = self._e + np.nan_to_num(residual) @ self._fit
             self._e = law.advance_error(errors[:, k], np.nan_to_num(v[:, k]))
         first, self._first, self._held = self._first, self._first + count, rows[:, count:]
         if not count:

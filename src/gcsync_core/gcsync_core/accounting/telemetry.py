@@ -83,7 +83,7 @@ class Collector:
         if (
             spare
             or not self.received[agent] <= first_step <= self._scenario.steps + 1 - count
-            or not np.isfinite(values).all()
+            or not self._is_finite(values)
             or self._backlog > 2 * MOST_VALUES
         ):
             return False
@@ -92,6 +92,14 @@ class Collector:
             self.received[agent] = first_step + count
             self._backlog += len(values)
         return True
+
+    def _is_finite(self, values: Array) -> bool:
+        """A robot's output is NaN in a step without a good reading. The estimator fills that in."""
+        known = np.isfinite(values).reshape(-1, self._width)
+        if self._scenario.robot:
+            outputs = slice(self._scenario.outputs)
+            known[:, outputs] |= np.isnan(values.reshape(known.shape)[:, outputs])
+        return bool(known.all())
 
     def count(self, absent: Collection[int] = (), last: bool = False) -> None:
         """Count each period that all agents but the `absent` have reported. With `last`, all."""

@@ -1,0 +1,37 @@
+"""Whether a pose comes from a frame with Y up, as motion capture often has."""
+
+import math
+from typing import Any
+
+LEVEL = math.cos(math.radians(10))
+"""An axis within this angle of another is taken to lie along it."""
+TILTED = math.cos(math.radians(30))
+"""No robot on a floor leans further."""
+MISPLACED = 0.1
+"""Metres. A robot is put on its starting place more exactly than this."""
+BETTER = 4.0
+"""How many times nearer to its place the other axes must put the robot."""
+
+ADVICE = "gcsync needs Z up. Set the up axis to Z in the motion capture's streaming settings"
+
+
+def turned_y_up(q: Any) -> bool:
+    """Whether the body has turned about Y, or has its own Z along Y."""
+    norm = q.x * q.x + q.y * q.y + q.z * q.z + q.w * q.w
+    z_along_z = 1 - 2 * (q.x * q.x + q.y * q.y) / norm
+    y_along_y = 1 - 2 * (q.x * q.x + q.z * q.z) / norm
+    z_along_y = 2 * (q.y * q.z - q.w * q.x) / norm
+    return bool(z_along_z < TILTED and max(y_along_y, z_along_y) > LEVEL)
+
+
+def placed_y_up(position: Any, expected: complex) -> bool:
+    """Whether the floor seems to be the plane of X and Z. It also shows at a heading of zero."""
+    miss = abs(position.y - expected.imag)
+    fits_better = BETTER * abs(-position.z - expected.imag) < miss
+    return bool(min(miss, abs(position.z)) > MISPLACED and fits_better)
+
+
+def leans(q: Any) -> bool:
+    """Whether the body's Z is neither up nor down."""
+    tilt = 2 * (q.x * q.x + q.y * q.y) / (q.x * q.x + q.y * q.y + q.z * q.z + q.w * q.w)
+    return bool(abs(1 - tilt) < LEVEL)

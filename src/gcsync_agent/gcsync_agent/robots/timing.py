@@ -1,0 +1,112 @@
+"""How often a sensor reports in real time, and what its stamps say of its readings' age."""
+
+import math
+from collections import deque
+from itertools import pairwise
+from statistics import median_low
+
+LONGEST_QUEUE = 10.0
+"""Seconds. No driver holds its readings back for longer, so a larger lag is its clock's."""
+NEGLIGIBLE = 0.1
+"""Seconds of lag that an ordinary link and a busy host cause. Less is not mentioned."""
+WINDOW = 9
+"""Readings over which the rate and the lag are judged, so that one hiccup is not."""
+FEWEST = 3
+"""The same before the start, which waits for them."""
+DRIFT = 0.01
+"""Seconds per second that a driver's clock may lose, without its readings counting as older."""
+SLOWER = 1.2
+"""Periods between readings that count as slow. A sensor at the team's own rate jitters."""
+
+
+class Timing:
+    """The lag is this host's clock less a reading's stamp: its age, less its clock's offset."""
+
+    def __init__(self, period: float, timeout: float) -> None:
+        self._period, self._timeout = period, timeout
+        self._arrivals: deque[float] = deque(maxlen=WINDOW)
+        self._lags: deque[float] = deque(maxlen=WINDOW)
+        self._stamp: float | None = None
+        self._stamped_at = -math.inf
+        self._least_delay = math.inf
+        self.backlog = 0.0
+        """How much older the last reading is than the freshest was. No offset explains that."""
+
+    def is_frozen(self, stamp: float | None, now: float, resolution: float) -> bool:
+        """A stamp may repeat for one tick of a simulator's clock."""
+        if stamp is not None and stamp == self._stamp:
+            return now - self._stamped_at >= resolution
+        if stamp is not None and self._stamp is not None and stamp < self._stamp:
+            self._least_delay = math.inf  # The driver's clock was set back.
+        self._stamp, self._stamped_at = stamp, now
+        return False
+
+    def hear(self, stamp: float | None, now: float, host_stamp: float) -> None:
+        """`now` is the run's time, which unlike `host_stamp` is never set."""
+        if self._arrivals:
+            self._least_delay += DRIFT * (now - self._arrivals[-1])
+        self._arrivals.append(now)
+        self.backlog = 0.0
+        if stamp is None:
+            return
+        self._lags.append(host_stamp - stamp)
+        # A clock that is far from ours may be a simulator's, which has its own speed.
+        if abs(self.lag) <= LONGEST_QUEUE:
+            self._least_delay = min(self._least_delay, now - stamp)
+            self.backlog = now - stamp - self._least_delay
+        else:
+            self._least_delay = math.inf
+
+    def forget_rate(self) -> None:
+        self._arrivals.clear()
+
+    @property
+    def is_known(self) -> bool:
+        return len(self._arrivals) >= FEWEST
+
+    @property
+    def is_full(self) -> bool:
+        return len(self._arrivals) == WINDOW
+
+    @property
+    def interval(self) -> float:
+        """Between readings. A stall raises only the mean, and bursts may raise only the median."""
+        gaps = [later - earlier for earlier, later in pairwise(self._arrivals)]
+        return min(median_low(gaps), sum(gaps) / len(gaps))
+
+    @property
+    def lag(self) -> float:
+        return min(self._lags, default=0.0)
+
+    @property
+    def may_be_too_old(self) -> bool:
+        return self._timeout < self.lag <= LONGEST_QUEUE
+
+    def is_offset(self, fresh: bool) -> bool:
+        """`fresh` says that the robot's motion has shown its readings not to be old."""
+        return fresh or not 0 <= self.lag <= LONGEST_QUEUE
+
+    def slowness(self, least_interval: float) -> str | None:
+        if self.interval <= SLOWER * max(self._period, least_interval):
+            return None
+        return (
+            f"its sensor reports only every {self.interval:.2g} s, which is less than once a "
+            f"period of {self._period:g} s, so steps reuse old readings. Raise its rate, or "
+            "run.sample_period."
+        )
+
+    def lateness(self, resolution: float, fresh: bool) -> str | None:
+        lag = self.lag
+        if abs(lag) <= max(NEGLIGIBLE, self._period) + resolution:
+            return None
+        if self.is_offset(fresh):
+            return (
+                f"its driver's clock has an offset of {abs(lag):.1f} s, "
+                f"{'ahead of' if lag < 0 else 'behind'} the agent's. Its readings are used as they "
+                "come. A driver may drop stamped commands for that, so synchronise the clocks, and "
+                "check use_sim_time."
+            )
+        return (
+            f"its readings are {lag:.1f} s old by their stamps, which the certificate does not "
+            "cover, unless its driver's clock merely has that offset."
+        )
