@@ -25,6 +25,8 @@ class Plant:
 
     has_reading = True
     """Whether the output of the next step is there. Only lock-step waits for this."""
+    trusted = True
+    """Whether `output` is a reading to go by. If not, the step has no sample, and no edges."""
     saturated = 0
 
     def __init__(self, y: Array) -> None:
