@@ -20,11 +20,12 @@ from rclpy.task import Future
 
 from gcsync_agent.clock import Clock
 from gcsync_agent.ros.clock_topic import USE_SIM_TIME, ClockTopic
+from gcsync_agent.ros.guard_link import GuardLink
 from gcsync_core.errors import InputError
 from gcsync_core.results.failure import Cause, Failure
 from gcsync_core.runtime.console import say
 from gcsync_core.runtime.middleware import prepare_middleware
-from gcsync_core.runtime.process import on_stop_signals
+from gcsync_core.runtime.process import on_each_stop_signal
 from gcsync_core.runtime.topics import CLOCK, Qos
 from gcsync_core.wording import printable
 
@@ -66,7 +67,7 @@ class Member(Node):
             )
         except InvalidParameterTypeException as error:
             raise InputError(f"{USE_SIM_TIME} must be true or false: {error}") from error
-        self._host = host
+        self._host, self.guard = host, host.guard
         host.members.append(self)
         self.add_on_set_parameters_callback(_keep_clock)
         self.clock = host.clock_topic.clock_for(self, steps=True) if realtime else host.clock
@@ -144,17 +145,19 @@ class Host:
         self.namespace = namespace
         self.clock = Clock()
         self.clock_topic = ClockTopic(self.clock, say, self._meet_deadlines)
+        self.guard = GuardLink(self.clock, namespace, ros_arguments)
         self.members: list[Member] = []
         self.publishers: dict[str, Any] = {}
         self.listeners: dict[str, list[Callable[[Any], None]]] = {}
-        self.interrupted = False
+        self.signal: int | None = None
+        """The first one that asked the process to end."""
         self.next_notice = math.inf
         """One node speaks for the process."""
         self._timed: list[tuple[Member, Callable[[float], None]]] = []
         self._give_up = math.inf
         self._told: set[str] = set()
         self._error: Exception | None = None
-        on_stop_signals(lambda: setattr(self, "interrupted", True))
+        on_each_stop_signal(lambda number: setattr(self, "signal", self.signal or number))
         prepare_middleware()
         try:
             arguments = ["gcsync", *ros_arguments]
@@ -163,10 +166,15 @@ class Host:
             raise InputError(f"ROS 2 cannot start: {error}") from error
         self._executor = Executor()
 
+    @property
+    def interrupted(self) -> bool:
+        return self.signal is not None
+
     def __enter__(self) -> "Host":
         return self
 
     def __exit__(self, kind: type | None, error: object, trace: TracebackType | None) -> None:
+        self.guard.close()
         self._executor.shutdown()
         for member in self.members:
             member.destroy_node()
@@ -213,6 +221,7 @@ class Host:
         members, steady = self.members, self.clock.steady
         ticks = [self.guarded(each.tick) for each in members]
         ticks.insert(0, self.guarded(self.clock_topic.tick))
+        ticks.append(self.guarded(self.guard.tick))
         self._timed = [(member, self.guarded(member.on_deadline)) for member in members]
         self.next_notice = steady() + FIRST_NOTICE
         # A busy executor overstays its timeout, so housekeeping comes through its queue.
