@@ -20,12 +20,14 @@ def run_agents(
     options: "AgentOptions",
     namespace: str,
     ros: list[str],
+    guarded: bool = True,
 ) -> tuple[Exit, list["AgentNode"]]:
     """Run until every agent has ended. An interruption is an ordinary exit."""
     from gcsync_agent.agent.node import AgentNode
     from gcsync_agent.ros.host import Host
 
     with Host(namespace, ros) as host:
+        host.guard.enabled, host.guard.realtime = guarded, options.realtime
         agents = [AgentNode(host, scenario, i, options) for i in indices if not host.interrupted]
         host.run()
     return Exit.SUCCESS if host.interrupted else max(a.exit_status for a in agents), agents
@@ -49,7 +51,9 @@ def _run() -> int:
         given.wait_for_station,
         longest_pause=given.longest_pause,
     )
-    status, _ = run_agents(scenario, indices, options, given.namespace, list(given.ros))
+    status, _ = run_agents(
+        scenario, indices, options, given.namespace, list(given.ros), not given.unguarded
+    )
     return status
 
 
