@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 from gcsync_core import options
 from gcsync_core.errors import InputError
 from gcsync_core.runtime.arguments import parse_ids
+from gcsync_core.runtime.process import GUARD_VARIABLE, new_guard_name
 from gcsync_core.runtime.settings import Program, Settings
 
 if TYPE_CHECKING:
@@ -86,9 +87,14 @@ def agents(scenario: "Scenario", settings: Settings) -> list[Process]:
     indices = parse_ids(settings.id, scenario.agents)
     refuse_crowding(scenario, indices)
     shared = replace(settings, id=None, processes=None, json=False).arguments(Program.AGENT)
+    one_guard = {**_ONE_THREAD, GUARD_VARIABLE: new_guard_name()}
     return [
         Process(
-            f"agent_{ids}", "gcsync_bringup", ["agent", *shared, f"--id={ids}"], ends_by_itself=True
+            f"agent_{ids}",
+            "gcsync_bringup",
+            ["agent", *shared, f"--id={ids}"],
+            one_guard,
+            ends_by_itself=True,
         )
         for ids in share_out(indices, settings.processes or 1)
     ]
@@ -106,6 +112,7 @@ def network(scenario: "Scenario", settings: Settings) -> list[Process]:
         timeout=settings.timeout + settings.time_limit * (scenario.gains is None),
         wait_for_station=True,
         fail_fast=True,
+        unguarded=True,
     )
     shared = settings.arguments(Program.AGENT_NODE)
     together = scenario.gains is not None and scenario.agents > OWN_PROCESS_UP_TO
