@@ -4,9 +4,9 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 from gcsync_core.errors import Exit
-from gcsync_core.runtime import process
+from gcsync_core.runtime import interruption, process
 from gcsync_core.runtime.arguments import node_settings
-from gcsync_core.runtime.console import reserve_stdout
+from gcsync_core.runtime.console import reserve_stdout, say
 from gcsync_core.runtime.settings import Program, Settings
 
 if TYPE_CHECKING:
@@ -25,7 +25,7 @@ def run_monitor(
     """`add_nodes` can put other nodes into the monitor's process. `checker` lets it certify."""
     stdout = reserve_stdout()
 
-    from gcsync_agent.monitor.node import Monitor
+    from gcsync_agent.monitor.interruptible import InterruptibleMonitor
     from gcsync_agent.monitor.referee import MonitorOptions
     from gcsync_agent.ros.host import Host
     from gcsync_core.reading.scenario import load_scenario
@@ -44,7 +44,15 @@ def run_monitor(
         progress_bars(scenario) as bars,
         Host(given.namespace, list(given.ros)) as host,
     ):
-        monitor, recorder = Monitor(host, scenario, options, writers + bars, certify), None
+        monitor, recorder = (
+            InterruptibleMonitor(host, scenario, options, writers + bars, certify),
+            None,
+        )
+        # Where the first failure ends the run, whoever started it also ends its robots.
+        has_robots = scenario.robot is not None and not given.fail_fast
+        monitor.stops_team = (
+            interruption.on_interrupt(given.on_interrupt, has_robots) == interruption.STOP
+        )
         if add_nodes:
             add_nodes(host)
         if given.record and given.out:
@@ -57,6 +65,8 @@ def run_monitor(
         finally:
             if recorder:
                 recorder.close(monitor.referee.summary)
+    if has_robots and monitor.has_left_team:
+        say(interruption.how_to_stop(given.namespace))
     summary = monitor.referee.summary
     assert summary is not None
     if given.out:
