@@ -12,7 +12,7 @@ from gcsync_bringup.processes import shared_memory
 from gcsync_bringup.processes.plan import Process
 from gcsync_core.errors import Exit
 from gcsync_core.results.failure import Cause, Failure
-from gcsync_core.runtime.process import on_stop_signals
+from gcsync_core.runtime.process import on_each_stop_signal
 
 POLL = 0.05
 MONITOR_GRACE = 2.0
@@ -45,9 +45,11 @@ def _how(process: Process, child: "subprocess.Popen[bytes]") -> Failure:
 @shared_memory.tidied()
 def supervise(plan: list[Process], environment: dict[str, str], ros: tuple[str, ...]) -> Outcome:
     """Run until the monitor ends or a process dies. Without a monitor, until all have ended."""
-    signals: list[bool] = []
-    on_stop_signals(lambda: signals.append(True))
+    signals: list[int] = []
+    on_each_stop_signal(signals.append)
     # In a session of its own, a child gets no Ctrl-C, only the one orderly signal from here.
+    # Agents alone stay in this process group, so that Ctrl-Z does not leave them driving.
+    apart = any(process.name == "monitor" for process in plan)
     prepare = partial(_end_with_parent, ctypes.CDLL(None), os.getpid())
     children: list[tuple[Process, subprocess.Popen[bytes]]] = []
     try:
@@ -57,14 +59,16 @@ def supervise(plan: list[Process], environment: dict[str, str], ros: tuple[str, 
                 env={**os.environ, **process.environment, **environment},
                 stdin=subprocess.DEVNULL,
                 stdout=2,
-                start_new_session=True,
+                start_new_session=apart,
                 preexec_fn=prepare,
             )
             children.append((process, child))
         death = _watch(children, signals)
     finally:
-        for _, child in children:
-            child.terminate()
+        for process, child in children:
+            # To a monitor, SIGINT can mean more than SIGTERM: see --on-interrupt.
+            passed_on = process.name == "monitor" and signals[:1] == [signal.SIGINT]
+            child.send_signal(signal.SIGINT if passed_on else signal.SIGTERM)
             child.send_signal(signal.SIGCONT)
         deadline = time.monotonic() + EXIT_GRACE
         for _, child in children:
@@ -77,7 +81,7 @@ def supervise(plan: list[Process], environment: dict[str, str], ros: tuple[str, 
 
 
 def _watch(
-    children: list[tuple[Process, "subprocess.Popen[bytes]"]], signals: list[bool]
+    children: list[tuple[Process, "subprocess.Popen[bytes]"]], signals: list[int]
 ) -> Failure | None:
     monitor = next((child for process, child in children if process.name == "monitor"), None)
     while not signals:
