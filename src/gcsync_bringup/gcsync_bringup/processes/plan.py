@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 from gcsync_core import options
 from gcsync_core.errors import InputError
 from gcsync_core.runtime.arguments import parse_ids
+from gcsync_core.runtime.interruption import on_interrupt
 from gcsync_core.runtime.process import GUARD_VARIABLE, new_guard_name
 from gcsync_core.runtime.settings import Program, Settings
 
@@ -67,6 +68,12 @@ def _as_ids(indices: list[int]) -> str:
     if len(indices) > 1 and indices[-1] - indices[0] == len(indices) - 1:
         return f"{indices[0] + 1}-{indices[-1] + 1}"
     return ",".join(str(index + 1) for index in indices)
+
+
+def for_this_terminal(scenario: "Scenario", settings: Settings) -> Settings:
+    """Settle --on-interrupt, since a station's monitor does not share the command's input."""
+    choice = on_interrupt(settings.on_interrupt, scenario.robot is not None)
+    return replace(settings, on_interrupt=choice)
 
 
 def station(settings: Settings, together: bool = False) -> list[Process]:
