@@ -119,7 +119,8 @@ def run(settings: Settings, stdout: TextIO) -> Exit:
 
 
 def station(settings: Settings, stdout: TextIO) -> Exit:
-    return _follow(preflight.load_for_ros(settings), settings, plan.station, {}, stdout)
+    scenario = preflight.load_for_ros(settings)
+    return _follow(scenario, plan.for_this_terminal(scenario, settings), plan.station, {}, stdout)
 
 
 def _follow(
