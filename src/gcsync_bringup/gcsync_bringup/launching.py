@@ -1,12 +1,13 @@
 """The process plans as launch_ros actions. The launch files only choose one of them."""
 
+import signal
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 from launch.actions import DeclareLaunchArgument, EmitEvent, OpaqueFunction, Shutdown
 from launch.events import matches_action
-from launch.events.process import ShutdownProcess
+from launch.events.process import ShutdownProcess, SignalProcess
 from launch.substitutions import TextSubstitution
 from launch_ros.actions import Node
 from launch_ros.utilities import prefix_namespace
@@ -125,6 +126,14 @@ def _until_verdict(
                     isolation.release()
             elif process.ends_by_itself and event.returncode >= 0:
                 return None
+            elif not context.is_shutdown and team in _running:
+                # The monitor goes first, and by SIGTERM: launch's own SIGINT would stop the robots.
+                matcher = matches_action(nodes[0])
+                return [
+                    EmitEvent(
+                        event=SignalProcess(signal_number=signal.SIGTERM, process_matcher=matcher)
+                    )
+                ]
             if context.is_shutdown:
                 _running.discard(team)
             return end_team(f"{process.name} has ended") if team in _running else None
@@ -147,8 +156,9 @@ def network() -> Any:
 
 def station() -> Any:
     def start(request: _Request) -> list[Any]:
-        preflight.load_for_ros(request.settings)
-        return _until_verdict(plan.station(request.settings), request, None)
+        scenario = preflight.load_for_ros(request.settings)
+        processes = plan.station(plan.for_this_terminal(scenario, request.settings))
+        return _until_verdict(processes, request, None)
 
     return _describe(start, Program.STATION, scenario=None)
 
