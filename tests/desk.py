@@ -12,6 +12,7 @@ from gcsync_agent.agent.agent import Agent
 from gcsync_agent.agent.life_cycle import Phase, has_ended
 from gcsync_agent.agent.options import AgentOptions
 from gcsync_agent.clock import SimulatedClock, as_stamp
+from gcsync_agent.monitor.referee import MonitorOptions, Referee
 from gcsync_agent.robots.plant import Plant, PlantError
 from gcsync_design.certificate.certify import certify
 from hand_clock import HandClock
@@ -52,6 +53,8 @@ class Seat:
 
     def send_status(self, status):
         self.beats.append(status := copy.copy(status))
+        if self.desk.referee:
+            self.desk.referee.hear_status(self.index, status)
         for seat in self.desk.seats:
             if self.index in seat.agent.team.peers:
                 self.desk.mail.append((seat.agent.on_peer, self.index, status))
@@ -60,6 +63,16 @@ class Seat:
 
     def send_telemetry(self, batch):
         self.rows += batch.rows
+        if self.desk.referee:
+            heard = copy.copy(batch)
+            heard.status = copy.copy(batch.status)
+            self.desk.referee.hear_telemetry(self.index, heard, np.array(batch.rows))
+
+    def send_notes(self, note):
+        self.desk.notes[note.agent] = note
+        self.desk.mail.extend((seat.agent.on_notes, note) for seat in self.desk.seats)
+        if self.desk.referee:
+            self.desk.referee.notebook.hear(note)
 
     def samples_matched(self):
         return True
@@ -80,6 +93,7 @@ class Desk:
         self.scenario, self.speed, self.simulator_time = scenario, speed, 50.0
         self.host, self.mail, self.seats = HandClock(), deque(), []
         self.simulated = SimulatedClock(self.host)
+        self.notes, self.referee = {}, None
         self.loses = lambda speaker, listener, step: False
         self._options = {"realtime": realtime, "force": False, "timeout": 30.0} | options
         self._certificate, self._next_tick = certify(scenario, scenario.gains), 0.0
@@ -92,7 +106,18 @@ class Desk:
         seat = Seat(self, scenario or self.scenario, index, clock, options)
         seat.agent.adopt(certify(scenario, scenario.gains) if scenario else self._certificate)
         self.seats.append(seat)
+        self.mail.extend((seat.agent.on_notes, note) for note in self.notes.values())
         return seat
+
+    def watched(self, **options):
+        """Add the monitor's referee, which hears everything at once."""
+        chosen = MonitorOptions(**{"force": False, "timeout": 30.0, "fail_fast": False} | options)
+        self.referee = Referee(self.scenario, chosen, [], self.host)
+        self.referee.adopt(self._certificate)
+        return self
+
+    def verdict(self):
+        return self.until(lambda: self.referee.summary).referee.summary
 
     def announce(self, **fields):
         for seat in self.seats:
@@ -111,6 +136,8 @@ class Desk:
             self._next_tick = self.host.steady() + TICK
             for seat in self.seats:
                 seat.agent.tick(self.host.steady())
+            if self.referee:
+                self.referee.tick()
         for _ in range(10 * len(self.seats)):
             if self.mail:
                 receive, *message = self.mail.popleft()

@@ -36,12 +36,13 @@ def run_agents(
 def _run() -> int:
     given = node_settings(Program.AGENT_NODE, "Run agent nodes.")
 
-    from gcsync_agent.agent.options import AgentOptions
+    from gcsync_agent.agent.options import AgentOptions, check_rejoin
     from gcsync_core.model.common_motion import refuse_overflow
     from gcsync_core.reading.scenario import load_scenario
 
     scenario = load_scenario(given.scenario)
     refuse_overflow(scenario)
+    check_rejoin(scenario, given.rejoin)
     indices = parse_ids(given.id, scenario.agents)
     realtime = is_realtime(given.clock, scenario.robot is not None)
     options = AgentOptions(
@@ -50,6 +51,7 @@ def _run() -> int:
         given.timeout,
         given.wait_for_station,
         longest_pause=given.longest_pause,
+        rejoin=given.rejoin,
     )
     status, _ = run_agents(
         scenario, indices, options, given.namespace, list(given.ros), not given.unguarded

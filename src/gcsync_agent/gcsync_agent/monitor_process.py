@@ -38,7 +38,7 @@ def run_monitor(
     if given.out:
         output_folder.prepare(given.out)
     certify = checker(scenario) if checker else None
-    options = MonitorOptions(given.force, given.timeout, given.fail_fast)
+    options = MonitorOptions(given.force, given.timeout, given.fail_fast, given.stop_over_budget)
     with (
         output_folder.trajectory_writers(given.out, scenario) as writers,
         progress_bars(scenario) as bars,

@@ -179,6 +179,7 @@ def agent(settings: Settings, stdout: TextIO) -> Exit:
             wait_for_station=settings.wait_for_station,
             certificate=certificate,
             certify=checker(scenario),
+            rejoin=settings.rejoin,
         )
         indices = parse_ids(settings.id, scenario.agents)
         status, nodes = run_agents(

@@ -10,7 +10,8 @@ from typing import Any
 from gcsync_msgs.msg import AgentStatus, MonitorStatus
 
 from gcsync_agent.agent.agreement import Terms, is_younger
-from gcsync_agent.agent.life_cycle import TRANSITIONS, Ending, Event, Phase
+from gcsync_agent.agent.bulletin import Bulletin
+from gcsync_agent.agent.life_cycle import LIVE, TRANSITIONS, Ending, Event, Phase
 from gcsync_agent.agent.lockstep import LockStep
 from gcsync_agent.agent.options import AgentOptions
 from gcsync_agent.agent.outlet import Outlet
@@ -20,7 +21,7 @@ from gcsync_agent.agent.scheduler import Parts, Scheduler
 from gcsync_agent.agent.stepper import Stepper
 from gcsync_agent.agent.team import Start, Team
 from gcsync_agent.clock import Clock
-from gcsync_agent.robots.plant import Plant, PlantError
+from gcsync_agent.robots.plant import FROZEN_AFTER, Plant, PlantError
 from gcsync_core.model.scenario import Scenario
 from gcsync_core.results.certificate import Certificate
 from gcsync_core.results.failure import Cause, Failure
@@ -61,8 +62,14 @@ class Agent:
         """Whether the process may leave."""
         self._interrupted = False
         self._monitor: Any = MonitorStatus()
+        self._ticked_at = math.inf
+        self._objection: Failure | None = None
+        self._objected_at = math.inf
 
-        self.team = Team(scenario, index, self.status, clock)
+        self.team = Team(scenario, index, self.status, clock, options.rejoin)
+        self._bulletin: Bulletin | None = None
+        if scenario.robot:
+            self._bulletin = Bulletin(self.status, scenario.agents, plant.notes, outlet)
         parts = Parts(scenario, self.team, plant, clock, outlet)
         kind = RealTime if options.realtime else LockStep
         self.scheduler: Scheduler = kind(parts, self._check, self._send_batch, self.end)
@@ -88,7 +95,21 @@ class Agent:
         elif self.phase is Phase.WAITING:
             self._try_to_start(now)
         elif self.phase is Phase.RUNNING:
+            if self.team.peers[peer].returning:
+                self._welcome(peer)
             self.scheduler.on_heartbeat()
+
+    def _welcome(self, index: int) -> None:
+        """Answer a peer that rejoins, and expect its samples from the step that it names."""
+        peer = self.team.peers[index]
+        peer.returning = peer.status.phase == Phase.WAITING
+        if slot := self.team.slots.get(index):
+            self.scheduler.inbox.resume(slot, peer.status.step)
+        self._reporter.heartbeat()
+
+    def on_notes(self, note: Any) -> None:
+        if self._bulletin:
+            self._bulletin.hear(note)
 
     def on_namesake(self, other: Any, node_name: str) -> None:
         """`other` is a heartbeat under this agent's name."""
@@ -119,11 +140,13 @@ class Agent:
             self._wait(now)
         elif self.phase is Phase.RUNNING:
             self._check()
+            self._exchange_notes(now)
             self.scheduler.tick(now)
         elif not self.done:
             if now - self._entered_at < FAREWELL:
                 self._stop_plant()
             self.done = self._may_leave(now)
+        self._ticked_at = now
         self._reporter.tick(now)
 
     def end(self, ending: Ending) -> None:
@@ -134,6 +157,8 @@ class Agent:
         self.scheduler.halt()
         self._stop_plant()
         self.status.detail = str(self.failure or "")
+        if self._bulletin:
+            self._bulletin.update(self._entered_at, ended=True)
         # A supervised team's refusal is reported once, by its monitor.
         if failure and not (self.phase is Phase.REFUSED and self._options.wait_for_station):
             self._outlet.tell(self.status.detail)
@@ -157,11 +182,42 @@ class Agent:
             if now - self._entered_at > timeout:
                 self.end(Ending(Event.FAIL, Failure(Cause.GAVE_UP, what=awaited, number=timeout)))
 
+    def _exchange_notes(self, now: float) -> None:
+        if self._bulletin and self.phase in LIVE:
+            self._bulletin.update(now)
+            if self._bulletin.conflict:
+                self._object(self._bulletin.conflict, now)
+
+    def _object(self, failure: Failure, now: float) -> None:
+        """End for good, but give the peers a moment to be found, so that they hear why."""
+        if self._objection is None:
+            self._objection = failure if failure.who else failure.of(self._name)
+            self._objected_at = now
+        late = now - self._objected_at > DISCOVERY
+        if late or self.team.start or self.team.all_know_me(now):
+            self.end(self.team.objection(self._objection))
+
+    def _waiting_for_plant(self, now: float) -> str | None:
+        awaited = self._clock.waiting_for()
+        try:
+            awaited = awaited or self._plant.waiting_for(self._clock.now())
+        except PlantError as error:
+            self._object(error.failure, now)
+        if self._bulletin and not awaited:
+            self._bulletin.complete = True
+        self._exchange_notes(now)
+        if self._objection:
+            self._object(self._objection, now)
+            return f"the team, to tell it that {self._objection}"
+        return awaited
+
     def _waiting_for(self, now: float) -> str | None:
         if self.certificate is None:
             return "gains from the design node"
-        if awaited := self._clock.waiting_for() or self._plant.waiting_for(self._clock.now()):
+        if awaited := self._waiting_for_plant(now):
             return awaited
+        if self.team.rejoining:
+            return self._ask_to_rejoin(now)
         if self.team.start:
             return None
         if awaited := self.team.waiting_for(now):
@@ -171,11 +227,19 @@ class Agent:
             return "the monitor"
         if not self._outlet.samples_matched():
             return f"the sample topics of {self._name} to match"
-        return None
+        return self._bulletin.waiting_for(now) if self._bulletin and self.team.is_root else None
+
+    def _ask_to_rejoin(self, now: float) -> str | None:
+        assert self.team.start is not None
+        self.status.start_time = self.team.start.time
+        self.status.start_spread = self.team.start.spread
+        return self.team.waiting_to_rejoin(now)
 
     def _try_to_start(self, now: float) -> None:
         status, team = self.status, self.team
         awaited, was_ready = self._waiting_for(now), status.ready
+        if self.phase is not Phase.WAITING:
+            return
         status.ready, status.detail = awaited is None, awaited or ""
         if awaited is None and (team.start or team.is_root):
             self._start(team.start or team.decide_start(self._plant.output()))
@@ -188,7 +252,7 @@ class Agent:
     def _start(self, start: Start) -> None:
         assert self.certificate is not None
         covered = self.certificate.largest_spread
-        if covered is not None and start.spread > covered:
+        if covered is not None and start.spread > covered and not self.team.rejoining:
             excess = (
                 f"The measured starting states have a spread of at least {start.spread:.4g}, "
                 f"but the certificate covers only {covered:.4g}."
@@ -199,12 +263,17 @@ class Agent:
             self._outlet.warn(excess)
         self._enter(Event.START)
         clock, reporter = self._clock, self._reporter
-        self.status.start_time = start.time if self._options.realtime else clock.wall()
+        agreed = self._options.realtime or self.team.rejoining
+        self.status.start_time = start.time if agreed else clock.wall()
         self.status.start_spread = start.spread
         at = clock.from_shared(start.time)
+        if self.team.rejoining:
+            self._stepper.skip_to(self.team.first_step(at))
+            self._outlet.tell(f"{self._name} rejoins at step {self._stepper.step}")
         reporter.hurry_until = clock.steady() + min(clock.until(at), self.team.lead)
+        reporter.follow(self._stepper)
         reporter.heartbeat()
-        reporter.stepper = self._stepper
+        self._ticked_at = clock.steady()
         self.scheduler.start(self._stepper, at)
 
     def _check(self) -> None:
@@ -212,6 +281,11 @@ class Agent:
         longest_pause = self._options.longest_pause or self._options.timeout
         if failure := self._clock.fault(self._entered_at, longest_pause):
             self.end(Ending(Event.STOP, failure))
+            return
+        # A robot has gone on meanwhile, or has been stopped by the guard. In lock-step it waits.
+        stalled = self._clock.steady() - self._ticked_at
+        if stalled >= FROZEN_AFTER and self._scenario.robot and self._options.realtime:
+            self.end(Ending(Event.FAIL, Failure(Cause.FROZE)))
             return
         try:
             self._plant.check(self._clock.now())

@@ -35,6 +35,10 @@ class AgentNode(Member):
         self._diagnostics = Diagnostics(self)
         self._connect_samples(index)
         self._connect_team(index)
+        if scenario.robot:
+            self._notes = self.publisher(msg.RobotNotes, topics.ROBOT_NOTES, topics.LATCHED)
+            hear = self._agent.on_notes
+            self.subscribe_shared(msg.RobotNotes, topics.ROBOT_NOTES, hear, topics.NOTES_READER)
         saved = gains_source.from_parameters(self, scenario, options.certify)
         if certificate := saved or options.certificate:
             self._adopt(certificate)
@@ -141,6 +145,9 @@ class AgentNode(Member):
 
     def send_telemetry(self, batch: Any) -> None:
         self._telemetry.publish(batch)
+
+    def send_notes(self, note: Any) -> None:
+        self._notes.publish(note)
 
     def samples_matched(self) -> bool:
         heard = self._samples.get_subscription_count() >= len(self._agent.team.listeners)

@@ -3,7 +3,8 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from gcsync_core.model.scenario import Gains
+from gcsync_core.errors import InputError
+from gcsync_core.model.scenario import Gains, Scenario
 from gcsync_core.results.certificate import Certificate
 
 
@@ -19,3 +20,13 @@ class AgentOptions:
     """Checks gains that come without a proven certificate for this scenario."""
     longest_pause: float | None = None
     """Seconds for which /clock may stand still, if that is not `timeout`."""
+    rejoin: bool = False
+    """Join a team that is already running."""
+
+
+def check_rejoin(scenario: Scenario, rejoin: bool) -> None:
+    if rejoin and scenario.robot and scenario.robot.settings.starts_at_first_reading:
+        raise InputError(
+            "--rejoin cannot be used with robot.origins: first_reading. A restarted agent would "
+            "take its robot to be back at the start. Give the origins as numbers."
+        )

@@ -17,6 +17,8 @@ class Outlet(Protocol):
 
     def send_telemetry(self, batch: Any) -> None: ...
 
+    def send_notes(self, note: Any) -> None: ...
+
     def samples_matched(self) -> bool:
         """Whether every speaker and every listener is connected."""
 
@@ -27,6 +29,6 @@ class Outlet(Protocol):
     def warn(self, text: str) -> None: ...
 
     def tell(self, text: str) -> None:
-        """Tell the user why the agent ended."""
+        """Tell the user why the agent ended, or what is odd about a robot."""
 
     def mention_waiting(self, now: float, awaited: str) -> None: ...

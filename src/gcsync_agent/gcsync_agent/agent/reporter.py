@@ -25,16 +25,19 @@ class Reporter:
         self._batch = Telemetry(status=status)
         self._paces_others = not status.realtime and not set(team.slots) <= set(team.listeners)
         self._last_heartbeat = self._last_batch = -math.inf
-        self.stepper: Stepper | None = None
-        """Set once the run has started."""
+        self._stepper: Stepper | None = None
         self.hurry_until = -math.inf
         """Until then, each tick sends a heartbeat."""
         status.peers = [peer + 1 for peer in team.peers]
 
+    def follow(self, stepper: Stepper) -> None:
+        """The run starts, at the stepper's step."""
+        self._stepper, self._batch.first_step = stepper, stepper.step
+
     def _refresh(self) -> None:
         status, inbox, peers = self._status, self._scheduler.inbox, self._team.peers
         slots = [self._team.slots.get(peer, OWN) for peer in peers]  # The own slot never misses.
-        status.step = self.stepper.step if self.stepper else 0
+        status.step = self._stepper.step if self._stepper else 0
         status.overruns, status.saturated = self._scheduler.overruns, self._plant.saturated
         status.peer_instances = array("I", [peer.instance for peer in peers.values()])
         status.peer_transit = array("d", [peer.transit for peer in peers.values()])
@@ -50,10 +53,10 @@ class Reporter:
         self._last_heartbeat = self._clock.steady()
 
     def send_batch(self) -> None:
-        if self.stepper is None:
+        if self._stepper is None:
             return
         self._last_batch = self._clock.steady()
-        count, values = self.stepper.take_log()
+        count, values = self._stepper.take_log()
         if count or not self._scheduler.running:
             if self._paces_others:
                 self.heartbeat()

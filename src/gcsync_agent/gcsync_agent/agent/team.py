@@ -2,6 +2,9 @@
 
 Agents start together without a coordinator. Readiness climbs a spanning tree to its root. The
 root then names a start time, and each agent passes it on to its peers.
+
+An agent that rejoins asks for its place by naming the run's start time while it still waits. Its
+peers agree by echoing its instance, once the process before it is gone.
 """
 
 import math
@@ -23,6 +26,8 @@ STALE = 3.0
 """Seconds without a heartbeat, after which a peer that has not started counts as gone."""
 SILENCE = 10.0
 """The same in a run, where a busy lock-step agent beats only every few seconds."""
+VACANT = 1.5
+"""Seconds of silence after which a real-time agent's place is free: three of its heartbeats."""
 LEAD, LEAD_PER_HOP = 0.5, 0.05
 """Steady seconds from the root's decision to a real-time start, for all to hear of it."""
 ROUNDING = 1e-12
@@ -37,6 +42,8 @@ class Peer:
     knows_me: bool = False
     transits: deque[float] = field(default_factory=lambda: deque(maxlen=30))
     return_transit: float = math.nan
+    returning: bool = False
+    """It has been let back into the run, and has yet to name its first step."""
 
     @property
     def transit(self) -> float:
@@ -69,7 +76,9 @@ class Start:
 
 
 class Team:
-    def __init__(self, scenario: Scenario, index: int, own: Any, clock: Clock) -> None:
+    def __init__(
+        self, scenario: Scenario, index: int, own: Any, clock: Clock, may_rejoin: bool = False
+    ) -> None:
         """`own` is the agent's own status message, which the agent keeps up to date."""
         graph = scenario.graph
         self._scenario, self._index, self._own, self._clock = scenario, index, own, clock
@@ -84,6 +93,9 @@ class Team:
         self._to_state = np.linalg.pinv(scenario.C)
         self.start: Start | None = None
         """The start that a peer has passed on."""
+        self._may_rejoin = may_rejoin
+        self.rejoining = False
+        """Whether that start is of a run that began without this process."""
 
     def hear(self, index: int, status: Any, now: float) -> Ending | None:
         """Take in a peer's heartbeat. Return how the agent must end, if it must."""
@@ -93,7 +105,7 @@ class Team:
         if status.instance != peer.instance:
             if not self._takes_the_place(status, peer, knows_me, now):
                 return None
-            peer.instance = status.instance
+            peer.instance, peer.returning = status.instance, self._own.phase == Phase.RUNNING
             peer.transits.clear()
         peer.status, peer.heard_at, peer.knows_me = status, now, knows_me
         if not self._clock.simulated:  # All follow one /clock, so the hosts' skew is no matter.
@@ -108,6 +120,8 @@ class Team:
 
     def _takes_the_place(self, status: Any, peer: Peer, knows_me: bool, now: float) -> bool:
         """Whether a process that was not heard before becomes the peer."""
+        if self._own.phase == Phase.RUNNING:
+            return self._may_return(status, peer, knows_me, now)
         if self._own.phase != Phase.WAITING or status.phase == Phase.FAILED:
             return False
         if has_ended(status.phase) and not knows_me:
@@ -115,18 +129,58 @@ class Team:
         taken = now - peer.heard_at < STALE and not peer.ended
         return not (taken and is_younger(status, peer.status))  # A duplicate is about to leave.
 
+    def _may_return(self, status: Any, peer: Peer, knows_me: bool, now: float) -> bool:
+        asks = bool(status.start_time) and not has_ended(status.phase)
+        vacant = peer.ended or now - peer.heard_at > (VACANT if self._own.realtime else STALE)
+        # Only an agent that has rejoined itself can have a peer that it has never heard.
+        belongs = knows_me or not peer.instance
+        return asks and vacant and belongs and Terms.of(status) == Terms.of(self._own)
+
     def _join(self, index: int, peer: Peer) -> Ending | None:
         """Take the peer's start if it has one, unless this agent does not belong with it."""
         status, me, other = peer.status, name_agents([self._index + 1]), name_agents([index + 1])
-        if status.phase == Phase.RUNNING and not peer.knows_me:
-            return Ending(Event.FAIL, Failure(Cause.CANNOT_REJOIN, me, other=other))
+        asks = status.phase == Phase.WAITING and status.start_time
+        if asks or (status.phase == Phase.RUNNING and not peer.knows_me):
+            if not self._may_rejoin:
+                return Ending(Event.FAIL, Failure(Cause.CANNOT_REJOIN, me, other=other))
+            self.rejoining = True
         if difference := Terms.of(status).difference(Terms.of(self._own)):
-            return Ending(
-                Event.STOP, Failure(Cause.DISAGREEMENT, other, difference.value, other=me)
-            )
-        if status.phase != Phase.WAITING and peer.knows_me:
+            return self.objection(Failure(Cause.DISAGREEMENT, other, difference.value, other=me))
+        passed_on = status.phase != Phase.WAITING and peer.knows_me
+        if passed_on or (self.rejoining and status.start_time):
             self.start = Start(status.start_time - peer.proven_skew, status.start_spread)
         return None
+
+    def objection(self, failure: Failure) -> Ending:
+        """It ends a team that has yet to start. A running one goes on without the newcomer."""
+        return Ending(Event.FAIL if self.rejoining else Event.STOP, failure)
+
+    def _present(self, now: float) -> dict[int, Peer]:
+        return {j: p for j, p in self.peers.items() if now - p.heard_at <= STALE and not p.ended}
+
+    def all_know_me(self, now: float) -> bool:
+        return sum(peer.knows_me for peer in self._present(now).values()) == len(self.peers)
+
+    def waiting_to_rejoin(self, now: float) -> str | None:
+        """Peers that are gone are not waited for, but one must be running."""
+        present = self._present(now)
+        unaware = [j + 1 for j, p in present.items() if not (p.knows_me and p.status.start_time)]
+        if unaware:
+            return f"{name_agents(unaware)} to let it rejoin"
+        if not any(peer.status.phase == Phase.RUNNING for peer in present.values()):
+            return "a running neighbour to rejoin"
+        return None
+
+    def first_step(self, at: float) -> int:
+        """The step at which to rejoin a run that began at `at`, on the run's clock."""
+        scenario, clock = self._scenario, self._clock
+        if self._own.realtime:
+            step = math.ceil((clock.now() - at) / scenario.sample_period) + 1
+        else:
+            # Peers now wait for this agent, once they have used up what it sent before.
+            furthest = max(peer.status.step for peer in self._present(clock.steady()).values())
+            step = furthest + 2 * scenario.delay_steps + 3
+        return int(min(max(step, 0), scenario.steps))
 
     def _entry_for_me(self, status: Any) -> tuple[int, float]:
         try:

@@ -1,4 +1,4 @@
-"""The monitor node. It only listens, so the agents run the same with it or without it."""
+"""The monitor node. Unless it is asked to stop them, agents run the same with it or without it."""
 
 import math
 import random
@@ -7,7 +7,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from gcsync_msgs.msg import AgentStatus, Gains, MonitorStatus, Telemetry
+from gcsync_msgs.msg import AgentStatus, Gains, MonitorStatus, RobotNotes, Telemetry
 from std_msgs.msg import Empty, Float64MultiArray
 from std_srvs.srv import Trigger
 
@@ -54,6 +54,11 @@ class Monitor(Member):
         self.subscribe(
             MonitorStatus, topics.MONITOR_STATUS, self._on_namesake, topics.LATCHED_BY_SEVERAL
         )
+        self._relays_warnings = not options.fail_fast  # In `run`, the agents share its terminal.
+        self._relayed: set[object] = set()
+        if scenario.robot:
+            hear = self.referee.notebook.hear
+            self.subscribe(RobotNotes, topics.ROBOT_NOTES, hear, topics.NOTES_READER)
         self._unmatched = [self._listen_to(index) for index in range(scenario.agents)]
         if certificate := gains_source.from_parameters(self, scenario, certify):
             self._adopt(certificate)
@@ -115,7 +120,10 @@ class Monitor(Member):
             return
         if self.referee.summary is None:
             self._announce_readiness()
+            self._relay_warnings()
             self.referee.tick()
+            if self.referee.stop_reason:
+                self._stops.publish(Empty())
             if self.referee.awaited:
                 self.mention_waiting(now, self.referee.awaited)
             self._view.update(now)
@@ -123,6 +131,13 @@ class Monitor(Member):
             self._leave_at = self.clock.steady() + LAST_WORDS
             self._status.done = True
             self._announcer.publish(self._status)
+
+    def _relay_warnings(self) -> None:
+        if self._relays_warnings and self._scenario.robot:
+            for key, text in self.referee.notebook.alerts().items():
+                if key not in self._relayed:
+                    self._relayed.add(key)
+                    self._host.tell(text)
 
     def _announce_readiness(self) -> None:
         self._unmatched = [s for s in self._unmatched if not s.get_publisher_count()]

@@ -11,6 +11,7 @@ from typing import Any
 from gcsync_agent.agent.life_cycle import Phase
 from gcsync_agent.clock import Clock
 from gcsync_agent.monitor.ground_truth import GroundTruth
+from gcsync_agent.monitor.notebook import Notebook
 from gcsync_agent.monitor.roster import MOST_NAMED, Roster
 from gcsync_core.accounting.ledger import Observer
 from gcsync_core.accounting.telemetry import Collector
@@ -33,6 +34,7 @@ class MonitorOptions:
     timeout: float
     fail_fast: bool
     """End at the first failed agent, instead of following the others to the end."""
+    stop_over_budget: bool = False
 
 
 class Referee:
@@ -43,6 +45,9 @@ class Referee:
         self._clock, self._created = clock, clock.steady()
         self._roster, self.collector = Roster(scenario), Collector(scenario)
         self.truth = GroundTruth(scenario)
+        self.notebook = Notebook(scenario.agents, self._roster.statuses)
+        self.stop_reason: Failure | None = None
+        """Why the monitor wants the team to stop."""
         self._ending_since = math.inf
         self._elapsed = self._next_count = 0.0
         self.certificate: Certificate | None = None
@@ -103,12 +108,18 @@ class Referee:
         if now >= self._next_count:
             self._next_count = now + COUNT_INTERVAL
             collector.count(silent | {i for i in left if collector.received[i] >= left[i].step})
+        self._mind_the_budget()
         unfinished = {i for i in range(self._scenario.agents) if not collector.has_all_of(i)}
         if unfinished <= silent | set(left) or (self._options.fail_fast and left):
             self._ending_since = min(self._ending_since, now)
-            settled = not unfinished and not self.truth.pending
+            settled = not unfinished and not self.truth.pending and not self.notebook.pending
             if settled or now - self._ending_since > STRAGGLERS:
                 self.conclude()
+
+    def _mind_the_budget(self) -> None:
+        ledger = self.collector.ledger
+        if self._options.stop_over_budget and ledger and ledger.total > self._scenario.budget:
+            self.stop_reason = self.stop_reason or Failure(Cause.OVER_BUDGET, number=ledger.steps)
 
     def failures(self) -> list[Failure]:
         """Of the agents that have ended early or fallen silent so far."""
@@ -119,7 +130,11 @@ class Referee:
             for index in silent
             if not collector.has_all_of(index)
         ]
-        return roster.failures() + lost[:MOST_NAMED]
+        told = [
+            self.stop_reason if self.stop_reason and f.cause is Cause.STOP_REQUESTED else f
+            for f in roster.failures()
+        ]
+        return told + lost[:MOST_NAMED]
 
     def conclude(self, failure: Failure | None = None) -> None:
         if self.summary is not None:
@@ -130,13 +145,14 @@ class Referee:
         if not (collector.ledger and collector.ledger.steps) or self._mismatch():
             self.summary = self._blank().with_failures(failures)
             return
-        if collector.gaps and not failures:
-            missing = name_agents(index + 1 for index in collector.gaps)
-            failures.append(Failure(Cause.TELEMETRY_GAPS, who=missing))
+        missing = {index + 1 for index in collector.gaps} - set(self._roster.rejoined())
+        if missing and not failures:
+            failures.append(Failure(Cause.TELEMETRY_GAPS, who=name_agents(missing)))
         self.summary = self._measured(failed=bool(failures)).with_failures(failures)
 
     def _blank(self) -> Summary:
-        return Summary(self._scenario.name, self.certificate, self._scenario.budget)
+        blank = Summary(self._scenario.name, self.certificate, self._scenario.budget)
+        return replace(blank, warnings=self.notebook.warnings(), robots=self.notebook.robots())
 
     def _measured(self, failed: bool) -> Summary:
         roster, collector, ledger = self._roster, self.collector, self.collector.ledger
@@ -148,9 +164,11 @@ class Referee:
             self.certificate,
             ledger,
             states,
-            complete=not failed and ledger.steps == self._scenario.steps,
+            complete=not failed and not roster.rejoined() and ledger.steps == self._scenario.steps,
             drift=collector.drift(states),
-            warnings=roster.warnings(),
+            warnings=self.notebook.warnings() + roster.warnings(),
+            robots=self.notebook.robots(),
+            rejoined=roster.rejoined(),
             estimated=self._scenario.robot is not None,
             steps_per_second=ledger.steps / self._elapsed if self._elapsed else None,
             clock="realtime" if any(status.realtime for status in statuses) else "lockstep",

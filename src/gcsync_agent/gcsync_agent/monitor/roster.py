@@ -29,8 +29,10 @@ class Roster:
         self._heard_at = [-math.inf] * scenario.agents
         self.started_at = math.inf
         """When the monitor first saw an agent in its run."""
-        self.strangers: dict[int, str] = {}
-        """A note for each agent of which a second process appeared."""
+        self._strangers: dict[int, int] = {}
+        """The instance of the latest second process that appeared for an agent."""
+        self._replaced: list[Any] = []
+        """The last status of each process whose place another one took in the run."""
 
     def hear(self, index: int, status: Any, now: float) -> bool:
         """Keep the newest status. Return False if it is not from the process that counts."""
@@ -38,18 +40,32 @@ class Roster:
         same = known is not None and known.instance == status.instance
         late = self.started_at < math.inf and status.phase == Phase.FAILED
         if known is not None and not same and (known.start_time or late):
-            if not has_ended(status.phase) or not status.start_time:
-                self.strangers[index] = (
-                    f"A second process for agent {index + 1} appeared, as a duplicate, a restart "
-                    "or part of another network in this namespace. It took no part in the run."
-                )
-            return False
+            if any(status.instance == old.instance for old in self._replaced):
+                return False
+            if not self._has_rejoined(index, status):
+                if not has_ended(status.phase) or not status.start_time:
+                    self._strangers[index] = status.instance
+                return False
+            self._replaced.append(known)
+            if self._strangers.get(index) == status.instance:
+                del self._strangers[index]
         if known is None or not same or _is_news(status, known):
             self.statuses[index] = status
         self._heard_at[index] = now
         if status.start_time:
             self.started_at = min(self.started_at, now)
         return True
+
+    def _has_rejoined(self, index: int, status: Any) -> bool:
+        """A new process counts once it runs, and an agent of the run has taken it for its peer."""
+        claim = index + 1, status.instance
+        return status.step > 0 and any(
+            claim in zip(other.peers, other.peer_instances, strict=False)
+            for other in self.statuses.values()
+        )
+
+    def rejoined(self) -> list[int]:
+        return sorted({status.agent for status in self._replaced})
 
     def silent(self, now: float) -> set[int]:
         return {
@@ -66,7 +82,8 @@ class Roster:
 
     def failures(self) -> list[Failure]:
         """Why agents ended early. What the whole team says is listed once."""
-        ended = self.in_phase(Phase.FAILED, Phase.STOPPED).values()
+        ended = [status for status in self._replaced if status.phase == Phase.FAILED]
+        ended += self.in_phase(Phase.FAILED, Phase.STOPPED).values()
         details = list(dict.fromkeys(status.detail for status in ended))
         return [Failure.from_wire(detail) for detail in details[:MOST_NAMED]]
 
@@ -108,7 +125,12 @@ class Roster:
 
     def departures(self, covered_spread: float | None) -> list[str]:
         """The ways in which the run differed from the network that was certified."""
-        found, statuses = [], self.statuses.values()
+        found, statuses = [], [*self._replaced, *self.statuses.values()]
+        if rejoined := self.rejoined():
+            found.append(
+                f"After a restart, {name_agents(rejoined)} rejoined with phi = 0. The periods in "
+                "between are missing, so the costs are lower bounds."
+            )
         links = self.links()
         late, lost = sum(link.late for link in links), sum(link.lost for link in links)
         if late or lost:
@@ -127,7 +149,11 @@ class Roster:
         return found
 
     def warnings(self) -> list[str]:
-        found = list(self.strangers.values())
+        found = [
+            f"A second process for agent {index + 1} appeared, as a duplicate, a restart or part "
+            "of another network in this namespace. It took no part in the run."
+            for index in self._strangers
+        ]
         links = self.links()
         if rejected := sum(link.rejected for link in links):
             found.append(f"{rejected} malformed, repeated or far-future samples were dropped.")

@@ -20,5 +20,5 @@ class Notes:
     """Each becomes a field of this robot's entry in the summary's `robots`."""
 
     def warn(self, subject: str, text: str) -> None:
-        """`text` follows 'Agent 3: ', as in 'its odometry is not zero at the start.'"""
+        """`text` follows 'The robot of agent 3: ', as in 'its odometry is not zero.'"""
         self.warnings[subject] = text

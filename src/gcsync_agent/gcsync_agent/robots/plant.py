@@ -4,9 +4,9 @@ from gcsync_agent.robots.notes import Notes
 from gcsync_core.arrays import Array
 from gcsync_core.results.failure import Failure
 
-FROZEN_AFTER = 0.7
+FROZEN_AFTER = 2.0
 """Steady seconds without a tick, after which the agent of a real-time robot counts as frozen.
-It then never drives again. That leaves its guard time to stop the robot within a second."""
+It then never drives again. A guard acts sooner, unless it is absent or froze too."""
 
 
 class PlantError(Exception):

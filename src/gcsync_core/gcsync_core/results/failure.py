@@ -32,8 +32,14 @@ class Cause(Enum):
     )
     CANNOT_REJOIN = (
         "{who} is refused: {other} is already in a run that began without this process, and an "
-        "agent cannot rejoin. Restart the whole team, or use another --namespace"
+        "agent cannot rejoin without --rejoin. Pass that, restart the whole team, or use another "
+        "--namespace"
     )
+    SHARED_TOPIC = (
+        "the robot of {who} shares {what} with that of {other}. Give each robot its own topics, "
+        "as with a namespace for its driver"
+    )
+    FROZE = "the robot of {who} was stopped: its agent's process froze, and does not drive on"
     NOT_CERTIFIED = "Not certified. {what}"
     SPREAD_NOT_COVERED = (
         "{what} Nothing has moved. Move the robots closer, update initial_states, or pass --force."
@@ -60,6 +66,7 @@ class Cause(Enum):
     )
     # The monitor, and the command that runs it
     LOST = "{who} was lost: it fell silent after step {number:.0f}"
+    OVER_BUDGET = "the monitor stopped the team: its cost passed the budget by step {number:.0f}"
     TELEMETRY_GAPS = "telemetry of {who} has gaps, so the costs are lower bounds"
     SECOND_MONITOR = (
         "a second network: another monitor is already running in {what}. Use another --namespace"
@@ -69,6 +76,12 @@ class Cause(Enum):
     NO_VERDICT = "the monitor ended without a verdict"
     OTHER = "{what}"
     """Words from elsewhere, such as another version's agent."""
+
+
+ROBOT_FAULTS = frozenset(
+    cause for cause in Cause if cause.value.startswith(("{who} stopped its robot", "the robot of"))
+)
+"""After one of these, a run has failed whatever its cost, which may come from false readings."""
 
 
 @dataclass(frozen=True)

@@ -13,9 +13,10 @@ from gcsync_core.arrays import Array
 from gcsync_core.errors import Exit
 from gcsync_core.model.scenario import Scenario
 from gcsync_core.results.certificate import Certificate
-from gcsync_core.results.failure import Cause, Failure
+from gcsync_core.results.failure import ROBOT_FAULTS, Cause, Failure
 from gcsync_core.results.files import FORMAT_VERSION, json_value
 from gcsync_core.results.unproven import from_marked_dict, marked_dict
+from gcsync_core.wording import name_agents
 
 
 @dataclass(frozen=True)
@@ -64,6 +65,9 @@ class Summary:
     further_apart: bool | None = None
     failure_causes: Sequence[str] = ()
     """The name of the `Cause` of each of `failures`. Older files have none."""
+    robots: Sequence[dict[str, Any]] = ()
+    """For each robot, its `agent` and that agent's figures about it."""
+    rejoined: Sequence[int] = ()
 
     @classmethod
     def not_run(cls, scenario: Scenario, certificate: Certificate) -> "Summary":
@@ -110,6 +114,8 @@ class Summary:
 
     @property
     def exit_status(self) -> Exit:
+        if any(cause.name.lower() in self.failure_causes for cause in ROBOT_FAULTS):
+            return Exit.FAILED
         if self.refusal or self.within_budget is False:
             return Exit.NOT_WITHIN_BUDGET
         if self.failures or self.within_budget is None:
@@ -119,6 +125,9 @@ class Summary:
     @property
     def verdict(self) -> str:
         verdict = self._verdict_on_cost
+        if self.rejoined:
+            joint = "because" if verdict == "unknown" else "and"
+            verdict = f"{verdict}, {joint} {name_agents(self.rejoined)} rejoined"
         if not self.further_apart:
             return verdict
         joint = "but" if verdict == "within budget" else "and"

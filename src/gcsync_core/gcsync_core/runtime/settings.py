@@ -155,6 +155,8 @@ class Settings:
         choices=("stop", "leave"),
     )
     unguarded: bool = _flag(Program.AGENT_NODE, "Start no guard: the robots end with the run.")
+    rejoin: bool = _flag(_AGENTS, "After a restart, join the team if it is still running.")
+    stop_over_budget: bool = _flag(_WATCHING, "Stop the team once its cost passes the budget.")
     fail_fast: bool = _flag(_MONITORS, "End at the first failed agent.")
     result: Path | None = _option(
         _MONITORS, Path, "Write the summary here, and print nothing.", metavar="FILE"

@@ -15,6 +15,8 @@ GAINS = "gains"
 COST = "cost"
 MARKERS = "markers"
 MONITOR_STATUS = "monitor/status"
+ROBOT_NOTES = "robot_notes"
+"""All agents write to it, but only in a team of robots."""
 STOP = "stop"
 """Both a topic and a service."""
 DIAGNOSTICS = "/diagnostics"
@@ -69,6 +71,8 @@ class Qos:
 LATCHED = Qos(1, latched=True)
 LATCHED_BY_SEVERAL = Qos(10, latched=True)
 """A reader's depth counts the messages of all writers, so at 1 they would displace each other."""
+NOTES_READER = Qos(1000, latched=True)
+"""Holds the latest notes of every agent."""
 EVENTS = Qos(10)
 REPORTS = Qos(200)
 """For diagnostics, which all agents of a process send at once."""
