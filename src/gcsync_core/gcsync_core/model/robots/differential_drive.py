@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gcsync_core.arrays import Array
+from gcsync_core.model.robots.motion import Gauge, MotionLimits, MotionModel
 from gcsync_core.model.robots.settings import Footprint, RobotSettings
 
 FIRST_READING = "first_reading"
@@ -44,6 +45,24 @@ class DifferentialDrive(RobotSettings):
             return starting_poses(points, self.headings, self.look_ahead)
         return self.origins
 
+    def motion(self, plant: MotionModel, limits: MotionLimits) -> tuple[MotionModel, Gauge]:
+        """A late robot turns its point's path. In its own terms, it only lags behind."""
+        lever = limits.acceleration / limits.turn_acceleration
+        C = _Travel.rows(lever)
+        noise = np.linalg.norm(C * [limits.noise, limits.noise, limits.heading_noise], axis=1)
+        model = MotionModel(
+            A=np.zeros((3, 3)),
+            B=np.array([[1.0, 0.0], [0.0, 0.0], [0.0, 1.0]]),
+            C=C,
+            noise=np.maximum(noise, plant.noise.max()),
+            jump=np.full(len(C), limits.jump),
+            dead_band=np.array([limits.dead_speed, limits.dead_turn_rate]),
+            lever=np.array([1.0, lever]),
+            acceleration=limits.acceleration,
+            veer=limits.veer,
+        )
+        return model, _Travel(self.look_ahead, lever)
+
     def limit(self, u: Array, heading: float, period: float) -> tuple[Array, Array]:
         """The command is the speed and the turn rate. They shrink alike, which keeps the arc."""
         facing = cmath.rect(1, heading)
@@ -59,6 +78,39 @@ class DifferentialDrive(RobotSettings):
         """Driving straight ahead takes the most speed, and sideways the most turning."""
         fastest = np.linalg.norm(inputs, axis=1).max()
         return bool(fastest > min(self.max_speed, self.look_ahead * self.max_turn_rate))
+
+
+class _Travel(Gauge):
+    """The axle's travel forwards and sideways, then that of its turn and its flanks at `lever`."""
+
+    subject = "pose"
+
+    def __init__(self, look_ahead: float, lever: float) -> None:
+        self._look_ahead, self._lever = look_ahead, lever
+        self._kept: tuple[complex, float, complex] | None = None
+        self._read = self._kept
+
+    @staticmethod
+    def rows(lever: float) -> Array:
+        return np.array([[1, 0, 0], [0, 1, 0], [0, 0, lever], [1, 0, lever], [1, 0, -lever]])
+
+    def read(self, y: Array, heading: float, expected: Array) -> list[float]:
+        axle = complex(*y.tolist()) - cmath.rect(self._look_ahead, heading)
+        place, facing, travel = self._kept or (axle, heading, 0j)
+        # Whole turns do not show. The robot has made between none and all of the expected turn.
+        guess = float(expected[1]) / 2
+        turn = guess + math.remainder(heading - facing - guess, math.tau)
+        travel += (axle - place) * cmath.rect(1, -facing - turn / 2)
+        self._read = axle, facing + turn, travel
+        arc = self._lever * (facing + turn)
+        return [travel.real, travel.imag, arc, travel.real + arc, travel.real - arc]
+
+    def keep(self) -> None:
+        self._kept = self._read
+
+    def describe(self, change: list[float]) -> str:
+        distance, arc = math.hypot(*change[:2]), abs(change[2])
+        return f"{distance:.2g} m" if distance > arc else f"{arc / self._lever:.2g} rad"
 
 
 def starting_poses(points: Array, headings: Array, look_ahead: float) -> Array:

@@ -7,6 +7,7 @@ from typing import ClassVar
 import numpy as np
 
 from gcsync_core.arrays import Array
+from gcsync_core.model.robots.motion import Gauge, MotionLimits, MotionModel
 
 MECHANICAL_PLAY = 1e-3
 """Metres or radians by which wheels and joints move even when they are told to stand still."""
@@ -35,6 +36,10 @@ class RobotSettings(ABC):
     def starts_at_first_reading(self) -> bool:
         """Whether the robot knows its place only from where its agent first found it."""
         return False
+
+    def motion(self, plant: MotionModel, limits: MotionLimits) -> tuple[MotionModel, Gauge]:
+        """How to check the robot's motion. `plant` is the scenario's own, from u to y."""
+        return plant, Gauge()
 
     @abstractmethod
     def limit(self, u: Array, heading: float, period: float) -> tuple[Array, Array]:

@@ -1,0 +1,85 @@
+"""Between which inputs an ordinary robot really acts, given the commands that it was sent."""
+
+import math
+from collections import deque
+
+import numpy as np
+
+from gcsync_core.arrays import Array
+from gcsync_core.model.robots.motion import MotionLimits, MotionModel
+
+
+class Envelope:
+    """A robot aims at one of its recent commands, weakened or strengthened.
+
+    With an acceleration limit, it lies between its aim and where it has been. Its channels may
+    share that limit, as wheels do, so only the sum of their distances from the aim must shrink.
+    """
+
+    def __init__(
+        self, model: MotionModel, limits: MotionLimits, tick: float, lateness: float
+    ) -> None:
+        inputs = model.B.shape[1]
+        self._model, self._limits, self._tick = model, limits, tick
+        self._recent = deque([[0.0] * inputs], maxlen=math.ceil(lateness / tick - 1e-9) * 2 + 2)
+        self._levers: list[float] = np.broadcast_to(model.lever, inputs).tolist()
+        self._bands: list[float] = np.broadcast_to(model.dead_band, inputs).tolist()
+        self._aims = self._ranges = [(0.0, 0.0)] * inputs
+        self._backlog = 0.0
+        self.peak = [0.0] * inputs
+        """The largest command so far."""
+
+    def advance(self, commands: list[list[float]]) -> list[float]:
+        """Take one tick's commands. Return its lows and highs, of the aim and then of the input.
+
+        Last comes the backlog: the most that the input can be from the aim, as a sum of speeds.
+        """
+        channels = list(zip(*commands, strict=True))
+        self._recent.extend([list(map(min, channels)), list(map(max, channels))])
+        aims = self._aim([(min(c), max(c)) for c in zip(*self._recent, strict=True)])
+        ranges, backlog = aims, 0.0
+        if self._model.acceleration < math.inf:
+            ranges, backlog = self._lag_behind(aims)
+        self._aims, self._ranges = aims, ranges
+        return [pair[side] for pairs in (aims, ranges) for side in (0, 1) for pair in pairs] + [
+            backlog
+        ]
+
+    @property
+    def largest(self) -> Array:
+        return np.abs(self._ranges).max(axis=1)
+
+    def _aim(self, spans: list[tuple[float, float]]) -> list[tuple[float, float]]:
+        weak, strong = 1 - self._limits.strength, 1 + self._limits.strength
+        sizes = [max(-low, high) for low, high in spans]
+        self.peak = list(map(max, self.peak, sizes))
+        speed = sum(size * lever for size, lever in zip(sizes, self._levers, strict=True))
+        share = 0.0 if self._model.sizes is None else self._limits.dead_share
+        aims = []
+        for i, (low, high) in enumerate(spans):
+            band = max(self._bands[i], share * self.peak[i])
+            veer = self._model.veer * (speed / self._levers[i] - sizes[i])
+            # Half a band, since one of two wheels may be in it.
+            least = weak * low if weak * low > band else min(strong * low, 0.0) - band / 2
+            most = weak * high if weak * high < -band else max(strong * high, 0.0) + band / 2
+            aims.append((least - veer, most + veer))
+        return aims
+
+    def _lag_behind(
+        self, aims: list[tuple[float, float]]
+    ) -> tuple[list[tuple[float, float]], float]:
+        shift = farthest = 0.0
+        for (low, high), old, was, lever in zip(
+            aims, self._aims, self._ranges, self._levers, strict=True
+        ):
+            shift += lever * max(low - old[0], old[1] - high, 0.0)
+            farthest += lever * max(low - was[0], was[1] - high, 0.0)
+        gain = self._model.acceleration * self._tick
+        backlog = min(self._backlog + shift, farthest)
+        self._backlog = max(backlog - gain, 0.0)
+        mean = (backlog + self._backlog) / 2
+        ranges = [
+            (max(min(was[0], low), low - mean / lever), min(max(was[1], high), high + mean / lever))
+            for (low, high), was, lever in zip(aims, self._ranges, self._levers, strict=True)
+        ]
+        return ranges, mean
