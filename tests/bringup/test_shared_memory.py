@@ -1,6 +1,9 @@
 import fcntl
 import mmap
+import subprocess
+import sys
 from contextlib import ExitStack
+from subprocess import PIPE
 
 import pytest
 
@@ -49,3 +52,19 @@ def test_a_port_stays_while_a_writer_maps_it(folder):
         with (folder / "fastrtps_port7411").open("r+b") as file:
             living.enter_context(mmap.mmap(file.fileno(), 0))
     assert left(folder) == kept
+
+
+def test_the_tracers_files_stay_while_a_process_maps_them(folder):
+    """As the tracer does, it closes its descriptor and keeps only the mapping."""
+    used, unused = folder / "lttng-ust-wait-8", folder / "lttng-ust-wait-8-1000"
+    script = (
+        "import ctypes, os, sys; f = os.open(sys.argv[1], os.O_RDONLY);"
+        "ctypes.CDLL(None).mmap(None, ctypes.c_size_t(4096), 1, 1, f, ctypes.c_long(0));"
+        "os.close(f); print(flush=True); sys.stdin.read()"
+    )
+    with ExitStack() as living, shared_memory.tidied():
+        for file in used, unused:
+            file.write_bytes(bytes(4096))
+        other = subprocess.Popen([sys.executable, "-c", script, used], stdin=PIPE, stdout=PIPE)
+        living.enter_context(other).stdout.readline()
+    assert left(folder) == {used.name}

@@ -7,6 +7,8 @@ from gcsync_core.model.common_motion import refuse_overflow
 from gcsync_core.model.scenario import Scenario
 from gcsync_core.results import output_folder
 from gcsync_core.results.gains_file import load_with_gains
+from gcsync_core.runtime import middleware
+from gcsync_core.runtime.console import say
 from gcsync_core.runtime.settings import Settings
 from gcsync_design.certificate.certify import refuse_too_large
 
@@ -44,6 +46,9 @@ def load_for_ros(settings: Settings, simulated_robots: bool = False) -> Scenario
             raise InputError(f"{path}: several processes read this, so it must be a regular file.")
     refuse_overflow(scenario)
     need("rclpy", "gcsync_msgs", *["rosbags"] * settings.record)
+    middleware.require_rmw()
+    if notice := middleware.ignored_profile():
+        say(notice)
     if simulated_robots and scenario.robot:
         from gcsync_agent.simulated.kinds import body_type
 

@@ -1,5 +1,6 @@
 """Records a run's topics as a ROS 2 bag in MCAP format, with each message's schema."""
 
+import math
 import re
 import shutil
 import tempfile
@@ -10,10 +11,13 @@ from typing import Any
 from diagnostic_msgs.msg import DiagnosticArray
 from gcsync_msgs.msg import AgentStatus, Cost, Gains, Sample, Telemetry
 from rclpy.serialization import serialize_message
+from rosbags import interfaces as bag
 from rosbags.rosbag2 import StoragePlugin, Writer
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 from std_msgs.msg import String
 
+from gcsync_agent.monitor.robot_topics import RobotTopics
+from gcsync_agent.robots.wiring import type_name
 from gcsync_agent.ros.host import Host, Member
 from gcsync_core.model.scenario import Scenario
 from gcsync_core.results.files import json_text
@@ -22,11 +26,14 @@ from gcsync_core.runtime import topics
 from gcsync_core.runtime.topics import Qos
 
 _DEEP = 20_000
+_LOSSY = Qos(_DEEP, reliable=False)
+_PATIENCE = 3.0
+"""Seconds that the start waits for robots' topics, which may be out of the station's reach."""
+_LATE_LOOKS = 1.0
+"""Seconds between looks for them after that."""
+_FOR_EVER = bag.QosTime(9_223_372_036, 854_775_807)
+"""rmw's infinite duration."""
 _MSG_NAMES = {"double": "float64", "boolean": "bool"}
-
-
-def _type_name(kind: Any) -> str:
-    return f"{kind.__module__.partition('.')[0]}/msg/{kind.__name__}"
 
 
 def _definition(kind: Any) -> str:
@@ -39,6 +46,21 @@ def _definition(kind: Any) -> str:
     return "\n".join(lines)
 
 
+def _profile(qos: Qos) -> bag.Qos:
+    policies = qos.arguments()
+    return bag.Qos(
+        history=bag.QosHistory.KEEP_LAST,
+        depth=qos.depth,
+        reliability=bag.QosReliability(policies["reliability"]),
+        durability=bag.QosDurability(policies["durability"]),
+        deadline=_FOR_EVER,
+        lifespan=_FOR_EVER,
+        liveliness=bag.QosLiveliness.AUTOMATIC,
+        liveliness_lease_duration=_FOR_EVER,
+        avoid_ros_namespace_conventions=False,
+    )
+
+
 class Recorder(Member):
     done = True
     """It never keeps the process alive."""
@@ -48,46 +70,71 @@ class Recorder(Member):
         self._folder = folder
         self._store = get_typestore(Stores.ROS2_JAZZY)
         for kind in (AgentStatus, Cost, Gains, Sample, Telemetry):
-            self._store.register(get_types_from_msg(_definition(kind), _type_name(kind)))
+            self._store.register(get_types_from_msg(_definition(kind), type_name(kind)))
         self._draft = Path(tempfile.mkdtemp(prefix=".bag", dir=folder.parent)) / folder.name
         self._writer = Writer(self._draft, version=8, storage_plugin=StoragePlugin.MCAP)
         self._writer.open()
+        self._connections: dict[tuple[str, str], Any] = {}
         self._note(topics.BAG_SCENARIO, scenario.to_dict())
 
-        kept, lossy = Qos(_DEEP, latched=True), Qos(_DEEP, reliable=False)
-        self._record(Gains, topics.GAINS, kept)
-        self._record(Cost, topics.COST, kept)
-        self._record(DiagnosticArray, topics.DIAGNOSTICS, Qos(_DEEP))
-        self._needed = []
-        for index in range(scenario.agents):
-            self._needed.append(self._record(Sample, topics.sample(index), kept))
-            self._needed.append(self._record(Telemetry, topics.telemetry(index), kept))
-            self._record(AgentStatus, topics.status(index), lossy)
-            if scenario.robot:
-                from gcsync_agent.robots.kinds import adapter_for
-
-                robot = adapter_for(scenario, index)
-                self._record(robot.sensor_type, topics.of_agent(index, robot.sensor_topic), lossy)
-                self._record(
-                    robot.command_types[0], topics.of_agent(index, robot.command_topic), lossy
-                )
+        kept = Qos(_DEEP, latched=True)
+        self._record(Gains, topics.GAINS, kept, topics.LATCHED)
+        self._record(Cost, topics.COST, kept, topics.LATCHED)
+        self._record(DiagnosticArray, topics.DIAGNOSTICS, Qos(_DEEP), topics.REPORTS)
+        self._needed, samples = [], topics.samples(scenario.delay_steps)
+        for j in range(scenario.agents):
+            self._needed.append(self._record(Sample, topics.sample(j), kept, samples))
+            self._needed.append(
+                self._record(Telemetry, topics.telemetry(j), kept, topics.TELEMETRY)
+            )
+            self._record(AgentStatus, topics.status(j), _LOSSY, topics.HEARTBEAT)
+        self._robots = RobotTopics(self, scenario)
+        self._followed: dict[str, Any] = {}
+        self._next_look, self._give_up = 0.0, math.inf
 
     def ready(self) -> bool:
-        return all(subscription.get_publisher_count() for subscription in self._needed)
+        if not all(subscription.get_publisher_count() for subscription in self._needed):
+            return False
+        self._give_up = min(self._give_up, self.clock.steady() + _PATIENCE)
+        return self._has_robots() or self.clock.steady() > self._give_up
 
-    def _connect(self, kind: Any, topic: str) -> Any:
-        name = self.resolve_topic_name(topic)
-        return self._writer.add_connection(name, _type_name(kind), typestore=self._store)
+    def _has_robots(self) -> bool:
+        matched = all(each.get_publisher_count() for each in self._followed.values())
+        return matched and self._robots.complete
 
-    def _record(self, kind: Any, topic: str, qos: Qos) -> Any:
-        write = partial(self._write, self._connect(kind, topic))
-        return self.subscribe(kind, topic, write, qos, raw=True)
+    def tick(self, now: float) -> None:
+        if now < self._next_look or self._has_robots():
+            return
+        patient = now <= self._give_up
+        self._next_look = now if patient else now + _LATE_LOOKS
+        for topic, kind, offered in self._robots.look(patient):
+            old = self._followed.get(topic)
+            if old and old.msg_type is kind:
+                continue
+            if old:  # A process can have only one type on a topic.
+                self.destroy_subscription(old)
+            wanted = Qos(_DEEP, latched=True) if offered.reliable and offered.latched else _LOSSY
+            self._followed[topic] = self._record(kind, topic, wanted, offered)
+
+    def _connect(self, kind: Any, topic: str, offered: Qos) -> Any:
+        key = self.resolve_topic_name(topic), type_name(kind)
+        if key not in self._connections:
+            self._connections[key] = self._writer.add_connection(
+                *key, typestore=self._store, offered_qos_profiles=[_profile(offered)]
+            )
+        return self._connections[key]
+
+    def _record(self, kind: Any, topic: str, wanted: Qos, offered: Qos) -> Any:
+        """A player publishes the topic as it was `offered`."""
+        write = partial(self._write, self._connect(kind, topic, offered))
+        return self.subscribe(kind, topic, write, wanted, raw=True)
 
     def _write(self, connection: Any, data: bytes) -> None:
         self._writer.write(connection, round(self.clock.wall() * 1e9), data)
 
     def _note(self, topic: str, values: dict[str, Any]) -> None:
-        self._write(self._connect(String, topic), serialize_message(String(data=json_text(values))))
+        data = serialize_message(String(data=json_text(values)))
+        self._write(self._connect(String, topic, topics.LATCHED), data)
 
     def close(self, summary: Summary | None) -> None:
         """Add the summary, and move the finished bag into place."""

@@ -17,8 +17,6 @@ from gcsync_agent.ros.host import Member
 from gcsync_core.arrays import Array
 from gcsync_core.runtime import topics
 
-__all__ = ["Commander", "robot_topic"]
-
 LOOK_INTERVAL = 0.08
 """Steady seconds between looks at the graph: at each round of housekeeping, not each heartbeat."""
 NAMING_PATIENCE = 3.0
@@ -28,10 +26,8 @@ NAMING_PATIENCE = 3.0
 class Commander:
     """Its type follows the driver's until the first command."""
 
-    def __init__(
-        self, node: Member, adapter: Adapter, index: int, notes: Notes | None = None
-    ) -> None:
-        self._notes = notes or Notes()
+    def __init__(self, node: Member, adapter: Adapter, index: int, notes: Notes) -> None:
+        self._notes = notes
         self._node, self._clock, self._adapter = node, node.clock, adapter
         self._name = robot_topic(node, index, adapter.command_topic)
         self.wiring = Wiring(node, adapter, index)

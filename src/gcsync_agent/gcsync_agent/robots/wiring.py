@@ -105,7 +105,7 @@ class Wiring:
         kind = type_name(self._adapter.sensor_type)
         sources = [each for each in publishers(self._node, self._sensor_name) if each.type == kind]
         nodes = {(each.node, each.gid[_PARTICIPANT]) for each in sources if each.name != UNNAMED}
-        if len(nodes) > 1 and not getattr(self._adapter, "sensor_in_parts", False):
+        if len(nodes) > 1 and not self._adapter.sensor_in_parts:
             names = _some(name for name, _ in nodes)
             raise PlantError(Failure(Cause.SEVERAL_SOURCES, what=self._sensor_topic, other=names))
         claims = {each.gid.hex(): self._sensor_topic for each in sources}

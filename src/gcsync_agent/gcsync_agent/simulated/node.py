@@ -6,11 +6,13 @@ from typing import Any
 from std_msgs.msg import Float64MultiArray
 
 from gcsync_agent.clock import as_stamp
-from gcsync_agent.robots.commander import robot_topic
 from gcsync_agent.robots.kinds import adapter_for
+from gcsync_agent.robots.wiring import robot_topic
 from gcsync_agent.ros.host import Host, Member
 from gcsync_agent.simulated.body import Noise
 from gcsync_agent.simulated.kinds import body_for
+from gcsync_agent.simulated.physics import Diverged
+from gcsync_core.errors import RunError
 from gcsync_core.model.scenario import Scenario
 from gcsync_core.runtime import topics
 
@@ -33,7 +35,7 @@ class SimulatedRobot(Member):
         self._period = scenario.sample_period
         self._interval = min(max(self._period / 4, min(0.005, self._period / 2)), 0.02)
         self._command_timeout = max(0.5, 3 * self._period)
-        self._time = 0.0
+        self._index, self._time = index, 0.0
         self._started_at, self._commanded_at = math.inf, -math.inf
         self._truth_at = -math.inf
         self._trusted_since = self.clock.steady()
@@ -58,13 +60,22 @@ class SimulatedRobot(Member):
             self.deadline = min(self.deadline, now + self._interval)
         else:
             self._body.command(message)
-            self._body.advance(self._period)
+            self._advance(self._period)
             self._time += self._period
             self._report()
 
+    def _advance(self, seconds: float) -> None:
+        try:
+            self._body.advance(seconds)
+        except Diverged as error:
+            raise RunError(
+                f"the simulated robot of agent {self._index + 1} diverged at {self._time:.3g} s: "
+                f"{error}"
+            ) from error
+
     def _catch_up(self, now: float) -> None:
         if now - self._started_at > self._time:
-            self._body.advance(now - self._started_at - self._time)
+            self._advance(now - self._started_at - self._time)
             self._time = now - self._started_at
 
     def on_deadline(self, now: float) -> None:

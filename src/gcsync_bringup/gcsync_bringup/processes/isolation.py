@@ -4,6 +4,7 @@ import hashlib
 import os
 import socket
 
+from gcsync_bringup.processes.confinement import confine
 from gcsync_core.errors import InputError, RunError
 from gcsync_core.runtime.console import say
 
@@ -34,12 +35,7 @@ class Isolation:
             raise RunError(f"Every ROS domain already has a run in {namespace}.")
         if domain != wanted:
             say(f"Another run is using {namespace}, so this one has ROS_DOMAIN_ID={domain}.")
-        self.environment = {
-            "ROS_DOMAIN_ID": str(domain),
-            "ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST",
-            "ROS_STATIC_PEERS": "",
-            "ROS_DISCOVERY_SERVER": "",
-        }
+        self.environment = {"ROS_DOMAIN_ID": str(domain), **confine()}
 
     def release(self) -> None:
         self._claim.close()

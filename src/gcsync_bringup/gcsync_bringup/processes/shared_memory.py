@@ -1,11 +1,13 @@
 """Removes what ROS leaves in /dev/shm.
 
 That is the segments of killed Fast DDS processes, and the wake-up files that the tracer creates
-whenever rclpy is imported.
+whenever rclpy is imported. All ROS processes on the machine share those, so they go only when
+the kernel shows that nobody has them.
 """
 
 import os
 import re
+import signal
 import time
 from collections import defaultdict
 from collections.abc import Container, Iterator
@@ -46,6 +48,20 @@ def _mapped_ports() -> set[str]:
     return set(map(os.fsdecode, names))
 
 
+def _remove_if_unopened(path: Path) -> None:
+    """The kernel grants a write lease only while no other process has the file open or mapped.
+
+    Unlike /proc, that covers other users and other containers. Raises OSError without the lease.
+    """
+    import fcntl
+
+    with path.open("rb") as file:
+        # An opening during the lease is signalled, by default with SIGIO, which would kill us.
+        fcntl.fcntl(file, fcntl.F_SETSIG, signal.SIGURG)
+        fcntl.fcntl(file, fcntl.F_SETLEASE, fcntl.F_WRLCK)
+        path.unlink()
+
+
 def _abandoned(in_use: Container[str] = ()) -> set[str]:
     segments = defaultdict(set)
     for name in os.listdir(FOLDER) if FOLDER.is_dir() else []:
@@ -74,4 +90,5 @@ def tidied() -> Iterator[None]:
             time.sleep(0.2)  # Another program may be between making a segment and locking it.
             for name in candidates & _abandoned(_mapped_ports()):
                 with suppress(OSError):
-                    (FOLDER / name).unlink()
+                    remove = _remove_if_unopened if name.startswith("lttng") else Path.unlink
+                    remove(FOLDER / name)

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from gcsync_core.errors import InputError
+from gcsync_core.runtime.middleware import require_rmw
 from gcsync_core.runtime.settings import Program, Settings, flag, options_of
 from gcsync_core.runtime.startup import shorten_start
 
@@ -49,5 +50,6 @@ def node_settings(program: Program, description: str) -> Settings:
         parser.add_argument(flag(name), default=option.default, help=option.help, **details)
     own, ros = split_ros_arguments(sys.argv[1:])
     settings = Settings(ros=tuple(ros), **vars(parser.parse_args(own)))
+    require_rmw()
     shorten_start()
     return settings

@@ -1,10 +1,90 @@
 """The settings of the ROS middleware."""
 
 import os
+import subprocess
+import sys
 from pathlib import Path
+from typing import NamedTuple
+
+from gcsync_core.errors import RunError
+
+
+class FastDds(NamedTuple):
+    """A major version. Version 3 has renamed the variable, and some of the XML's elements."""
+
+    library: str
+    variables: tuple[str, ...]
+    """Those in which it takes a profile's path. ROS still passes the old one on to version 3."""
+    profile: Path
+    local_profile: str
+    """The file that it also reads from the current folder."""
+
+
+OLD_VARIABLE, NEW_VARIABLE = "FASTRTPS_DEFAULT_PROFILES_FILE", "FASTDDS_DEFAULT_PROFILES_FILE"
+_HERE = Path(__file__).parent
+VERSIONS = (
+    FastDds("fastrtps", (OLD_VARIABLE,), _HERE / "fastdds.xml", "DEFAULT_FASTRTPS_PROFILES.xml"),
+    FastDds(
+        "fastdds",
+        (NEW_VARIABLE, OLD_VARIABLE),
+        _HERE / "fastdds3.xml",
+        "DEFAULT_FASTDDS_PROFILES.xml",
+    ),
+)
+
+
+def _libraries(name: str) -> list[int]:
+    """Where the library lies in the loader's search order."""
+    folders = [*os.environ.get("LD_LIBRARY_PATH", "").split(os.pathsep), f"{sys.prefix}/lib"]
+    return [i for i, folder in enumerate(folders) if os.path.exists(f"{folder}/lib{name}.so")]
+
+
+def fast_dds() -> FastDds:
+    """The version that would be loaded, or else Jazzy's."""
+    return min(VERSIONS, key=lambda version: min(_libraries(version.library), default=sys.maxsize))
+
+
+def users_profiles() -> list[str]:
+    """The profiles that the user names, and that this version of Fast DDS reads."""
+    version = fast_dds()
+    paths = (os.environ.get(variable) for variable in version.variables)
+    return [path for path in paths if path and path != str(version.profile)]
+
+
+def ignored_profile() -> str | None:
+    """Words for a user who names a profile in a variable that nothing reads."""
+    version = fast_dds()
+    if NEW_VARIABLE in version.variables or not os.environ.get(NEW_VARIABLE) or users_profiles():
+        return None
+    return (
+        f"Fast DDS 2 does not read {NEW_VARIABLE}, so gcsync's own profile is used. To use "
+        f"yours, set {OLD_VARIABLE}."
+    )
 
 
 def prepare_middleware() -> None:
     """Call before rclpy.init. Selects gcsync's Fast DDS profile, unless the user has their own."""
-    if not {"FASTRTPS_DEFAULT_PROFILES_FILE", "FASTDDS_DEFAULT_PROFILES_FILE"} & set(os.environ):
-        os.environ["FASTRTPS_DEFAULT_PROFILES_FILE"] = str(Path(__file__).with_name("fastdds.xml"))
+    if not users_profiles():
+        version = fast_dds()
+        os.environ[version.variables[0]] = str(version.profile)
+
+
+def require_rmw() -> None:
+    """Call before rclpy is imported, which ends the process if the chosen RMW is missing."""
+    name = os.environ.get("RMW_IMPLEMENTATION")
+    if not name or _libraries(name):
+        return
+    # The loader has other places too, so let it try in a process that may end.
+    probe = [
+        sys.executable,
+        "-c",
+        "import rclpy.utilities as u; u.get_rmw_implementation_identifier()",
+    ]
+    if subprocess.run(probe, capture_output=True, check=False).returncode:
+        known = ("rmw_fastrtps_cpp", "rmw_cyclonedds_cpp", "rmw_zenoh_cpp")
+        found = ", ".join(filter(_libraries, known)) or "none of the usual ones"
+        raise RunError(
+            f"RMW_IMPLEMENTATION is {name[:80]!r}, which this ROS cannot load. It has {found}. "
+            "Unset the variable here and on the robots, or build gcsync with colcon on a ROS 2 "
+            "that has this RMW. pip's ROS has only Fast DDS."
+        )
