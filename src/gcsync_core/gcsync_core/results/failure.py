@@ -52,14 +52,14 @@ class Cause(Enum):
     DIVERGED = "{who} diverged: its state overflowed at step {number:.0f}"
     SENSOR_NOT_FINITE = "{who} stopped its robot: {what} has a non-finite value"
     SENSOR_IMPOSSIBLE = (
-        "{who} stopped its robot: the readings on {what} have been impossible for over "
+        "the robot of {who} was stopped: the readings on {what} have been impossible for over "
         "{number:g} s, which is robot.sensor_timeout. Of the last, {other}"
     )
     SENSOR_OLD = (
-        "{who} stopped its robot: the readings on {what} are {number:g} s old, which is more than "
-        "robot.sensor_timeout. Their stamps say so, and they do not show its latest commands"
+        "the robot of {who} was stopped: the readings on {what} are {number:g} s old, which is "
+        "more than robot.sensor_timeout. Their stamps say so, and they lag behind its commands"
     )
-    SENSOR_UNFIT = "{who} is refused: the sensor on {what} is unfit, since it {other}"
+    SENSOR_UNFIT = "the robot of {who} is refused: the sensor on {what} is unfit, since it {other}"
     SENSOR_STALE = (
         "{who} stopped its robot: the sensor on {what} is stale, with no reading for "
         "{number:g} s{other}"
