@@ -19,10 +19,24 @@ class Inbox:
         self.next_step = 0
         self.abandoned: set[int] = set()
         """Slots that are no longer waited for."""
+        self._away_until: dict[int, int] = {}
+        """The first step of each speaker that has rejoined, until that step is reached."""
+        self._first_step = 0
         self.missed = [0] * self._slots
         self.late = [0] * self._slots
         """Missed samples that came afterwards."""
         self.rejected = [0] * self._slots
+
+    def skip_to(self, step: int) -> None:
+        """Begin at this step. Samples of earlier ones are of no concern."""
+        self.next_step = self._first_step = step
+        self._steps = {k: samples for k, samples in self._steps.items() if k >= step}
+        self.rejected = [0] * self._slots
+
+    def resume(self, slot: int, step: int) -> None:
+        """Wait for this slot again, from that step on."""
+        self.abandoned.discard(slot)
+        self._away_until[slot] = step
 
     def put(self, slot: int, step: int, values: Values) -> bool:
         """Return whether the sample may have completed its step."""
@@ -32,21 +46,23 @@ class Inbox:
                 samples = self._steps[step] = [None] * self._slots
             if samples[slot] is None:
                 samples[slot] = values
-                return None not in samples or bool(self.abandoned)
+                return None not in samples or bool(self.abandoned or self._away_until)
         elif step in self._missing[slot]:
             del self._missing[slot][step]
             self.late[slot] += 1
             return False
-        self.rejected[slot] += 1
+        self.rejected[slot] += step >= self._first_step
         return False
 
     def awaited(self) -> list[int]:
         """The slots whose sample of the next step is still to come."""
         samples = self._steps.get(self.next_step) or [None] * self._slots
-        return [i for i, values in enumerate(samples) if values is None and i not in self.abandoned]
+        self._away_until = {i: k for i, k in self._away_until.items() if k > self.next_step}
+        absent = self.abandoned.union(self._away_until)
+        return [i for i, values in enumerate(samples) if values is None and i not in absent]
 
     def complete(self) -> bool:
-        if self.abandoned:
+        if self.abandoned or self._away_until:
             return not self.awaited()
         samples = self._steps.get(self.next_step)
         return samples is not None and None not in samples

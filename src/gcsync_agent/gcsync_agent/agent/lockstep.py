@@ -63,6 +63,8 @@ class LockStep(Scheduler):
         self.on_heartbeat()
 
     def _will_not_send(self, peer: Peer, stalled: float, now: float) -> bool:
+        if now - peer.heard_at > SILENCE:
+            return True
         failed = peer.ended and peer.status.step < self._steps
         went_on_without_us = peer.status.step > self.inbox.next_step and stalled > SILENCE
-        return failed or went_on_without_us or now - peer.heard_at > SILENCE
+        return failed or went_on_without_us

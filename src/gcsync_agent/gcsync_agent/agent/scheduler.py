@@ -58,7 +58,7 @@ class Scheduler(ABC):
         self.running = False
         self.overruns = 0
         self.began_at = math.inf
-        """When step 0 began, on the steady clock."""
+        """When the first step began, on the steady clock."""
 
     def start(self, stepper: Stepper, at: float) -> None:
         """`at` is the agreed time of step 0, on the run's clock."""
@@ -102,7 +102,7 @@ class Scheduler(ABC):
             return
         if y or self._is_waited_for:
             self._outlet.send_sample(step, y, phi)
-        if step == 0:
+        if self.began_at == math.inf:
             self.began_at = self._clock.steady()
         elif step % BATCH == 0:
             self._on_batch()

@@ -21,7 +21,9 @@ class Stepper:
     ) -> None:
         n, m, p = scenario.states, scenario.inputs, scenario.outputs
         self._robot = plant if scenario.robot else None
-        self._inbox, self._delay = inbox, scenario.delay_steps
+        self._inbox = inbox
+        self._first_heard = scenario.delay_steps
+        """The first step that ends with samples."""
         self._period = Period(scenario, index, gains)
         self._silence: list[Values] = [[0.0] * (p + n)] * (len(scenario.graph.heard_by(index)) + 1)
         offset = scenario.C @ scenario.formation[index]
@@ -34,6 +36,11 @@ class Stepper:
         self._rows = 0
         self.step = 0
         self.begun = False
+
+    def skip_to(self, step: int) -> None:
+        """Begin in the middle of a run, with φ = 0."""
+        self.step, self._first_heard = step, self._first_heard + step
+        self._inbox.skip_to(step)
 
     def begin(self) -> tuple[Vector, Vector]:
         """Measure, and command the robot if there is one. Return this step's sample, y and φ.
@@ -58,11 +65,11 @@ class Stepper:
         return y, self._phi
 
     def can_end(self) -> bool:
-        return self.step < self._delay or self._inbox.complete()
+        return self.step < self._first_heard or self._inbox.complete()
 
     def end(self) -> None:
         """Advance with the samples of step k − d. Those that are missing are left out."""
-        samples = self._inbox.take() if self.step >= self._delay else self._silence
+        samples = self._inbox.take() if self.step >= self._first_heard else self._silence
         if not samples[OWN]:
             samples = self._silence
         x, phi, u, y, v = self._period.after(self._x, self._phi, self._u, samples)
