@@ -65,24 +65,24 @@ class Cause(Enum):
         "{number:g} s{other}"
     )
     IGNORES_COMMANDS = (
-        "{who} stopped its robot, which did not move as it was told. It ignores commands or is "
+        "the robot of {who} was stopped: it did not move as it was told. It ignores commands or is "
         "blocked, or its {what} is frozen. Check its motors, emergency stop and sensor"
     )
     READING_FROZEN = (
-        "{who} stopped its robot, whose {what} did not change at all when it should have moved. "
-        "Its sensor is frozen, or it ignores commands"
+        "the robot of {who} was stopped: its {what} did not change at all when it should have "
+        "moved. Its sensor is frozen, or it ignores commands"
     )
     MOVES_BACKWARDS = (
-        "{who} stopped its robot, which moved backwards, against its commands. Check for swapped "
-        "wires or a wrong sign"
+        "the robot of {who} was stopped: it moved backwards, opposite to its commands. Check for "
+        "swapped wires or a wrong sign"
     )
     MOVES_OTHERWISE = (
-        "{who} stopped its robot, which moved more than it was told to. Check the units and the "
-        "model, and whether something else drives it"
+        "the robot of {who} was stopped: it moved more than it was told to. Check the units and "
+        "the model, and whether something else drives it"
     )
     READING_JUMPED = (
-        "{who} stopped its robot, whose {what} jumped by {other}. Check for swapped markers, or a "
-        "sensor that was reset"
+        "the robot of {who} was stopped: its {what} jumped by {other}. Check for swapped markers, "
+        "or a sensor that was reset"
     )
     # The monitor, and the command that runs it
     LOST = "{who} was lost: it fell silent after step {number:.0f}"
