@@ -8,6 +8,9 @@ import numpy as np
 from gcsync_core.arrays import Array
 from gcsync_core.model.robots.motion import MotionLimits, MotionModel
 
+LOOK_BACK = 0.7
+"""Seconds. The longest span of readings whose mean speed may narrow the envelope."""
+
 
 class Envelope:
     """A robot aims at one of its recent commands, weakened or strengthened.
@@ -26,6 +29,7 @@ class Envelope:
         self._bands: list[float] = np.broadcast_to(model.dead_band, inputs).tolist()
         self._aims = self._ranges = [(0.0, 0.0)] * inputs
         self._backlog = 0.0
+        self._earlier = deque([self._aims], maxlen=math.ceil(LOOK_BACK / tick) + 1)
         self.peak = [0.0] * inputs
         """The largest command so far."""
 
@@ -41,9 +45,21 @@ class Envelope:
         if self._model.acceleration < math.inf:
             ranges, backlog = self._lag_behind(aims)
         self._aims, self._ranges = aims, ranges
+        self._earlier.append(aims)
         return [pair[side] for pairs in (aims, ranges) for side in (0, 1) for pair in pairs] + [
             backlog
         ]
+
+    @property
+    def lags(self) -> bool:
+        return self._backlog > 0
+
+    def narrow(self, slowest: Array, fastest: Array) -> None:
+        """The input has been within these since LOOK_BACK, and has only moved towards its aims."""
+        aims, ranges = np.array(self._earlier), np.array(self._ranges)
+        lows = np.maximum(ranges[:, 0], np.minimum(slowest, aims[..., 0].min(axis=0)))
+        highs = np.minimum(ranges[:, 1], np.maximum(fastest, aims[..., 1].max(axis=0)))
+        self._ranges = list(zip(lows.tolist(), highs.tolist(), strict=True))
 
     @property
     def largest(self) -> Array:

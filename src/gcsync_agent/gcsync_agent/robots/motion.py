@@ -5,7 +5,7 @@ from collections import deque
 
 import numpy as np
 
-from gcsync_agent.robots.envelope import Envelope
+from gcsync_agent.robots.envelope import LOOK_BACK, Envelope
 from gcsync_agent.robots.parity import FEWEST_SPARE, SIGMAS, Window
 from gcsync_core.arrays import Array
 from gcsync_core.model.protocol import discretise
@@ -21,6 +21,8 @@ TICKS = 16
 """In a window. That leaves time to confirm a misfit within 2 s."""
 STRIDES = 1, 4, 16, 64
 """Ticks between each window's readings. A slow plant shows its answer only in a long one."""
+MOST_WEIGHTS = 100_000
+"""In a longer window, whose sums must be worked out within a period."""
 EVERY = 2
 """Readings between two comparisons. Two misfits in a row are a fault."""
 STALL = 0.15
@@ -55,11 +57,16 @@ class MotionCheck:
         order = len(model.A) if self._drifts else 1
         length = max(min(TICKS, math.ceil(TICKS * TICK / tick)), order + FEWEST_SPARE // 2 * 2)
         strides = STRIDES[:1] if model.sizes is None else STRIDES
+        weights = length**2 * len(model.C) * model.B.shape[1]
         self._windows = {
-            stride: Window(model, stride * tick, length)
+            stride: Window(model, tick, length, stride)
             for stride in strides
-            if stride == 1 or stride * tick <= slowest_tick
+            if stride == 1
+            or (stride * tick * modes.real.max() <= PHASE and stride * weights <= MOST_WEIGHTS)
         }
+        # From the change of z to the input's integral, for a plant that takes a velocity.
+        self._inverse = np.linalg.pinv(model.C @ model.B / model.noise.clip(ROUNDING)[:, None])
+        self._inverse /= model.noise.clip(ROUNDING)
         self._envelopes: deque[list[float]] = deque(maxlen=max(self._windows))
         self._misfits: dict[int, Cause | None] = {}
         self._steps, self._started, self._blind_until = 0, 0.0, math.inf
@@ -67,6 +74,8 @@ class MotionCheck:
         self._command, self._heading = np.zeros(model.B.shape[1]), 0.0
         self._z: list[float] = []
         self._read_at, self._age, self._is_new = 0.0, 0.0, False
+        self._held_up = 0.0
+        """How long the last reading may have been on its way, since a burst follows a gap."""
         self._past: deque[tuple[float, list[float]]] = deque(maxlen=FEWEST_SPARE)
         self._noise, self._leeway = model.noise, model.jump.tolist()
         self._stray: list[float] = []
@@ -86,6 +95,8 @@ class MotionCheck:
             self._stray = z
             return False
         self._gauge.keep()
+        gap = now - self._read_at if self._steps and self._realtime else 0.0
+        self._held_up = max(gap, self._held_up - gap)
         self._z, self._heading, self._read_at, self._is_new = z, heading, now, True
         self._stray, self._jump = [], ""
         return True
@@ -126,6 +137,7 @@ class MotionCheck:
             self._past.append((self._read_at, self._z))
             if now >= self._blind_until:
                 reading, self._age = self._z, max(self._age / 2, age)
+                self._narrow(now)
         self._commands, self._is_new = [], False
         for stride, window in self._windows.items():
             if ticks % stride:
@@ -139,6 +151,18 @@ class MotionCheck:
                     return cause
                 self._misfits[stride] = cause
         return None
+
+    def _narrow(self, now: float) -> None:
+        """Commands alone leave the speed open for seconds after a large change. Readings do not."""
+        if not self._envelope.lags:
+            return
+        then, z = next((past for past in self._past if now - past[0] <= LOOK_BACK), self._past[-1])
+        if seconds := self._read_at - then:
+            inverse = self._inverse / seconds
+            speeds = inverse @ np.subtract(self._z, z)
+            doubt = SIGMAS * np.abs(inverse) @ self._noise
+            doubt += np.abs(speeds) * (self._limits.report_interval + self._period) / seconds
+            self._envelope.narrow(speeds - doubt, speeds + doubt)
 
     def _widest(self, ticks: int) -> list[float]:
         """One envelope for the last ticks. Its blocks are lows and highs in turn."""
@@ -169,10 +193,9 @@ class MotionCheck:
         if self._stray and math.dist(z, self._stray) < math.dist(z, self._z) / 2:
             return True  # Time alone would let a lasting jump pass.
         self._scale()
-        # In real time, the last reading may have been held up.
-        seconds = now - self._read_at + self._lateness * self._realtime or self._period
-        inputs = np.abs([self._envelope.largest, self._command, *self._commands]).max(axis=0)
-        travel = self._reach(seconds) @ inputs * (1 + self._limits.strength)
+        seconds = now - self._read_at + self._held_up + STALL * self._realtime
+        newest = np.abs([self._command, *self._commands]).max(axis=0) * (1 + self._limits.strength)
+        travel = self._reach(seconds + self._tick) @ np.maximum(self._envelope.largest, newest)
         if self._drifts:
             if len(self._past) < 2:
                 return False

@@ -21,9 +21,9 @@ FEWEST_SPARE = 6
 """Readings that it takes to estimate their noise."""
 NEGLIGIBLE = 1e-9
 """Smaller singular values, relative to the largest, are rounding."""
-LAYOUTS = 16
+LAYOUTS = 8
 """How many patterns of missing readings keep their sums."""
-STILL, TOO_FAST = 0.25, 1.0
+STILL, TOO_FAST = 0.1, 2.0
 """Shares of the model's response. Within the first of zero, a robot does not answer."""
 
 
@@ -34,7 +34,7 @@ class _Sums:
     readings: Array
     """By output, sum and reading. Each sum's weights have length 1."""
     inputs: Array
-    """What each tick's input adds: by output and sum together, then by tick and channel."""
+    """What each slot's input adds: by output and sum together, then by slot and channel."""
     bounds: Array
     """From an envelope's rows to the least and most of each sum, by the aim and by the input."""
     rest: Array
@@ -42,16 +42,16 @@ class _Sums:
 
 
 class Window:
-    """The last `length` ticks, each with the envelope of its input and the reading at its end."""
+    """The last `length` slots of `stride` ticks, each with its envelope and its last reading."""
 
-    def __init__(self, model: MotionModel, tick: float, length: int) -> None:
-        self._model, self._length = model, length
+    def __init__(self, model: MotionModel, tick: float, length: int, stride: int) -> None:
+        self._model, self._length, self._stride = model, length, stride
         A_d, Gamma = discretise(model.A, tick)
         views = [model.C]
-        for _ in range(length - 1):
+        for _ in range(length * stride - 1):
             views.append(views[-1] @ A_d)
-        self._views = np.array(views)
-        self._pulses = self._views @ Gamma @ model.B
+        self._views = np.array(views[::stride])
+        self._pulses = np.array(views) @ Gamma @ model.B
         self.reach: Array = np.abs(self._pulses).cumsum(axis=0)
         """The most that a unit input moves each output, in 1, 2, ... ticks."""
         self._envelopes = deque([[0.0] * (4 * model.B.shape[1] + 1)] * length, maxlen=length)
@@ -68,7 +68,7 @@ class Window:
     def misfit(self, noise: Array, jitter: float, model_error: float) -> Cause | None:
         """The likely cause, if no ordinary robot gives these readings.
 
-        `jitter` is how many ticks a reading's time may be off.
+        `jitter` is how many slots a reading's time may be off.
         """
         rows = tuple(i for i, reading in enumerate(self._readings) if reading is not None)
         if len(rows) < min(self._length, FEWEST_SPARE):
@@ -90,24 +90,26 @@ class Window:
         excess = (excess / np.maximum(floor, doubt.repeat(PATTERNS))).max(axis=0)
         if excess.max() <= 1:
             return None
-        return self._cause(rows, envelopes, int(excess.argmax()) // PATTERNS)
+        output = int(excess.argmax()) // PATTERNS
+        return self._cause(rows, envelopes, output, max(noise[output], scatter[output]))
 
-    def _cause(self, rows: tuple[int, ...], envelopes: Array, output: int) -> Cause:
-        """A fault may have begun within the window, so the newest readings that tell decide."""
-        rows = rows[-FEWEST_SPARE:] if not self._model.A.any() else rows
-        z = self._values(rows)
-        if (z[:, -FEWEST_SPARE // 2 :] == z[:, -1:]).all():
+    def _cause(self, rows: tuple[int, ...], envelopes: Array, output: int, noise: float) -> Cause:
+        """A fault may have begun within the window, so the fewest new readings that tell decide."""
+        if self._readings[rows[-1]] == self._readings[rows[-2]] == self._readings[rows[-3]]:
             return Cause.READING_FROZEN
-        sums, inputs = self._sums(rows), self._model.B.shape[1]
-        aim = (envelopes[:, :inputs] + envelopes[:, inputs : 2 * inputs]) / 2
-        told = (sums.inputs @ aim.ravel()).reshape(-1, PATTERNS)[output]
-        answer = (sums.readings @ z)[output, :, 0]
-        if np.linalg.norm(answer) > 2 * TOO_FAST * np.linalg.norm(told):
+        inputs = self._model.B.shape[1]
+        aim = (envelopes[:, :inputs] + envelopes[:, inputs : 2 * inputs]).ravel() / 2
+        for count in [*range(FEWEST_SPARE - 1, len(rows), 2), len(rows)]:
+            sums = self._sums(rows[-count:])
+            told = (sums.inputs @ aim).reshape(-1, PATTERNS)[output]
+            if (size := np.linalg.norm(told)) > SIGMAS * noise:
+                break
+        answer = (sums.readings @ self._values(rows[-count:]))[output, :, 0]
+        along = answer @ told / (size or 1.0)
+        if np.linalg.norm(answer) > TOO_FAST * size + SIGMAS * noise or along > size:
             return Cause.MOVES_OTHERWISE
-        strength = answer @ told / (told @ told or 1.0)
-        if strength < -STILL:
-            return Cause.MOVES_BACKWARDS
-        return Cause.IGNORES_COMMANDS if strength < TOO_FAST else Cause.MOVES_OTHERWISE
+        backwards = along < -max(STILL * size, SIGMAS / 2 * noise)
+        return Cause.MOVES_BACKWARDS if backwards else Cause.IGNORES_COMMANDS
 
     def _values(self, rows: tuple[int, ...]) -> Array:
         return np.array([self._readings[i] for i in rows]).T[..., None]
@@ -120,7 +122,7 @@ class Window:
         return self._layouts[rows]
 
     def _lay_out(self, rows: Array) -> _Sums:
-        ages = rows[:, None] - np.arange(self._length)
+        ages = (rows[:, None] + 1) * self._stride - 1 - np.arange(len(self._pulses))
         forced = self._pulses[np.maximum(ages, 0)] * (ages >= 0)[..., None, None]
         forced = forced.transpose(2, 0, 1, 3).reshape(len(self._model.C), len(rows), -1)
         views = self._views[rows].transpose(1, 0, 2)
@@ -133,13 +135,13 @@ class Window:
         rest = blind - readings.transpose(0, 2, 1) @ readings
         spare = np.trace(rest, axis1=1, axis2=2)[:, None, None]
         rest *= (spare > FEWEST_SPARE - 0.5) / np.sqrt(np.maximum(spare, 1))
-        inputs = (readings @ forced).reshape(len(forced) * PATTERNS, self._length, -1)
-        return _Sums(readings, inputs.reshape(len(inputs), -1), self._bounds(inputs), rest)
+        inputs = (readings @ forced).reshape(len(forced) * PATTERNS, self._length, self._stride, -1)
+        return _Sums(readings, inputs.sum(axis=2).reshape(len(inputs), -1), self._bounds(inputs), rest)
 
     def _bounds(self, inputs: Array) -> Array:
         weights = np.concatenate([inputs, -inputs])
-        ends = np.concatenate([np.maximum(weights, 0), np.minimum(weights, 0)], axis=2)
-        backlog = np.abs(weights / self._model.lever).max(axis=2, keepdims=True)
+        ends = np.concatenate([np.maximum(weights, 0), np.minimum(weights, 0)], axis=3).sum(axis=2)
+        backlog = np.abs(weights / self._model.lever).max(axis=3, keepdims=True).sum(axis=2)
         by_aim = np.concatenate([ends, 0 * ends, -backlog], axis=2)
         by_input = np.concatenate([0 * ends, ends, 0 * backlog], axis=2)
         return np.concatenate([by_aim, by_input]).reshape(2 * len(weights), -1)
