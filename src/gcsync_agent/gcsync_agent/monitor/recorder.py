@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray
-from gcsync_msgs.msg import AgentStatus, Cost, Gains, Sample, Telemetry
+from gcsync_msgs.msg import AgentStatus, Cost, Gains, RobotNotes, Sample, Telemetry
 from rclpy.serialization import serialize_message
 from rosbags import interfaces as bag
 from rosbags.rosbag2 import StoragePlugin, Writer
@@ -69,7 +69,7 @@ class Recorder(Member):
         super().__init__(host, topics.RECORDER_NODE)
         self._folder = folder
         self._store = get_typestore(Stores.ROS2_JAZZY)
-        for kind in (AgentStatus, Cost, Gains, Sample, Telemetry):
+        for kind in (AgentStatus, Cost, Gains, RobotNotes, Sample, Telemetry):
             self._store.register(get_types_from_msg(_definition(kind), type_name(kind)))
         self._draft = Path(tempfile.mkdtemp(prefix=".bag", dir=folder.parent)) / folder.name
         self._writer = Writer(self._draft, version=8, storage_plugin=StoragePlugin.MCAP)
@@ -88,6 +88,8 @@ class Recorder(Member):
                 self._record(Telemetry, topics.telemetry(j), kept, topics.TELEMETRY)
             )
             self._record(AgentStatus, topics.status(j), _LOSSY, topics.HEARTBEAT)
+        if scenario.robot:
+            self._record(RobotNotes, topics.ROBOT_NOTES, kept, topics.NOTES_READER)
         self._robots = RobotTopics(self, scenario)
         self._followed: dict[str, Any] = {}
         self._next_look, self._give_up = 0.0, math.inf

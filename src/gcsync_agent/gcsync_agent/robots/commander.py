@@ -5,6 +5,7 @@ from typing import Any
 
 from gcsync_agent.robots.adapter import Adapter
 from gcsync_agent.robots.notes import Notes
+from gcsync_agent.robots.plant import FROZEN_AFTER, PlantError
 from gcsync_agent.robots.wiring import (
     UNNAMED,
     Wiring,
@@ -15,6 +16,7 @@ from gcsync_agent.robots.wiring import (
 )
 from gcsync_agent.ros.host import Member
 from gcsync_core.arrays import Array
+from gcsync_core.results.failure import Cause, Failure
 from gcsync_core.runtime import topics
 
 LOOK_INTERVAL = 0.08
@@ -27,7 +29,7 @@ class Commander:
     """Its type follows the driver's until the first command."""
 
     def __init__(self, node: Member, adapter: Adapter, index: int, notes: Notes) -> None:
-        self._notes = notes
+        self._index, self._notes = index, notes
         self._node, self._clock, self._adapter = node, node.clock, adapter
         self._name = robot_topic(node, index, adapter.command_topic)
         self.wiring = Wiring(node, adapter, index)
@@ -47,6 +49,9 @@ class Commander:
         if (steady := self._clock.steady()) >= self._looked_at + LOOK_INTERVAL:
             why, self._looked_at = self._look_for_driver(steady), steady
             self._awaited = why and f"the robot to subscribe to {self.topic} ({why})"
+            self._awaited = self._awaited or self._node.guard.entrust(
+                self._index, self.topic, self.stop_message(), self._clock
+            )
         return self._awaited
 
     def _look_for_driver(self, steady: float) -> str | None:
@@ -88,12 +93,15 @@ class Commander:
 
     def apply(self, u: Array) -> Array:
         """Send `u`. Return the input that it really applies."""
+        if not self._node.guard.may_drive(self._index):
+            raise PlantError(Failure(Cause.FROZE, number=FROZEN_AFTER))
         message, applied = self._adapter.command(u, self.message_type)
         self._send(message)
         return applied
 
     def stop(self) -> None:
         self._send(self.stop_message())
+        self._node.guard.stopped(self._index)
 
     def _send(self, message: Any) -> None:
         if hasattr(message, "header"):

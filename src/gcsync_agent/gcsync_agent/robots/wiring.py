@@ -3,11 +3,13 @@
 Only endpoints that this process has discovered count, so equal names out of its reach do not.
 """
 
+import copy
 import os
 import re
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
+from rclpy.duration import Duration, Infinite
 from rclpy.qos import QoSCompatibility, qos_check_compatible
 from rclpy.utilities import get_rmw_implementation_identifier
 
@@ -78,6 +80,11 @@ def _endpoints(found: list[Any]) -> list[Endpoint]:
 
 def qos_conflict(offered: Any, wanted: Any) -> str:
     """The middleware's reasons why the two cannot match, or nothing."""
+    wanted = copy.copy(wanted)
+    # The graph gives "no limit" as infinite, which the check would take for a demand.
+    for policy in "deadline", "liveliness_lease_duration":
+        if getattr(wanted, policy) == Infinite:
+            setattr(wanted, policy, Duration())
     verdict, reasons = qos_check_compatible(offered, wanted)
     if verdict != QoSCompatibility.ERROR:
         return ""
