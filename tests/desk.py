@@ -45,7 +45,7 @@ class Seat:
 
     def send_sample(self, step, y, phi):
         self.sent_at.append(self.clock.shared())
-        sample = step, self.agent.status.instance, (*y, *phi)
+        sample = step, self.agent.status.instance, (*y, *phi) if y else ()
         for seat in self.desk.seats:
             slot = seat.agent.team.slots.get(self.index)
             if slot and not self.desk.loses(self.index, seat.index, step):

@@ -43,7 +43,7 @@ def test_the_adapter_finds_a_driven_robot_where_the_physics_has_it(sensor):
     body.advance(2.0)
     reading = adapter.sensor_type()
     body.measure(reading, Noise(0, 0, 0))
-    np.testing.assert_allclose(adapter.accept(adapter.read(reading)), body.state(), atol=1e-9)
+    np.testing.assert_allclose(adapter.locate(adapter.read(reading))[0], body.state(), atol=1e-9)
     moved = cmath.exp(2j) * (0.6 * (cmath.exp(1j) - 1) / 1j + 0.1 * (cmath.exp(1j) - 1))
     assert complex(*(body.state() - s.initial_states[1])) == pytest.approx(moved, abs=0.02)
 

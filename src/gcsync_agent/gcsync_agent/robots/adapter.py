@@ -46,13 +46,9 @@ class Adapter(ABC):
 
     def __init__(self, scenario: Scenario, settings: RobotSettings, index: int) -> None:
         self._scenario, self._settings = scenario, settings
-        self._heading = 0.0
+        self.heading = 0.0
+        """Where the robot is taken to face, for its commands."""
         self._commanded = [0.0] * scenario.inputs
-
-    @property
-    def heading(self) -> float:
-        """Where the robot faces, for the settings' `limit`."""
-        return self._heading
 
     @abstractmethod
     def read(self, message: Any) -> Reading | None:
@@ -62,16 +58,16 @@ class Adapter(ABC):
         """Note what the first good message shows of the set-up. Return what rules out a run."""
         return None
 
-    def accept(self, reading: Reading) -> Array:
-        """The y of a good reading. Commands go by that reading from now on."""
-        return reading.values
+    def locate(self, reading: Reading) -> tuple[Array, float]:
+        """The y and the heading, in the team's frame, of a reading that is not impossible."""
+        return reading.values, 0.0
 
     def coast(self) -> None:  # noqa: B027
         """The last command acts for a period, which may bring no good reading."""
 
     def command(self, u: Array, message_type: Any = None) -> tuple[Any, Array]:
         """Return the message, and the input that it really applies."""
-        values, applied = self._settings.limit(u, self._heading, self._scenario.sample_period)
+        values, applied = self._settings.limit(u, self.heading, self._scenario.sample_period)
         self._commanded = values.tolist()
         return self._message(self._commanded, message_type or self.command_types[0]), applied
 

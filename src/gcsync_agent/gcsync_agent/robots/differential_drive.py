@@ -37,7 +37,7 @@ class DriveAdapter(Adapter):
         self.command_types = COMMAND_TYPES[drive.command]
         start = starting_poses(scenario.initial_states, drive.headings, drive.look_ahead)[index]
         frame = drive.frames(scenario.initial_states)[index] if self._odometry else np.zeros(3)
-        self._start, self._heading = complex(*start[:2]), float(start[2])
+        self._start, self.heading = complex(*start[:2]), float(start[2])
         self._origin, self._frame_heading = complex(*frame[:2]), float(frame[2])
         self._awaits_origin = drive.starts_at_first_reading
         self._expects_zero = not self._awaits_origin and np.allclose(frame, start)
@@ -76,20 +76,20 @@ class DriveAdapter(Adapter):
                 )
         return None
 
-    def accept(self, reading: Reading) -> Array:
+    def locate(self, reading: Reading) -> tuple[Array, float]:
         place = complex(*reading.values)
         if self._awaits_origin:
             self._awaits_origin = False
             self._frame_heading -= reading.heading
             self._origin -= place * cmath.rect(1, self._frame_heading)
-        self._heading = self._frame_heading + reading.heading
+        heading = self._frame_heading + reading.heading
         axle = self._origin + place * cmath.rect(1, self._frame_heading)
-        point = axle + cmath.rect(self._look_ahead, self._heading)
-        return np.array([point.real, point.imag])
+        point = axle + cmath.rect(self._look_ahead, heading)
+        return np.array([point.real, point.imag]), heading
 
     def coast(self) -> None:
         _, turn_rate = self._commanded
-        self._heading += turn_rate * self._scenario.sample_period
+        self.heading += turn_rate * self._scenario.sample_period
 
     def _message(self, values: list[float], message_type: Any) -> Any:
         message = message_type()

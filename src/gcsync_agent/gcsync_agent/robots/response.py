@@ -10,12 +10,14 @@ from gcsync_core.model.scenario import Scenario
 
 SLUGGISHNESS = 0.6
 """Seconds by which an ordinary robot's motion follows its commands: latency, then acceleration."""
-DELAYS = 12
-"""How many delays are tried for readings that are not old."""
+DELAYS = 7
+"""How many of those delays are tried, a tenth of a second apart."""
 STRENGTHS = 0.5, 1.5
 """The range of the robot's response, as a share of the model's."""
 CLEARLY = 9.0
 """The ratio of squared misfits that decides. Noise alone gives about 1."""
+EXPLAINED = 0.5
+"""The share of the measured motion that the better fit must explain."""
 SPARE_READINGS = 8
 """Beyond one per state, so that no fit is exact by chance."""
 PATIENCE = 3.0
@@ -27,17 +29,15 @@ MOST_ROWS = 200
 
 
 class Response:
-    """Fits y[k] = C A_dᵏ x₀ + s·f[k − ℓ], where f is the model's answer to the commands.
+    """Fits y[k] = C A_dᵏ x₀ + s·f[k − j], where f is the model's answer to the commands.
 
-    x₀ and s are free. If the readings are as old as their stamps say, only ℓ ≥ lag / h fits.
+    x₀ and s are free. If the readings are as old as their stamps say, only j ≥ lag / h fits.
     """
 
     def __init__(self, scenario: Scenario, lag: float) -> None:
-        assert scenario.robot is not None
         self._C, self._period, self.lag = scenario.C, scenario.sample_period, lag
         self._A_d, Gamma = discretise(scenario.A, self._period)
         self._B_d = Gamma @ scenario.B
-        self._prompt = scenario.robot.sensor_timeout + SLUGGISHNESS
         self._x, self._view = np.zeros(scenario.states), scenario.C
         self._forced: list[Array] = []
         self._seen: list[tuple[int, Array, Array]] = []
@@ -74,11 +74,11 @@ class Response:
             strength = np.clip(measured @ model / (model @ model or 1.0), *STRENGTHS)
             return float(np.sum((measured - strength * model) ** 2))
 
-        fresh = min(map(misfit, np.linspace(0, self._prompt, DELAYS)))
-        old = min(map(misfit, self.lag + np.linspace(0, SLUGGISHNESS, DELAYS // 2)))
+        delays = np.linspace(0, SLUGGISHNESS, DELAYS)
+        fresh, old = min(map(misfit, delays)), min(map(misfit, self.lag + delays))
         # A robot that does not answer at all proves neither, and nor does rounding.
         still = float(measured @ measured)
-        if CLEARLY * min(fresh, old) >= still or still <= 1e-20 * np.sum(outputs**2):
+        if min(fresh, old) >= (1 - EXPLAINED) * still or still <= 1e-20 * np.sum(outputs**2):
             return None
         if CLEARLY * fresh < old:
             return False

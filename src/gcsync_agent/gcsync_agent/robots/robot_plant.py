@@ -64,6 +64,8 @@ class RobotPlant(Plant):
             raise PlantError(failure)
 
     def apply(self, u: Array) -> Array:
+        if failure := self._sensor.objection_to(u):
+            raise PlantError(failure)
         self.has_reading = self._realtime
         applied = self.commander.apply(u)
         self._sensor.commanded(applied)

@@ -5,6 +5,7 @@ from typing import Any
 
 from gcsync_agent.clock import Clock
 from gcsync_agent.robots.adapter import Adapter, ImpossibleReading, Reading, UnusableReading
+from gcsync_agent.robots.motion import MotionCheck
 from gcsync_agent.robots.notes import SKIPPED_READINGS, Notes
 from gcsync_agent.robots.plausibility import Plausibility
 from gcsync_agent.robots.response import Response
@@ -36,6 +37,7 @@ class Sensor:
         self._clock, self._realtime = clock, realtime
         self._period, self._timeout = scenario.sample_period, scenario.robot.sensor_timeout
         self._plausibility = Plausibility(scenario)
+        self._motion = MotionCheck(scenario, realtime)
         self._timing = Timing(self._period, self._timeout)
         self._response: Response | None = None
         self._commands = 0
@@ -85,7 +87,10 @@ class Sensor:
             raise ImpossibleReading(objection)
         if not self._surveyed:
             self._surveyed, self._unfit = True, self._adapter.survey(message, self._notes) or ""
-        self.y, self.trusted = self._adapter.accept(reading), True
+        y, heading = self._adapter.locate(reading)
+        if not self._motion.accepts(y, heading, now):
+            raise ImpossibleReading("it has jumped")
+        self.y, self.trusted, self._adapter.heading = y, True, heading
         self._plausibility.accept(reading.values, self.y, now)
         self._objection = self._complaint = ""
         if self._realtime:
@@ -94,6 +99,13 @@ class Sensor:
             if timing.backlog > self._timeout / 2:
                 self._complaint = f" (its readings have fallen {timing.backlog:.2g} s behind)"
         self._good_at = now - timing.backlog
+
+    def objection_to(self, u: Array) -> Failure | None:
+        """Each step asks before it commands. A robot that has not followed gets no more."""
+        failure = self._motion.command(u, self.time())
+        if failure and failure.cause is not Cause.READING_JUMPED:
+            return self._too_old() or failure
+        return failure
 
     def commanded(self, u: Array) -> None:
         """`u` acts from now on, for one period."""
@@ -157,7 +169,7 @@ class Sensor:
         if self._unfit:
             return self.refusal()
         if self._response and self._response.old:
-            return self.too_old()
+            return self._too_old()
         timeout = self._timeout
         if self.time() - self._good_at > timeout * (1 + 1e-9) and self._objection:
             cause = Cause.SENSOR_IMPOSSIBLE
@@ -171,7 +183,7 @@ class Sensor:
             return None
         return Failure(Cause.SENSOR_STALE, what=self.topic, number=timeout, other=self._complaint)
 
-    def too_old(self) -> Failure | None:
+    def _too_old(self) -> Failure | None:
         """The likely cause of a robot that seems not to follow, if its stamps point to that."""
         if self._response is None or self._response.old is False:
             return None
