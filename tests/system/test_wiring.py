@@ -1,7 +1,9 @@
 """Finding the right driver, against drivers that share no code with gcsync."""
 
 import os
+import sys
 from contextlib import ExitStack
+from pathlib import Path
 
 import pytest
 import rclpy
@@ -10,7 +12,8 @@ from geometry_msgs.msg import Twist
 from rclpy.qos import qos_profile_sensor_data
 
 from fleet import LATCHED, Fleet, deployed, trio, wheeled
-from running import gcsync
+from hosts import Hosts
+from running import Command, gcsync
 
 long = pytest.mark.long
 
@@ -123,3 +126,31 @@ def test_a_shared_topic_is_refused(name, first, third, tmp_path):
         agents = gcsync("agent", trio(tmp_path), *options, *rules, status=3)
     assert any(f" /{name}" in reason and "share" in reason for reason in reasons(agents))
     assert not any(any(c.values) for driver in fleet.drivers for c in driver.commands)
+
+
+ONE_DRIVER = """
+import sys, time
+from fleet import Fleet, wheeled
+with Fleet([wheeled(sensor_topic="/odom", command_topic="/cmd_vel")[int(sys.argv[1])]]):
+    time.sleep(90)
+"""
+
+
+@long
+def test_equal_names_that_cannot_reach_each_other_are_fine(tmp_path):
+    """The agents see each other on /odom and /cmd_vel, but each driver keeps to its own host."""
+    path, rules = trio(tmp_path, duration=1), remapped("odom:=/odom", "cmd_vel:=/cmd_vel")
+    local = (
+        "env",
+        "ROS_AUTOMATIC_DISCOVERY_RANGE=LOCALHOST",
+        f"PYTHONPATH={Path(__file__).parents[1]}",
+    )
+    with Hosts(3) as hosts, ExitStack() as stack:
+        agents = []
+        for j in range(3):
+            there = hosts.prefix(j)
+            driver = Command("-c", ONE_DRIVER, j, program=sys.executable, prefix=[*there, *local])
+            stack.enter_context(driver)
+            agent = Command("agent", path, f"--id={j + 1}", "--json", *rules, prefix=there)
+            agents.append(stack.enter_context(agent))
+        assert all(agent.ends_with(0).json["agents"][0]["finished"] for agent in agents)

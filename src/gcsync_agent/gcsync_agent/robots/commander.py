@@ -5,7 +5,7 @@ from typing import Any
 
 from gcsync_agent.robots.adapter import Adapter
 from gcsync_agent.robots.notes import Notes
-from gcsync_agent.robots.plant import FROZEN_AFTER, PlantError
+from gcsync_agent.robots.plant import PlantError
 from gcsync_agent.robots.wiring import (
     UNNAMED,
     Wiring,
@@ -94,7 +94,7 @@ class Commander:
     def apply(self, u: Array) -> Array:
         """Send `u`. Return the input that it really applies."""
         if not self._node.guard.may_drive(self._index):
-            raise PlantError(Failure(Cause.FROZE, number=FROZEN_AFTER))
+            raise PlantError(Failure(Cause.FROZE))
         message, applied = self._adapter.command(u, self.message_type)
         self._send(message)
         return applied
