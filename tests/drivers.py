@@ -9,6 +9,7 @@ import cmath
 import math
 from collections import deque
 from dataclasses import dataclass, field
+from itertools import dropwhile
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -84,6 +85,12 @@ class Driver:
     def told_to_move(self):
         """Whether the last command that it accepted is anything but a stop."""
         return any(next((c.values for c in reversed(self.commands) if c.accepted), ()))
+
+    @property
+    def stops(self):
+        """The zero commands since it was first told to move. The protocol's first input is zero."""
+        since = dropwhile(lambda command: not any(command.values), list(self.commands))
+        return [command for command in since if not any(command.values)]
 
     def receive(self, message, clock, steady):
         age = None
