@@ -1,10 +1,13 @@
+import os
 import shutil
 import signal
 
 import pytest
 
+from fleet import Fleet, trio, wheeled
 from running import PATIENCE, Command, wait_until
 from scenarios import ROOT, saved
+from terminal import CTRL_C, CTRL_Z, Terminal
 
 pytest.importorskip("launch_ros", reason="launch_ros comes with ROS 2, and has no wheel")
 
@@ -107,3 +110,47 @@ def test_nodes_get_the_namespace_and_use_sim_time_of_their_group(tmp_path):
 def test_a_bad_argument_is_named():
     with launched("network", "use_sim_time:=maybe") as network:
         assert "use_sim_time: 'maybe' is not true or false" in network.ends_with(1).stdout
+
+
+def at_a_terminal(file, *arguments):
+    return Terminal(shutil.which("ros2"), "launch", ROOT / f"launch/{file}.launch.py", *arguments)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("choice", ["", "leave"])
+def test_ctrl_c_on_a_launched_station_stops_the_robots(tmp_path, choice):
+    path, option = trio(tmp_path, 60), [f"on_interrupt:={choice}"] * bool(choice)
+    with (
+        Fleet(wheeled()) as fleet,
+        Command("agent", path, "--id=1-3", "--wait-for-station"),
+        at_a_terminal("station", f"scenario:={path}", *option) as station,
+    ):
+        fleet.until_driven()
+        station.type(CTRL_C)
+        station.wait()
+        assert [driver.told_to_move for driver in fleet.drivers] == [choice == "leave"] * 3
+
+
+@pytest.mark.long
+def test_a_launched_station_that_loses_a_process_leaves_the_team_alone(tmp_path):
+    path = trio(tmp_path, 60)
+    with (
+        Fleet(wheeled()) as fleet,
+        Command("agent", path, "--id=1-3", "--wait-for-station"),
+        launched("station", f"scenario:={path}", "on_interrupt:=stop") as station,
+    ):
+        fleet.until_driven()
+        (design,) = (p for p, words in station.children().items() if "gcsync_design.node" in words)
+        os.kill(design, signal.SIGKILL)
+        station.process.wait(PATIENCE)
+        assert all(driver.told_to_move for driver in fleet.drivers)
+
+
+@pytest.mark.long
+def test_ctrl_z_on_launched_agents_stops_their_robots(tmp_path):
+    arguments = f"scenario:={trio(tmp_path, 60)}", "id:=1-3", "processes:=2"
+    with Fleet(wheeled()) as fleet, at_a_terminal("agent", *arguments) as agents:
+        fleet.until_driven()
+        agents.type(CTRL_Z)
+        wait_until(lambda: agents.screen.count("its guard sent the stop command") == 2)
+        fleet.until_stopped()

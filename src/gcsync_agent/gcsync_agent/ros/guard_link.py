@@ -134,7 +134,9 @@ class GuardLink:
         if not self._line and not self._stepped_in:
             self._connect()
         if line := self._line:
-            self._unsent = {i for i in self._unsent if not send(line, order=asdict(self._orders[i]))}
+            self._unsent = {
+                i for i in self._unsent if not send(line, order=asdict(self._orders[i]))
+            }
         self._ticked_at = now
         self._beat()
 
