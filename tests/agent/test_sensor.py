@@ -215,6 +215,23 @@ def test_an_offset_clock_is_named_and_does_no_harm(wheels, offset):
     assert " old" not in bench.warnings()
 
 
+def test_no_ordinary_robot_with_a_slow_clock_is_taken_for_old(wheels):
+    random = np.random.default_rng(0)
+    for _ in range(20):
+        habits = {
+            "clock_offset": -random.uniform(0.6, 3),
+            "latency": random.uniform(0, 0.3),
+            "strength": random.uniform(0.75, 1.25),
+            "noise": random.choice([0, 0.005]),
+        }
+        bench = wheels({"sensor_timeout": 0.5}, acceleration=0.5, dead_band=0.02, rate=10, **habits)
+        bench.wait(0.5)
+        speed = random.choice([-1, 1]) * 10 ** random.uniform(-2, -0.6)
+        for t in np.arange(0, 5, 0.05):
+            fault = bench.drive(0.05, speed * t * math.exp(1 - t))
+            assert fault is None, (habits, speed)
+
+
 @pytest.mark.parametrize("check", [True, False])
 def test_old_readings_earn_a_warning_and_too_old_ones_a_stop(wheels, check):
     bench = wheels({"check_motion": check}, reading_age=0.3).wait(0.6)
@@ -223,6 +240,14 @@ def test_old_readings_earn_a_warning_and_too_old_ones_a_stop(wheels, check):
     bench = wheels({"check_motion": check}, reading_age=2.0, noise=0.005).wait(2.2)
     assert "2.0 s old" in bench.warnings()
     assert "are 2 s old" in str(bench.drive(3.5))
+
+
+def test_readings_that_fall_ever_further_behind_go_stale(wheels):
+    bench = wheels({"check_motion": False}).wait(0.5)
+    while not (fault := bench.drive(0.05)) and bench.driver.reading_age < 2:
+        bench.driver.reading_age += 0.01
+    assert "behind" in str(fault)
+    assert bench.driver.reading_age > 1
 
 
 def test_a_sample_without_y_is_a_valid_message():

@@ -95,7 +95,8 @@ class Sensor:
         self._objection = self._complaint = ""
         if self._realtime:
             sec, nanosec = self._clock.stamp()
-            timing.hear(reading.stamp, now, sec + 1e-9 * nanosec)
+            stamp = None if self._clock.waiting_for() else reading.stamp
+            timing.hear(stamp, now, sec + 1e-9 * nanosec)
             if timing.backlog > self._timeout / 2:
                 self._complaint = f" (its readings have fallen {timing.backlog:.2g} s behind)"
         self._good_at = now - timing.backlog

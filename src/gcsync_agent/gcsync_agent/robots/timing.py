@@ -26,18 +26,19 @@ class Timing:
         self._period, self._timeout = period, timeout
         self._arrivals: deque[float] = deque(maxlen=WINDOW)
         self._lags: deque[float] = deque(maxlen=WINDOW)
+        self._delays: deque[float] = deque(maxlen=WINDOW)
         self._stamp: float | None = None
         self._stamped_at = -math.inf
         self._least_delay = math.inf
         self.backlog = 0.0
-        """How much older the last reading is than the freshest was. No offset explains that."""
+        """How much older the last readings are than earlier ones. No offset explains that."""
 
     def is_frozen(self, stamp: float | None, now: float, resolution: float) -> bool:
         """A stamp may repeat for one tick of a simulator's clock."""
         if stamp is not None and stamp == self._stamp:
             return now - self._stamped_at >= resolution
         if stamp is not None and self._stamp is not None and stamp < self._stamp:
-            self._least_delay = math.inf  # The driver's clock was set back.
+            self._forget_delays()  # The driver's clock was set back.
         self._stamp, self._stamped_at = stamp, now
         return False
 
@@ -51,11 +52,17 @@ class Timing:
             return
         self._lags.append(host_stamp - stamp)
         # A clock that is far from ours may be a simulator's, which has its own speed.
-        if abs(self.lag) <= LONGEST_QUEUE:
-            self._least_delay = min(self._least_delay, now - stamp)
-            self.backlog = now - stamp - self._least_delay
-        else:
-            self._least_delay = math.inf
+        if abs(self.lag) > LONGEST_QUEUE:
+            self._forget_delays()
+            return
+        self._delays.append(now - stamp)
+        if len(self._delays) == WINDOW:
+            self._least_delay = min(self._least_delay, max(self._delays))
+            self.backlog = max(min(self._delays) - self._least_delay, 0.0)
+
+    def _forget_delays(self) -> None:
+        self._delays.clear()
+        self._least_delay = math.inf
 
     def forget_rate(self) -> None:
         self._arrivals.clear()
@@ -76,7 +83,7 @@ class Timing:
 
     @property
     def lag(self) -> float:
-        return min(self._lags, default=0.0)
+        return min(self._lags, key=abs, default=0.0)
 
     @property
     def may_be_too_old(self) -> bool:
