@@ -93,6 +93,17 @@ def test_a_plant_that_refuses_ends_the_waiting_team_with_its_reason(desk):
     assert desk.verdict().failures == ["Agent 3 stopped its robot: /pose has a non-finite value."]
 
 
+def test_a_refusal_waits_for_the_station_that_was_asked_for(tmp_path):
+    desk = Desk(load_scenario(trio(tmp_path)), realtime=True, wait_for_station=True)
+    for own in notes(desk):
+        own.exclusive["a"] = "/cmd_vel"
+    desk.wait(10)
+    assert desk.phases == [Phase.WAITING] * 3
+    assert "/cmd_vel" in desk.seats[0].agent.status.detail
+    desk.watched().announce(ready=True)
+    assert desk.verdict().failure_causes == ["shared_topic"]
+
+
 @pytest.mark.parametrize("budget", [1e9, 1e-6])
 def test_a_faulty_robot_fails_the_run_whatever_its_cost(tmp_path, budget):
     s = load_scenario(trio(tmp_path, duration=2, cost={"budget": budget}))

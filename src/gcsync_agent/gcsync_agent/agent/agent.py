@@ -189,13 +189,17 @@ class Agent:
                 self._object(self._bulletin.conflict, now)
 
     def _object(self, failure: Failure, now: float) -> None:
-        """End for good, but give the peers a moment to be found, so that they hear why."""
-        if self._objection is None:
-            self._objection = failure if failure.who else failure.of(self._name)
-            self._objected_at = now
-        late = now - self._objected_at > DISCOVERY
-        if late or self.team.start or self.team.all_know_me(now):
+        """End for good, but first let the peers and an awaited station be found, to hear why."""
+        self._objection = failure if failure.who else failure.of(self._name)
+        self._objected_at = min(self._objected_at, now)
+        found = now - self._objected_at > DISCOVERY or self.team.all_know_me(now)
+        heard = found and not self._lacks_station()
+        if heard or self.team.start or self.phase is Phase.RUNNING:
             self.end(self.team.objection(self._objection))
+
+    def _lacks_station(self) -> bool:
+        attended = self._monitor.ready and self._outlet.monitor_matched()
+        return self._options.wait_for_station and not attended
 
     def _waiting_for_plant(self, now: float) -> str | None:
         awaited = self._clock.waiting_for()
@@ -208,7 +212,7 @@ class Agent:
         self._exchange_notes(now)
         if self._objection:
             self._object(self._objection, now)
-            return f"the team, to tell it that {self._objection}"
+            return f"the others, to tell them that {self._objection}"
         return awaited
 
     def _waiting_for(self, now: float) -> str | None:
@@ -222,8 +226,7 @@ class Agent:
             return None
         if awaited := self.team.waiting_for(now):
             return awaited
-        attended = self._monitor.ready and self._outlet.monitor_matched()
-        if self._options.wait_for_station and not attended:
+        if self._lacks_station():
             return "the monitor"
         if not self._outlet.samples_matched():
             return f"the sample topics of {self._name} to match"
