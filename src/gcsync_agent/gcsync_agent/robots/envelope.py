@@ -8,7 +8,9 @@ import numpy as np
 from gcsync_core.arrays import Array
 from gcsync_core.model.robots.motion import MotionLimits, MotionModel
 
-LOOK_BACK = 0.7
+Spans = list[tuple[float, float]]
+"""A low and a high for each channel."""
+LOOK_BACK = 0.45
 """Seconds. The longest span of readings whose mean speed may narrow the envelope."""
 
 
@@ -40,10 +42,11 @@ class Envelope:
         """
         channels = list(zip(*commands, strict=True))
         self._recent.extend([list(map(min, channels)), list(map(max, channels))])
-        aims = self._aim([(min(c), max(c)) for c in zip(*self._recent, strict=True)])
+        spans = [(min(c), max(c)) for c in zip(*self._recent, strict=True)]
+        aims = self._aim(spans)
         ranges, backlog = aims, 0.0
         if self._model.acceleration < math.inf:
-            ranges, backlog = self._lag_behind(aims)
+            ranges, backlog = self._lag_behind(aims, spans)
         self._aims, self._ranges = aims, ranges
         self._earlier.append(aims)
         return [pair[side] for pairs in (aims, ranges) for side in (0, 1) for pair in pairs] + [
@@ -65,7 +68,7 @@ class Envelope:
     def largest(self) -> Array:
         return np.abs(self._ranges).max(axis=1)
 
-    def _aim(self, spans: list[tuple[float, float]]) -> list[tuple[float, float]]:
+    def _aim(self, spans: Spans) -> Spans:
         weak, strong = 1 - self._limits.strength, 1 + self._limits.strength
         sizes = [max(-low, high) for low, high in spans]
         self.peak = list(map(max, self.peak, sizes))
@@ -81,16 +84,17 @@ class Envelope:
             aims.append((least - veer, most + veer))
         return aims
 
-    def _lag_behind(
-        self, aims: list[tuple[float, float]]
-    ) -> tuple[list[tuple[float, float]], float]:
+    def _lag_behind(self, aims: Spans, spans: Spans) -> tuple[Spans, float]:
         shift = farthest = 0.0
         for (low, high), old, was, lever in zip(
             aims, self._aims, self._ranges, self._levers, strict=True
         ):
             shift += lever * max(low - old[0], old[1] - high, 0.0)
             farthest += lever * max(low - was[0], was[1] - high, 0.0)
-        gain = self._model.acceleration * self._tick
+        # Commands that change faster than the robot can follow may take up all its acceleration.
+        swings = [(high - low) * k for (low, high), k in zip(spans, self._levers, strict=True)]
+        follows = max(swings) <= self._model.acceleration * self._tick * len(self._recent)
+        gain = self._model.acceleration * self._tick * follows
         backlog = min(self._backlog + shift, farthest)
         self._backlog = max(backlog - gain, 0.0)
         mean = (backlog + self._backlog) / 2

@@ -19,8 +19,8 @@ PHASE = 0.5
 """The most that a mode may turn or grow in a tick, in radians or powers of e."""
 TICKS = 16
 """In a window. That leaves time to confirm a misfit within 2 s."""
-STRIDES = 1, 4, 16, 64
-"""Ticks between each window's readings. A slow plant shows its answer only in a long one."""
+STRIDES = 4, 16, 64
+"""Ticks between the readings of more windows. A slow plant shows its answer only in a long one."""
 MOST_WEIGHTS = 100_000
 """In a longer window, whose sums must be worked out within a period."""
 EVERY = 2
@@ -53,27 +53,18 @@ class MotionCheck:
         latency = min(limits.latency, max(2 * slowest_tick, limits.least_latency))
         self._lateness = latency + min(limits.report_interval, latency / 2)
         self._envelope = Envelope(model, limits, tick, self._lateness)
-        # Each output is compared alone, so it must show the whole state that acts on it.
-        order = len(model.A) if self._drifts else 1
-        length = max(min(TICKS, math.ceil(TICKS * TICK / tick)), order + FEWEST_SPARE // 2 * 2)
-        strides = STRIDES[:1] if model.sizes is None else STRIDES
-        weights = length**2 * len(model.C) * model.B.shape[1]
-        self._windows = {
-            stride: Window(model, tick, length, stride)
-            for stride in strides
-            if stride == 1
-            or (stride * tick * modes.real.max() <= PHASE and stride * weights <= MOST_WEIGHTS)
-        }
+        self._windows = _windows(model, tick, float(modes.real.max()))
         # From the change of z to the input's integral, for a plant that takes a velocity.
         self._inverse = np.linalg.pinv(model.C @ model.B / model.noise.clip(ROUNDING)[:, None])
         self._inverse /= model.noise.clip(ROUNDING)
-        self._envelopes: deque[list[float]] = deque(maxlen=max(self._windows))
-        self._misfits: dict[int, Cause | None] = {}
+        self._envelopes: deque[list[float]] = deque(maxlen=max(STRIDES))
         self._steps, self._started, self._blind_until = 0, 0.0, math.inf
         self._commands: list[list[float]] = []
         self._command, self._heading = np.zeros(model.B.shape[1]), 0.0
         self._z: list[float] = []
         self._read_at, self._age, self._is_new = 0.0, 0.0, False
+        rates = scenario.C @ scenario.A @ scenario.initial_states.T
+        self._first_paces = np.abs(rates).max(axis=1)
         self._held_up = 0.0
         """How long the last reading may have been on its way, since a burst follows a gap."""
         self._past: deque[tuple[float, list[float]]] = deque(maxlen=FEWEST_SPARE)
@@ -125,8 +116,7 @@ class MotionCheck:
             self._blind_until = now + self._lateness * self._drifts
         elif start - self._started > STALL:
             self._blind_until = now + self._lateness + min(start - self._started, 1.0)
-            self._misfits.clear()
-            for window in self._windows.values():
+            for window in self._windows:
                 window.forget()
 
     def _end_tick(self, now: float) -> Cause | None:
@@ -139,17 +129,17 @@ class MotionCheck:
                 reading, self._age = self._z, max(self._age / 2, age)
                 self._narrow(now)
         self._commands, self._is_new = [], False
-        for stride, window in self._windows.items():
-            if ticks % stride:
+        for window in self._windows:
+            if ticks % (stride := window.stride):
                 break
             window.add(self._widest(stride), reading)
             if ticks // stride % EVERY == 0 or self._tick > EVERY * TICK:
                 self._scale()
                 jitter = (self._age + self._period * self._realtime) / (2 * stride * self._tick)
                 cause = window.misfit(self._noise, jitter, self._limits.model_error * self._drifts)
-                if cause and self._misfits.get(stride):
+                if cause and window.suspect:
                     return cause
-                self._misfits[stride] = cause
+                window.suspect = cause is not None
         return None
 
     def _narrow(self, now: float) -> None:
@@ -160,7 +150,7 @@ class MotionCheck:
         if seconds := self._read_at - then:
             inverse = self._inverse / seconds
             speeds = inverse @ np.subtract(self._z, z)
-            doubt = SIGMAS * np.abs(inverse) @ self._noise
+            doubt = SIGMAS * np.linalg.norm(inverse * self._noise, axis=1)
             doubt += np.abs(speeds) * (self._limits.report_interval + self._period) / seconds
             self._envelope.narrow(speeds - doubt, speeds + doubt)
 
@@ -180,7 +170,7 @@ class MotionCheck:
             self._leeway = (limits.jump_share * sizes + model.jump + SIGMAS * rounding).tolist()
 
     def _reach(self, seconds: float) -> Array:
-        reach = self._windows[1].reach
+        reach = self._windows[0].reach
         ticks = math.ceil(seconds / self._tick)
         return np.asarray(
             reach[min(ticks, len(reach)) - 1] * max(1, ticks / len(reach)) ** len(self._model.A)
@@ -201,12 +191,29 @@ class MotionCheck:
                 return False
             times, values = (np.array(column) for column in zip(*self._past, strict=True))
             paces = np.abs(np.diff(values, axis=0)).T / np.maximum(np.diff(times), self._period)
+            paces = np.maximum(paces.max(axis=1), self._first_paces)
             growth = math.exp(min(self._swing * (now - self._read_at), math.tau))
-            travel += SPEED_UP * paces.max(axis=1) * growth * seconds
-        elif self._model.sizes is None:
-            # Turning during a gap moves the robot along other axes than it was told to.
+            travel += SPEED_UP * paces * growth * seconds
+        elif self._model.veer:
+            # Turning between readings moves the robot along other axes than it was told to.
             travel = np.maximum(travel, travel[0])
-        return bool((change > self._leeway + travel + 2 * SIGMAS * self._noise).any())
+        return bool((change > self._leeway + travel + math.sqrt(2) * SIGMAS * self._noise).any())
+
+
+def _windows(model: MotionModel, tick: float, growth: float) -> list[Window]:
+    """Shortest stride first. Each output is compared alone, so it must show the whole state."""
+    shortest = (len(model.A) if model.A.any() else 1) + FEWEST_SPARE
+    length = max(min(TICKS, math.ceil(TICKS * TICK / tick)), shortest)
+    windows = [Window(model, tick, length, 1)]
+    if model.acceleration < math.inf:
+        # A robot that was fast shows its fault only once it has braked, which leaves little time.
+        return windows + [Window(model, tick, shortest, 1)] * (shortest < length)
+    weights = length**2 * len(model.C) * model.B.shape[1]
+    return windows + [
+        Window(model, tick, length, stride)
+        for stride in STRIDES
+        if stride * tick * growth <= PHASE and stride * weights <= MOST_WEIGHTS
+    ]
 
 
 def _plant(scenario: Scenario) -> MotionModel:

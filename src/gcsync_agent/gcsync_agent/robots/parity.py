@@ -45,7 +45,9 @@ class Window:
     """The last `length` slots of `stride` ticks, each with its envelope and its last reading."""
 
     def __init__(self, model: MotionModel, tick: float, length: int, stride: int) -> None:
-        self._model, self._length, self._stride = model, length, stride
+        self._model, self._length, self.stride = model, length, stride
+        self.suspect = False
+        """Whether the last comparison found a misfit."""
         A_d, Gamma = discretise(model.A, tick)
         views = [model.C]
         for _ in range(length * stride - 1):
@@ -64,6 +66,7 @@ class Window:
 
     def forget(self) -> None:
         self._readings.extend([None] * self._length)
+        self.suspect = False
 
     def misfit(self, noise: Array, jitter: float, model_error: float) -> Cause | None:
         """The likely cause, if no ordinary robot gives these readings.
@@ -95,7 +98,8 @@ class Window:
 
     def _cause(self, rows: tuple[int, ...], envelopes: Array, output: int, noise: float) -> Cause:
         """A fault may have begun within the window, so the fewest new readings that tell decide."""
-        if self._readings[rows[-1]] == self._readings[rows[-2]] == self._readings[rows[-3]]:
+        newest = self._values(rows[-FEWEST_SPARE // 2 :])
+        if np.ptp(newest, axis=1).max() <= NEGLIGIBLE * noise:
             return Cause.READING_FROZEN
         inputs = self._model.B.shape[1]
         aim = (envelopes[:, :inputs] + envelopes[:, inputs : 2 * inputs]).ravel() / 2
@@ -122,7 +126,7 @@ class Window:
         return self._layouts[rows]
 
     def _lay_out(self, rows: Array) -> _Sums:
-        ages = (rows[:, None] + 1) * self._stride - 1 - np.arange(len(self._pulses))
+        ages = (rows[:, None] + 1) * self.stride - 1 - np.arange(len(self._pulses))
         forced = self._pulses[np.maximum(ages, 0)] * (ages >= 0)[..., None, None]
         forced = forced.transpose(2, 0, 1, 3).reshape(len(self._model.C), len(rows), -1)
         views = self._views[rows].transpose(1, 0, 2)
@@ -135,8 +139,10 @@ class Window:
         rest = blind - readings.transpose(0, 2, 1) @ readings
         spare = np.trace(rest, axis1=1, axis2=2)[:, None, None]
         rest *= (spare > FEWEST_SPARE - 0.5) / np.sqrt(np.maximum(spare, 1))
-        inputs = (readings @ forced).reshape(len(forced) * PATTERNS, self._length, self._stride, -1)
-        return _Sums(readings, inputs.sum(axis=2).reshape(len(inputs), -1), self._bounds(inputs), rest)
+        inputs = (readings @ forced).reshape(len(forced) * PATTERNS, self._length, self.stride, -1)
+        return _Sums(
+            readings, inputs.sum(axis=2).reshape(len(inputs), -1), self._bounds(inputs), rest
+        )
 
     def _bounds(self, inputs: Array) -> Array:
         weights = np.concatenate([inputs, -inputs])

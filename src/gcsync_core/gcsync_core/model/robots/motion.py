@@ -36,7 +36,7 @@ class MotionLimits:
     dead_share: float = 0.05
     """Of the largest command so far."""
     noise_share: float = 0.01
-    jump_share: float = 0.25
+    jump_share: float = 0.05
     """Both are of the output's size: how far the team starts apart in it, or commands move it."""
     model_error: float = 0.05
     """The share of the measured motion that the model may leave unexplained."""
