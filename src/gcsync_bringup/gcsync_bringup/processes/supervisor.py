@@ -4,15 +4,17 @@ import ctypes
 import os
 import signal
 import subprocess
+import tempfile
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
+from pathlib import Path
 
 from gcsync_bringup.processes import shared_memory
 from gcsync_bringup.processes.plan import Process
 from gcsync_core.errors import Exit
 from gcsync_core.results.failure import Cause, Failure
-from gcsync_core.runtime.process import on_each_stop_signal
+from gcsync_core.runtime.process import LAST_WORDS_VARIABLE, on_each_stop_signal
 
 POLL = 0.05
 MONITOR_GRACE = 2.0
@@ -42,6 +44,12 @@ def _how(process: Process, child: "subprocess.Popen[bytes]") -> Failure:
     return Failure(Cause.PROCESS_DIED, what=process.name, number=child.pid, other=how)
 
 
+def _with_last_words(death: Failure | None, folder: str) -> Failure | None:
+    if death and (file := Path(folder, str(int(death.number)))).exists():
+        return replace(death, other=f"{death.other}: {file.read_text('utf-8')}")
+    return death
+
+
 @shared_memory.tidied()
 def supervise(plan: list[Process], environment: dict[str, str], ros: tuple[str, ...]) -> Outcome:
     """Run until the monitor ends or a process dies. Without a monitor, until all have ended."""
@@ -52,6 +60,8 @@ def supervise(plan: list[Process], environment: dict[str, str], ros: tuple[str, 
     apart = any(process.name == "monitor" for process in plan)
     prepare = partial(_end_with_parent, ctypes.CDLL(None), os.getpid())
     children: list[tuple[Process, subprocess.Popen[bytes]]] = []
+    last_words = tempfile.TemporaryDirectory(prefix="gcsync")
+    environment = {**environment, LAST_WORDS_VARIABLE: last_words.name}
     try:
         for process in plan:
             child = subprocess.Popen(
@@ -63,7 +73,7 @@ def supervise(plan: list[Process], environment: dict[str, str], ros: tuple[str, 
                 preexec_fn=prepare,
             )
             children.append((process, child))
-        death = _watch(children, signals)
+        death = _with_last_words(_watch(children, signals), last_words.name)
     finally:
         for process, child in children:
             # To a monitor, SIGINT can mean more than SIGTERM: see --on-interrupt.
@@ -77,6 +87,7 @@ def supervise(plan: list[Process], environment: dict[str, str], ros: tuple[str, 
             except subprocess.TimeoutExpired:
                 child.kill()
                 child.wait()
+        last_words.cleanup()
     return Outcome({p.name: child.returncode for p, child in children}, death, bool(signals))
 
 

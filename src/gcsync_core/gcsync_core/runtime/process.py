@@ -4,6 +4,8 @@ import os
 import signal
 import sys
 from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
 from typing import NoReturn
 
 from gcsync_core.errors import Exit, InputError, RunError
@@ -12,6 +14,8 @@ from gcsync_core.runtime.console import say
 STOP_SIGNALS = [s for s in signal.Signals if s.name in ("SIGINT", "SIGTERM", "SIGHUP")]
 GUARD_VARIABLE = "GCSYNC_GUARD"
 """Agent processes that have the same name in this environment variable share one guard."""
+LAST_WORDS_VARIABLE = "GCSYNC_LAST_WORDS"
+"""A supervisor's folder, where a program leaves the error that ends it, under its process id."""
 
 
 def new_guard_name() -> str:
@@ -55,6 +59,9 @@ def exit_with(
             message = f"internal error: {error!r}. Set GCSYNC_DEBUG=1 to see where, and report it."
         say(message)
         on_error(message)
+        if folder := os.environ.get(LAST_WORDS_VARIABLE):
+            with suppress(OSError):
+                Path(folder, str(os.getpid())).write_text(message, "utf-8", "replace")
         status = Exit.BAD_INPUT if isinstance(error, InputError) else Exit.FAILED
     for number in STOP_SIGNALS:
         signal.signal(number, signal.SIG_IGN)
