@@ -153,7 +153,8 @@ def test_no_reading_passes_after_a_jump_and_a_lone_one_is_only_skipped():
 
     robot = Cart(fault={"jump": np.array([0, 1.5, 0])})
     failure, _, refused = drive(wheeled(sensor_timeout=20), robot, ahead, 3)
-    assert "pose jumped by 1.5 m" in str(failure) and refused > 10
+    assert "pose jumped by 1.5 m" in str(failure)
+    assert refused > 10
     assert Failure.from_wire(str(failure.of("agent 2"))) == failure.of("agent 2")
     assert drive(wheeled(), Cart(fault={"glitches": [50.0]}), ahead, 3)[::2] == (None, 1)
 
@@ -208,16 +209,19 @@ def test_a_faulty_plant_is_named(name, fault, causes):
     scenario = scenario_from_dict(document(name) | {"robot": {"kind": "generic"}})
     robot, push = linear(scenario, fault=fault), 0.1 if name == "elastic_arms" else 1.0
     failure, at, _ = drive(scenario, robot, lambda t, y: [push], 8)
-    assert failure.cause in causes and at > 1
+    assert failure.cause in causes
+    assert at > 1
 
 
 def test_the_new_keys_survive_a_round_trip_and_keep_the_fingerprint():
     plain, changed = wheeled(), wheeled(origins="first_reading", check_motion=False)
-    assert plain.to_dict()["robot"]["command"] == "auto" and plain.robot.check_motion
+    assert plain.to_dict()["robot"]["command"] == "auto"
+    assert plain.robot.check_motion
     again = scenario_from_dict(changed.to_dict())
-    assert again.robot.settings.starts_at_first_reading and not again.robot.check_motion
+    assert again.robot.settings.starts_at_first_reading
+    assert not again.robot.check_motion
     assert again.fingerprint == plain.fingerprint
-    with pytest.raises(InputError, match="robot.origins: 'first' is not one of first_reading"):
+    with pytest.raises(InputError, match="origins: 'first' is not one of first_reading"):
         wheeled(origins="first")
     with pytest.raises(InputError, match="is for odometry"):
         wheeled(origins="first_reading", sensor="pose")

@@ -18,7 +18,10 @@ _COMMENTS = {
     "budget": "The most that both may cost in all. If it is too small, design says what would do.",
     "initial_states": "One row per agent. The guarantee covers every start that is no more spread.",
     "formation": "One state offset per agent. The agents agree on x - offset.",
-    "robot": "Agents drive robots through topics. gcsync run simulates the robots.",
+    "robot": "Agents drive robots through topics. gcsync run simulates the robots.\n"
+    "A robot that does not move as it is told is stopped, unless you add check_motion: false.",
+    "headings": "How each robot faces at the start. If its odometry is not zero there, add\n"
+    "origins: first_reading.",
     "run": "Times are in seconds.",
     "delay_steps": "Whole periods of link delay. One period of latency is covered without any.",
     "design": "What the gains must achieve, beside the budget.",
