@@ -116,6 +116,7 @@ def test_recorders_and_echoes_are_not_drivers(tmp_path):
         pytest.param("odom", {"sensor_topic": "/odom"}, {"sensor_topic": "/odom"}, marks=long),
         pytest.param("odom", {"sensor_topic": "/odom"}, {}, marks=long),
         ("cmd_vel", {"command_topic": "/cmd_vel"}, {"command_topic": "/cmd_vel"}),
+        pytest.param("cmd_vel", *[{"command_topic": "/cmd_vel", "stamped": False}] * 2, marks=long),
     ],
 )
 def test_a_shared_topic_is_refused(name, first, third, tmp_path):

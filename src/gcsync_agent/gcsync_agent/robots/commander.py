@@ -45,7 +45,7 @@ class Commander:
         return str(self._commands.topic_name)
 
     def waiting_for(self, now: float) -> str | None:
-        """Raises PlantError if several robots publish on the sensor's topic."""
+        """Raises PlantError if the graph shows that the robot shares a topic."""
         if (steady := self._clock.steady()) >= self._looked_at + LOOK_INTERVAL:
             why, self._looked_at = self._look_for_driver(steady), steady
             self._awaited = why and f"the robot to subscribe to {self.topic} ({why})"
@@ -83,6 +83,9 @@ class Commander:
     def _follow(self, kind: Any) -> None:
         """A process can have only one type on a topic, so the old publisher goes first."""
         if kind is not self.message_type:
+            if others := self._node.others_publishing(self.topic):
+                other = others[0].replace("_", " ")
+                raise PlantError(Failure(Cause.SHARED_TOPIC, what=self.topic, other=other))
             self._node.destroy_publisher(self._commands)
             self._commands = self._node.publisher(kind, self._name, topics.EVENTS)
             self.message_type = kind

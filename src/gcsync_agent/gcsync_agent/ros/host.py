@@ -104,6 +104,11 @@ class Member(Node):
             kind, topic, guarded, profile, event_callbacks=events, raw=raw
         )
 
+    def others_publishing(self, topic: str) -> list[str]:
+        """The names of the process's other nodes that publish on this whole name."""
+        others = (member for member in self._host.members if member is not self)
+        return [m.get_name() for m in others if any(p.topic_name == topic for p in m.publishers)]
+
     def shared_publisher(self, kind: Any, topic: str, qos: Qos) -> Any:
         """One publisher for all of the process's nodes."""
         publishers = self._host.publishers
