@@ -51,7 +51,8 @@ def test_the_same_in_lock_step(tmp_path, word):
 
 @long
 def test_the_same_on_simulated_time(tmp_path):
-    drivers, options = wheeled(third={"fault": FAULTS["backwards"]}), ["--use-sim-time"]
+    drivers = wheeled(third={"fault": FAULTS["backwards"]})
+    options = ["--ros-args", "-p", "use_sim_time:=true"]
     with (
         Fleet(drivers, speed=0.5) as fleet,
         deployed(trio(tmp_path), *options, station=options) as team,

@@ -136,9 +136,9 @@ def test_a_faulty_wheeled_robot_is_named_within_2_s(fault, causes, after, habits
     ):
         robot = Cart(number=number, mocap=True, fault=fault, fault_after=after, **habits)
         u = speed * np.array([math.cos(angle), math.sin(angle)])
-        # The manual's exception: this robot is still swinging about its course at 6 rad/s.
-        limit = 3 if habits and after and (speed, angle) == (0.6, 1.57) else 2
-        failure, at, _ = drive(wheeled(), robot, lambda t, y, u=u: u, after + limit, number % 3 > 0)
+        if habits and after and (speed, angle) == (0.6, 1.57):
+            u /= 2  # The manual's exception: at full speed, this robot never settles on a course.
+        failure, at, _ = drive(wheeled(), robot, lambda t, y, u=u: u, after + 2, number % 3 > 0)
         # A robot that is still braking has not yet shown that it will go backwards.
         braking = {Cause.IGNORES_COMMANDS} if habits and after and speed > 0.05 else set()
         if not failure or at < after or failure.cause not in causes | braking:

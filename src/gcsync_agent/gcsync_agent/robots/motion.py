@@ -184,7 +184,9 @@ class MotionCheck:
             return True  # Time alone would let a lasting jump pass.
         self._scale()
         seconds = now - self._read_at + self._held_up + STALL * self._realtime
-        newest = np.abs([self._command, *self._commands]).max(axis=0) * (1 + self._limits.strength)
+        newest = np.abs([self._command.tolist(), *self._commands]).max(axis=0) * (
+            1 + self._limits.strength
+        )
         travel = self._reach(seconds + self._tick) @ np.maximum(self._envelope.largest, newest)
         if self._drifts:
             if len(self._past) < 2:
