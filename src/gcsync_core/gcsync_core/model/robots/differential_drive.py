@@ -88,7 +88,7 @@ class _Travel(Gauge):
     def __init__(self, look_ahead: float, lever: float) -> None:
         self._look_ahead, self._lever = look_ahead, lever
         self._kept: tuple[complex, float, complex] | None = None
-        self._read = self._kept
+        self._read: tuple[complex, float, complex] | None = None
 
     @staticmethod
     def rows(lever: float) -> Array:
