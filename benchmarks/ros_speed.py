@@ -10,8 +10,10 @@ from functools import partial
 from itertools import chain
 from pathlib import Path
 
-from harness import GCSYNC, HERE, Tree, children_of, measure, ring, row
+from harness import GCSYNC, HERE, Tree, children_of, measure, ring, row, write
 from pairs import PAIRS, Figures, Rival, Turns, alternate, compared, rival_row
+
+import gcsync
 
 LEAST_SHARE = 0.8
 """Of the bare ring's rate."""
@@ -170,3 +172,27 @@ def waiting(rival: Rival) -> None:
     work, percent = "The busiest node that waits", turns.median("percent")
     row(work, f"{percent:.1f}% of a core", "2%", percent < 2)
     rival_row(work, turns, "percent", "% of a core", rival)
+
+
+def guard() -> None:
+    """The guard of six wheeled robots, while their agents drive them in real time."""
+    document = gcsync.load("robots_hexagon").to_dict()
+    document["gains"] = {"K_u": [[-1, 0], [0, -1]], "K_phi": [[-0.2, 0], [0, -0.2]]}
+    document["cost"]["budget"], document["run"]["duration"] = 1e3, 120
+    del document["design"]
+    scenario, quiet = write(document), subprocess.DEVNULL
+    robots, agents = (
+        subprocess.Popen([*GCSYNC, command, scenario, "--id=1-6"], stdout=quiet, stderr=quiet)
+        for command in ("robot", "agent")
+    )
+    try:
+        time.sleep(10)
+        (pid,) = children_of(agents.pid)
+        own, watched = (span["percent"] for span in busiest([[pid], [agents.pid]], 15))
+        memory = int(Path(f"/proc/{pid}/status").read_text().split("VmHWM:")[1].split()[0]) / 1024
+    finally:
+        for child in (agents, robots):
+            child.terminate()
+            child.wait()
+    figure = f"{own:.2f}% of a core and {memory:.0f} MB, beside the agents' {watched:.0f}%"
+    row("The guard of 6 robots", figure, "1%", own < 1)

@@ -13,6 +13,7 @@ PARTS = {
     "lockstep": ros_speed.lockstep,
     "realtime": lambda _: ros_speed.realtime(),
     "waiting": ros_speed.waiting,
+    "guard": lambda _: ros_speed.guard(),
     "simulate": simulate_speed.main,
     "design": design_speed.main,
     "methods": lambda _: design_speed.methods(),

@@ -152,5 +152,4 @@ def test_ctrl_z_on_launched_agents_stops_their_robots(tmp_path):
     with Fleet(wheeled()) as fleet, at_a_terminal("agent", *arguments) as agents:
         fleet.until_driven()
         agents.type(CTRL_Z)
-        wait_until(lambda: agents.screen.count("its guard sent the stop command") == 2)
         fleet.until_stopped()

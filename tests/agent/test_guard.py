@@ -1,0 +1,47 @@
+"""The guard's judgement of a silent process, on real processes and a given time."""
+
+import signal
+import socket
+import subprocess
+import sys
+
+import pytest
+
+from gcsync_agent.guard_process import Ward
+from gcsync_agent.ros.guard_link import Order, send
+from running import wait_until
+
+
+@pytest.fixture
+def spinning():
+    """A process that always wants a core, as the ward of a guard, and its end of the line."""
+    child = subprocess.Popen([sys.executable, "-S", "-c", "while True: pass"])
+    near, far = socket.socketpair(socket.AF_UNIX, socket.SOCK_SEQPACKET)
+    ward = Ward(near, child.pid, now=0)
+    ward.robots[0], ward.driving = (Order(0, "/go", "", "", realtime=True), None, None), [0]
+    with near, far:
+        yield ward, child, far
+    child.kill()
+    child.wait()
+
+
+def test_a_busy_process_gets_longer_than_a_stopped_one(spinning):
+    ward, child, _ = spinning
+    wait_until(lambda: not ward.is_frozen(1.5))
+    assert ward.is_frozen(2.1)
+    child.send_signal(signal.SIGSTOP)
+    wait_until(lambda: ward.is_frozen(0.8))
+    assert not ward.is_frozen(0.5)
+
+
+def test_a_guard_that_was_itself_held_up_blames_nobody(spinning):
+    ward, _, line = spinning
+    send(line, driving=[0], stamp=None)
+    assert not ward.is_frozen(10)
+
+
+def test_silence_is_harmless_in_lock_step_or_before_driving(spinning):
+    ward, _, _ = spinning
+    ward.robots[1] = Order(1, "/step", "", "", realtime=False), None, None
+    for ward.driving in ([], [1]):
+        assert not ward.is_frozen(10)
