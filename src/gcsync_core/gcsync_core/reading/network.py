@@ -1,4 +1,4 @@
-"""The `network` section: edges, a named topology, or an adjacency matrix."""
+"""The `network` section: edges, a named topology, an adjacency matrix or a Laplacian."""
 
 import math
 
@@ -8,38 +8,44 @@ from scipy import sparse
 from gcsync_core import limits
 from gcsync_core.arrays import Array
 from gcsync_core.model.graph import Graph
+from gcsync_core.reading.network_matrices import read_weights
 from gcsync_core.reading.section import Section
 from gcsync_core.wording import name_agents
 
-KEYS = ("agents", "edges", "topology", "adjacency", "pinning", "leader", "directed")
+_MATRICES = ("adjacency", "laplacian")
+_WAYS = ("edges", "topology", *_MATRICES)
+KEYS = ("agents", *_WAYS, "pinning", "leader", "directed")
 TOPOLOGIES = ("ring", "path", "star", "complete", "grid")
 
 
 def read_network(network: Section, initial_rows: int) -> Graph:
     """`initial_rows` is the number of agents, where the section does not give it."""
-    ways = [key for key in ("edges", "topology", "adjacency") if key in network]
+    ways = [key for key in _WAYS if key in network]
     if len(ways) != 1:
-        network.fail(ways[-1] if ways else "", "give exactly one of edges, topology and adjacency.")
-    if "pinning" in network and ways != ["adjacency"]:
-        network.fail("pinning", "goes with adjacency. With edges, name the leader instead.")
+        cause = "give exactly one of edges, topology, adjacency and laplacian."
+        network.fail(ways[-1] if ways else "", cause)
+    (way,) = ways
+    if "pinning" in network and way not in _MATRICES:
+        cause = "goes with adjacency or laplacian. With edges, name the leader instead."
+        network.fail("pinning", cause)
     directed = network.flag("directed")
 
-    if ways == ["adjacency"]:
-        weights = _from_adjacency(network)
+    if way in _MATRICES:
+        weights = read_weights(network, way)
         size = network.whole("agents", 2, limits.AGENTS, default=weights.shape[0])
         if size != weights.shape[0]:
             counted = ", with the leader" if "pinning" in network else ""
-            network.fail("agents", f"is {size}, but adjacency gives {weights.shape[0]}{counted}.")
+            network.fail("agents", f"is {size}, but {way} gives {weights.shape[0]}{counted}.")
     else:
         size = network.whole("agents", 2, limits.AGENTS, default=initial_rows)
     if not 2 <= size <= limits.AGENTS:
         network.fail("agents", f"{size} is outside the limits of 2 and {limits.AGENTS:,} agents.")
-    if ways == ["edges"]:
+    if way == "edges":
         weights = _from_edges(network, size, bool(directed))
-    elif ways == ["topology"]:
+    elif way == "topology":
         weights = _from_topology(network, size, bool(directed))
     if weights.nnz > limits.LINKS:
-        network.fail(ways[0], f"over the limit of {limits.LINKS:,} links.")
+        network.fail(way, f"over the limit of {limits.LINKS:,} links.")
 
     leader = _read_leader(network, size)
     if leader is not None:
@@ -48,8 +54,8 @@ def read_network(network: Section, initial_rows: int) -> Graph:
     weights.sort_indices()
     graph = Graph(weights, leader)
     if directed is False and not graph.two_way:
-        network.fail("adjacency", "is not symmetric, but directed is false.")
-    _refuse_disconnected(network, ways[0], graph)
+        network.fail(way, "is not symmetric, but directed is false.")
+    _refuse_disconnected(network, way, graph)
     return graph
 
 
@@ -117,24 +123,6 @@ def _from_topology(network: Section, size: int, directed: bool) -> sparse.csr_ma
     return weights if directed else sparse.csr_matrix(weights.maximum(weights.T))
 
 
-def _from_adjacency(network: Section) -> sparse.csr_matrix:
-    weights, _ = network.array("adjacency")
-    if weights.shape[0] != weights.shape[1]:
-        network.fail("adjacency", "must be square, but is {} by {}.".format(*weights.shape))
-    if weights.min() < 0 or np.diag(weights).any():
-        network.fail(
-            "adjacency",
-            "needs a zero diagonal and no negative weights. If this is a Laplacian, negate it "
-            "and clear its diagonal.",
-        )
-    if "pinning" in network:
-        pinning = network.vector("pinning", len(weights), "follower")
-        if pinning.min() < 0:
-            network.fail("pinning", "weights cannot be negative.")
-        weights = np.block([[np.zeros((1, len(weights) + 1))], [pinning[:, None], weights]])
-    return sparse.csr_matrix(weights)
-
-
 def _refuse_disconnected(network: Section, key: str, graph: Graph) -> None:
     if len(graph.sources) == 1:
         return
@@ -143,6 +131,7 @@ def _refuse_disconnected(network: Section, key: str, graph: Graph) -> None:
         root = max(graph.sources[:20], key=lambda source: len(graph.reached_from(source)))
     cut_off = np.setdiff1d(np.arange(graph.size), graph.reached_from(root)) + 1
     origin = f"agent {root + 1}" if graph.leader is None else f"the leader, agent {root + 1},"
-    network.fail(
-        key, f"the graph is not connected: no path leads from {origin} to {name_agents(cut_off)}."
-    )
+    cause = f"the graph is not connected: no path leads from {origin} to {name_agents(cut_off)}."
+    if key == "adjacency" and not graph.two_way:
+        cause += " Row j holds the agents that j hears. If yours holds who hears j, transpose it."
+    network.fail(key, cause)

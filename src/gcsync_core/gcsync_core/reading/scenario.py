@@ -11,7 +11,7 @@ from gcsync_core.arrays import Array
 from gcsync_core.model.protocol import discretise
 from gcsync_core.model.scenario import DesignGoal, Gains, Scenario
 from gcsync_core.options import METHODS, OBJECTIVES, SETTLE
-from gcsync_core.reading import network
+from gcsync_core.reading import forms, network
 from gcsync_core.reading.document import Node, from_python, read_document
 from gcsync_core.reading.robots.kinds import read_robot
 from gcsync_core.reading.section import Section
@@ -35,17 +35,16 @@ def scenario_from_dict(values: dict[str, Any], source: str = "scenario") -> Scen
 
 def read_scenario(document: Node, file: str) -> Scenario:
     root = Section(document, file, "", _KEYS)
-    A, B, C = _read_plant(root.section("agent", ("A", "B", "C", "D")))
+    A, B, C = _read_plant(root.section("agent", ("A", "B", "C", "D", "dt")))
     n, m, p = len(A), B.shape[1], len(C)
 
     written, flat = root.array("initial_states")
-    rows = written.size if flat and n == 1 else len(written)
+    rows = forms.count_agents(written, n)
     graph = network.read_network(root.section("network", network.KEYS), rows)
-    per_agent = (graph.size, n, "a row for each agent, and a column for each state")
-    initial_states = root.fit("initial_states", written, flat, *per_agent)
+    initial_states = forms.per_agent(root, "initial_states", written, flat, graph.size, n)
     formation = np.zeros_like(initial_states)
     if "formation" in root:
-        formation = root.matrix("formation", *per_agent)
+        formation = forms.per_agent(root, "formation", *root.array("formation"), graph.size, n)
         _refuse_drifting(root, A, formation)
 
     cost = root.section("cost", ("Q", "R", "budget"))
@@ -99,7 +98,7 @@ def _read_plant(agent: Section) -> tuple[Array, Array, Array]:
             agent.fail(key, f"{size} {what} are over the limit of {limits.STATES}.")
     if "D" in agent and agent.array("D")[0].any():
         agent.fail("D", "must be zero. The method covers y = C x, without direct feedthrough.")
-    return A, B, C
+    return *forms.in_continuous_time(agent, A, B), C
 
 
 def _read_weight(cost: Section, key: str, size: int, each: str) -> Array:
