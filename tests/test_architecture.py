@@ -22,7 +22,7 @@ LEVELS = {
     "gcsync_bringup": ["preflight rechecking processes", "report", "*"],
 }
 MODEL_MAY_IMPORT = {
-    *("gcsync_core", "numpy", "scipy", "math", "cmath"),
+    *("gcsync_core", "numpy", "scipy", "math", "cmath", "decimal"),
     *("abc", "collections", "dataclasses", "enum", "functools", "itertools", "types", "typing"),
 }
 FILE_ACCESS = {"open", "print", "input", "io", "load", "loadtxt", "genfromtxt", "fromfile"}
