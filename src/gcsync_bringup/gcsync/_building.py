@@ -20,6 +20,7 @@ def build(
     initial_states: ArrayLike,
     sample_period: float,
     duration: float,
+    dt: float | None = None,
     leader: Any = None,
     delay_steps: int = 0,
     decay_rate: float | None = None,
@@ -31,7 +32,8 @@ def build(
 ) -> Scenario:
     """Build a scenario, with the checks that a file gets. Raises InputError.
 
-    `system` is (A, B, C), or a continuous-time state-space system of python-control or SciPy.
+    `system` is (A, B, C), or a state-space system of python-control or SciPy. `dt` makes (A, B, C)
+    a discrete-time model. A system with dt=True takes `dt` as its step, or else `sample_period`.
 
     `network` is a topology's name, a list of edges between agents numbered from 1, a NetworkX
     graph, or a mapping like the file's `network` section. A NetworkX graph's nodes become agents
@@ -39,7 +41,7 @@ def build(
     """
     values = {
         "name": name,
-        "agent": _plant(system),
+        "agent": _plant(system) | {"dt": _step(system, dt, sample_period)},
         "network": _network(network, leader),
         "cost": {"Q": Q, "R": R, "budget": budget},
         "initial_states": initial_states,
@@ -52,20 +54,29 @@ def build(
 
 
 def _plant(system: Any) -> dict[str, Any]:
-    if isinstance(system, tuple | list) and len(system) in (3, 4):
+    if isinstance(system, tuple | list) and len(system) in (3, 4, 5):
         return dict(zip("ABCD", system, strict=False))
     kind = type(system).__name__
-    if getattr(system, "dt", None):
-        raise InputError(
-            f"system: this {kind} is in discrete time (dt = {system.dt}). Give the "
-            "continuous-time model, which gcsync samples at sample_period."
-        )
     if not all(hasattr(system, matrix) for matrix in "ABCD"):
         raise InputError(
             f"system: a {kind} is not a state-space system. Give (A, B, C), or convert it first, "
             "since Q and initial_states refer to its states."
         )
     return {matrix: getattr(system, matrix) for matrix in "ABCD"}
+
+
+def _step(system: Any, dt: float | None, sample_period: float) -> float | None:
+    """None for continuous time. SciPy's `cont2discrete` gives (A, B, C, D, dt)."""
+    if isinstance(system, tuple | list):
+        own = system[4] if len(system) == 5 else dt
+    else:
+        own = getattr(system, "dt", dt)
+    if own is True:
+        return sample_period if dt is None or dt is True else dt
+    if dt is not None and dt != own:
+        timing = f"has dt = {own}" if own else "is in continuous time"
+        raise InputError(f"dt: is {dt}, but the system {timing}. Leave dt out.")
+    return own or None
 
 
 def _network(network: Any, leader: Any) -> dict[str, Any]:
