@@ -36,8 +36,8 @@ def test_networkx_graphs_keep_their_weights_and_direction(kind):
     [
         (control.ss(*MATRICES, 1), "agent.D"),
         (signal.StateSpace(*MATRICES, 1), "agent.D"),
-        (control.ss(*MATRICES, 0, dt=True), "discrete time"),
-        (signal.StateSpace(*MATRICES, 0, dt=0.1), "discrete time"),
+        (control.ss(*MATRICES, 0, dt=True), "pole at 0"),
+        (signal.StateSpace(*MATRICES, 0, dt=0.1), "pole at 0"),
         (control.tf(1, [1, 0, 0]), "not a state-space"),
         ((CLEAN.A * 1j, CLEAN.B, CLEAN.C), "real numbers"),
     ],
