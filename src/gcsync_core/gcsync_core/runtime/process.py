@@ -8,6 +8,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NoReturn
 
+from gcsync_core import early_interrupt
 from gcsync_core.errors import Exit, InputError, RunError
 from gcsync_core.runtime.console import say
 
@@ -43,8 +44,9 @@ def exit_with(
     on_error: Callable[[str], None] = lambda _: None,
 ) -> NoReturn:
     """Run `main` and exit. Users see a traceback only if they set GCSYNC_DEBUG."""
-    on_stop_signals(_interrupt)
     try:
+        on_stop_signals(_interrupt)
+        early_interrupt.release()
         status = main()
     except KeyboardInterrupt:
         status = interrupted

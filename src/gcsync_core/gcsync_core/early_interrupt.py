@@ -1,0 +1,36 @@
+"""Keeps a Ctrl-C waiting while one of gcsync's programs starts, until it can end in order.
+
+A blocked signal stays pending, also when the ROS wheels start the interpreter a second time.
+`gcsync_start.pth` imports this package before they do. A program of the user's is left alone.
+"""
+
+import _signal  # `signal` is slow to import.
+import sys
+
+MODULES = (
+    *("gcsync_bringup", "gcsync_bringup.station_process", "gcsync_design.node"),
+    *("gcsync_agent.agent_process", "gcsync_agent.monitor_process"),
+    *("gcsync_agent.guard_process", "gcsync_agent.simulated.process"),
+)
+SCRIPTS = (
+    *("bin/gcsync", "gcsync_bringup/gcsync", "gcsync_design/design"),
+    *("gcsync_agent/agent", "gcsync_agent/monitor", "gcsync_agent/robot"),
+)
+
+
+def hold_in_own_programs() -> None:
+    words = getattr(sys, "argv", [])
+    if not 0 < len(words) < len(sys.orig_argv):
+        return
+    if words[0].endswith(SCRIPTS) or (words[0] == "-m" and sys.orig_argv[-len(words)] in MODULES):
+        _mask("SIG_BLOCK")
+
+
+def release() -> None:
+    """A Ctrl-C that was waiting reaches its handler now."""
+    _mask("SIG_UNBLOCK")
+
+
+def _mask(how: str) -> None:
+    if hasattr(_signal, how):  # Windows has no signal masks.
+        _signal.pthread_sigmask(getattr(_signal, how), [_signal.SIGINT])
