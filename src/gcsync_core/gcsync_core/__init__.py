@@ -1,1 +1,5 @@
 """Scenarios, the protocol law, costs and in-process simulation."""
+
+from gcsync_core import early_interrupt
+
+early_interrupt.hold_in_own_programs()
