@@ -11,7 +11,7 @@ from gcsync_core.arrays import Array
 from gcsync_core.model.protocol import discretise
 from gcsync_core.model.scenario import DesignGoal, Gains, Scenario
 from gcsync_core.options import METHODS, OBJECTIVES, SETTLE
-from gcsync_core.reading import forms, network
+from gcsync_core.reading import network, plant, states
 from gcsync_core.reading.document import Node, from_python, read_document
 from gcsync_core.reading.robots.kinds import read_robot
 from gcsync_core.reading.section import Section
@@ -35,16 +35,16 @@ def scenario_from_dict(values: dict[str, Any], source: str = "scenario") -> Scen
 
 def read_scenario(document: Node, file: str) -> Scenario:
     root = Section(document, file, "", _KEYS)
-    A, B, C = _read_plant(root.section("agent", ("A", "B", "C", "D", "dt")))
+    A, B, C = plant.read_plant(root.section("agent", plant.KEYS))
     n, m, p = len(A), B.shape[1], len(C)
 
     written, flat = root.array("initial_states")
-    rows = forms.count_agents(written, n)
+    rows = states.count_agents(written, n)
     graph = network.read_network(root.section("network", network.KEYS), rows)
-    initial_states = forms.per_agent(root, "initial_states", written, flat, graph.size, n)
+    initial_states = states.per_agent(root, "initial_states", written, flat, graph.size, n)
     formation = np.zeros_like(initial_states)
     if "formation" in root:
-        formation = forms.per_agent(root, "formation", *root.array("formation"), graph.size, n)
+        formation = states.per_agent(root, "formation", *root.array("formation"), graph.size, n)
         _refuse_drifting(root, A, formation)
 
     cost = root.section("cost", ("Q", "R", "budget"))
@@ -83,22 +83,6 @@ def read_gains(section: Section, n: int, m: int, p: int, row_major: bool = False
         section.matrix("K_u", m, n, "a row for each input, and a column for each state"),
         section.matrix("K_phi", n, p, "a row for each state, and a column for each output"),
     )
-
-
-def _read_plant(agent: Section) -> tuple[Array, Array, Array]:
-    A, _ = agent.array("A")
-    if A.shape[0] != A.shape[1]:
-        agent.fail("A", "must be square, but its shape is {} by {}.".format(*A.shape))
-    if len(A) > limits.STATES:
-        agent.fail("A", f"{len(A)} states are over the limit of {limits.STATES}.")
-    B = agent.matrix("B", len(A), None, "a row for each state of A")
-    C = agent.matrix("C", None, len(A), "a column for each state of A")
-    for key, size, what in (("B", B.shape[1], "inputs"), ("C", len(C), "outputs")):
-        if size > limits.STATES:
-            agent.fail(key, f"{size} {what} are over the limit of {limits.STATES}.")
-    if "D" in agent and agent.array("D")[0].any():
-        agent.fail("D", "must be zero. The method covers y = C x, without direct feedthrough.")
-    return *forms.in_continuous_time(agent, A, B), C
 
 
 def _read_weight(cost: Section, key: str, size: int, each: str) -> Array:
