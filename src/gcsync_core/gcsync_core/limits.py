@@ -22,3 +22,10 @@ DELAYED_OUTPUTS = 200
 """delay_steps times the number of outputs."""
 ONE_WAY_STATES = 2_400
 """The order of the whole system, which the certificate of a one-way graph solves in one piece."""
+EXPRESSION_CHARACTERS = 500_000
+EXPRESSION_TOKENS = 50_000
+EXPRESSION_NESTING = 32
+EXPRESSION_ENTRIES = 1_000_000
+"""Of each matrix that an expression makes on the way."""
+EXPRESSION_STEPS = 200_000
+"""For all expressions of a file together. reading/expressions/budget.py says what a step is."""

@@ -1,0 +1,1 @@
+"""Arithmetic on numbers and matrices, by the rules of MATLAB. See docs/expressions.md."""
