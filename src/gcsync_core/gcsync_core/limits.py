@@ -22,9 +22,12 @@ DELAYED_OUTPUTS = 200
 """delay_steps times the number of outputs."""
 ONE_WAY_STATES = 2_400
 """The order of the whole system, which the certificate of a one-way graph solves in one piece."""
+PARAMETERS = 1_000
 EXPRESSION_CHARACTERS = 500_000
 EXPRESSION_TOKENS = 50_000
 EXPRESSION_NESTING = 32
+EXPRESSION_MAGNITUDE = 1e60
+"""Of each value on the way: room for a product of four numbers of the largest MAGNITUDE."""
 EXPRESSION_ENTRIES = 1_000_000
 """Of each matrix that an expression makes on the way."""
 EXPRESSION_STEPS = 200_000

@@ -5,6 +5,8 @@ from gcsync_core.reading.expressions.fault import ExpressionError
 
 ENTRIES_PER_STEP = 100
 """This bounds the memory of all results together, at 800 bytes for each step."""
+READINGS_PER_STEP = 1_000
+"""Looking at an entry takes time, but no memory."""
 PRODUCTS_PER_STEP = 20_000
 """About as many multiplications as take the time of parsing one token."""
 
@@ -31,6 +33,9 @@ class Budget:
                 f"{limits.EXPRESSION_ENTRIES:,} entries in an expression."
             )
         self.spend(rows * columns / ENTRIES_PER_STEP)
+
+    def read(self, entries: float) -> None:
+        self.spend(entries / READINGS_PER_STEP)
 
     def multiply(self, products: float) -> None:
         self.spend(products / PRODUCTS_PER_STEP)

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from gcsync_core import limits
 from gcsync_core.arrays import Array
 from gcsync_core.errors import require
 from gcsync_core.reading.expressions import algebra, operators
@@ -57,6 +58,7 @@ class Expression:
 
 
 def parse(text: str, budget: Budget | None = None) -> Expression:
+    text = text.replace("\r\n", "\n").replace("\r", "\n")
     tokens = tokenise(text)
     (budget or Budget()).spend(len(tokens))
     require("lark", "An expression", "Install python3-lark, or lark from PyPI.")
@@ -100,7 +102,7 @@ class _Machine:
         match step.do:
             case Do.BINARY:
                 result = operators.binary(step.detail, operands[0], operands[1], self.budget)
-                return _finite(result, step.detail)
+                return _bounded(result, step.detail)
             case Do.NEGATE:
                 self.budget.allocate(*operands[0].shape)
                 return -operands[0]
@@ -137,8 +139,8 @@ class _Machine:
         raise self._unknown(name)
 
     def _checked(self, value: Array, name: str) -> Array:
-        self.budget.multiply(value.size)
-        return _finite(value, name)
+        self.budget.read(value.size)
+        return _bounded(value, name)
 
     def _value(self, name: str) -> Array:
         return np.atleast_2d(np.asarray(self.values[name], dtype=float))
@@ -167,9 +169,11 @@ class _Machine:
         return ExpressionError(f"unknown name {quoted(name)}. {advice}", unknown=name)
 
 
-def _finite(result: Array, operation: str) -> Array:
-    if not np.isfinite(result).all():
+def _bounded(result: Array, operation: str) -> Array:
+    largest = abs(result.item()) if result.size == 1 else np.abs(result).max(initial=0)
+    if not largest <= limits.EXPRESSION_MAGNITUDE:
         raise ExpressionError(
-            f"the result of {operation} is not finite: it is over the limit of about 1.8e308."
+            f"the result of {operation} is {'' if np.isfinite(largest) else 'not finite, and '}"
+            f"over the limit of {limits.EXPRESSION_MAGNITUDE:g}."
         )
     return result

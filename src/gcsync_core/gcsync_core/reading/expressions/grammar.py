@@ -1,6 +1,5 @@
 """The grammar, and tokens to steps. Only this module imports Lark."""
 
-import math
 import re
 from dataclasses import dataclass, replace
 from functools import cache
@@ -8,6 +7,7 @@ from typing import Any
 
 import lark
 
+from gcsync_core import limits
 from gcsync_core.reading.expressions.fault import ExpressionError, quoted
 from gcsync_core.reading.expressions.steps import Do, Slot, Step
 from gcsync_core.reading.expressions.tokens import DECIMAL_ADVICE, UNIT_ADVICE, Token
@@ -57,9 +57,8 @@ class _Node:
 
 class _Builder(lark.Transformer):
     def number(self, parts: list[Any]) -> _Node:
-        (token,) = parts
-        value = float(token.value.text.lower().replace("d", "e"))
-        return _Node(Do.NUMBER, value, token.value.offset, plain=True)
+        token = parts[0].value
+        return _Node(Do.NUMBER, _number(token), token.offset, plain=True)
 
     def name(self, parts: list[Any]) -> _Node:
         token, operands = parts[0].value, tuple(parts[1:])
@@ -127,8 +126,8 @@ def _parser() -> lark.Lark:
 def compile_steps(text: str, tokens: list[Token]) -> tuple[Step, ...]:
     parser = _parser().parse_interactive("")
     for index, token in enumerate(tokens):
-        if token.kind == "NUMBER" and math.isinf(float(token.text.lower().replace("d", "e"))):
-            cause = f"{quoted(token.text)} is not a finite number."
+        if token.kind == "NUMBER" and _number(token) > limits.EXPRESSION_MAGNITUDE:
+            cause = f"{quoted(token.text)} is over the limit of {limits.EXPRESSION_MAGNITUDE:g}."
             raise ExpressionError(cause).at(text, token.offset)
         try:
             parser.feed_token(_for_lark(token))
@@ -140,6 +139,10 @@ def compile_steps(text: str, tokens: list[Token]) -> tuple[Step, ...]:
     except lark.UnexpectedToken:
         cause = f"a value must follow {quoted(tokens[-1].text)}."
         raise ExpressionError(cause).at(text, tokens[-1].offset) from None
+
+
+def _number(token: Token) -> float:
+    return float(token.text.lower().replace("d", "e"))
 
 
 def _for_lark(token: Token) -> lark.Token:
