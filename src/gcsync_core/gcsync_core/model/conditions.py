@@ -1,0 +1,30 @@
+"""What a team will meet beyond its model: loss, latency, uneven robots and noise."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from gcsync_core.arrays import Array
+
+DEFAULT_RISK = 0.001
+WHOLE_PERIOD = 1e-9
+"""A latency that passes a whole number of periods by less than this does so by rounding."""
+
+
+@dataclass(frozen=True, eq=False)
+class Conditions:
+    """docs/conditions.md defines each key."""
+
+    noise: Array
+    """One standard deviation per output."""
+    loss: float = 0.0
+    burst: float | None = None
+    """The mean length of a run of losses, in periods. None is independent losses."""
+    latency: float = 0.0
+    input_error: float = 0.0
+    tolerance: Mapping[str, float] = field(default_factory=dict)
+    risk: float = DEFAULT_RISK
+
+    def latency_steps(self, period: float) -> int:
+        """L, the most periods by which a command may act late."""
+        return math.ceil(self.latency / period - WHOLE_PERIOD)
