@@ -3,10 +3,11 @@
 import os
 import signal
 import sys
+import threading
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from gcsync_core import early_interrupt
 from gcsync_core.errors import Exit, InputError, RunError
@@ -17,6 +18,8 @@ GUARD_VARIABLE = "GCSYNC_GUARD"
 """Agent processes that have the same name in this environment variable share one guard."""
 LAST_WORDS_VARIABLE = "GCSYNC_LAST_WORDS"
 """A supervisor's folder, where a program leaves the error that ends it, under its process id."""
+_RESEND_AFTER = 0.05
+"""Seconds. Long enough for the main thread to leave the place where a signal was lost."""
 
 
 def new_guard_name() -> str:
@@ -34,8 +37,20 @@ def on_each_stop_signal(handler: Callable[[int], None]) -> None:
             signal.signal(number, lambda received, _: handler(received))
 
 
-def _interrupt() -> None:
-    raise KeyboardInterrupt
+class _Interrupt(KeyboardInterrupt):
+    """Its argument is the signal's number."""
+
+
+def _interrupt(number: int) -> None:
+    raise _Interrupt(number)
+
+
+def _resend_lost_signal(lost: Any) -> None:
+    """Python prints and discards an exception in a finaliser, and every import runs one."""
+    if isinstance(lost.exc_value, _Interrupt):
+        threading.Timer(_RESEND_AFTER, os.kill, (os.getpid(), *lost.exc_value.args)).start()
+    else:
+        sys.__unraisablehook__(lost)
 
 
 def exit_with(
@@ -45,7 +60,8 @@ def exit_with(
 ) -> NoReturn:
     """Run `main` and exit. Users see a traceback only if they set GCSYNC_DEBUG."""
     try:
-        on_stop_signals(_interrupt)
+        sys.unraisablehook = _resend_lost_signal
+        on_each_stop_signal(_interrupt)
         early_interrupt.release()
         status = main()
     except KeyboardInterrupt:
