@@ -69,17 +69,24 @@ def _read_npy(stream: io.BytesIO) -> Table:
 
 
 def _read_mat(stream: io.BytesIO, variable: str | None, key: str) -> Table:
-    from scipy.io import loadmat, matlab, whosmat
+    from scipy.io import loadmat, matlab
 
     if matlab.matfile_version(stream)[0] == 2:
         raise MatrixError("version 7.3 is not supported. Save it with save(..., '-v7').")
-    contents = {name: (shape, kind) for name, shape, kind in whosmat(stream)}
+    contents, objects = _list_mat(stream)
     if variable is None:
-        variable = next(iter(contents)) if len(contents) == 1 else key
+        variable = next(iter(contents)) if len(contents) == 1 and not objects else key
+    if variable not in contents and objects:
+        raise MatrixError(
+            f"has no matrix {variable}. Its plain variables are: "
+            f"{', '.join(list(contents)[:20]) or 'none'}. Write FILE.mat:VARIABLE. It also holds a "
+            "MATLAB object, which cannot be read. For an ss, save the matrices that "
+            "[A, B, C] = ssdata(sys) gives."
+        )
     if variable not in contents:
         names = ", ".join(list(contents)[:20])
         raise MatrixError(f"has no variable {variable}, only {names}. Write FILE.mat:VARIABLE.")
-    shape, kind = contents[variable]
+    shape, kind, stream = contents[variable]
     if kind in ("cell", "struct", "object", "char", "function", "opaque"):
         raise MatrixError(f"{variable} is a {kind}, not a matrix.")
     _refuse_size(shape)
@@ -88,6 +95,25 @@ def _read_mat(stream: io.BytesIO, variable: str | None, key: str) -> Table:
         values = loadmat(stream, variable_names=[variable])[variable]
     table = table_from_array(values)
     return Table(table.rows, flat=len(table.rows) == 1)
+
+
+def _list_mat(stream: io.BytesIO) -> tuple[dict[str, tuple[Any, str, io.BytesIO]], bool]:
+    """Each variable's shape, kind and file, and whether there are objects too.
+
+    `whosmat` fails on a file that holds an object, so it gets one variable at a time.
+    """
+    from scipy.io import matlab, whosmat
+    from scipy.io.matlab._mio5 import varmats_from_mat  # Public only in newer SciPy.
+
+    parts = varmats_from_mat(stream) if matlab.matfile_version(stream)[0] else [("", stream)]
+    contents, objects = {}, False
+    for _, part in parts:
+        try:
+            contents |= {name: (shape, kind, part) for name, shape, kind in whosmat(part)}
+        except TypeError:  # An object's header has no shape.
+            objects = True
+    contents.pop("__function_workspace__", None)
+    return contents, objects
 
 
 def _read_csv(text: str) -> Table:

@@ -80,7 +80,8 @@ def load_gains(path: Path, scenario: Scenario) -> Gains:
         if (saved := section.whole(key, 1, default=needed)) != needed:
             section.fail(key, f"these gains are for {saved} {key}, and the scenario has {needed}.")
     shape = scenario.states, scenario.inputs, scenario.outputs
-    return read_gains(section, *shape, row_major="format_version" in section)
+    flat = all(section.array(key)[1] for key in ("K_u", "K_phi"))
+    return read_gains(section, *shape, row_major=flat or "format_version" in section)
 
 
 def load_with_gains(scenario_file: str | Path, gains_file: str | Path | None) -> Scenario:
