@@ -20,7 +20,7 @@ A = "A: [[0, 1], [0, 0]]"
 
 
 def contents(scenario):
-    return scenario.to_dict() | {"name": ""}
+    return scenario.to_dict() | {"name": "", "parameters": {}, "expressions": {}}
 
 
 def assert_clean(path):
@@ -37,6 +37,23 @@ def edited(folder, old, new):
 @pytest.mark.parametrize("path", sorted((DATA / "inputs" / "same").iterdir()), ids=lambda p: p.stem)
 def test_same_files_read_like_the_clean_one(path):
     assert_clean(path)
+    assert not load_scenario(path).warnings
+
+
+@pytest.mark.parametrize(
+    ("encoding", "newline"), [("utf-8-sig", "\r\n"), ("utf-16", "\r"), ("utf-16-be", "\r\n")]
+)
+def test_saving_a_file_otherwise_changes_neither_result_nor_error(tmp_path, encoding, newline):
+    def outcome(path):
+        try:
+            return load_scenario(path).to_dict()
+        except InputError as error:
+            return str(error).removeprefix(str(path))
+
+    for path in (DATA / "inputs").glob("*/*.yaml"):
+        saved = tmp_path / path.name
+        saved.write_bytes(path.read_text("utf-8").replace("\n", newline).encode(encoding))
+        assert outcome(saved) == outcome(path)
 
 
 @pytest.mark.parametrize(
@@ -68,6 +85,21 @@ def test_refused_files_name_file_line_and_cause(path):
         "A: |\n    [0 1; 0 0];",
         "A: [[+0, 1E0], ['0', -0.0]]",
         "A: [0\t1; 0\u00a00]",
+        "A: [0 1; 0 1 - 1]",
+        "A: [0 atan2(1,0)*2/pi; 0 0]",
+        "A: [0:1; 0 0]",
+        "A: [0 : 1; 0, 0]",
+        "A: [[0, 2/2], [atan2(0,1), 0]]",
+        'A: [[0, "2/2"], [0, 0]]',
+        "A: [[0; 0], [1; 0]]",
+        "A: [[0; 0], eye(2,1)]",
+        "A: [[0, 0], [1, 0]]'",
+        "A: 2 * [[0, 0.5], [0, 0]]",
+        "A: [0 0;  % it's [m]: position\n1 0]';  % from a.csv",
+        "A:  % the plant\n    [0 0; 1 0]'",
+        "% the plant\n  A: [0 1; 0 0] ...\n * 1;",
+        "A: |\n    0 2/2\n    0 0",
+        "A: np.array([[0, 2/2], [0, 0]])",
         "A: [[&zero 0, 1], [*zero, *zero]]",
     ],
 )
@@ -79,14 +111,22 @@ def test_other_spellings_of_a_matrix(tmp_path, spelling):
     ("old", "new", "line", "cause"),
     [
         (A, "A: [0, 1, 0, 0]", 2, "square"),
-        (A, "A: [0 1; 0 1 - 1]", 2, "'-' is not a number"),
-        (A, "A: [0 1/1; 0 0]", 2, "not a number"),
+        (A, "A: [0 1/0; 0 0]", 2, "zero"),
+        (A, "A: [0 1;  % a: b\n0 k]';", 3, "unknown name 'k'"),
+        (A, "A: [0 0\n  1 0]';\n% note\n  E: 1", 5, "unknown key"),
+        (A, "A: [0 1; 0 0", 3, "YAML"),
+        (A, "A: [[0, 1], [0, 2*1,5]]", 2, "length 3"),
+        ("duration: 5", "duration: 5:5", 16, "seconds"),
+        ("duration: 5", "duration: 5 %", 16, "percent"),
+        ("duration: 5", "duration: 1 000", 16, "thousands"),
+        ("period: 0.02", "period: 20 ms", 15, "unit"),
+        ("period: 0.02", "period: 0,02*1", 15, "decimal point"),
         (A, "A: [0,0 1,0; 0,0 0,0]", 2, "decimal commas"),
-        (A, "A: [0,,1; 0,0]", 2, "YAML"),
-        (A, "A: [[0, 1],\n      [0, 0j]]", 3, "not a number"),
+        (A, "A: [0,,1; 0,0]", 2, "must follow"),
+        (A, "A: [[0, 1],\n      [0, 0j]]", 3, "complex"),
         (A, "A: [[0, 1], [0, 1e999]]", 2, "finite"),
-        (A, "A: [[0, true], [0, 0]]", 2, "not a number"),
-        (A, "A: __import__('os').getcwd()", 2, "not a number"),
+        (A, "A: [[0, true], [0, 0]]", 2, "unknown name"),
+        (A, "A: __import__('os').getcwd()", 2, "no meaning"),
         (A, "A: !!python/object/apply:os.getcwd []", 2, "tag"),
         (A, f"{A}\n  a: 0", 3, "twice"),
         (A, f"{A}\n  D: 1", 3, "must be zero"),

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
+from gcsync._building import with_warnings_shown
 from gcsync_bringup.report.history import History
 from gcsync_bringup.templates import find_scenario
 from gcsync_core import options
@@ -52,7 +53,7 @@ class Simulation(Summary):
 
 def load(path: str | Path, *, gains: str | Path | None = None) -> Scenario:
     """Read a scenario file or an example. `gains` names a saved gains.yaml to use with it."""
-    return load_with_gains(find_scenario(str(path)), gains)
+    return with_warnings_shown(load_with_gains(find_scenario(str(path)), gains))
 
 
 def _chosen(name: str, value: str | None, choices: tuple[str, ...]) -> None:

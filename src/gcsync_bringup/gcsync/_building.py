@@ -1,5 +1,6 @@
 """Scenarios from Python objects. Other libraries' objects are read by their attributes alone."""
 
+import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -16,19 +17,20 @@ def build(
     *,
     Q: ArrayLike,
     R: ArrayLike,
-    budget: float,
+    budget: float | str,
     initial_states: ArrayLike,
-    sample_period: float,
-    duration: float,
-    dt: float | None = None,
+    sample_period: float | str,
+    duration: float | str,
+    dt: float | str | None = None,
     leader: Any = None,
-    delay_steps: int = 0,
-    decay_rate: float | None = None,
-    settle: float | None = None,
+    delay_steps: int | str = 0,
+    decay_rate: float | str | None = None,
+    settle: float | str | None = None,
     max_input: ArrayLike | None = None,
     formation: ArrayLike | None = None,
     robot: Mapping[str, Any] | None = None,
     name: str = "scenario",
+    parameters: Mapping[str, ArrayLike] | None = None,
 ) -> Scenario:
     """Build a scenario, with the checks that a file gets. Raises InputError.
 
@@ -38,9 +40,12 @@ def build(
     `network` is a topology's name, a list of edges between agents numbered from 1, a NetworkX
     graph, or a mapping like the file's `network` section. A NetworkX graph's nodes become agents
     in sorted order, and its `leader` is one of its nodes.
+
+    Any number or matrix may be a text with an expression, which can use the `parameters`.
     """
     values = {
         "name": name,
+        "parameters": parameters,
         "agent": _plant(system) | {"dt": _step(system, dt, sample_period)},
         "network": _network(network, leader),
         "cost": {"Q": Q, "R": R, "budget": budget},
@@ -50,7 +55,14 @@ def build(
         "formation": formation,
         "robot": robot,
     }
-    return scenario_from_dict(values, "gcsync.build")
+    return with_warnings_shown(scenario_from_dict(values, "gcsync.build"))
+
+
+def with_warnings_shown(scenario: Scenario) -> Scenario:
+    """Python's warnings, for whoever called `build` or `load`."""
+    for warning in scenario.warnings:
+        warnings.warn(warning, stacklevel=3)
+    return scenario
 
 
 def _plant(system: Any) -> dict[str, Any]:
@@ -65,7 +77,7 @@ def _plant(system: Any) -> dict[str, Any]:
     return {matrix: getattr(system, matrix) for matrix in "ABCD"}
 
 
-def _step(system: Any, dt: float | None, sample_period: float) -> float | None:
+def _step(system: Any, dt: float | str | None, sample_period: float | str) -> float | str | None:
     """None for continuous time. SciPy's `cont2discrete` gives (A, B, C, D, dt)."""
     if isinstance(system, tuple | list):
         own = system[4] if len(system) == 5 else dt

@@ -34,7 +34,10 @@ def _request(s: Settings) -> designer.Request:
 
 
 def _show(scenario: Scenario, result: Certificate | Summary, s: Settings, stdout: TextIO) -> Exit:
-    text = json_text(result.to_dict()) if s.json else describe(scenario.name, result)
+    if s.json:  # A program that reads this does not see what preflight has said.
+        text = json_text(replace(result, warnings=(*scenario.warnings, *result.warnings)).to_dict())
+    else:
+        text = describe(scenario.name, result)
     print(text, file=stdout, flush=True)
     if s.json and isinstance(result, Summary):
         for message in (*result.warnings, *result.failures, *filter(None, [result.refusal])):

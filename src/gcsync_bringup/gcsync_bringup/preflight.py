@@ -35,6 +35,8 @@ def need(*modules: str) -> None:
 
 def load(settings: Settings) -> Scenario:
     scenario = load_with_gains(settings.scenario, settings.gains)
+    for warning in scenario.warnings:
+        say(f"warning: {warning}")
     refuse_too_large(scenario)
     return scenario
 

@@ -33,7 +33,11 @@ _COMMENTS = {
 }
 _OPTIONAL = """
 # More that you can add:
-#   network: leader (an agent), directed (true or false)
+#   parameters: named numbers and matrices, such as mass: 2. Any number or matrix may be an
+#     expression as in MATLAB: B: [0; 1/mass], sample_period: 1/50, R: 0.5*eye(2)
+#   agent: dt (A and B are a discrete-time model with this step)
+#   network: leader (an agent), directed (true or false),
+#     adjacency or laplacian (instead of edges), and with them pinning
 #   run: delay_steps
 #   design: objective (cheapest or fastest), decay_rate, max_input, method (exact or lmi),
 #     settle (the share of the first disagreement left at the end: 0.1 unless decay_rate is given)

@@ -1,5 +1,6 @@
 """A validated description of a network. `reading` builds it, and all other code trusts it."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from functools import cached_property
 from typing import Any
@@ -7,7 +8,9 @@ from typing import Any
 import numpy as np
 
 from gcsync_core.arrays import Array, digest
+from gcsync_core.errors import InputError
 from gcsync_core.model.graph import Graph
+from gcsync_core.model.parameters import Parameters, Plant
 from gcsync_core.model.robots.settings import Footprint, Robot
 from gcsync_core.options import METHODS, OBJECTIVES
 
@@ -57,6 +60,10 @@ class Scenario:
     design: DesignGoal
     gains: Gains | None = None
     robot: Robot | None = None
+    parameters: Parameters | None = field(default=None, repr=False)
+    """None if the scenario was written in plain numbers."""
+    warnings: tuple[str, ...] = field(default=(), repr=False)
+    """Values that were read in one way, and may have been meant in another."""
 
     @property
     def agents(self) -> int:
@@ -107,6 +114,20 @@ class Scenario:
             [-1 if leader is None else leader, self.budget, self.sample_period, self.delay_steps],
         )
 
+    def plant_with(self, changes: Mapping[str, float]) -> Plant:
+        """A, B and C for other values of scalar parameters. Those made from them follow.
+
+        Raises InputError for other names, and for values that give no plant of the same shape.
+        """
+        if not changes:
+            return self.A, self.B, self.C
+        if self.parameters is None:
+            raise InputError(f"{self.name}: the scenario has no parameters.")
+        A, B, C = self.parameters.plant(changes)
+        if (B.shape, C.shape) != (self.B.shape, self.C.shape):
+            raise InputError(f"{self.name}: the size of the plant depends on {', '.join(changes)}.")
+        return A, B, C
+
     def to_dict(self) -> dict[str, Any]:
         """The scenario in the layout of a scenario file, with every default written out."""
         links = self.graph.weights.tocoo()
@@ -134,7 +155,7 @@ class Scenario:
         if self.robot:
             shared = _plain(self.robot, "kind", "sensor_timeout", "check_motion", "noise", "seed")
             document["robot"] = shared | _plain(self.robot.settings)
-        return document
+        return document | (self.parameters.to_dict() if self.parameters else {})
 
 
 def _plain(record: Any, *names: str) -> dict[str, Any]:

@@ -5,6 +5,7 @@ own guesses (1e-3 as a string, 010 as octal, 1:30 as ninety) never apply, and no
 """
 
 import re
+from collections import deque
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from itertools import accumulate
@@ -18,6 +19,7 @@ from gcsync_core import limits
 from gcsync_core.arrays import Array
 from gcsync_core.errors import InputError
 from gcsync_core.reading.decoding import decode, read_bytes
+from gcsync_core.reading.pasted import lift_matlab
 
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _PLAIN_TAGS = {None, "!"} | {
@@ -42,7 +44,7 @@ def parse_document(text: str, file: str) -> Node:
     if text.count("\n") > limits.LINES:
         raise InputError(f"{file}:{limits.LINES + 1}: over the limit of {limits.LINES:,} lines.")
     try:
-        return _Builder(text, file).document()
+        return _build(text, file)
     except yaml.MarkedYAMLError as error:
         mark = error.problem_mark or error.context_mark
         line = mark.line if mark else 0
@@ -63,9 +65,29 @@ def parse_document(text: str, file: str) -> Node:
         raise InputError(f"{file}:{line}: not a text file: it has a control character.") from error
 
 
+def _build(text: str, file: str) -> Node:
+    """Valid YAML is read as it is. Only other text is searched for pasted MATLAB."""
+    try:
+        return _Builder(text, file, {}).document()
+    except yaml.MarkedYAMLError:
+        rest, lifted = lift_matlab(text, _is_yaml)
+        if rest == text:
+            raise
+    return _Builder(rest, file, lifted).document()
+
+
+def _is_yaml(text: str) -> bool:
+    try:
+        deque(yaml.parse(text, Loader=_LOADER), maxlen=0)
+    except yaml.MarkedYAMLError:
+        return False
+    return True
+
+
 class _Builder:
-    def __init__(self, text: str, file: str) -> None:
-        self._text, self._file = text, file
+    def __init__(self, text: str, file: str, lifted: Mapping[int, str]) -> None:
+        """`lifted` holds the true values of the empty quotes on some lines."""
+        self._text, self._file, self._lifted = text, file, lifted
         self._line_starts = [0, *accumulate(len(line) + 1 for line in text.split("\n"))]
         self._events: Iterator[Any] = iter(yaml.parse(text, Loader=_LOADER))
         self._anchors: dict[str, tuple[Node, int]] = {}
@@ -107,7 +129,9 @@ class _Builder:
         if isinstance(event, yaml.ScalarEvent):
             # The text of a | block starts on the line after its marker.
             node = Node(event.value, start + 1 + (event.style in ("|", ">")))
-            if event.style != "|" and end > start:
+            if start in self._lifted and event.style == '"' and not event.value:
+                node.value = self._lifted[start]
+            elif event.style != "|" and end > start:
                 node.source = self._folded_lines(event)
         elif depth >= limits.NESTING:
             self._fail(event, f"nested deeper than the limit of {limits.NESTING} levels.")
@@ -144,7 +168,7 @@ class _Builder:
         while not isinstance(event := next(self._events), yaml.SequenceEndEvent):
             items.append(self._node(event, depth))
         source = None
-        if start.flow_style and items and isinstance(items[0].value, str):
+        if start.flow_style and items:
             source = self._between(start.start_mark, event.end_mark)
             source = source[source.find("[") :]
         return Node(items, start.start_mark.line + 1, source)

@@ -1,4 +1,4 @@
-"""Numbers and matrices as people type them in YAML, MATLAB or NumPy. No text is evaluated."""
+"""Numbers and matrices as people type them in YAML, MATLAB or NumPy, with plain numbers alone."""
 
 import re
 from dataclasses import dataclass
@@ -23,6 +23,10 @@ class MatrixError(Exception):
         self.line = line
 
 
+class FirmError(MatrixError):
+    """The text is refused for good. It is not to be tried as an expression."""
+
+
 @dataclass(frozen=True)
 class Table:
     """Rows of numbers, which may differ in length."""
@@ -42,7 +46,7 @@ def parse_number(text: str) -> float:
             return value
     shown = repr(text if len(text) <= 40 else text[:40] + "...")
     if _NUMBER.fullmatch(text) or _NOT_FINITE.fullmatch(text):
-        raise MatrixError(f"{shown} is not a finite number.")
+        raise FirmError(f"{shown} is not a finite number.")
     hint = " Use a decimal point, and no separator of thousands." if "," in text else ""
     raise MatrixError(f"{shown} is not a number.{hint}")
 
@@ -52,12 +56,27 @@ def parse_matrix(text: str) -> Table:
     if len(text) > limits.TEXT_MATRIX_ENTRIES:
         refuse_long_text(text)
     if max(text.count(";"), text.count("\n")) > limits.LINES:
-        raise MatrixError(f"over the limit of {limits.LINES:,} rows in a text. Use a .npy file.")
-    text = _COMMENT.sub("", text).rstrip().removesuffix(";").rstrip()
+        raise FirmError(f"over the limit of {limits.LINES:,} rows in a text. Use a .npy file.")
+    text = without_comments(text)
     if call := _CALL.fullmatch(text.lstrip()):
         table = _parse_literal(call[2].strip())
         return table if call[1] in ("array", "matrix") else _diagonal(call[1], table)
     return _parse_literal(text)
+
+
+def is_literal(text: str) -> bool:
+    try:
+        parse_matrix(text)
+    except MatrixError:
+        return False
+    return True
+
+
+def without_comments(text: str) -> str:
+    """Also without a closing semicolon."""
+    if "#" in text or "%" in text:
+        text = _COMMENT.sub("", text)
+    return text.rstrip().removesuffix(";").rstrip()
 
 
 def refuse_long_text(text: str) -> None:
@@ -67,7 +86,7 @@ def refuse_long_text(text: str) -> None:
     gaps[list(b" \t\n,;[]")] = True
     between = gaps[codes]
     if np.count_nonzero(between[:-1] & ~between[1:]) > limits.TEXT_MATRIX_ENTRIES:
-        raise MatrixError(
+        raise FirmError(
             f"over the limit of {limits.TEXT_MATRIX_ENTRIES:,} numbers in a text. Use a .npy file."
         )
 
@@ -126,8 +145,9 @@ def _parse_row(text: str, line: int) -> list[float]:
     text = text.strip().removesuffix(",")
     cells = text.split(",")
     if re.search(r"\d,\d", text) and any(len(cell.split()) > 1 for cell in cells):
-        raise MatrixError("this row seems to have decimal commas. Use decimal points.", line)
+        kind = MatrixError if re.search("[(*/^A-DF-Za-df-z]", text) else FirmError
+        raise kind("this row seems to have decimal commas. Use decimal points.", line)
     try:
         return [parse_number(word) for cell in cells for word in cell.split() or [""]]
     except MatrixError as error:
-        raise MatrixError(str(error), line) from None
+        raise type(error)(str(error), line) from None

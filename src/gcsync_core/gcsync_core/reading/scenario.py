@@ -13,12 +13,14 @@ from gcsync_core.model.scenario import DesignGoal, Gains, Scenario
 from gcsync_core.options import METHODS, OBJECTIVES, SETTLE
 from gcsync_core.reading import network, plant, states
 from gcsync_core.reading.document import Node, from_python, read_document
+from gcsync_core.reading.parameters import read_parameters
 from gcsync_core.reading.robots.kinds import read_robot
 from gcsync_core.reading.section import Section
+from gcsync_core.reading.variation import keep_parameters
 
 _KEYS = (
     *("agent", "network", "cost", "initial_states", "run"),
-    *("design", "gains", "formation", "robot", "name"),
+    *("design", "gains", "formation", "robot", "name", "parameters", "expressions"),
 )
 _DESIGN_KEYS = ("method", "objective", "decay_rate", "settle", "max_input")
 
@@ -35,7 +37,9 @@ def scenario_from_dict(values: dict[str, Any], source: str = "scenario") -> Scen
 
 def read_scenario(document: Node, file: str) -> Scenario:
     root = Section(document, file, "", _KEYS)
-    A, B, C = plant.read_plant(root.section("agent", plant.KEYS))
+    read_parameters(root.section("parameters", None, optional=True, exact=True))
+    agent = root.section("agent", plant.KEYS)
+    A, B, C = plant.read_plant(agent)
     n, m, p = len(A), B.shape[1], len(C)
 
     written, flat = root.array("initial_states")
@@ -71,6 +75,10 @@ def read_scenario(document: Node, file: str) -> Scenario:
         scenario = replace(scenario, gains=gains)
     if "robot" in root:
         scenario = replace(scenario, robot=read_robot(root, scenario))
+    parameters = keep_parameters(root, agent, (A, B, C))
+    if parameters or root.scope.warnings:
+        warnings = tuple(root.scope.warnings.values())
+        scenario = replace(scenario, parameters=parameters, warnings=warnings)
     return scenario
 
 

@@ -1,10 +1,11 @@
 """Typed access to one mapping of a document. Every error names file, line, key and cause."""
 
 import difflib
+import os
 import re
-from collections.abc import Sequence
+from collections.abc import KeysView, Sequence
 from pathlib import Path
-from typing import NoReturn
+from typing import Any, NoReturn
 
 import numpy as np
 
@@ -12,24 +13,58 @@ from gcsync_core import limits
 from gcsync_core.arrays import Array
 from gcsync_core.errors import InputError
 from gcsync_core.reading.document import Node
+from gcsync_core.reading.doubts import comma_doubt
+from gcsync_core.reading.expressions.fault import ExpressionError
 from gcsync_core.reading.matrix_files import REFERENCE, read_matrix_file, table_from_array
-from gcsync_core.reading.matrix_text import MatrixError, Table, parse_matrix, parse_number
+from gcsync_core.reading.matrix_text import (
+    MatrixError,
+    Table,
+    is_literal,
+    parse_number,
+    without_comments,
+)
+from gcsync_core.reading.scope import Scope
 
 _FLAGS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
+_COLUMN = re.compile(r";\s*[^\s\];,]")
+_NOT_MATLAB = re.compile(r"""[\[,]\s*["'&*!]""")
+"""Quotes, anchors and tags in a list, which only YAML can read."""
 
 
 def _canonical(word: str) -> str:
     return re.sub(r"[- ]", "_", word.strip().lower())
 
 
+class UnknownName(InputError):
+    """An expression uses a name that has no value at that point."""
+
+    name: str
+    line: int
+
+
 class Section:
-    def __init__(self, node: Node, file: str, path: str, keys: Sequence[str] | None) -> None:
-        """`keys` are the known keys, in any letter case. None accepts every key."""
-        self._file, self._path, self._line = file, path, node.line
+    def __init__(
+        self,
+        node: Node,
+        file: str,
+        path: str,
+        keys: Sequence[str] | None,
+        scope: Scope | None = None,
+        exact: bool = False,
+    ) -> None:
+        """`keys` are the known keys, in any letter case. None accepts every key.
+
+        With `exact`, the keys are the user's own names, and stay as they are written.
+        """
+        self.file, self._path, self._line = file, path, node.line
+        self.scope = scope or Scope()
         self._nodes: dict[str, Node] = {}
         if not isinstance(node.value, dict):
             example = f", such as '{keys[0]}: ...'" if keys else ""
             self.fail("", f"must hold keys{example}.")
+        if exact:
+            self._nodes = node.value
+            return
         known = {_canonical(key): key for key in keys or map(_canonical, node.value)}
         for written, value in node.value.items():
             key = known.get(_canonical(written))
@@ -42,15 +77,35 @@ class Section:
                 self.fail(key, "this key is given twice.", value.line)
             self._nodes[key] = value
 
+    @property
+    def keys(self) -> KeysView[str]:
+        return self._nodes.keys()
+
     def __contains__(self, key: str) -> bool:
         """Whether the key has a value. An empty or null value is the same as no key."""
         value = self._nodes[key].value if key in self._nodes else ""
         return not (isinstance(value, str) and value.strip().lower() in ("", "~", "null"))
 
     def fail(self, key: str, cause: str, line: int = 0) -> NoReturn:
+        raise InputError(self._message(key, cause, line))
+
+    def warn(self, key: str, doubt: str | None, line: int = 0) -> None:
+        """At most once for a key, since a slip in one row is likely to be in all."""
+        if doubt:
+            self.scope.warnings.setdefault(self._name(key), self._message(key, doubt, line))
+
+    def _fail_in(self, key: str, node: Node, error: MatrixError) -> NoReturn:
+        line = node.line and node.line + error.line
+        if isinstance(error, ExpressionError) and error.unknown:
+            unknown = UnknownName(self._message(key, str(error), line))
+            unknown.name, unknown.line = error.unknown, line
+            raise unknown from None
+        self.fail(key, str(error), line)
+
+    def _message(self, key: str, cause: str, line: int) -> str:
         line = line or (self._nodes[key].line if key in self._nodes else self._line)
-        place = f"{self._file}:{line}" if line else self._file
-        raise InputError(": ".join(filter(None, [place, self._name(key), cause])))
+        place = f"{self.file}:{line}" if line else self.file
+        return ": ".join(filter(None, [place, self._name(key[:60]), cause]))
 
     def _name(self, key: str) -> str:
         return ".".join(filter(None, [self._path, key]))
@@ -60,9 +115,27 @@ class Section:
             self.fail(key, "is required, and has no value.")
         return self._nodes[key]
 
-    def section(self, key: str, keys: Sequence[str] | None, optional: bool = False) -> "Section":
+    def section(
+        self, key: str, keys: Sequence[str] | None, optional: bool = False, exact: bool = False
+    ) -> "Section":
         node = Node({}, self._line) if optional and key not in self else self._node(key)
-        return Section(node, self._file, self._name(key), keys)
+        return Section(node, self.file, self._name(key), keys, self.scope, exact)
+
+    def written(self, key: str) -> Any:
+        """The value as texts in lists and mappings, which read back with the same meaning."""
+        return _written(self._nodes[key])
+
+    def source(self, key: str) -> str:
+        """All the text of the value."""
+        return _source(self._nodes[key])
+
+    def _keep(self, key: str, evaluations: int) -> None:
+        """Keep the value as it is written, if reading it has added to these evaluations."""
+        if self.scope.evaluations > evaluations:
+            kept = self.scope.expressions
+            for part in filter(None, self._path.split(".")):
+                kept = kept.setdefault(part, {})
+            kept[key] = self.written(key)
 
     def text(self, key: str) -> str:
         value = self._node(key).value
@@ -71,9 +144,11 @@ class Section:
         return value.strip()
 
     def is_word(self, key: str) -> bool:
-        """Whether the key holds letters alone, which no matrix and no file's name does."""
+        """Whether the key holds letters alone, and they are not a parameter's name."""
         value = self._nodes[key].value if key in self else None
-        return isinstance(value, str) and _canonical(value).replace("_", "").isalpha()
+        if not isinstance(value, str) or (word := without_comments(value)) in self.scope.values:
+            return False
+        return _canonical(word).replace("_", "").isalpha()
 
     def words(self, key: str) -> tuple[str, ...]:
         node = self._node(key)
@@ -86,7 +161,7 @@ class Section:
     def choice(self, key: str, choices: Sequence[str], default: str | None = None) -> str:
         if default is not None and key not in self:
             return default
-        word = _canonical(self.text(key))
+        word = _canonical(without_comments(self.text(key)))
         if word not in choices:
             self.fail(key, f"{word[:40]!r} is not one of {', '.join(choices)}.")
         return word
@@ -95,10 +170,15 @@ class Section:
         return _FLAGS[self.choice(key, list(_FLAGS))] if key in self else None
 
     def number(self, key: str) -> float:
+        text, node, before = self.text(key), self._node(key), self.scope.evaluations
+        if node.source and re.search(r"%|\.\.\.", text):  # These end with their line.
+            text = node.source
         try:
-            return parse_number(self.text(key))
+            value = self.scope.number(text)
         except MatrixError as error:
-            self.fail(key, str(error))
+            self._fail_in(key, node, error)
+        self._keep(key, before)
+        return value
 
     def positive(
         self, key: str, default: float | None = None, most: float = limits.MAGNITUDE
@@ -128,11 +208,25 @@ class Section:
         try:
             if isinstance(node.value, np.ndarray):
                 return table_from_array(node.value)
-            if isinstance(node.value, str) and (file := REFERENCE.fullmatch(node.value.strip())):
-                return read_matrix_file(file, Path(self._file).parent, key)
+            if isinstance(node.value, str) and (file := self._reference(node.value.strip())):
+                return read_matrix_file(file, Path(self.file).parent, key)
         except MatrixError as error:
             self.fail(key, str(error))
-        return self._written_table(key, node)
+        before = self.scope.evaluations
+        table = self._written_table(key, node)
+        if node.source and isinstance(node.value, list):
+            self.warn(key, comma_doubt(node.source))
+        self._keep(key, before)
+        return table
+
+    def _reference(self, text: str) -> re.Match[str] | None:
+        """A file's name may hold a %, and so may a comment that ends in a file's name."""
+        file = REFERENCE.fullmatch(text)
+        if "%" not in text and ";" not in text:
+            return file
+        if file and os.path.exists(Path(self.file).parent / file[1].replace("\\", "/")):
+            return file
+        return REFERENCE.fullmatch(without_comments(text))
 
     def _written_table(self, key: str, node: Node) -> Table:
         if isinstance(node.value, dict):
@@ -142,23 +236,36 @@ class Section:
         try:
             if isinstance(node.value, np.ndarray):
                 return table_from_array(node.value)
-            if node.source or isinstance(node.value, str):
-                table = parse_matrix(node.source or str(node.value))
+            if (text := _text(node)) is not None:
+                table, doubt = self.scope.table(text)
+                self.warn(key, doubt, node.line)
                 lines = [node.line and node.line + offset for offset in table.lines or []]
                 return Table(table.rows, table.flat, lines or None)
         except MatrixError as error:
-            self.fail(key, str(error), node.line and node.line + error.line)
-        rows = []
-        for item in node.value:
-            row = self._written_table(key, item)
-            if not row.flat:
-                self.fail(key, "each row must be one list of numbers.", item.line)
-            rows.append(list(row.rows[0]))
-        if not rows:
-            self.fail(key, "the list is empty.", node.line)
-        return Table(rows, lines=[item.line for item in node.value])
+            self._fail_in(key, node, error)
+        assert isinstance(node.value, list)
+        return self._listed_rows(key, node.value, node.line)
 
-    def array(self, key: str) -> tuple[Array, bool]:
+    def _listed_rows(self, key: str, items: list[Node], line: int) -> Table:
+        rows: list[list[float]] = []
+        lines: list[int] = []
+        first = self.scope.evaluations
+        for item in items:
+            before = self.scope.evaluations
+            row = self._written_table(key, item)
+            blocks = self.scope.evaluations > before and ";" not in _source(item)
+            if not (row.flat or blocks):
+                self.fail(key, "each row must be one list of numbers.", item.line)
+            rows += [list(values) for values in row.rows]
+            lines += [item.line] * len(row.rows)
+        if not rows:
+            self.fail(key, "the list is empty.", line)
+        cells = self.scope.evaluations > first and all(type(item.value) is str for item in items)
+        if cells and len(rows) == len(items) and all(len(row) == 1 for row in rows):
+            return Table([[row[0] for row in rows]], flat=True, lines=[line])
+        return Table(rows, lines=lines)
+
+    def array(self, key: str, most: float = limits.MAGNITUDE) -> tuple[Array, bool]:
         """The key's matrix as written, and whether it was one flat list."""
         table = self.table(key)
         width = len(table.rows[0])
@@ -167,8 +274,8 @@ class Section:
                 cause = f"row {index + 1} has length {len(row)}, but row 1 has length {width}."
                 self.fail(key, cause, table.lines[index] if table.lines else 0)
         values = np.array(table.rows, dtype=float, order="C")
-        if np.abs(values).max() > limits.MAGNITUDE:
-            self.fail(key, f"holds a number over the limit of {limits.MAGNITUDE:g}.")
+        if np.abs(values).max() > most:
+            self.fail(key, f"holds a number over the limit of {most:g}.")
         return values, table.flat
 
     def matrix(self, key: str, rows: int | None, columns: int | None, meaning: str) -> Array:
@@ -225,3 +332,40 @@ def _plain_numbers(items: list[Node]) -> list[float] | None:
     except MatrixError:
         return None
     return numbers if len(numbers) == len(items) else None
+
+
+def _text(node: Node) -> str | None:
+    """The value as one text, unless it is a list that is to be read item by item.
+
+    YAML cuts [0, 1; atan2(a, b) 0] at every comma, so such a list is read from its source.
+    """
+    if isinstance(node.value, str):
+        return node.source or node.value
+    if not node.source or not isinstance(node.value, list):
+        return None
+    if isinstance(node.value[0].value, str):
+        return None if _NOT_MATLAB.search(without_comments(node.source)) else node.source
+    # A list that starts with a list holds rows, unless it has MATLAB's blocks side by side.
+    if ";" in node.source or not all(isinstance(item.value, list) for item in node.value):
+        code = without_comments(node.source)
+        named = not all(is_literal(item.value) for item in node.value if type(item.value) is str)
+        if (named or _COLUMN.search(code)) and not _NOT_MATLAB.search(code):
+            return node.source
+    return None
+
+
+def _written(node: Node) -> Any:
+    if isinstance(node.value, dict):
+        return {key: _written(item) for key, item in node.value.items()}
+    if isinstance(node.value, np.ndarray):
+        return node.value.astype(float).astype(str).tolist()
+    text = _text(node)
+    if text is None and isinstance(node.value, list):
+        return [_written(item) for item in node.value]
+    return text
+
+
+def _source(node: Node) -> str:
+    if isinstance(node.value, list):
+        return node.source or " ".join(map(_source, node.value))
+    return node.source or (node.value if isinstance(node.value, str) else "")

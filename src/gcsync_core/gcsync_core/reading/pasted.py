@@ -1,0 +1,74 @@
+"""MATLAB that was pasted into YAML, and is not valid there: [0 1]', a closing ; and % comments.
+
+Such a value is lifted out of the text, and an empty one takes its place. No line moves.
+"""
+
+import re
+from collections.abc import Callable
+
+from gcsync_core import limits
+
+_KEY = r"[^\W\d][\w -]{0,80}:(?=\s|$)"
+_LINE = re.compile(rf"( *(?:- +)*)({_KEY}[ \t]*)?(&\w+(?: +|$))?(.*)")
+_NEXT_KEY = re.compile(rf" *{_KEY}")
+_COMMENT = re.compile(r"%|(?<![^\s;\]])#|\.\.\.")
+_BRACKET = re.compile(r"[][()]")
+_YAML_ONLY = tuple("\"'{*!?#`")
+"""No expression starts with one of these."""
+_DIRECTIVES = ("%YAML ", "%TAG ")
+
+
+def lift_matlab(text: str, is_yaml: Callable[[str], bool]) -> tuple[str, dict[int, str]]:
+    """The text without the values that YAML refuses, and those by their first line, from 0."""
+    lines, lifted = text.split("\n"), {}
+    index, awaited = 0, False
+    while index < len(lines):
+        found = _LINE.fullmatch(lines[index])
+        assert found
+        lead, key, value = found[1], found[2], found[4]
+        head, end = lines[index][: found.start(4)], index + 1
+        if value.startswith("%") and not lines[index].startswith(_DIRECTIVES):
+            value = "#"
+            lines[index] = head + value
+        if not value or value.startswith("#"):
+            awaited = awaited or bool(key)
+            index = end
+            continue
+        if value.startswith(("|", ">")):
+            end = _block_end(lines, index, len(lead))
+        elif (key or awaited or "-" in lead) and not value.startswith(_YAML_ONLY):
+            end, depth = _value_end(lines, index, value)
+            whole = "\n".join([value, *lines[index + 1 : end]])
+            # YAML's parser is slow on deep brackets, and the grammar has its own limit on them.
+            if depth is not None and (depth > limits.NESTING or not _fits(head, whole, is_yaml)):
+                lifted[index] = whole
+                lines[index:end] = [head + '""'] + [""] * (end - index - 1)
+        index, awaited = end, False
+    return "\n".join(lines), lifted
+
+
+def _fits(head: str, value: str, is_yaml: Callable[[str], bool]) -> bool:
+    """On a line of its own, [1 2] % a: b would pass for a key."""
+    return is_yaml((head if head.strip(" -") else "key: ") + value)
+
+
+def _block_end(lines: list[str], start: int, indent: int) -> int:
+    end = start + 1
+    while end < len(lines) and not lines[end][: indent + 1].strip():
+        end += 1
+    return end
+
+
+def _value_end(lines: list[str], start: int, line: str) -> tuple[int, int | None]:
+    """The line after the value, and how deep its brackets go. None if they never close."""
+    end, depth, deepest = start + 1, 0, 0
+    while True:
+        comment = _COMMENT.search(line)
+        for bracket in _BRACKET.findall(line[: comment.start()] if comment else line):
+            depth += 1 if bracket in "[(" else -1
+            deepest = max(deepest, depth)
+        if depth <= 0 and not (comment and comment[0] == "..."):
+            return end, deepest
+        if end == len(lines) or _NEXT_KEY.match(lines[end]):
+            return end, None
+        line, end = lines[end], end + 1
