@@ -106,7 +106,8 @@ def _list_mat(stream: io.BytesIO) -> tuple[dict[str, tuple[Any, str, io.BytesIO]
     from scipy.io.matlab._mio5 import varmats_from_mat  # Public only in newer SciPy.
 
     parts = varmats_from_mat(stream) if matlab.matfile_version(stream)[0] else [("", stream)]
-    contents, objects = {}, False
+    contents: dict[str, tuple[Any, str, io.BytesIO]] = {}
+    objects = False
     for _, part in parts:
         try:
             contents |= {name: (shape, kind, part) for name, shape, kind in whosmat(part)}
