@@ -91,8 +91,6 @@ def power(base: Array, exponent: Array, budget: Budget) -> Array:
     if not matrix.size:
         return matrix
     budget.allocate(*matrix.shape)
-    if base.size == 1 and base.item() > 0:
-        return exponential(math.log(base.item()) * exponent, budget)
     if base.size == 1 or not exponent.item().is_integer():
         return _power_by_eigenvalues(base, exponent, budget)
     times = int(exponent.item())
