@@ -138,6 +138,7 @@ def test_other_spellings_of_a_matrix(tmp_path, spelling):
         ("duration: 5", "duration: 1e7", 16, "limit"),
         ("duration: 5", "duration: 5\n  delay_steps: 0.5", 17, "whole number"),
         ("  duration", "\tduration", 16, "tabs"),
+        ("  A:", "\tA:", 2, "tabs"),
         ("[3, 4]]", "[3, 5]]", 8, "numbered 1 to 4"),
         ("[3, 4]]", "[3, 4], [2, 2]]", 8, "itself"),
         ("[3, 4]]", "[3, 4, -1]]", 8, "positive weight"),

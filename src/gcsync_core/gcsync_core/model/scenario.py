@@ -9,6 +9,7 @@ import numpy as np
 
 from gcsync_core.arrays import Array, digest
 from gcsync_core.errors import InputError
+from gcsync_core.model.conditions import Conditions
 from gcsync_core.model.graph import Graph
 from gcsync_core.model.parameters import Parameters, Plant
 from gcsync_core.model.robots.settings import Footprint, Robot
@@ -60,6 +61,7 @@ class Scenario:
     design: DesignGoal
     gains: Gains | None = None
     robot: Robot | None = None
+    conditions: Conditions | None = None
     parameters: Parameters | None = field(default=None, repr=False)
     """None if the scenario was written in plain numbers."""
     warnings: tuple[str, ...] = field(default=(), repr=False)

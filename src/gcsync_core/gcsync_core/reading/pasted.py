@@ -13,7 +13,7 @@ _LINE = re.compile(rf"( *(?:- +)*)({_KEY}[ \t]*)?(&\w+(?: +|$))?(.*)")
 _NEXT_KEY = re.compile(rf" *{_KEY}")
 _COMMENT = re.compile(r"%|(?<![^\s;\]])#|\.\.\.")
 _BRACKET = re.compile(r"[][()]")
-_YAML_ONLY = tuple("\"'{*!?#`")
+_YAML_ONLY = tuple("\"'{*!?#`\t")
 """No expression starts with one of these."""
 _DIRECTIVES = ("%YAML ", "%TAG ")
 

@@ -67,8 +67,8 @@ class Scope:
                     self._parse_or_raise(text, error)
         values = self._evaluate(text)
         doubt = comma_doubt(text)
-        if len(values) == 1 and _ROWS.fullmatch(text) and re.search(r"\][ \t]*\[", text):
-            doubt = "[[a b] [c d]] is read as one row, as in MATLAB. For rows, write [a b; c d]."
+        if _ROWS.fullmatch(text) and re.search(r"\][ \t]*\[", text):
+            doubt = "[[a b] [c d]] is read as rows, but MATLAB would join them. Write [a b; c d]."
         return Table(values, flat=len(values) == 1), doubt
 
     def _is_literal(self, text: str) -> bool:
