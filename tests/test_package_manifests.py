@@ -8,6 +8,8 @@ from xml.etree import ElementTree
 import pytest
 
 MANIFESTS = sorted((Path(__file__).parents[1] / "src").glob("*/package.xml"))
+MODULES = {"python3-lark-parser": "lark"}
+"""Keys that are not named after their module."""
 OPTIONAL = {"cvxpy", "mujoco", "rosbags"}
 """They have no rosdep key, and are imported only when used."""
 
@@ -24,7 +26,8 @@ def imported(folder):
 @pytest.mark.parametrize("manifest", MANIFESTS, ids=lambda path: path.parent.name)
 def test_every_import_is_declared(manifest):
     declared = {
-        e.text.removeprefix("python3-") for e in ElementTree.parse(manifest).iter("exec_depend")
+        MODULES.get(e.text, e.text.removeprefix("python3-"))
+        for e in ElementTree.parse(manifest).iter("exec_depend")
     }
     own = {folder.name for folder in manifest.parent.iterdir()}
     assert set(imported(manifest.parent)) - sys.stdlib_module_names - own - OPTIONAL <= declared

@@ -6,7 +6,7 @@
   <maintainer email="maintainers@gcsync.invalid">gcsync maintainers</maintainer>
   <license>Apache-2.0</license>
 
-  <exec_depend>python3-lark</exec_depend>
+  <exec_depend>python3-lark-parser</exec_depend>
   <exec_depend>python3-numpy</exec_depend>
   <exec_depend>python3-scipy</exec_depend>
   <exec_depend>python3-yaml</exec_depend>
