@@ -165,7 +165,7 @@ class _Machine:
             advice = f"The imaginary unit {algebra.COMPLEX}"
         else:
             advice = _ADVICE.get(name, "Give it a value under parameters.")
-            advice += f" {UNIT_ADVICE}" if name in _UNITS else ""
+        advice += f" {UNIT_ADVICE}" if name in _UNITS else ""
         return ExpressionError(f"unknown name {quoted(name)}. {advice}", unknown=name)
 
 
