@@ -46,7 +46,10 @@ class MessagesHook(BuildHookInterface):
     work: Path | None = None
 
     def initialize(self, version: str, build_data: dict[str, Any]) -> None:
-        if version != "editable":
+        if version == "editable":
+            # Hatchling drops pyproject.toml's forced files once a hook names editable ones.
+            build_data["force_include_editable"].update(self.build_config.force_include)
+        else:
             # In the checkout this is a link to config/, which a source archive does not keep.
             for path in Path(self.root, "config").glob("*.yaml"):
                 build_data["force_include"][str(path)] = f"gcsync_bringup/examples/{path.name}"
