@@ -182,5 +182,5 @@ def _flatten(root: _Node) -> tuple[Step, ...]:
         steps.append(Step(node.do, detail, count, node.offset))
         named = node.do in (Do.NAME, Do.DIAG_OF_TWO)
         for place, operand in enumerate(node.operands):
-            waiting.append((operand, (Slot(detail, place, count), *slots) if named else slots))
+            waiting.append((operand, (Slot(node.detail, place, count), *slots) if named else slots))
     return tuple(reversed(steps))
