@@ -32,3 +32,5 @@ EXPRESSION_ENTRIES = 1_000_000
 """Of each matrix that an expression makes on the way."""
 EXPRESSION_STEPS = 200_000
 """For all expressions of a file together. reading/expressions/budget.py says what a step is."""
+TRIAL_WORK = 1e12
+"""For the trials of one certificate, as model/risk.py counts it: some 15 minutes of one core."""
