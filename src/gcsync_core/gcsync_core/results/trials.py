@@ -1,0 +1,34 @@
+"""What the trials showed. This is the statistical part of a certificate."""
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, fields
+from typing import Any
+
+
+@dataclass(frozen=True)
+class Trials:
+    trials: int
+    """Fewer than `planned` if they were stopped."""
+    planned: int
+    failed: int
+    risk: float
+    """The upper limit on the chance of failure, with 99% confidence over all `looks`."""
+    looks: int
+    over_budget: int
+    further_apart: int
+    """A trial can fail in both ways. One that overflowed counts in neither."""
+    overflowed: int
+    failed_alike: int
+    """Failures in the half of the trials whose robots share one draw. The rest were mixed."""
+    tests_apart: bool
+    """False if the team starts so close together that ending further apart is no failure."""
+    cost_percentiles: tuple[float | None, ...]
+    """101 costs from the least to the largest, to 0.07%. None is overflow. Empty without trials."""
+
+    def to_dict(self) -> dict[str, Any]:
+        return asdict(self) | {"cost_percentiles": list(self.cost_percentiles)}
+
+    @classmethod
+    def from_dict(cls, values: Mapping[str, Any]) -> "Trials":
+        known = {field.name: values[field.name] for field in fields(cls)}
+        return cls(**known | {"cost_percentiles": tuple(values["cost_percentiles"])})

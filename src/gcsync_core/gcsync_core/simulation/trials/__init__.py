@@ -1,0 +1,1 @@
+"""Many random teams under the conditions, stepped side by side."""
