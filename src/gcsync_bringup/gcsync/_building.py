@@ -31,6 +31,7 @@ def build(
     robot: Mapping[str, Any] | None = None,
     name: str = "scenario",
     parameters: Mapping[str, ArrayLike] | None = None,
+    conditions: Mapping[str, Any] | None = None,
 ) -> Scenario:
     """Build a scenario, with the checks that a file gets. Raises InputError.
 
@@ -42,6 +43,7 @@ def build(
     in sorted order, and its `leader` is one of its nodes.
 
     Any number or matrix may be a text with an expression, which can use the `parameters`.
+    `robot` and `conditions` are mappings like those sections of a file.
     """
     values = {
         "name": name,
@@ -54,6 +56,7 @@ def build(
         "design": {"decay_rate": decay_rate, "settle": settle, "max_input": max_input},
         "formation": formation,
         "robot": robot,
+        "conditions": conditions,
     }
     return with_warnings_shown(scenario_from_dict(values, "gcsync.build"))
 

@@ -29,6 +29,8 @@ _COMMENTS = {
     "settle": "The share of the first disagreement that may be left at the end of the run.\n"
     "Default: 0.1, unless decay_rate is given.",
     "max_input": "No input may exceed this. One number, or one per input.",
+    "conditions": "What the team will meet. The gains are designed and certified for that.\n"
+    "gcsync run prints what a run met, as a block to paste here.",
     "gains": "Given gains are checked. Remove this section to have gains designed.",
 }
 _OPTIONAL = """
@@ -41,6 +43,11 @@ _OPTIONAL = """
 #   run: delay_steps
 #   design: objective (cheapest or fastest), decay_rate, max_input, method (exact or lmi),
 #     settle (the share of the first disagreement left at the end: 0.1 unless decay_rate is given)
+#   conditions: what the team will meet, so that the guarantee covers it:
+#     loss (the share of samples lost), burst (the mean run of losses, in periods),
+#     latency (seconds from a command to its effect), input_error (0.1 is up to 10% weak or strong),
+#     noise (each output's standard deviation), tolerance (shares of parameters, as {mass: 0.1}),
+#     risk (the chance of a failed run that you accept: 0.001)
 #   formation, robot, gains and name, each as a section of its own
 """
 

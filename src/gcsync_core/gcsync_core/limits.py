@@ -34,3 +34,8 @@ EXPRESSION_STEPS = 200_000
 """For all expressions of a file together. reading/expressions/budget.py says what a step is."""
 TRIAL_WORK = 1e12
 """For the trials of one certificate, as model/risk.py counts it: some 15 minutes of one core."""
+CORNERS = 1_024
+"""Corner teams of `conditions`, beside the model."""
+LATENCY_STEPS = 100
+LATE_INPUTS = 200
+"""The periods of conditions.latency times the number of inputs."""

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 from gcsync_core.arrays import Array
 
@@ -28,3 +29,15 @@ class Conditions:
     def latency_steps(self, period: float) -> int:
         """L, the most periods by which a command may act late."""
         return math.ceil(self.latency / period - WHOLE_PERIOD)
+
+    def to_dict(self) -> dict[str, Any]:
+        """In the layout of a scenario file."""
+        return {
+            "loss": self.loss,
+            **({} if self.burst is None else {"burst": self.burst}),
+            "latency": self.latency,
+            "input_error": self.input_error,
+            "noise": self.noise.tolist(),
+            **({"tolerance": dict(self.tolerance)} if self.tolerance else {}),
+            "risk": self.risk,
+        }

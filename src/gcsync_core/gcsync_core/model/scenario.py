@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from gcsync_core.arrays import Array, digest
 from gcsync_core.errors import InputError
@@ -114,7 +115,22 @@ class Scenario:
             *(self.A, self.B, self.C, self.Q, self.R, self.initial_states, self.formation),
             *(weights.indptr, weights.indices, weights.data),
             [-1 if leader is None else leader, self.budget, self.sample_period, self.delay_steps],
+            *self._conditions_covered(),
         )
+
+    def _conditions_covered(self) -> list[ArrayLike]:
+        """The trials depend on the duration, and on how toleranced parameters enter the plant."""
+        if not (met := self.conditions):
+            return []
+        parts: list[ArrayLike] = [
+            [met.loss, met.burst or 0, met.latency, met.input_error, met.risk, self.duration],
+            met.noise,
+        ]
+        if met.tolerance and self.parameters:
+            for name, share in sorted(met.tolerance.items()):
+                parts += [list(name.encode()), share]
+            parts += self.parameters.plant_ingredients()
+        return parts
 
     def plant_with(self, changes: Mapping[str, float]) -> Plant:
         """A, B and C for other values of scalar parameters. Those made from them follow.
@@ -157,6 +173,8 @@ class Scenario:
         if self.robot:
             shared = _plain(self.robot, "kind", "sensor_timeout", "check_motion", "noise", "seed")
             document["robot"] = shared | _plain(self.robot.settings)
+        if self.conditions:
+            document["conditions"] = self.conditions.to_dict()
         return document | (self.parameters.to_dict() if self.parameters else {})
 
 

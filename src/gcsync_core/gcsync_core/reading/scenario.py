@@ -11,7 +11,7 @@ from gcsync_core.arrays import Array
 from gcsync_core.model.protocol import discretise
 from gcsync_core.model.scenario import DesignGoal, Gains, Scenario
 from gcsync_core.options import METHODS, OBJECTIVES, SETTLE
-from gcsync_core.reading import network, plant, states
+from gcsync_core.reading import conditions, network, plant, states
 from gcsync_core.reading.document import Node, from_python, read_document
 from gcsync_core.reading.parameters import read_parameters
 from gcsync_core.reading.robots.kinds import read_robot
@@ -20,7 +20,7 @@ from gcsync_core.reading.variation import keep_parameters
 
 _KEYS = (
     *("agent", "network", "cost", "initial_states", "run"),
-    *("design", "gains", "formation", "robot", "name", "parameters", "expressions"),
+    *("design", "gains", "formation", "robot", "conditions", "name", "parameters", "expressions"),
 )
 _DESIGN_KEYS = ("method", "objective", "decay_rate", "settle", "max_input")
 
@@ -75,10 +75,15 @@ def read_scenario(document: Node, file: str) -> Scenario:
         scenario = replace(scenario, gains=gains)
     if "robot" in root:
         scenario = replace(scenario, robot=read_robot(root, scenario))
-    parameters = keep_parameters(root, agent, (A, B, C))
-    if parameters or root.scope.warnings:
-        warnings = tuple(root.scope.warnings.values())
-        scenario = replace(scenario, parameters=parameters, warnings=warnings)
+    if parameters := keep_parameters(root, agent, (A, B, C)):
+        scenario = replace(scenario, parameters=parameters)
+    if "conditions" in root:
+        met = conditions.read_conditions(root.section("conditions", conditions.KEYS), scenario)
+        # Once more, for the expressions of this section.
+        parameters = keep_parameters(root, agent, (A, B, C))
+        scenario = replace(scenario, conditions=met, parameters=parameters)
+    if root.scope.warnings:
+        scenario = replace(scenario, warnings=tuple(root.scope.warnings.values()))
     return scenario
 
 
