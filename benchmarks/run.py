@@ -6,6 +6,7 @@ import os
 import design_speed
 import ros_speed
 import simulate_speed
+import trials_speed
 from harness import HERE
 from pairs import RELEASED, Rival, compile_sources
 
@@ -15,6 +16,7 @@ PARTS = {
     "waiting": ros_speed.waiting,
     "guard": lambda _: ros_speed.guard(),
     "simulate": simulate_speed.main,
+    "trials": lambda _: trials_speed.main(),
     "design": design_speed.main,
     "methods": lambda _: design_speed.methods(),
 }

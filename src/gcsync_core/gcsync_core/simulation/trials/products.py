@@ -18,7 +18,8 @@ def mix_channels(matrix: Array, values: Array, out: Array) -> None:
     if values.shape[2] >= _WIDE:
         np.matmul(matrix, values.transpose(1, 0, 2), out=out.transpose(1, 0, 2))
     else:
-        np.matmul(matrix, values.reshape(len(values), -1), out=out.reshape(len(out), -1))
+        robots = out[0].size
+        np.matmul(matrix, values.reshape(len(values), robots), out=out.reshape(len(out), robots))
 
 
 def squares(values: Array) -> Array:

@@ -19,7 +19,8 @@ def tests_apart(scenario: Scenario, conditions: Conditions) -> bool:
     """Whether ending further apart is a failure. Noise alone parts a team that starts close."""
     outputs = np.abs(scenario.initial_disagreement @ scenario.C.T)
     in_noise = conditions.noise.any() and np.all(outputs <= NOISE_DEVIATIONS * conditions.noise)
-    return scenario.spread > 0 and not in_noise
+    rounding = np.finfo(float).eps * np.linalg.norm(scenario.initial_states)
+    return bool(np.sqrt(scenario.spread) > rounding and not in_noise)
 
 
 class Tally:

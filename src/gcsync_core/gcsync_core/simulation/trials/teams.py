@@ -145,6 +145,7 @@ class VariedTeams(Teams):
     """Robots with plants of their own. x = offset + c + ξ, where c moves freely like robot 1.
 
     c then reaches ξ only through differences between plants, which are zero for like robots.
+    Offsets are from robot 1's, since only those are sure to rest under the scenario's A.
     """
 
     def __init__(
@@ -165,9 +166,10 @@ class VariedTeams(Teams):
         )
         free, driven, displaced = np.split(plant, [n, n + m], axis=1)
         self._common_step = free[-n:, :, 0].copy()
+        offsets = scenario.formation - scenario.formation[0]
 
         def beside_common(own: Array, on_offset: Array, *others: Array) -> Array:
-            constant = np.einsum("ijat,aj->iat", on_offset, scenario.formation)[:, None]
+            constant = np.einsum("ijat,aj->iat", on_offset, offsets)[:, None]
             parts = [own, own - own[:, :, :1], constant, *others]
             return np.ascontiguousarray(np.concatenate(parts, axis=1))
 
@@ -178,7 +180,7 @@ class VariedTeams(Teams):
         one[:] = 1
         relative = scenario.initial_disagreement - scenario.initial_disagreement[0]
         self._xi[:] = relative.T[:, :, None]
-        self._common[:] = (scenario.initial_states[0] - scenario.formation[0])[:, None, None]
+        self._common[:] = scenario.initial_states[0, :, None, None]
         self._moved = np.empty((len(plant), *team))
 
         self._sources = np.zeros((n + scenario.outputs, *team))
