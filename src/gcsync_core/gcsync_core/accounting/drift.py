@@ -6,12 +6,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from gcsync_core.arrays import Array
+from gcsync_core.model.conditions import Conditions
 from gcsync_core.model.scenario import Scenario
+from gcsync_core.model.world import World
 
 ROUNDING = 1e-11
 """The share of the states' size that a run's rounding may leave as disagreement."""
 NOISE_MARGIN = 3.0
 """Standard deviations of noise by which a team must have moved apart."""
+NOISE_DEVIATIONS = 10
+"""A team that starts closer than this many of its sensors' may be parted by their noise alone."""
 
 
 @dataclass(frozen=True)
@@ -43,9 +47,14 @@ class Drift:
         )
 
 
+def starts_within_noise(scenario: Scenario, conditions: Conditions) -> bool:
+    outputs = np.abs(scenario.initial_disagreement @ scenario.C.T)
+    return bool(conditions.noise.any() and np.all(outputs <= NOISE_DEVIATIONS * conditions.noise))
+
+
 @np.errstate(all="ignore")
 def measure_drift(
-    scenario: Scenario, first: Array, last: Array, noise: float = 0.0
+    scenario: Scenario, first: Array, last: Array, noise: float = 0.0, world: World | None = None
 ) -> Drift | None:
     """`noise` is the standard deviation of the whole team's states. Unknown states give None."""
     start, end = (
@@ -55,4 +64,6 @@ def measure_drift(
     resolution = ROUNDING * float(np.linalg.norm([first, last])) + NOISE_MARGIN * noise
     if scenario.robot:
         resolution += scenario.robot.settings.play * math.sqrt(scenario.agents)
+    if world and starts_within_noise(scenario, world.conditions):
+        resolution = math.inf
     return None if math.isnan(start + end) else Drift(start, end, resolution)

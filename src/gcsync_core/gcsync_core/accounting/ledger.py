@@ -7,10 +7,12 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import block_diag
 
+from gcsync_core.accounting.true_error import weighing
 from gcsync_core.arrays import Array
 from gcsync_core.model.common_motion import trusted_steps
 from gcsync_core.model.scenario import Gains, Scenario
 from gcsync_core.model.stage_cost import period_weight, square_root
+from gcsync_core.model.world import Actuators, World
 
 
 @dataclass(frozen=True)
@@ -21,8 +23,13 @@ class Periods:
     x: Array
     phi: Array
     u: Array
+    """As it was commanded."""
     v: Array
     """The mismatch that acted during each period."""
+    y: Array | None = None
+    """The measured outputs, where a simulation knows that they are not C x."""
+    heard: Array | None = None
+    """By period and link, whether v held that link's sample. Only a simulation with loss knows."""
 
 
 Observer = Callable[[Periods, Array], None]
@@ -30,14 +37,26 @@ Observer = Callable[[Periods, Array], None]
 
 
 class Ledger:
-    """Adds up the costs. Unknown values add nothing, so the totals are then lower bounds."""
+    """Adds up the costs. Unknown values add nothing, so the totals are then lower bounds.
 
-    def __init__(self, scenario: Scenario, gains: Gains, observers: list[Observer]) -> None:
+    Between samples the plants move like the model, or like those of the `world` that is played.
+    """
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        gains: Gains,
+        observers: list[Observer],
+        world: World | None = None,
+    ) -> None:
+        self.world = world
+        if world:
+            self._actuators, self._weigh = Actuators(world, world.everyone), weighing(world, gains)
         self.J_u = 0.0
         self.J_xphi = 0.0
         self.steps = 0
         self.peak_input = 0.0
-        self.trusted_steps = trusted_steps(scenario)
+        self.trusted_steps = trusted_steps(scenario, world)
         self._scenario = scenario
         self._observers = observers
 
@@ -78,15 +97,21 @@ class Ledger:
 
     def _costs(self, periods: Periods) -> Array:
         agents, count, _ = periods.x.shape
+        across = self._differences @ self._weighted_errors(periods).reshape(agents, -1)
+        return np.column_stack(
+            [_squares(_product(periods.u, self._u_root), count), _squares(across, count)]
+        )
+
+    def _weighted_errors(self, periods: Periods) -> Array:
+        if self.world:
+            acting = self._actuators.apply(periods.u)
+            return self._weigh(periods.x, periods.phi, periods.u, acting, periods.v)
         e = periods.x - periods.phi
         if self._offsets is not None:
             e -= self._offsets
         weighted = _product(e, self._e_root)
         weighted += _product(periods.v, self._v_root)
-        across = self._differences @ weighted.reshape(agents, -1)
-        return np.column_stack(
-            [_squares(_product(periods.u, self._u_root), count), _squares(across, count)]
-        )
+        return weighted
 
 
 def _product(values: Array, matrix: Array) -> Array:

@@ -6,6 +6,7 @@ from scipy.linalg import expm
 from gcsync_core.arrays import Array
 from gcsync_core.errors import InputError
 from gcsync_core.model.scenario import Scenario
+from gcsync_core.model.world import World
 
 LARGEST_STATE = 1e120
 """The square of a state must stay finite."""
@@ -30,18 +31,27 @@ def _sizes(scenario: Scenario) -> tuple[Array, Array]:
     return steps, np.maximum.accumulate(np.nan_to_num(sizes, nan=np.inf, posinf=np.inf))
 
 
-def trusted_steps(scenario: Scenario) -> int:
+def trusted_steps(scenario: Scenario, world: World | None = None) -> int:
     """The number of periods whose cost is free of rounding.
 
     Each step rounds every state by about ε|c|. That acts like fresh initial disagreement, so
-    the cost is trusted while all of it together stays below 1e-8 of the spread.
+    the cost is trusted while all of it together stays below 1e-8 of the spread, and of what
+    noise adds to it. Plants that differ in A or C are parted by c itself, far more than rounding.
     """
-    if scenario.robot:
+    if scenario.robot or (world and _parts_the_team(world)):
         return scenario.steps
+    spread = scenario.spread
+    if world:
+        spread += scenario.agents * np.sum(world.conditions.noise**2) / np.sum(scenario.C**2)
     steps, sizes = _sizes(scenario)
     rounding = np.finfo(float).eps / 2 * np.minimum(sizes[1:], LARGEST_STATE)
     injected = np.cumsum(scenario.agents * rounding**2 * np.diff(steps))
-    return int(steps[np.searchsorted(injected, 1e-8 * scenario.spread, side="right")])
+    return int(steps[np.searchsorted(injected, 1e-8 * spread, side="right")])
+
+
+def _parts_the_team(world: World) -> bool:
+    (A, _, C), *others = world.plants(world.everyone)
+    return not all(np.array_equal(A, a) and np.array_equal(C, c) for a, _, c in others)
 
 
 def refuse_overflow(scenario: Scenario) -> None:

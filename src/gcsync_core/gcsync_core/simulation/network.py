@@ -12,8 +12,10 @@ from gcsync_core.model.common_motion import LARGEST_STATE, refuse_overflow
 from gcsync_core.model.delay import DelayLine
 from gcsync_core.model.protocol import Protocol
 from gcsync_core.model.scenario import Gains, Scenario
+from gcsync_core.model.world import World
 from gcsync_core.results.certificate import Certificate
 from gcsync_core.results.summary import Summary, summarise
+from gcsync_core.simulation.playing import Playing
 
 
 def trajectory(scenario: Scenario, gains: Gains, batch: int) -> Iterator[Periods]:
@@ -40,20 +42,30 @@ def _stack(first: int, rows: list[tuple[Array, ...]]) -> Periods:
     return Periods(first, *(np.stack(column, axis=1) for column in zip(*rows, strict=True)))
 
 
-def simulate(scenario: Scenario, certificate: Certificate, observers: list[Observer]) -> Summary:
-    """Run the certificate's gains on the linear model, certified or not."""
+def simulate(
+    scenario: Scenario,
+    certificate: Certificate,
+    observers: list[Observer],
+    world: World | None = None,
+) -> Summary:
+    """Run the certificate's gains, certified or not, on the linear model or in a world."""
     if certificate.gains is None:
         return Summary.not_run(scenario, certificate)
     refuse_overflow(scenario)
-    ledger = Ledger(scenario, certificate.gains, observers)
+    ledger = Ledger(scenario, certificate.gains, observers, world)
     final_states, warnings = scenario.initial_states, []
-    batch = ledger.batch if certificate.stable else 1
+    playing = Playing(world, certificate.gains) if world else None
+    if playing:
+        run = playing.trajectory(ledger.batch)
+    else:
+        run = trajectory(scenario, certificate.gains, ledger.batch if certificate.stable else 1)
+    may_overflow = playing or not certificate.stable
     started = time.perf_counter()
     with np.errstate(all="ignore"):
-        for periods in trajectory(scenario, certificate.gains, batch):
+        for periods in run:
             ledger.add(periods)
             final_states = periods.x[:, -1]
-            if not certificate.stable and not np.abs(final_states).max() < LARGEST_STATE:
+            if may_overflow and not np.abs(final_states).max() < LARGEST_STATE:
                 warnings.append(f"The states overflowed, so the run ended at step {ledger.steps}.")
                 break
     return summarise(
@@ -62,7 +74,8 @@ def simulate(scenario: Scenario, certificate: Certificate, observers: list[Obser
         ledger,
         final_states,
         complete=not warnings,
-        drift=measure_drift(scenario, scenario.initial_states, final_states),
+        drift=measure_drift(scenario, scenario.initial_states, final_states, world=world),
+        links=playing.links() if playing else (),
         steps_per_second=ledger.steps / (time.perf_counter() - started),
         warnings=warnings,
     )

@@ -1,0 +1,58 @@
+"""The error e = x − offset − φ within a period, where the plants are not the model.
+
+Each function gives rows whose differences between two agents, squared, sum to that pair's
+∫ (e_i − e_j)ᵀ Q (e_i − e_j) over the period.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from gcsync_core.arrays import Array
+from gcsync_core.model.quadrature import flows, period_rule
+from gcsync_core.model.scenario import Gains
+from gcsync_core.model.stage_cost import period_weight, square_root
+from gcsync_core.model.world import World, each
+
+Weighing = Callable[[Array, Array, Array, Array, Array], Array]
+"""From x, φ, the commanded u, the input that acted and v, each by agent, period and channel."""
+
+
+def weighing(world: World, gains: Gains) -> Weighing:
+    plants = world.plants(world.everyone)
+    alike = all(np.array_equal(A, world.scenario.A) for A, _, _ in plants)
+    return (_exactly if alike else _at_nodes)(world, gains)
+
+
+def _exactly(world: World, gains: Gains) -> Weighing:
+    """With the model's A, e' = A e + B_j s u[k − ℓ] − B u − K_phi v, whose input is held."""
+    s = world.scenario
+    root = square_root(period_weight(s.A, s.Q, s.sample_period))
+    own_B = np.array([B for _, B, _ in world.plants(world.everyone)])
+
+    def weigh(x: Array, phi: Array, u: Array, acting: Array, v: Array) -> Array:
+        held = each(own_B, acting) - each(s.B[None], u) - each(gains.K_phi[None], v)
+        return each(root.T[None], np.concatenate([x - phi - s.formation[:, None], held], axis=2))
+
+    return weigh
+
+
+def _at_nodes(world: World, gains: Gains) -> Weighing:
+    """x and φ each follow their own A, to the nodes of a Gauss rule."""
+    s = world.scenario
+    times, weights = period_rule(s, world.conditions)
+    roots = np.sqrt(weights)[:, None, None] * square_root(s.Q).T
+
+    def to_nodes(A: Array, held: Array) -> Array:
+        free, driven = np.split((roots @ flows(A, times)).reshape(-1, 2 * s.states), 2, axis=1)
+        return np.hstack([free, driven @ held])
+
+    plant = np.array([to_nodes(A, B) for A, B, _ in world.plants(world.everyone)])
+    protocol = to_nodes(s.A, np.hstack([s.B, gains.K_phi]))[None]
+    offsets = each(roots.reshape(1, -1, s.states), s.formation[:, None])
+
+    def weigh(x: Array, phi: Array, u: Array, acting: Array, v: Array) -> Array:
+        true = each(plant, np.concatenate([x, acting], axis=2))
+        return true - each(protocol, np.concatenate([phi, u, v], axis=2)) - offsets
+
+    return weigh

@@ -1,0 +1,71 @@
+"""The whole network in a world drawn from its conditions, in one process."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import sparse
+
+from gcsync_core.accounting.ledger import Periods
+from gcsync_core.arrays import Array
+from gcsync_core.model.common_motion import LARGEST_STATE
+from gcsync_core.model.delay import DelayLine
+from gcsync_core.model.protocol import Protocol
+from gcsync_core.model.scenario import Gains
+from gcsync_core.model.world import TruePlants, World
+from gcsync_core.results.summary import LinkHealth
+
+
+class Playing:
+    def __init__(self, world: World, gains: Gains) -> None:
+        self._world, self._law = world, Protocol(world.scenario, gains)
+        weights = world.scenario.graph.weights
+        self._speakers = weights.indices
+        self._listeners = np.repeat(world.everyone, np.diff(weights.indptr))
+        self._into_listeners = sparse.csr_matrix(
+            (weights.data, np.arange(weights.nnz), weights.indptr), (weights.shape[0], weights.nnz)
+        )
+        self._lost = np.zeros(weights.nnz, dtype=int)
+
+    def trajectory(self, batch: int) -> Iterator[Periods]:
+        """Yield the periods in batches, then one for the end states. Overflow ends a batch."""
+        first, rows, steps = 0, [], self._world.scenario.steps
+        for step, row in enumerate(self._periods()):
+            rows.append(row)
+            if len(rows) == batch or step == steps or not np.abs(row[0]).max() < LARGEST_STATE:
+                *columns, heard = zip(*rows, strict=True)
+                x, phi, u, v, y = (np.stack(column, axis=1) for column in columns)
+                self._lost += len(rows) - np.sum(heard, axis=0)
+                lossy = self._world.conditions.loss
+                yield Periods(first, x, phi, u, v, y, np.array(heard) if lossy else None)
+                first, rows = step + 1, []
+
+    def _periods(self) -> Iterator[tuple[Array, ...]]:
+        """x, φ, u, v, y and the links that v was heard on."""
+        world, scenario, law = self._world, self._world.scenario, self._law
+        plants, links = TruePlants(world, world.everyone), world.links(world.everyone)
+        offsets, phi = law.output(scenario.formation), np.zeros_like(plants.x)
+        silence = np.zeros_like(plants.y), np.ones(len(self._lost), dtype=bool)
+        line = DelayLine(scenario.delay_steps, silence)
+        for _ in range(scenario.steps):
+            u, up = law.control(phi), next(links)
+            v, heard = line.shift((self._mismatch(law.signal(plants.y - offsets, phi), up), up))
+            yield plants.x, phi, u, v, plants.y, heard
+            plants.advance(u)
+            phi = law.advance_protocol(phi, u, v)
+        no_input = np.zeros((scenario.agents, scenario.inputs))
+        yield plants.x, phi, no_input, silence[0], plants.y, silence[1]
+
+    def _mismatch(self, signals: Array, up: Array) -> Array:
+        """v_j = Σ_i w_ji (s_i − s_j), over the links that are up."""
+        differences = signals.take(self._speakers, axis=0) - signals.take(self._listeners, axis=0)
+        return self._into_listeners.dot(differences * up[:, None])
+
+    def links(self) -> list[LinkHealth]:
+        """The losses so far, as agents count them. Without loss there is nothing to list."""
+        if not self._world.conditions.loss:
+            return []
+        ends = zip(self._speakers.tolist(), self._listeners.tolist(), strict=True)
+        return [
+            LinkHealth(speaker + 1, listener + 1, 0, lost, 0, None)
+            for (speaker, listener), lost in zip(ends, self._lost.tolist(), strict=True)
+        ]
