@@ -1,3 +1,4 @@
+import itertools
 import json
 import os
 import signal
@@ -177,8 +178,8 @@ def test_the_share_of_failures_matches_an_independent_simulation(name, budget):
 
 
 def test_counts_and_percentiles_are_those_of_the_trials():
-    s = under(carts(duration=2.5), latency=0.6, input_error=0.5, loss=0.5, burst=9)
-    each = outcomes(s, CART_GAINS, 576)
+    s = under(carts(duration=1.5), latency=0.6, input_error=0.5, loss=0.5, burst=9)
+    each = outcomes(s, CART_GAINS, 1152)
     cost, spread, alike = each.cost[:501], each.spread[:501], each.alike[:501]
     s = replace(s, budget=float(np.percentile(cost, 80)) * 1.01)
     result = run_trials(s, CART_GAINS, 501, stream=5)
@@ -221,7 +222,7 @@ def test_results_depend_on_the_stream_and_not_on_the_threads():
         for threads, stream in ((1, 0), (3, 0), (1, 1))
     )
     assert one == three != other
-    assert one.cost_percentiles[::100] != run_trials(s, CART_GAINS, 576).cost_percentiles[::100]
+    assert one.cost_percentiles[::100] != run_trials(s, CART_GAINS, 1152).cost_percentiles[::100]
 
 
 def test_trials_that_are_stopped_show_no_more_than_they_ran():
@@ -235,9 +236,12 @@ def test_trials_that_are_stopped_show_no_more_than_they_ran():
     assert (nothing.trials, nothing.risk, nothing.cost_percentiles) == (0, 1, ())
 
 
-def test_ctrl_c_ends_trials_of_hours_and_leaves_no_thread():
-    def interrupt(share):
-        if share > 0:
+@pytest.mark.parametrize(("agents", "tolerance"), [(3, {}), (2000, {"mass": 0.1})])
+def test_ctrl_c_ends_trials_of_hours_and_leaves_no_thread(agents, tolerance):
+    s, calls = under(carts(agents, duration=4e6), tolerance=tolerance), itertools.count()
+
+    def interrupt(_):
+        if next(calls) == 2:
             os.kill(os.getpid(), signal.SIGINT)
 
     before, handler = (
@@ -246,7 +250,7 @@ def test_ctrl_c_ends_trials_of_hours_and_leaves_no_thread():
     )
     try:
         with pytest.raises(KeyboardInterrupt):
-            run_trials(under(carts(duration=4e6)), CART_GAINS, 5000, watch=interrupt)
+            run_trials(s, CART_GAINS, 5000, watch=interrupt)
     finally:
         signal.signal(signal.SIGINT, handler)
     assert set(threading.enumerate()) <= set(before)

@@ -18,9 +18,10 @@ _PER_PRODUCT = 0.08
 """For an entry of a matrix that all robots share."""
 _PER_OWN_PRODUCT = 0.8
 """For an entry of a matrix that each robot has to itself."""
-_PER_NORMAL = 8.0
-_PER_LINK_VALUE = 1.0
-_PER_PLANT = 500_000.0
+_PER_ROBOT = 12.0
+_PER_NORMAL = 12.0
+_PER_LINK_VALUE = 1.5
+_PER_PLANT = 700_000.0
 """To work one robot's A, B and C out from its parameters."""
 _PER_EXPONENTIAL = 30_000.0
 _PER_STEP = 30_000.0
@@ -44,7 +45,7 @@ def trial_work(scenario: Scenario, conditions: Conditions) -> tuple[float, float
     """The work of one trial: to set it up, and for each step."""
     n, m, p = scenario.states, scenario.inputs, scenario.outputs
     setup, weighed = 0.0, 2 * n
-    robot = _PER_PRODUCT * (4 * n + 2 * m + p) * (2 * n + m + 2 * p)
+    robot = _PER_ROBOT + _PER_PRODUCT * (4 * n + 2 * m + p) * (2 * n + m + 2 * p)
     robot += _PER_NORMAL * p * bool(conditions.noise.any())
     if conditions.tolerance:
         nodes = len(period_rule(scenario, conditions)[0])

@@ -1,7 +1,7 @@
 """One batch of trials from start to end. Its size and its seed do not depend on the machine."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -20,10 +20,12 @@ from gcsync_core.simulation.trials.teams import (
     VariedTeams,
 )
 
-_ROBOTS = 3456
+_ROBOTS = 6912
 """In a batch: few enough for the cache, and enough that threads seldom wait for Python's lock."""
-_TRIALS = 16, 576
-"""The range of a batch's size. Eight of the largest hold the trials of the default risk."""
+_TRIALS = 16, 1152
+"""The range of a batch's size. Four of the largest hold the trials of the default risk."""
+_VARIED_SHARE = 4
+"""Robots with matrices of their own fill the cache sooner, so their batches are smaller."""
 _VALUES = 8_000_000
 """The numbers that a batch may take, unless two trials need more."""
 _STRETCH = 16
@@ -80,7 +82,8 @@ class Batches:
         per_robot = self._step.values + history + scenario.outputs * scenario.delay_steps
         per_link = self._step.sizes[0] + scenario.outputs + _STRETCH
         values = scenario.agents * per_robot + scenario.graph.weights.nnz * per_link
-        size = min(int(np.clip(_ROBOTS // scenario.agents, *_TRIALS)), _VALUES // values)
+        size = int(np.clip(_ROBOTS // scenario.agents, *_TRIALS))
+        size = min(size // _VARIED_SHARE if conditions.tolerance else size, _VALUES // values)
         self.size = 2 * max(math.ceil(size / 2), 1)
         """Even, so that every other trial has like robots."""
 
@@ -92,7 +95,7 @@ class Batches:
         own = np.arange(scenario.agents * self.size).reshape(-1, self.size)
         robots = draw_robots(scenario, conditions, random, own.size)
         robots = robots.rows(np.where(alike, own[0], own).ravel())
-        teams = self._teams(robots, random)
+        teams = yield from self._teams(robots, random)
         actuators = _Actuators(robots, teams.u.shape)
         links = graph.across_links.rows
         chains = LinkChains(conditions, random, links * self.size) if conditions.loss else None
@@ -121,7 +124,16 @@ class Batches:
         left = scenario.graph.disagreement(teams.states().transpose(1, 0, 2))
         yield Outcomes(cost, squares(left), alike)
 
-    def _teams(self, robots: RobotDraws, random: np.random.Generator) -> Teams:
-        if isinstance(self._step, VariedStep):
-            return VariedTeams(self._scenario, self._step, robots.factors, self.size, random)
-        return ModelTeams(self._scenario, self._step, self.size, random)
+    def _teams(
+        self, robots: RobotDraws, random: np.random.Generator
+    ) -> Generator[int, None, Teams]:
+        """Working out many plants takes long, so this yields in between."""
+        scenario, step = self._scenario, self._step
+        if isinstance(step, ModelStep):
+            return ModelTeams(scenario, step, self.size, random)
+        distinct, which = np.unique(robots.factors, axis=0, return_inverse=True)
+        plants = []
+        for factors in distinct:
+            yield 0
+            plants.append(step.plant(factors))
+        return VariedTeams(scenario, step, plants, which.reshape(scenario.agents, -1), random)

@@ -1,5 +1,7 @@
 """Products on a batch of teams. Arrays are indexed by channel, agent and trial, in that order."""
 
+from functools import lru_cache
+
 import numpy as np
 from scipy import sparse
 
@@ -8,18 +10,26 @@ from gcsync_core.model.graph import Graph
 
 _DENSE_FILL = 0.1
 """A graph's matrix is faster dense if at least this share of it is filled."""
-_WIDE = 64
-"""From this many trials, a product per agent is faster than one for all. It is also too small
-for BLAS to start threads of its own, which would hold up ours."""
+_SMALL_PRODUCT = 2**18
+"""Up to this many multiplications, OpenBLAS starts no threads, which would hold up ours."""
+_NARROWEST = 16
+
+
+@lru_cache
+def _block_width(entries: int, robots: int) -> int:
+    """How many robots to multiply at once."""
+    widest = min(max(_SMALL_PRODUCT // max(entries, 1), _NARROWEST), robots)
+    return next((w for w in range(widest, _NARROWEST - 1, -1) if robots % w == 0), robots)
 
 
 def mix_channels(matrix: Array, values: Array, out: Array) -> None:
-    """The same matrix on the channels of every agent."""
-    if values.shape[2] >= _WIDE:
-        np.matmul(matrix, values.transpose(1, 0, 2), out=out.transpose(1, 0, 2))
-    else:
-        robots = out[0].size
-        np.matmul(matrix, values.reshape(len(values), robots), out=out.reshape(len(out), robots))
+    """The same matrix on the channels of every agent. `out` must be contiguous."""
+    robots = out[0].size
+    width = _block_width(matrix.size, robots)
+    source, result = (
+        a.reshape(len(a), robots // width, width).swapaxes(0, 1) for a in (values, out)
+    )
+    np.matmul(matrix, source, out=result)
 
 
 def squares(values: Array) -> Array:

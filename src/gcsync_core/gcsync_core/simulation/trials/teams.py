@@ -152,18 +152,14 @@ class VariedTeams(Teams):
         self,
         scenario: Scenario,
         step: VariedStep,
-        factors: Array,
-        trials: int,
+        plants: list[tuple[Array, Array]],
+        which: Array,
         random: np.random.Generator,
     ) -> None:
-        """`factors` has a row per robot, by agent and then by trial."""
-        n, m, team = scenario.states, scenario.inputs, (scenario.agents, trials)
+        """`plants` are from `step.plant`, and `which` picks one by agent and trial."""
+        n, m, team = scenario.states, scenario.inputs, which.shape
         self._step, self._random = step, random
-        distinct, which = np.unique(factors, axis=0, return_inverse=True)
-        C, plant = (
-            np.stack(matrices, axis=-1)[..., which.reshape(team)]
-            for matrices in zip(*map(step.plant, distinct), strict=True)
-        )
+        C, plant = (np.stack(each, axis=-1)[..., which] for each in zip(*plants, strict=True))
         free, driven, displaced = np.split(plant, [n, n + m], axis=1)
         self._common_step = free[-n:, :, 0].copy()
         offsets = scenario.formation - scenario.formation[0]
