@@ -31,4 +31,5 @@ class Trials:
     @classmethod
     def from_dict(cls, values: Mapping[str, Any]) -> "Trials":
         known = {field.name: values[field.name] for field in fields(cls)}
-        return cls(**known | {"cost_percentiles": tuple(values["cost_percentiles"])})
+        known["cost_percentiles"] = tuple(known["cost_percentiles"])
+        return cls(**known)
