@@ -109,6 +109,10 @@ class Alignment:
             robot=None,
         )
 
+    def plant(self, A: Array, B: Array, C: Array) -> tuple[Array, Array, Array]:
+        """Another plant with the given scenario's states, for the rotated one."""
+        return self._axes.T @ A @ self._axes, self._axes.T @ B, C @ self._axes
+
     def into(self, gains: Gains) -> Gains:
         """Gains of the given scenario, for the rotated one."""
         return Gains(gains.K_u @ self._axes, self._axes.T @ gains.K_phi)
