@@ -42,10 +42,10 @@ class Blocks:
 def kronecker_sum(graph: Array, agent: Array) -> Array:
     """Σ_t graph[t] ⊗ agent[t], for each piece."""
     terms, pieces, size, _ = graph.shape
-    order = agent.shape[1]
+    _, rows, columns = agent.shape
     products = graph.reshape(terms, -1).T @ agent.reshape(terms, -1)
-    by_entry = products.reshape(pieces, size, size, order, order)
-    return by_entry.swapaxes(2, 3).reshape(pieces, size * order, size * order)
+    by_entry = products.reshape(pieces, size, size, rows, columns)
+    return by_entry.swapaxes(2, 3).reshape(pieces, size * rows, size * columns)
 
 
 def kronecker_gradient(graph: Array, gradient: Array) -> Array:
