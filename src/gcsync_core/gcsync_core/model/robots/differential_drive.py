@@ -10,40 +10,20 @@ from dataclasses import dataclass
 import numpy as np
 
 from gcsync_core.arrays import Array
+from gcsync_core.model.robots.mobile import MobileRobot, describe_leap
 from gcsync_core.model.robots.motion import Gauge, MotionLimits, MotionModel
-from gcsync_core.model.robots.settings import Footprint, RobotSettings
-
-FIRST_READING = "first_reading"
-"""As `origins`: each robot's first odometry reading is its starting pose."""
 
 
 @dataclass(frozen=True, eq=False)
-class DifferentialDrive(RobotSettings):
+class DifferentialDrive(MobileRobot):
     """A wheeled robot whose state is a point ahead of its axle. Metres, radians and seconds."""
 
     look_ahead: float
-    size: float
-    headings: Array
-    origins: Array | str
-    """Each robot's odometry frame in the common frame, as x, y and heading, or FIRST_READING."""
-    sensor: str
-    command: str
-    max_speed: float
     max_turn_rate: float
 
     @property
-    def footprint(self) -> Footprint:
-        return Footprint(2, self.size)
-
-    @property
-    def starts_at_first_reading(self) -> bool:
-        return isinstance(self.origins, str)
-
-    def frames(self, points: Array) -> Array:
-        """The rows of `origins`. Under FIRST_READING, those of odometry that starts at zero."""
-        if isinstance(self.origins, str):
-            return starting_poses(points, self.headings, self.look_ahead)
-        return self.origins
+    def lead(self) -> float:
+        return self.look_ahead
 
     def motion(self, plant: MotionModel, limits: MotionLimits) -> tuple[MotionModel, Gauge]:
         """A late robot turns its point's path. In its own terms, it only lags behind."""
@@ -109,14 +89,7 @@ class _Travel(Gauge):
         self._kept = self._read
 
     def describe(self, change: list[float]) -> str:
-        distance, arc = math.hypot(*change[:2]), abs(change[2])
-        return f"{distance:.2g} m" if distance > arc else f"{arc / self._lever:.2g} rad"
-
-
-def starting_poses(points: Array, headings: Array, look_ahead: float) -> Array:
-    """Each axle's x, y and heading, when the robots' points are at `points`."""
-    ahead = look_ahead * np.column_stack([np.cos(headings), np.sin(headings)])
-    return np.column_stack([points - ahead, headings])
+        return describe_leap(math.hypot(*change[:2]), change[2], self._lever)
 
 
 def _mean_velocity(speed: float, turn_rate: float, look_ahead: float, period: float) -> complex:

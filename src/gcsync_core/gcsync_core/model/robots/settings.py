@@ -1,5 +1,6 @@
 """What every kind of robot can be asked. Other code asks this, and never which kind it has."""
 
+import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import ClassVar
@@ -12,6 +13,9 @@ from gcsync_core.model.robots.motion import Gauge, MotionLimits, MotionModel
 MECHANICAL_PLAY = 1e-3
 """Metres or radians by which wheels and joints move even when they are told to stand still."""
 
+Wall = tuple[float, float, float, float]
+"""A unit normal n and a bound b, which allow the velocities with n · u ≤ b."""
+
 
 @dataclass(frozen=True)
 class Footprint:
@@ -20,6 +24,10 @@ class Footprint:
     dimensions: int
     size: float
     """The distance between two robots' places, in metres, below which they may touch."""
+    top_speed: float = math.inf
+    """The fastest that its centre moves, in m/s."""
+    lead: float = 0.0
+    """How far its place lies ahead of its centre, in metres."""
 
 
 class RobotSettings(ABC):
@@ -40,6 +48,20 @@ class RobotSettings(ABC):
     def motion(self, plant: MotionModel, limits: MotionLimits) -> tuple[MotionModel, Gauge]:
         """How to check the robot's motion. `plant` is the scenario's own, from u to y."""
         return plant, Gauge()
+
+    def speed_walls(self, heading: float, turn_rate: float) -> list[Wall]:
+        """The flat limits on the velocity of its place, if it turns no faster than `turn_rate`.
+
+        A limit on the speed alone needs none, since keeping apart never adds to the speed.
+        """
+        return []
+
+    def start_heading(self, index: int) -> float:
+        return 0.0
+
+    def turn_rate(self, command: Array) -> float:
+        """How fast a command of `limit` turns the robot."""
+        return 0.0
 
     @abstractmethod
     def limit(self, u: Array, heading: float, period: float) -> tuple[Array, Array]:
@@ -82,3 +104,5 @@ class Robot:
     seed: int
     check_motion: bool = True
     """Whether a robot is stopped when it does not move as it is told."""
+    keep_apart: float | None = None
+    """The least distance between robots' centres, in metres."""
