@@ -38,6 +38,7 @@ def _run() -> int:
 
     from gcsync_agent.agent.options import AgentOptions, check_rejoin
     from gcsync_core.model.common_motion import refuse_overflow
+    from gcsync_core.model.world import played
     from gcsync_core.reading.scenario import load_scenario
 
     scenario = load_scenario(given.scenario)
@@ -52,6 +53,7 @@ def _run() -> int:
         given.wait_for_station,
         longest_pause=given.longest_pause,
         rejoin=given.rejoin,
+        world=played(scenario, given.world, realtime),
     )
     status, _ = run_agents(
         scenario, indices, options, given.namespace, list(given.ros), not given.unguarded

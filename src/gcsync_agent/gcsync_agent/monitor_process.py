@@ -1,9 +1,11 @@
 """The monitor's program. It prints the verdict, and exits with its status."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from gcsync_core.errors import Exit
+from gcsync_core.options import is_realtime
 from gcsync_core.runtime import interruption, process
 from gcsync_core.runtime.arguments import node_settings
 from gcsync_core.runtime.console import reserve_stdout, say
@@ -28,6 +30,7 @@ def run_monitor(
     from gcsync_agent.monitor.interruptible import InterruptibleMonitor
     from gcsync_agent.monitor.referee import MonitorOptions
     from gcsync_agent.ros.host import Host
+    from gcsync_core.model.world import played
     from gcsync_core.reading.scenario import load_scenario
     from gcsync_core.results import output_folder
     from gcsync_core.results.files import json_text, write_text
@@ -38,7 +41,10 @@ def run_monitor(
     if given.out:
         output_folder.prepare(given.out)
     certify = checker(scenario) if checker else None
-    options = MonitorOptions(given.force, given.timeout, given.fail_fast, given.stop_over_budget)
+    world = played(scenario, given.world, is_realtime(given.clock, real_robots=False))
+    options = MonitorOptions(
+        given.force, given.timeout, given.fail_fast, given.stop_over_budget, world
+    )
     with (
         output_folder.trajectory_writers(given.out, scenario) as writers,
         progress_bars(scenario) as bars,
@@ -69,6 +75,7 @@ def run_monitor(
         say(interruption.how_to_stop(given.namespace))
     summary = monitor.referee.summary
     assert summary is not None
+    summary = replace(summary, ideal=given.ideal and scenario.conditions is not None)
     if given.out:
         output_folder.save_result(given.out, scenario, summary)
     if given.result:

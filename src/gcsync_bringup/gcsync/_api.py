@@ -11,12 +11,14 @@ from gcsync_core import options
 from gcsync_core.arrays import Array
 from gcsync_core.errors import InputError
 from gcsync_core.model.scenario import Gains, Scenario
+from gcsync_core.model.world import asked_for
 from gcsync_core.reading.document import from_python
 from gcsync_core.reading.scenario import read_gains
 from gcsync_core.reading.section import Section
 from gcsync_core.results.certificate import Certificate
 from gcsync_core.results.gains_file import load_with_gains
 from gcsync_core.results.summary import Summary
+from gcsync_core.runtime.settings import check_seed
 from gcsync_core.simulation import network
 from gcsync_design import designer
 from gcsync_design.certificate.certify import certify
@@ -103,14 +105,25 @@ def check(
     return designer.check(scenario, _fitting(scenario, gains), designer.Request(solver=solver))
 
 
-def simulate(scenario: Scenario, gains: Gains | Certificate | None = None) -> Simulation:
-    """Run these gains, the scenario's own, or new ones. Given gains are certified again."""
+def simulate(
+    scenario: Scenario,
+    gains: Gains | Certificate | None = None,
+    *,
+    seed: int | None = None,
+    ideal: bool = False,
+) -> Simulation:
+    """Run these gains, the scenario's own, or new ones. Given gains are certified again.
+
+    `seed` says which world is drawn from the scenario's conditions, and `ideal` runs the model.
+    """
+    check_seed("seed", seed)
+    world = asked_for(scenario, seed, ideal)
     if gains is None:
         certificate = designer.for_running(scenario, designer.Request())
     else:
         certificate = certify(scenario, _fitting(scenario, gains))
     history = History(scenario, most_steps=scenario.steps)
-    summary = network.simulate(scenario, certificate, [history])
+    summary = network.simulate(scenario, certificate, [history], world)
     values = {part.name: getattr(summary, part.name) for part in fields(summary)}
     return Simulation(**values, scenario=scenario, _history=history)
 

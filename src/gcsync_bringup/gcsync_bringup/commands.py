@@ -13,6 +13,7 @@ from gcsync_bringup.rechecking import checker
 from gcsync_core.errors import Exit, InputError
 from gcsync_core.model.common_motion import refuse_overflow
 from gcsync_core.model.scenario import Scenario
+from gcsync_core.model.world import asked_for
 from gcsync_core.options import is_realtime
 from gcsync_core.results import output_folder
 from gcsync_core.results.certificate import Certificate
@@ -79,7 +80,8 @@ def simulate(settings: Settings, stdout: TextIO) -> Exit:
         progress_bars(scenario) as bars,
     ):
         observers = writers + bars + ([history] if history else [])
-        summary = network.simulate(scenario, certificate, observers)
+        world = asked_for(scenario, settings.seed, settings.ideal)
+        summary = network.simulate(scenario, certificate, observers, world)
     summary = replace(summary, forced=settings.force)
     if out and history:
         from gcsync_bringup.report.page import write_report
@@ -202,4 +204,4 @@ def robot(settings: Settings, stdout: TextIO) -> Exit:
     scenario = preflight.load_for_ros(settings, simulated_robots=True)
     from gcsync_agent.simulated.process import run_robots
 
-    return run_robots(scenario, settings.id, settings.clock, settings.namespace, list(settings.ros))
+    return run_robots(scenario, settings)

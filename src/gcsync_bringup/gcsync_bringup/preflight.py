@@ -5,6 +5,7 @@ import importlib.util
 from gcsync_core.errors import InputError, RunError
 from gcsync_core.model.common_motion import refuse_overflow
 from gcsync_core.model.scenario import Scenario
+from gcsync_core.model.world import asked_for
 from gcsync_core.results import output_folder
 from gcsync_core.results.gains_file import load_with_gains
 from gcsync_core.runtime import middleware
@@ -52,11 +53,10 @@ def load_for_ros(settings: Settings, simulated_robots: bool = False) -> Scenario
     if notice := middleware.ignored_profile():
         say(notice)
     if simulated_robots and scenario.robot:
-        from gcsync_agent.simulated.kinds import body_type
+        from gcsync_agent.simulated.kinds import body_type, check_bodies
 
-        body = body_type(scenario.robot)
-        need(*body.needs)
-        body.check(scenario, scenario.robot.settings)
+        need(*body_type(scenario.robot).needs)
+        check_bodies(scenario, asked_for(scenario, settings.seed, settings.ideal))
     if settings.out:
         output_folder.prepare(settings.out)
     return scenario

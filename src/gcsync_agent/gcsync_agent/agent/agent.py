@@ -83,8 +83,8 @@ class Agent:
             self._outlet.show_gains(gains)
             self.status.gains = gains.fingerprint
             # Built now, since each agent's work at the start delays that start for those after it.
-            inbox = self.scheduler.inbox
-            self._stepper = Stepper(self._scenario, self._index, gains, self._plant, inbox)
+            inbox, world = self.scheduler.inbox, self._options.world
+            self._stepper = Stepper(self._scenario, self._index, gains, self._plant, inbox, world)
 
     def on_peer(self, peer: int, status: Any) -> None:
         now = self._clock.steady()

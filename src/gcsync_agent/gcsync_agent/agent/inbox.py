@@ -1,12 +1,16 @@
 """Samples matched by step number, in bounded memory."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+
+from gcsync_core.arrays import Array
 
 Values = Sequence[float]
 OWN = 0
 """The slot of the agent's own samples."""
 SKIPPED: Values = ()
 """Takes the place of a sample in a step without a good reading, so that nobody waits for it."""
+LATEST = 32
+"""Late samples are counted by their lateness up to this many periods."""
 
 
 class Inbox:
@@ -25,7 +29,14 @@ class Inbox:
         self.missed = [0] * self._slots
         self.late = [0] * self._slots
         """Missed samples that came afterwards."""
+        self.late_by = [0] * LATEST
+        """The late samples of all speakers, by the periods of delay that would have saved them."""
+        self.bursts = 0
+        """The runs of missed samples, of all speakers."""
+        self._last_missed = [-2] * self._slots
         self.rejected = [0] * self._slots
+        self.links: Iterator[Array] | None = None
+        """In a simulated world: for each step, whether each speaker's link is up."""
 
     def skip_to(self, step: int) -> None:
         """Begin at this step. Samples of earlier ones are of no concern."""
@@ -50,6 +61,7 @@ class Inbox:
         elif step in self._missing[slot]:
             del self._missing[slot][step]
             self.late[slot] += 1
+            self.late_by[min(self.next_step - step, LATEST) - 1] += 1
             return False
         self.rejected[slot] += step >= self._first_step
         return False
@@ -70,10 +82,18 @@ class Inbox:
     def take(self) -> list[Values]:
         """The next step's samples. The agent's own replaces a missing one, dropping that edge."""
         samples = self._steps.pop(self.next_step)
+        if self.links:
+            self._lose(samples, next(self.links).tolist())
         if not all(samples):
             self._drop_edges(samples)
         self.next_step += 1
         return samples  # type: ignore[return-value]
+
+    def _lose(self, samples: list[Values | None], links_up: list[bool]) -> None:
+        """Only now, so that lock-step has waited for them, and speakers keep their pace."""
+        for slot, up in enumerate(links_up, OWN + 1):
+            if not up and samples[slot] is not None:
+                samples[slot] = SKIPPED
 
     def _drop_edges(self, samples: list[Values | None]) -> None:
         """Without its own sample an agent drops them all, and every slot is then SKIPPED."""
@@ -82,6 +102,8 @@ class Inbox:
             if slot != OWN and not (values and own):
                 samples[slot] = own
                 self.missed[slot] += 1
+                self.bursts += self._last_missed[slot] != self.next_step - 1
+                self._last_missed[slot] = self.next_step
             if values is None:
                 missing = self._missing[slot]
                 missing[self.next_step] = None

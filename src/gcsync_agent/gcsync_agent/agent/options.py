@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from gcsync_core.errors import InputError
 from gcsync_core.model.scenario import Gains, Scenario
+from gcsync_core.model.world import World
 from gcsync_core.results.certificate import Certificate
 
 
@@ -22,6 +23,8 @@ class AgentOptions:
     """Seconds for which /clock may stand still, if that is not `timeout`."""
     rejoin: bool = False
     """Join a team that is already running."""
+    world: World | None = None
+    """What a simulated team injects. An agent that may drive a real robot has none."""
 
 
 def check_rejoin(scenario: Scenario, rejoin: bool) -> None:

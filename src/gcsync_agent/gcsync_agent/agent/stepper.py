@@ -10,6 +10,7 @@ from gcsync_agent.agent.period import Period, Vector
 from gcsync_agent.robots.plant import Plant, PlantError
 from gcsync_core.model.common_motion import LARGEST_STATE
 from gcsync_core.model.scenario import Gains, Scenario
+from gcsync_core.model.world import TruePlants, World
 from gcsync_core.results.failure import Cause, Failure
 
 
@@ -17,8 +18,15 @@ class Stepper:
     """Each period is `begin`, which needs the plant's output, then `end`, which needs samples."""
 
     def __init__(
-        self, scenario: Scenario, index: int, gains: Gains, plant: Plant, inbox: Inbox
+        self,
+        scenario: Scenario,
+        index: int,
+        gains: Gains,
+        plant: Plant,
+        inbox: Inbox,
+        world: World | None = None,
     ) -> None:
+        """In a `world`, links lose samples, and a plant that is no robot is the world's."""
         n, m, p = scenario.states, scenario.inputs, scenario.outputs
         self._robot = plant if scenario.robot else None
         self._inbox = inbox
@@ -36,6 +44,16 @@ class Stepper:
         self._rows = 0
         self.step = 0
         self.begun = False
+        self.noise_squares: Vector = []
+        """For each output, the sum of the squares of the noise that its samples were given."""
+        self._played: TruePlants | None = None
+        alone = range(index, index + 1)
+        if world and world.conditions.loss:
+            inbox.links = world.links(alone)
+        if world and not scenario.robot:
+            self._played = TruePlants(world, alone)
+            self._y = self._played.y[0].tolist()
+            self.noise_squares = [0.0] * p * bool(world.conditions.noise.any())
 
     def skip_to(self, step: int) -> None:
         """Begin in the middle of a run, with φ = 0."""
@@ -74,6 +92,8 @@ class Stepper:
             samples = self._silence
         x, phi, u, y, v = self._period.after(self._x, self._phi, self._u, samples)
         self._record(self._u, v)
+        if self._played:
+            x, y = self._play(self._played)
         self._x, self._phi, self._u, self._y = x, phi, u, y
         self.step += 1
         self.begun = False
@@ -89,6 +109,13 @@ class Stepper:
         taken = self._rows, array("d", self._log)
         self._rows, self._log = 0, []
         return taken
+
+    def _play(self, plant: TruePlants) -> tuple[Vector, Vector]:
+        """The next x and y, in the place of the model's."""
+        if self.noise_squares:
+            self.noise_squares = (self.noise_squares + plant.noise[0] ** 2).tolist()
+        plant.advance(np.array([self._u]))
+        return plant.x[0].tolist(), plant.y[0].tolist()
 
     def _measure(self, robot: Plant) -> None:
         """A robot has its own x, so the model's is kept at zero, where it cannot overflow."""

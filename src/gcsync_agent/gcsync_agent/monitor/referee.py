@@ -17,6 +17,7 @@ from gcsync_core.accounting.ledger import Observer
 from gcsync_core.accounting.telemetry import Collector
 from gcsync_core.arrays import Array
 from gcsync_core.model.scenario import Scenario
+from gcsync_core.model.world import World
 from gcsync_core.results.certificate import Certificate
 from gcsync_core.results.failure import Cause, Failure
 from gcsync_core.results.summary import Summary, summarise
@@ -35,6 +36,8 @@ class MonitorOptions:
     fail_fast: bool
     """End at the first failed agent, instead of following the others to the end."""
     stop_over_budget: bool = False
+    world: World | None = None
+    """What a simulated team plays, which the exact costs depend on."""
 
 
 class Referee:
@@ -43,7 +46,7 @@ class Referee:
     ) -> None:
         self._scenario, self._options, self._observers = scenario, options, observers
         self._clock, self._created = clock, clock.steady()
-        self._roster, self.collector = Roster(scenario), Collector(scenario)
+        self._roster, self.collector = Roster(scenario), Collector(scenario, options.world)
         self.truth = GroundTruth(scenario)
         self.notebook = Notebook(scenario.agents, self._roster.statuses)
         self.stop_reason: Failure | None = None

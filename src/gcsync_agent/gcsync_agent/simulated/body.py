@@ -7,10 +7,11 @@ import numpy as np
 
 from gcsync_core.arrays import Array
 from gcsync_core.model.scenario import Scenario
+from gcsync_core.model.world import World
 
 
 class Noise:
-    """Seeded Gaussian noise, with a stream of its own for each robot."""
+    """Seeded Gaussian noise on each measured value, with a stream of its own for each robot."""
 
     def __init__(self, deviation: float, seed: int, index: int) -> None:
         self._deviation, self._random = deviation, np.random.default_rng([seed, index])
@@ -19,6 +20,22 @@ class Noise:
         return list(
             map(float, values + self._deviation * self._random.standard_normal(len(values)))
         )
+
+    def on_outputs(self, state: Array) -> Array | float:
+        """What this reading's outputs differ by from C x, apart from that noise."""
+        return 0.0
+
+
+class WorldNoise(Noise):
+    """The sensor of a robot in a world: its own C, and the conditions' noise if they have any."""
+
+    def __init__(self, deviation: float, world: World, index: int) -> None:
+        super().__init__(0.0 if world.conditions.noise.any() else deviation, world.seed, index)
+        self._other_C = world.plant(index)[2] - world.scenario.C
+        self._noise = world.noise(range(index, index + 1))
+
+    def on_outputs(self, state: Array) -> Array:
+        return self._other_C @ state + next(self._noise)[0]
 
 
 class Body(ABC):
@@ -35,10 +52,13 @@ class Body(ABC):
         """Raise InputError if no such body fits the scenario. This starts no physics."""
 
     def command(self, message: Any | None) -> None:
-        """Take a command message. None stops the robot, as does one of the wrong length."""
+        self.actuate(self.read(message))
+
+    def read(self, message: Any | None) -> Array:
+        """A command message's values. None stops the robot, as does one of the wrong length."""
         inputs = self._scenario.inputs
         values = [] if message is None else self._values(message)
-        self.actuate(np.array(values) if len(values) == inputs else np.zeros(inputs))
+        return np.array(values) if len(values) == inputs else np.zeros(inputs)
 
     def _values(self, message: Any) -> list[float]:
         return list(message.data)
@@ -56,4 +76,4 @@ class Body(ABC):
 
     @abstractmethod
     def measure(self, message: Any, noise: Noise) -> None:
-        """Fill in a sensor message."""
+        """Fill in a sensor message. Ask `noise.on_outputs` exactly once."""

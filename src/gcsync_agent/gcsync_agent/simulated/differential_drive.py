@@ -10,6 +10,7 @@ from gcsync_agent.robots.orientation import yaw_of
 from gcsync_agent.simulated.body import Body, Noise
 from gcsync_agent.simulated.physics import Physics
 from gcsync_core.arrays import Array
+from gcsync_core.errors import InputError
 from gcsync_core.model.robots.differential_drive import DifferentialDrive
 from gcsync_core.model.scenario import Scenario
 
@@ -63,6 +64,14 @@ class WheeledBody(Body):
         self.advance(0.3)  # It settles on its wheels first.
         position[:2] = axle.real, axle.imag
 
+    @classmethod
+    def check(cls, scenario: Scenario, settings: DifferentialDrive) -> None:
+        if scenario.A.any() or not np.array_equal(scenario.B, np.eye(2)):
+            raise InputError(
+                f"{scenario.name}: conditions.tolerance: the simulated wheeled robot cannot take "
+                "another A or B. Use conditions.input_error for weak wheels, or pass --ideal."
+            )
+
     def _values(self, message: Any) -> list[float]:
         twist = getattr(message, "twist", message)
         return [twist.linear.x, twist.angular.z]
@@ -87,6 +96,7 @@ class WheeledBody(Body):
 
     def measure(self, message: Any, noise: Noise) -> None:
         (axle, heading), pose = self._pose(), message.pose
+        axle += complex(*np.zeros(2) + noise.on_outputs(self.state()))
         message.header.frame_id = "map"
         if self._drive.sensor == "odometry":
             velocity, twist = self._physics.data.qvel.tolist(), message.twist.twist

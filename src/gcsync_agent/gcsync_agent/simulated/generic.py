@@ -27,4 +27,4 @@ class LinearBody(Body):
         return self._x
 
     def measure(self, message: Any, noise: Noise) -> None:
-        message.data = noise(self._scenario.C @ self._x)
+        message.data = noise(self._scenario.C @ self._x + noise.on_outputs(self._x))

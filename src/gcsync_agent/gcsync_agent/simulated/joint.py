@@ -113,6 +113,7 @@ class ArmBody(Body):
     def __init__(self, scenario: Scenario, joints: Joints, index: int) -> None:
         super().__init__(scenario, joints, index)
         self._arm = Arm.of(scenario, joints)
+        self._measured = scenario.C.argmax(axis=1)
         fastest = np.abs(np.linalg.eigvals(scenario.A)).max()
         self._physics = Physics(self._arm.xml(0.1 / max(fastest, 50.0)))
         data, x = self._physics.data, scenario.initial_states[index]
@@ -132,6 +133,7 @@ class ArmBody(Body):
         return np.column_stack([self._physics.data.qpos, self._physics.data.qvel]).ravel()
 
     def measure(self, message: Any, noise: Noise) -> None:
-        data = self._physics.data
+        state = self.state()
+        state[self._measured] += noise.on_outputs(state)
         message.name = self._arm.names
-        message.position, message.velocity = noise(data.qpos), noise(data.qvel)
+        message.position, message.velocity = noise(state[::2]), noise(state[1::2])

@@ -1,6 +1,7 @@
 """A simulated robot's node. It stands still until its first command."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 from std_msgs.msg import Float64MultiArray
@@ -9,11 +10,13 @@ from gcsync_agent.clock import as_stamp
 from gcsync_agent.robots.kinds import adapter_for
 from gcsync_agent.robots.wiring import robot_topic
 from gcsync_agent.ros.host import Host, Member
-from gcsync_agent.simulated.body import Noise
+from gcsync_agent.simulated.body import Noise, WorldNoise
+from gcsync_agent.simulated.drive import Drive
 from gcsync_agent.simulated.kinds import body_for
 from gcsync_agent.simulated.physics import Diverged
 from gcsync_core.errors import RunError
 from gcsync_core.model.scenario import Scenario
+from gcsync_core.model.world import World
 from gcsync_core.runtime import topics
 
 IDLE_INTERVAL = 0.1
@@ -27,15 +30,27 @@ class SimulatedRobot(Member):
     commands cease, as a real drive does. It also stops when /clock jumps backwards.
     """
 
-    def __init__(self, host: Host, scenario: Scenario, index: int, realtime: bool) -> None:
+    def __init__(
+        self,
+        host: Host,
+        scenario: Scenario,
+        index: int,
+        realtime: bool,
+        seed: int,
+        world: World | None,
+    ) -> None:
         assert scenario.robot is not None
         super().__init__(host, topics.robot_node(index), realtime)
-        self._body, self._realtime = body_for(scenario, index), realtime
-        self._noise = Noise(scenario.robot.noise, scenario.robot.seed, index)
+        self._body, self._realtime = body_for(scenario, index, world), realtime
+        deviation = scenario.robot.noise
+        self._noise = (
+            WorldNoise(deviation, world, index) if world else Noise(deviation, seed, index)
+        )
         self._period = scenario.sample_period
+        self._drive = Drive(self._body, self._period, index, world)
         self._interval = min(max(self._period / 4, min(0.005, self._period / 2)), 0.02)
-        self._command_timeout = max(0.5, 3 * self._period)
-        self._index, self._time = index, 0.0
+        self._command_timeout = max(0.5, 3 * self._period) + self._drive.latency
+        self._index = index
         self._started_at, self._commanded_at = math.inf, -math.inf
         self._truth_at = -math.inf
         self._trusted_since = self.clock.steady()
@@ -56,17 +71,19 @@ class SimulatedRobot(Member):
             now = self._commanded_at = self.clock.now()
             self._started_at = min(self._started_at, now)
             self._catch_up(now)
-            self._body.command(message)
+            self._move(self._drive.command, message)
             self.deadline = min(self.deadline, now + self._interval)
         else:
-            self._body.command(message)
-            self._advance(self._period)
-            self._time += self._period
+            self._move(self._drive.step, message)
             self._report()
 
-    def _advance(self, seconds: float) -> None:
+    @property
+    def _time(self) -> float:
+        return self._drive.time
+
+    def _move(self, how: Callable[[Any], None], argument: Any) -> None:
         try:
-            self._body.advance(seconds)
+            how(argument)
         except Diverged as error:
             raise RunError(
                 f"the simulated robot of agent {self._index + 1} diverged at {self._time:.3g} s: "
@@ -74,9 +91,7 @@ class SimulatedRobot(Member):
             ) from error
 
     def _catch_up(self, now: float) -> None:
-        if now - self._started_at > self._time:
-            self._advance(now - self._started_at - self._time)
-            self._time = now - self._started_at
+        self._move(self._drive.move_to, now - self._started_at)
 
     def on_deadline(self, now: float) -> None:
         self._catch_up(now)
@@ -84,7 +99,7 @@ class SimulatedRobot(Member):
             self._trusted_since, self._commanded_at = self.clock.steady(), -math.inf
         driven = now - self._commanded_at <= self._command_timeout
         if not driven:
-            self._body.command(None)
+            self._drive.stop()
         self._report()
         self.deadline = now + (self._interval if driven else IDLE_INTERVAL)
 

@@ -7,26 +7,27 @@ from gcsync_core.errors import Exit, InputError
 from gcsync_core.options import is_realtime
 from gcsync_core.runtime import process
 from gcsync_core.runtime.arguments import node_settings, parse_ids
-from gcsync_core.runtime.settings import Program
+from gcsync_core.runtime.settings import Program, Settings
 
 if TYPE_CHECKING:
     from gcsync_core.model.scenario import Scenario
 
 
-def run_robots(
-    scenario: "Scenario", ids: str | None, clock: str | None, namespace: str, ros: list[str]
-) -> Exit:
+def run_robots(scenario: "Scenario", given: Settings) -> Exit:
     if scenario.robot is None:
         raise InputError(f"{scenario.name}: robot: the scenario has no robot to simulate.")
-    indices = parse_ids(ids, scenario.agents)
+    indices = parse_ids(given.id, scenario.agents)
     os.environ.setdefault("MUJOCO_GL", "disable")
 
     from gcsync_agent.ros.host import Host
     from gcsync_agent.simulated.node import SimulatedRobot
+    from gcsync_core.model.world import asked_for, chosen_seed
 
-    with Host(namespace, ros) as host:
+    realtime, seed = is_realtime(given.clock, real_robots=True), chosen_seed(scenario, given.seed)
+    world = asked_for(scenario, seed, given.ideal, realtime)
+    with Host(given.namespace, list(given.ros)) as host:
         for index in indices:
-            SimulatedRobot(host, scenario, index, is_realtime(clock, real_robots=True))
+            SimulatedRobot(host, scenario, index, realtime, seed, world)
         host.run()
     return Exit.SUCCESS
 
@@ -37,7 +38,7 @@ def _run() -> int:
     from gcsync_core.reading.scenario import load_scenario
 
     scenario = load_scenario(given.scenario)
-    return run_robots(scenario, given.id, given.clock, given.namespace, list(given.ros))
+    return run_robots(scenario, given)
 
 
 def main() -> None:

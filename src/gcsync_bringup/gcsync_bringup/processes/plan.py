@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 from gcsync_agent.agent.options import check_rejoin
 from gcsync_core import options
 from gcsync_core.errors import InputError
+from gcsync_core.model.world import asked_for
 from gcsync_core.runtime.arguments import parse_ids
 from gcsync_core.runtime.interruption import on_interrupt
 from gcsync_core.runtime.process import GUARD_VARIABLE, new_guard_name
@@ -113,8 +114,10 @@ def network(scenario: "Scenario", settings: Settings) -> list[Process]:
     """Everything on one machine: the station, the agents, and simulated robots if there are any."""
     everyone = list(range(scenario.agents))
     refuse_crowding(scenario, everyone, 2 if scenario.robot else 1)
+    world = asked_for(scenario, settings.seed, settings.ideal)
     settings = replace(
         settings,
+        world=world.seed if world else None,
         clock=settings.clock or options.CLOCKS[0],
         # The wait for gains includes their design. A pause of /clock gets no such allowance.
         longest_pause=settings.timeout,

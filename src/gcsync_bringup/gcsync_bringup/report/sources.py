@@ -17,6 +17,7 @@ from gcsync_core.accounting.ledger import Periods
 from gcsync_core.accounting.telemetry import Collector
 from gcsync_core.errors import InputError
 from gcsync_core.model.scenario import Scenario
+from gcsync_core.model.world import played
 from gcsync_core.reading.scenario import scenario_from_dict
 from gcsync_core.results import output_folder
 from gcsync_core.results.summary import Summary
@@ -99,7 +100,8 @@ def read_bag(path: Path) -> Run:
                 raise InputError(f"{path}: this bag was not recorded by gcsync's --record.")
             summary = output_folder.parse_summary(notes[1].data, path)
             scenario = scenario_from_dict(json.loads(notes[0].data), str(path))
-            history, collector = History(scenario), Collector(scenario)
+            world = played(scenario, summary.seed, summary.clock == "realtime")
+            history, collector = History(scenario), Collector(scenario, world)
             if summary.steps and summary.certificate and summary.certificate.gains:
                 collector.open(summary.certificate.gains, [history])
                 for batch in messages("telemetry"):

@@ -42,9 +42,7 @@ class Estimator:
     def add(self, rows: Array, last: bool) -> Periods | None:
         """Take rows of y, φ, u and v, and return the periods whose windows are now complete."""
         s, law = self._scenario, self._law
-        padding = np.full((s.agents, (self.window - 1) * last, rows.shape[2]), np.nan)
-        rows = np.concatenate([self._held, rows, padding], axis=1)
-        count = max(rows.shape[1] - self.window + 1, 0)
+        first, rows, count = self._complete_windows(rows, last)
         y, phi, u, v = np.split(rows, np.cumsum([s.outputs, s.states, s.inputs]), axis=2)
         signals = law.signal(y, phi + s.formation[:, None])
         errors = np.empty((s.agents, count, s.states))
@@ -54,8 +52,15 @@ class Estimator:
             # The model's prediction stands for an unknown output, and for a window that lacks a v.
             errors[:, k] = self._e + np.nan_to_num(residual) @ self._fit
             self._e = law.advance_error(errors[:, k], np.nan_to_num(v[:, k]))
-        first, self._first, self._held = self._first, self._first + count, rows[:, count:]
         if not count:
             return None
         x = errors + phi[:, :count] + s.formation[:, None]
         return Periods(first, x, phi[:, :count], u[:, :count], v[:, :count])
+
+    def _complete_windows(self, rows: Array, last: bool) -> tuple[int, Array, int]:
+        """The first step not yet estimated, the rows from there on, and how many have a window."""
+        padding = np.full((len(rows), (self.window - 1) * last, rows.shape[2]), np.nan)
+        rows = np.concatenate([self._held, rows, padding], axis=1)
+        count = max(rows.shape[1] - self.window + 1, 0)
+        first, self._first, self._held = self._first, self._first + count, rows[:, count:]
+        return first, rows, count

@@ -9,9 +9,11 @@ import numpy as np
 from gcsync_core.accounting.drift import Drift, measure_drift
 from gcsync_core.accounting.estimation import Estimator
 from gcsync_core.accounting.ledger import Ledger, Observer, Periods
+from gcsync_core.accounting.world_estimation import WorldEstimator
 from gcsync_core.arrays import Array
 from gcsync_core.model.protocol import Protocol
 from gcsync_core.model.scenario import Gains, Scenario
+from gcsync_core.model.world import World
 
 MOST_VALUES = 20_000_000
 """Past this backlog, periods are counted without the agents that lag."""
@@ -46,7 +48,8 @@ class _Jitter:
 class Collector:
     """There is one row per period, and a last row that holds the end states."""
 
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(self, scenario: Scenario, world: World | None = None) -> None:
+        self._world = world
         self._scenario, self._width = scenario, row_width(scenario)
         self._batches: list[deque[tuple[int, Array]]] = [deque() for _ in range(scenario.agents)]
         self._backlog = self._done = 0
@@ -62,9 +65,12 @@ class Collector:
         """Each agent's last known state."""
 
     def open(self, gains: Gains, observers: list[Observer]) -> None:
-        self.ledger = Ledger(self._scenario, gains, observers)
+        self.ledger = Ledger(self._scenario, gains, observers, self._world)
         if self._scenario.robot:
-            self._estimator = Estimator(self._scenario, gains)
+            world = self._world
+            self._estimator = (
+                WorldEstimator(world, gains) if world else Estimator(self._scenario, gains)
+            )
             self._jitter = _Jitter(self._scenario, gains, self._estimator.window)
 
     def has_all_of(self, agent: int) -> bool:
@@ -75,7 +81,7 @@ class Collector:
         if not all(map(self.has_all_of, range(self._scenario.agents))):
             return None
         noise = self._jitter.deviation if self._jitter else 0.0
-        return measure_drift(self._scenario, self._first_states, final_states, noise)
+        return measure_drift(self._scenario, self._first_states, final_states, noise, self._world)
 
     def put(self, agent: int, first_step: int, values: Array) -> bool:
         """Return False, and keep nothing, if the batch is malformed, repeated or past the end."""

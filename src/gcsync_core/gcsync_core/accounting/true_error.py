@@ -25,7 +25,7 @@ def weighing(world: World, gains: Gains) -> Weighing:
 
 
 def _exactly(world: World, gains: Gains) -> Weighing:
-    """With the model's A, e' = A e + B_j s u[k − ℓ] − B u − K_phi v, whose input is held."""
+    """With the model's A, e' = A e + B_j s u[k − l] − B u − K_phi v, whose input is held."""
     s = world.scenario
     root = square_root(period_weight(s.A, s.Q, s.sample_period))
     own_B = np.array([B for _, B, _ in world.plants(world.everyone)])

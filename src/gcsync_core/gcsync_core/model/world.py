@@ -1,6 +1,6 @@
 """One seeded draw from a scenario's conditions, which `simulate` and `run` both play.
 
-    x_j[k+1] = A_d x_j[k] + Γ B (s_j ∘ u_j[k − ℓ_j])     with robot j's own A and B
+    x_j[k+1] = A_d x_j[k] + Γ B (s_j ∘ u_j[k − l_j])     with robot j's own A and B
     y_j[k]   = C x_j[k] + noise                          and its own C
 
 A process draws only for the agents that it holds, and gets what the whole team would get.
@@ -121,11 +121,18 @@ def played(scenario: Scenario, seed: int | None, realtime: bool = False) -> Worl
     """The world of this seed. Without a seed, or without conditions, nothing is injected."""
     if seed is None or scenario.conditions is None:
         return None
-    return World(scenario, scenario.conditions, seed, realtime)
+    return World(scenario, scenario.conditions, int(seed), realtime)
+
+
+def asked_for(
+    scenario: Scenario, seed: int | None, ideal: bool, realtime: bool = False
+) -> World | None:
+    """The world that --seed and --ideal choose for a simulated team."""
+    return None if ideal else played(scenario, chosen_seed(scenario, seed), realtime)
 
 
 class Actuators:
-    """From the commands u[k] to the inputs that act, s ∘ u[k − ℓ], with u = 0 before step 0."""
+    """From the commands u[k] to the inputs that act, s ∘ u[k − l], with u = 0 before step 0."""
 
     def __init__(self, world: World, agents: range) -> None:
         robots = world.robots.rows(np.array(agents))
@@ -159,7 +166,7 @@ def sampled(plants: list[Plant], period: float) -> tuple[Array, Array, Array]:
 
 
 class TruePlants:
-    """The linear plants of some agents, as they are in a world. `x` and `y` are this step's."""
+    """Some agents' linear plants in a world. `x`, `y` and `noise` are this step's."""
 
     def __init__(self, world: World, agents: range) -> None:
         scenario = world.scenario
@@ -172,4 +179,5 @@ class TruePlants:
         self._arrive_at(each(self._A_d, self.x) + each(self._B_d, acting))
 
     def _arrive_at(self, x: Array) -> None:
-        self.x, self.y = x, each(self._C, x) + next(self._noise)
+        self.x, self.noise = x, next(self._noise)
+        self.y = each(self._C, x) + self.noise

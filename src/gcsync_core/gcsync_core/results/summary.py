@@ -68,6 +68,10 @@ class Summary:
     robots: Sequence[dict[str, Any]] = ()
     """For each robot, its `agent` and that agent's figures about it."""
     rejoined: Sequence[int] = ()
+    seed: int | None = None
+    """Of the world that was drawn from the conditions. None if nothing was injected."""
+    ideal: bool = False
+    """Whether the scenario has conditions, and the model was simulated without them."""
 
     @classmethod
     def not_run(cls, scenario: Scenario, certificate: Certificate) -> "Summary":
@@ -194,6 +198,7 @@ def summarise(
         predicted = certificate.predicted
         complete = (
             complete
+            and ledger.world is None
             and predicted is not None
             and predicted <= min(scenario.budget, 1.001 * ledger.total)
         )
@@ -223,6 +228,7 @@ def summarise(
         disagreement_left=drift.share_left if drift else None,
         further_apart=drift.further_apart if drift else None,
         peak_input=ledger.peak_input,
+        seed=ledger.world.seed if ledger.world else None,
         warnings=warnings,
         **details,
     )

@@ -84,6 +84,10 @@ def measurement_rows(s: Summary) -> Rows:
         ("Run", run),
         ("Measured", f"{_split(s.J_u, s.J_xphi)} of budget {s.budget:.6g}{estimate}"),
     ]
+    if s.seed is not None:
+        rows.insert(0, ("World", f"seed {s.seed}, drawn from the conditions"))
+    elif s.ideal:
+        rows.insert(0, ("World", "the model, without the conditions"))
     if s.final_disagreement is not None and s.cost_steps == s.steps:
         end = f"no agent is more than {s.final_disagreement:.3g} off"
         if s.disagreement_left is not None:

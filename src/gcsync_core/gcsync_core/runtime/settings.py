@@ -9,6 +9,7 @@ passes each node those that name it.
 import re
 from dataclasses import dataclass, field, fields
 from enum import Flag, auto
+from numbers import Integral
 from pathlib import Path
 from typing import Any
 
@@ -41,6 +42,10 @@ _WATCHING = Program.RUN | Program.STATION | _MONITORS
 _TEAM = _WATCHING | _AGENTS
 _DESIGNING = Program.DESIGN | Program.SIMULATE | Program.RUN | Program.STATION
 _CERTIFYING = _DESIGNING | Program.CHECK
+_PLAYING = Program.SIMULATE | Program.RUN | _ROBOTS
+
+LARGEST_SEED = 2**53
+"""Any reader of JSON keeps whole numbers up to here."""
 
 
 @dataclass(frozen=True)
@@ -117,10 +122,23 @@ class Settings:
         metavar="SECONDS",
     )
     clock: str | None = _option(
-        Program.RUN | _AGENTS | _ROBOTS,
+        Program.RUN | _AGENTS | _ROBOTS | Program.STATION_NODE,
         str,
         "As fast as neighbours allow (default), or on time (default on real robots).",
         choices=options.CLOCKS,
+    )
+    seed: int | None = _option(
+        _PLAYING,
+        int,
+        "Which world to draw from the conditions. The default is robot.seed, or 0.",
+        metavar="N",
+    )
+    ideal: bool = _flag(_PLAYING | Program.STATION_NODE, "Run the model, without the conditions.")
+    world: int | None = _option(
+        Program.AGENT_NODE | Program.STATION_NODE,
+        int,
+        "In a simulated team, the seed of the world that is played. Otherwise none is.",
+        metavar="N",
     )
     processes: int | None = _option(
         Program.RUN | Program.AGENT, int, "How many processes the agents share.", metavar="P"
@@ -169,6 +187,8 @@ class Settings:
             value = getattr(self, name)
             if option.kind is float and value is not None and not value > 0:
                 raise InputError(f"{flag(name)}: give a positive number of seconds.")
+        check_seed("--seed", self.seed)
+        check_seed("--world", self.world)
         if self.record and not self.out:
             raise InputError("--record needs --out, the folder that will hold the bag.")
 
@@ -190,6 +210,12 @@ def options_of(program: Program) -> dict[str, Option]:
 
 def flag(name: str) -> str:
     return "--" + name.replace("_", "-")
+
+
+def check_seed(name: str, seed: object) -> None:
+    whole = isinstance(seed, Integral) and not isinstance(seed, bool)
+    if seed is not None and not (whole and 0 <= int(seed) <= LARGEST_SEED):  # type: ignore[call-overload]
+        raise InputError(f"{name}: give a whole number from 0 to {LARGEST_SEED}.")
 
 
 def _checked_namespace(text: str) -> str:

@@ -78,4 +78,5 @@ def simulate(
         links=playing.links() if playing else (),
         steps_per_second=ledger.steps / (time.perf_counter() - started),
         warnings=warnings,
+        ideal=world is None and scenario.conditions is not None,
     )

@@ -2,13 +2,13 @@
 
 import numpy as np
 
+from gcsync_core.accounting.drift import starts_within_noise
 from gcsync_core.model.conditions import Conditions
 from gcsync_core.model.risk import risk_limit
 from gcsync_core.model.scenario import Scenario
 from gcsync_core.results.trials import Trials
 from gcsync_core.simulation.trials.batch import Outcomes
 
-NOISE_DEVIATIONS = 10
 _OCTAVES = 64
 """Costs are sorted into bins, up to this many doublings on each side of the budget."""
 _BINS_PER_OCTAVE = 1024
@@ -17,8 +17,7 @@ _MIDDLE = _OCTAVES * _BINS_PER_OCTAVE
 
 def tests_apart(scenario: Scenario, conditions: Conditions) -> bool:
     """Whether ending further apart is a failure. Noise alone parts a team that starts close."""
-    outputs = np.abs(scenario.initial_disagreement @ scenario.C.T)
-    in_noise = conditions.noise.any() and np.all(outputs <= NOISE_DEVIATIONS * conditions.noise)
+    in_noise = starts_within_noise(scenario, conditions)
     rounding = np.finfo(float).eps * np.linalg.norm(scenario.initial_states)
     return bool(np.sqrt(scenario.spread) > rounding and not in_noise)
 
