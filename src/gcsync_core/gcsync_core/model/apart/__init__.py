@@ -1,0 +1,1 @@
+"""Keeping robots apart: the same logic for agents, simulations and forecasts."""

@@ -1,0 +1,170 @@
+"""One robot's filter on its own velocity. docs/keep_apart.md explains the rules.
+
+Towards each other robot, at a distance d in the direction n, the velocity u must obey
+
+    n · u ≤ s,   where   s T + s² / (2 a) = (d − D) / 2
+
+So each of a pair can stop within its half of the gap, after a reaction time T and with braking a.
+This is a control barrier function whose γ is 1 / T at rest.
+"""
+
+import math
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from gcsync_core.arrays import Array
+from gcsync_core.model.apart.projection import Triple, nearest
+from gcsync_core.model.apart.spacing import least_spacing
+from gcsync_core.model.robots.motion import MotionLimits
+from gcsync_core.model.robots.settings import Wall
+from gcsync_core.model.scenario import Scenario
+
+ZERO: Triple = 0.0, 0.0, 0.0
+REACTION = 2.0
+"""T over the delay. Commands under way are faster than the present one, so 1 would overshoot."""
+FRESH = 0.5
+"""Seconds for which a robot is trusted to keep to its half. Beyond them its place is stale."""
+RETREAT = 0.05
+"""The most m/s at which a robot that is too close is made to back off."""
+SLIDE = 0.12
+"""The m/s at which a robot may pass another with no gap left, as its course is never exact."""
+PASSING = 2.0
+"""It may pass faster by this many times the speed at which it may approach."""
+LATE_TURN = 0.5
+"""The radians by which a robot that avoids may turn while a command is under way."""
+SWERVE = 1.0
+"""The radians by which a robot that is fully blocked turns its wanted velocity to the right."""
+YIELD = 0.9
+"""The share of a push that a robot takes up. Below 1, so that pushes die out along a chain."""
+YIELD_GAP = 0.25
+"""The gap in metres within which a push is felt."""
+PUSH_TIME = 1.0
+"""Seconds over which a push builds up and fades, so that late news of it does no harm."""
+LEAST_PUSH = 1e-3
+"""In m/s. A push that has faded below this ends."""
+
+
+class Other(NamedTuple):
+    """What a robot knows of another. Metres and seconds, in the common frame."""
+
+    place: Triple
+    """With z = 0 in the plane."""
+    age: float = 0.0
+    push: Triple = ZERO
+    """Its `Barrier.push`."""
+    radius: float | None = None
+    """For a robot that was stopped: how far from `place` it may stand. Age then does not count."""
+
+
+class Barrier:
+    """Call `filter` once in each period."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        spacing, robot, footprint = least_spacing(scenario), scenario.robot, scenario.footprint
+        assert spacing and robot and footprint
+        ordinary, met = MotionLimits(), scenario.conditions
+        self.spacing = spacing
+        self.push = ZERO
+        """The velocity that others have lately denied this robot. They make room for it."""
+        self._settings, self._period = robot.settings, scenario.sample_period
+        self._top_speed, self._lead = footprint.top_speed, footprint.lead
+        self._braking = ordinary.acceleration
+        self._delay = max(ordinary.latency, met.latency if met else 0.0) + self._period
+        self._fresh = max(FRESH, 3 * self._period)
+        self._fading = math.exp(-self._period / PUSH_TIME)
+
+    def stopping_radius(self, seconds: float, speed: float = math.inf) -> float:
+        """How far a robot gets that drives on at `speed` for `seconds`, and is then stopped."""
+        speed = min(speed, self._top_speed)
+        return speed * (seconds + self._delay) + speed**2 / (2 * self._braking)
+
+    def range(self, speed: float) -> float:
+        """The distance beyond which a place of age zero leaves a command of `speed` alone."""
+        gap = 2 * REACTION * self._delay * speed + speed**2 / self._braking
+        return self.spacing + max(gap, YIELD_GAP)
+
+    def filter(self, u: Array, place: Triple, heading: float, others: Iterable[Other]) -> Array:
+        """The velocity to hand to the robot's `limit`. It is `u` itself if nobody is in the way."""
+        wanted = triple(self._settings.limit(u, heading, self._period)[1].tolist())
+        found = self._surroundings(place, others)
+        if found is None:
+            self._press(ZERO)
+            return np.zeros(len(u)) if u.any() else u
+        walls, fastest, (rx, ry, rz) = found
+        x, y, z = asked = wanted[0] + rx, wanted[1] + ry, wanted[2] + rz
+        speed = math.hypot(x, y, z)
+        free = nearest(asked, walls)
+        if free == wanted and speed <= fastest:
+            self._press(ZERO)
+            return u
+        free = free or ZERO
+        denied = x - free[0], y - free[1], z - free[2]
+        self._press(denied)
+        if speed:
+            x, y, z = _to_the_right(asked, SWERVE * min(math.hypot(*denied) / speed, 1.0))
+        fastest = min(fastest, self._top_speed)
+        if speed > fastest:
+            x, y, z = x * fastest / speed, y * fastest / speed, z * fastest / speed
+        walls += self._settings.speed_walls(heading, LATE_TURN / self._delay)
+        safe = nearest((x, y, z), walls)
+        if safe is None or math.hypot(*safe) > 1.001 * fastest:
+            # It cannot back off from all at once, but it can always keep from coming closer.
+            safe = nearest((x, y, z), [(*wall[:3], max(wall[3], 0.0)) for wall in walls])
+        return np.array((safe or ZERO)[: len(u)])
+
+    def _surroundings(
+        self, place: Triple, others: Iterable[Other]
+    ) -> tuple[list[Wall], float, Triple] | None:
+        """The walls, the most speed, and the velocity that makes room. None if no move is safe."""
+        (x, y, z), braking = place, self._braking
+        walls: list[Wall] = []
+        slowest, rx, ry, rz = math.inf, 0.0, 0.0, 0.0
+        for (qx, qy, qz), age, (px, py, pz), radius in others:
+            distance = math.hypot(qx - x, qy - y, qz - z)
+            gap = distance - self.spacing
+            if not 0 < distance < math.inf:
+                return None
+            nx, ny, nz = (qx - x) / distance, (qy - y) / distance, (qz - z) / distance
+            if radius is not None:
+                gap, age = gap - radius, 0.0
+            elif age > self._fresh:
+                gap, age = gap - self._top_speed * (age - self._fresh), self._fresh
+                if gap < 0:
+                    return None
+            elif gap < YIELD_GAP and (pressed := px * nx + py * ny + pz * nz) < 0:
+                pressed *= YIELD * min(1 - gap / YIELD_GAP, 1.0)
+                rx, ry, rz = rx + pressed * nx, ry + pressed * ny, rz + pressed * nz
+            reaction = REACTION * (self._delay + max(age, 0.0))
+            if gap > 0:
+                approach = gap / (reaction + math.sqrt(reaction**2 + gap / braking))
+            else:
+                approach = max(gap / (2 * reaction), -RETREAT)
+            walls.append((nx, ny, nz, approach))
+            slowest = min(slowest, approach)
+        return walls, SLIDE + PASSING * max(slowest, 0.0), (rx, ry, rz)
+
+    def _press(self, denied: Triple) -> None:
+        if denied is ZERO and math.hypot(*self.push) < LEAST_PUSH:
+            self.push = ZERO
+            return
+        kept, new, (x, y, z) = self._fading, 1 - self._fading, self.push
+        self.push = (
+            kept * x + new * denied[0],
+            kept * y + new * denied[1],
+            kept * z + new * denied[2],
+        )
+
+
+def triple(values: Sequence[float]) -> Triple:
+    """A place or velocity in the plane gets z = 0."""
+    return values[0], values[1], values[2] if len(values) > 2 else 0.0
+
+
+def _to_the_right(velocity: Triple, angle: float) -> Triple:
+    """Opposite velocities are turned to opposite sides, also those straight up and down."""
+    x, y, z = velocity
+    sx, sy, sz = (y, -x, 0.0) if abs(z) < 3 * math.hypot(x, y) else (0.0, z, -y)
+    along, aside = math.cos(angle), math.sin(angle) * math.hypot(x, y, z) / math.hypot(sx, sy, sz)
+    return along * x + aside * sx, along * y + aside * sy, along * z + aside * sz

@@ -1,0 +1,68 @@
+"""How far avoidance has set a robot back, and whether it is stuck.
+
+The protocol's error e does not depend on the inputs. So a robot whose inputs were changed by c
+stands exactly δ from where it would have been, with δ[k+1] = δ[k] + h (K_u δ[k] + c[k]). That
+holds whether the team gathers, follows a plan or is steered.
+"""
+
+import math
+
+from gcsync_core.arrays import Array
+from gcsync_core.model.scenario import Gains, Scenario
+
+ARRIVED = 0.02
+"""A robot that is set back by fewer metres than this is where it should be."""
+PATIENCE = 30.0
+"""Seconds that a robot may wait for its turn without gaining ground."""
+GAIN = 0.9
+"""It has gained ground when its setback falls to this share."""
+LATELY = 3.0
+"""A robot counts as held for this many seconds, since one that is blocked is so only on and off."""
+
+
+class Setback:
+    """Call `add` once in each period."""
+
+    def __init__(self, scenario: Scenario, gains: Gains) -> None:
+        self._period, self._K_u = scenario.sample_period, gains.K_u
+        self._delta = 0.0 * gains.K_u[0]
+        self._moved = False
+        self._steps_acted = 0
+        self._free_for = math.inf
+        self._mark, self._waited = 0.0, 0.0
+
+    def add(self, wanted: Array, applied: Array, acted: bool) -> None:
+        """`applied` is what the filter and the robot's limits left of `wanted`."""
+        self._moved = self._moved or applied is not wanted
+        if not self._moved:
+            return
+        self._delta += self._period * (self._K_u.dot(self._delta) + applied - wanted)
+        self._steps_acted += acted
+        self._free_for = 0.0 if acted else self._free_for + self._period
+        distance = self.distance
+        if not self.held or distance < GAIN * self._mark:
+            self._mark, self._waited = distance, 0.0
+        else:
+            self._waited += self._period
+            if self._waited < PATIENCE / 2:  # It falls behind for a while when it is first blocked.
+                self._mark = max(self._mark, distance)
+
+    @property
+    def acted_for(self) -> float:
+        """The seconds for which the filter has changed this robot's command."""
+        return self._steps_acted * self._period
+
+    @property
+    def distance(self) -> float:
+        """|δ| in metres. Zero for a robot that has never had to avoid another."""
+        return math.hypot(*self._delta.tolist()) if self._steps_acted else 0.0
+
+    @property
+    def held(self) -> bool:
+        """Whether others keep it from its place now. At the end of a run, that is being stuck."""
+        return self._free_for < LATELY and self.distance > ARRIVED
+
+    @property
+    def stuck(self) -> bool:
+        """Whether it has been held for too long to be waiting for its turn."""
+        return self._waited > PATIENCE
