@@ -13,7 +13,8 @@ from gcsync_agent.robots.adapter import Adapter, ImpossibleReading, Reading, sta
 from gcsync_agent.robots.notes import Notes
 from gcsync_agent.robots.orientation import yaw_of
 from gcsync_core.arrays import Array
-from gcsync_core.model.robots.differential_drive import DifferentialDrive, starting_poses
+from gcsync_core.model.robots.differential_drive import DifferentialDrive
+from gcsync_core.model.robots.mobile import starting_poses
 from gcsync_core.model.scenario import Scenario
 
 COMMAND_TYPES = {"auto": (Twist, TwistStamped), "twist": (Twist,), "twist_stamped": (TwistStamped,)}

@@ -5,6 +5,7 @@ from dataclasses import replace
 from gcsync_agent.simulated.body import Body
 from gcsync_agent.simulated.differential_drive import WheeledBody
 from gcsync_agent.simulated.generic import LinearBody
+from gcsync_agent.simulated.holonomic import HolonomicBody
 from gcsync_agent.simulated.joint import ArmBody
 from gcsync_core.model.robots.settings import Robot
 from gcsync_core.model.scenario import Scenario
@@ -12,6 +13,7 @@ from gcsync_core.model.world import World
 
 BODIES: dict[str, type[Body]] = {
     "differential_drive": WheeledBody,
+    "holonomic": HolonomicBody,
     "joint": ArmBody,
     "generic": LinearBody,
 }

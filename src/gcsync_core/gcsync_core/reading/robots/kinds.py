@@ -6,16 +6,19 @@ from typing import Any
 
 from gcsync_core.model.robots.differential_drive import DifferentialDrive
 from gcsync_core.model.robots.generic import GenericRobot
+from gcsync_core.model.robots.holonomic import Holonomic
 from gcsync_core.model.robots.joint import Joints
 from gcsync_core.model.robots.settings import Robot, RobotSettings
 from gcsync_core.model.scenario import Scenario
 from gcsync_core.reading.robots.differential_drive import read_drive
 from gcsync_core.reading.robots.generic import read_generic
+from gcsync_core.reading.robots.holonomic import read_holonomic
 from gcsync_core.reading.robots.joint import read_joints
 from gcsync_core.reading.section import Section
 
 SETTINGS: dict[str, tuple[type[Any], Callable[[Section, Scenario], RobotSettings]]] = {
     "differential_drive": (DifferentialDrive, read_drive),
+    "holonomic": (Holonomic, read_holonomic),
     "joint": (Joints, read_joints),
     "generic": (GenericRobot, read_generic),
 }

@@ -1,0 +1,32 @@
+"""A base or a drone that takes a velocity in any direction."""
+
+from typing import Any
+
+from geometry_msgs.msg import Twist
+
+from gcsync_agent.robots.mobile import MobileAdapter
+from gcsync_agent.robots.notes import Notes
+from gcsync_core.model.robots.holonomic import Holonomic
+from gcsync_core.model.robots.mobile import turned
+from gcsync_core.model.scenario import Scenario
+
+
+class HolonomicAdapter(MobileAdapter):
+    """A driver's world is the frame that it reports in, which may be turned in the common one."""
+
+    def __init__(self, scenario: Scenario, robot: Holonomic, index: int) -> None:
+        super().__init__(scenario, robot, index)
+        self._in_world = not robot.steers_by_heading
+        if self._in_world:
+            self._command_frame_id = "odom" if self._odometry else "map"
+
+    def survey(self, message: Any, notes: Notes) -> str | None:
+        if self._in_world:
+            self._command_frame_id = message.header.frame_id
+        return super().survey(message, notes)
+
+    def _fill(self, twist: Twist, values: list[float]) -> None:
+        if self._in_world:
+            values = turned(values, -self._frame_heading)
+        # Adding zero clears the sign that a rotation can give to a zero.
+        twist.linear.x, twist.linear.y, twist.linear.z = (v + 0.0 for v in [*values, 0.0][:3])

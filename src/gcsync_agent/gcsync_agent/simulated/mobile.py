@@ -1,0 +1,155 @@
+"""What all simulated robots share that move about in MuJoCo."""
+
+import math
+from abc import abstractmethod
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from gcsync_agent.robots.orientation import yaw_of
+from gcsync_agent.simulated.body import Body, Noise
+from gcsync_agent.simulated.physics import Physics
+from gcsync_core.arrays import Array
+from gcsync_core.errors import InputError
+from gcsync_core.model.robots.mobile import MobileRobot, starting_poses, turned
+from gcsync_core.model.scenario import Scenario
+
+SETTLING = 0.3
+"""Seconds in which a robot comes to rest on its wheels, before its time begins."""
+
+
+@dataclass(frozen=True)
+class Blueprint:
+    """A robot in MuJoCo's XML. Names end in {n}, so that a world can hold many."""
+
+    options: str
+    body: str
+    """Its first coordinates are x, y and z."""
+    actuators: str
+    ground: str = '<geom name="floor" type="plane" size="0 0 1"/>'
+    pairs: str = ""
+    control_interval: float = math.inf
+    """The most seconds between two calls of `MobileBody.control`."""
+
+    def xml(self, count: int) -> str:
+        def each(part: str) -> str:
+            return "".join(part.replace("{n}", str(n)) for n in range(count))
+
+        return (
+            f"<mujoco>{self.options}<worldbody>{self.ground}{each(self.body)}</worldbody>"
+            f"<contact>{each(self.pairs)}</contact>"
+            f"<actuator>{each(self.actuators)}</actuator></mujoco>"
+        )
+
+    def pieces(self, seconds: float) -> list[float]:
+        """Equal spans, before each of which the controller runs."""
+        count = max(math.ceil(seconds / self.control_interval - 1e-9), 1)
+        return [seconds / count] * count
+
+
+class MobileBody(Body):
+    """Its odometry is the true pose in the odometry frame, so it has no drift.
+
+    It begins in a world of its own. The defaults here are those of a body on a free joint.
+    """
+
+    needs = ("mujoco",)
+    blueprint: ClassVar[Blueprint]
+
+    def __init__(self, scenario: Scenario, robot: MobileRobot, index: int) -> None:
+        super().__init__(scenario, robot, index)
+        self._lead = robot.lead
+        self._odometry, self._dimensions = robot.sensor == "odometry", scenario.states
+        *self._origin, self._frame_heading = robot.frames(scenario.initial_states)[index].tolist()
+        self._physics = Physics(self.blueprint.xml(1))
+        data = self._physics.data
+        self._qpos, self._qvel, self._ctrl = data.qpos, data.qvel, data.ctrl
+        *place, heading = starting_poses(scenario.initial_states, robot.headings, robot.lead)[index]
+        self._face(heading)
+        self.advance(SETTLING)
+        self._qpos[: self._dimensions] = place
+
+    @classmethod
+    def check(cls, scenario: Scenario, settings: MobileRobot) -> None:
+        if scenario.A.any() or not np.array_equal(scenario.B, np.eye(scenario.states)):
+            raise InputError(
+                f"{scenario.name}: conditions.tolerance: a simulated robot that takes a velocity "
+                "cannot take another A or B. Use conditions.input_error for weak motors, or pass "
+                "--ideal."
+            )
+
+    def move_into(self, physics: Physics, slot: int) -> None:
+        """Become robot number `slot` of a world that was made from the same blueprint."""
+
+        def moved(own: Array, shared: Array) -> Array:
+            view = shared[slot * len(own) : (slot + 1) * len(own)]
+            view[:] = own
+            return view
+
+        self._physics, data = physics, physics.data
+        self._qpos, self._qvel = moved(self._qpos, data.qpos), moved(self._qvel, data.qvel)
+        self._ctrl = moved(self._ctrl, data.ctrl)
+
+    def _values(self, message: Any) -> list[float]:
+        return self._speeds(getattr(message, "twist", message))
+
+    @abstractmethod
+    def _speeds(self, twist: Any) -> list[float]:
+        """What the robot takes from a twist."""
+
+    def control(self) -> None:
+        """Set the actuators from the state, if the held command alone does not decide them."""
+
+    def advance(self, seconds: float) -> None:
+        for piece in self.blueprint.pieces(seconds):
+            self.control()
+            self._physics.advance(piece)
+
+    def _face(self, heading: float) -> None:
+        self._qpos[3:7] = math.cos(heading / 2), 0, 0, math.sin(heading / 2)
+
+    def _attitude(self) -> tuple[float, float, float]:
+        """Yaw, then pitch, then roll. A robot on the floor reports itself as level."""
+        w, i, j, k = self._qpos[3:7].tolist()
+        return yaw_of(i, j, k, w), 0.0, 0.0
+
+    def _turn_rate(self) -> float:
+        return float(self._qvel[5])
+
+    def state(self) -> Array:
+        point, heading = self._qpos[: self._dimensions].tolist(), self._attitude()[0]
+        point[0] += self._lead * math.cos(heading)
+        point[1] += self._lead * math.sin(heading)
+        return np.array(point)
+
+    def measure(self, message: Any, noise: Noise) -> None:
+        n, pose = self._dimensions, message.pose
+        heading, pitch, roll = self._attitude()
+        message.header.frame_id = "map"
+        if self._odometry:
+            twist = message.twist.twist
+            _write(twist.linear, turned(self._qvel[:n].tolist(), -heading))
+            twist.angular.z = self._turn_rate()
+            message.header.frame_id, message.child_frame_id, pose = "odom", "base_link", pose.pose
+        seen = self._qpos[:n] + noise.on_outputs(self.state())
+        place = turned((seen - self._origin).tolist(), -self._frame_heading)
+        *place, heading = noise([*place, heading - self._frame_heading])
+        _write(pose.position, place)
+        q = pose.orientation
+        q.x, q.y, q.z, q.w = _quaternion(heading, pitch, roll)
+
+
+def _write(vector: Any, values: list[float]) -> None:
+    vector.x, vector.y, vector.z = [*values, 0.0][:3]
+
+
+def _quaternion(*angles: float) -> tuple[float, float, float, float]:
+    """x, y, z and w, from yaw, pitch and roll."""
+    (cy, sy), (cp, sp), (cr, sr) = ((math.cos(a / 2), math.sin(a / 2)) for a in angles)
+    return (
+        cy * cp * sr - sy * sp * cr,
+        cy * sp * cr + sy * cp * sr,
+        sy * cp * cr - cy * sp * sr,
+        cy * cp * cr + sy * sp * sr,
+    )

@@ -1,0 +1,86 @@
+"""A base or a drone that takes a velocity in any direction, and is never told to turn."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from gcsync_core.arrays import Array
+from gcsync_core.model.robots.mobile import MobileRobot, describe_leap, turned
+from gcsync_core.model.robots.motion import Gauge, MotionLimits, MotionModel
+from gcsync_core.model.robots.settings import Footprint
+
+
+@dataclass(frozen=True, eq=False)
+class Holonomic(MobileRobot):
+    """The state is the robot's centre. `max_speed` limits the length of its velocity."""
+
+    dimensions: int
+    command_frame: str
+    """'body' is level, and turns with the heading. 'world' is the frame of the robot's sensor."""
+
+    @property
+    def footprint(self) -> Footprint:
+        return Footprint(self.dimensions, self.size, self.max_speed)
+
+    @property
+    def steers_by_heading(self) -> bool:
+        return self.command_frame == "body"
+
+    def motion(self, plant: MotionModel, limits: MotionLimits) -> tuple[MotionModel, Gauge]:
+        """The heading may drift. Where commands depend on it, it must not leap."""
+        n, lever = self.dimensions, limits.acceleration / limits.turn_acceleration
+        noise = [limits.noise] * n + [lever * limits.heading_noise] * self.steers_by_heading
+        model = MotionModel(
+            A=np.zeros((n, n)),
+            B=np.eye(n),
+            C=np.eye(len(noise), n),
+            noise=np.maximum(noise, plant.noise.max()),
+            jump=np.full(len(noise), limits.jump),
+            dead_band=limits.dead_speed,
+            acceleration=limits.acceleration,
+            veer=limits.veer,
+        )
+        return model, _BodyTravel(n, lever) if self.steers_by_heading else _Place()
+
+    def limit(self, u: Array, heading: float, period: float) -> tuple[Array, Array]:
+        """The command keeps its direction. It is in the body's frame, or else the common one."""
+        speed = math.hypot(*u.tolist())
+        applied = u if speed <= self.max_speed else u * (self.max_speed / speed)
+        if self.steers_by_heading:
+            return np.array(turned(applied.tolist(), -heading)), applied
+        return applied, applied
+
+    def may_saturate(self, inputs: Array) -> bool:
+        return bool(np.linalg.norm(inputs, axis=1).max() > self.max_speed)
+
+
+class _Place(Gauge):
+    subject = "pose"
+
+    def describe(self, change: list[float]) -> str:
+        return f"{math.hypot(*change):.2g} m"
+
+
+class _BodyTravel(Gauge):
+    """The travel along each of the body's axes, and then that of its turn at `lever`."""
+
+    subject = "pose"
+
+    def __init__(self, dimensions: int, lever: float) -> None:
+        self._start, self._lever = np.zeros(dimensions), lever
+        self._kept: tuple[Array, float, Array] | None = None
+        self._read: tuple[Array, float, Array] | None = None
+
+    def read(self, y: Array, heading: float, expected: Array) -> list[float]:
+        place, facing, travel = self._kept or (y, heading, self._start)
+        turn = math.remainder(heading - facing, math.tau)
+        travel = travel + turned((y - place).tolist(), -facing - turn / 2)
+        self._read = y, facing + turn, travel
+        return [*travel.tolist(), self._lever * (facing + turn)]
+
+    def keep(self) -> None:
+        self._kept = self._read
+
+    def describe(self, change: list[float]) -> str:
+        return describe_leap(math.hypot(*change[:-1]), change[-1], self._lever)
