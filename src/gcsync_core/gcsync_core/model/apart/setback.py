@@ -6,6 +6,7 @@ holds whether the team gathers, follows a plan or is steered.
 """
 
 import math
+from typing import NamedTuple
 
 from gcsync_core.arrays import Array
 from gcsync_core.model.scenario import Gains, Scenario
@@ -18,6 +19,14 @@ GAIN = 0.9
 """It has gained ground when its setback falls to this share."""
 LATELY = 3.0
 """A robot counts as held for this many seconds, since one that is blocked is so only on and off."""
+
+
+class Standing(NamedTuple):
+    """What a verdict needs of one robot's `Setback`."""
+
+    acted_for: float
+    setback: float
+    held: bool
 
 
 class Setback:
@@ -46,6 +55,10 @@ class Setback:
             self._waited += self._period
             if self._waited < PATIENCE / 2:  # It falls behind for a while when it is first blocked.
                 self._mark = max(self._mark, distance)
+
+    @property
+    def standing(self) -> Standing:
+        return Standing(self.acted_for, self.distance, self.held)
 
     @property
     def acted_for(self) -> float:

@@ -12,6 +12,7 @@ import numpy as np
 from gcsync_core.arrays import Array
 from gcsync_core.model.robots.mobile import MobileRobot, describe_leap
 from gcsync_core.model.robots.motion import Gauge, MotionLimits, MotionModel
+from gcsync_core.model.robots.settings import Wall
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +43,11 @@ class DifferentialDrive(MobileRobot):
             veer=limits.veer,
         )
         return model, _Travel(self.look_ahead, lever)
+
+    def speed_walls(self, heading: float, turn_rate: float) -> list[Wall]:
+        x, y, ahead = math.cos(heading), math.sin(heading), self.max_speed
+        aside = self.look_ahead * min(turn_rate, self.max_turn_rate)
+        return [(x, y, 0.0, ahead), (-x, -y, 0.0, ahead), (-y, x, 0.0, aside), (y, -x, 0.0, aside)]
 
     def limit(self, u: Array, heading: float, period: float) -> tuple[Array, Array]:
         """The command is the speed and the turn rate. They shrink alike, which keeps the arc."""

@@ -37,6 +37,9 @@ class MobileRobot(RobotSettings):
     def starts_at_first_reading(self) -> bool:
         return isinstance(self.origins, str)
 
+    def start_heading(self, index: int) -> float:
+        return float(self.headings[index])
+
     def frames(self, points: Array) -> Array:
         """The pose of each sensor's frame. Under FIRST_READING, of odometry that starts at zero."""
         if self.sensor != "odometry":

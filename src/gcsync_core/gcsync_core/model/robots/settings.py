@@ -59,10 +59,6 @@ class RobotSettings(ABC):
     def start_heading(self, index: int) -> float:
         return 0.0
 
-    def turn_rate(self, command: Array) -> float:
-        """How fast a command of `limit` turns the robot."""
-        return 0.0
-
     @abstractmethod
     def limit(self, u: Array, heading: float, period: float) -> tuple[Array, Array]:
         """Return the command for `u` within the limits, and the input that it really applies.

@@ -1,0 +1,31 @@
+"""The key `robot.keep_apart`, and the places that it rules out."""
+
+from gcsync_core.model.apart.spacing import least_spacing, too_tight
+from gcsync_core.model.robots.settings import RobotSettings
+from gcsync_core.model.scenario import Scenario
+from gcsync_core.reading.section import Section
+from gcsync_core.wording import round_up
+
+
+def read_keep_apart(robot: Section, settings: RobotSettings) -> float | None:
+    if "keep_apart" not in robot:
+        return None
+    if settings.footprint is None:
+        robot.fail("keep_apart", "is only for kinds whose state is a place in space.")
+    return robot.positive("keep_apart")
+
+
+def refuse_tight(root: Section, scenario: Scenario) -> None:
+    """Call this once the conditions are read, since their noise widens the margin."""
+    if (spacing := least_spacing(scenario)) is None:
+        return
+    if reason := too_tight(scenario, scenario.initial_states):
+        root.fail("initial_states", reason)
+    if "formation" not in root:
+        root.section("robot", None).fail(
+            "keep_apart",
+            "needs a formation, or the robots are to meet in one point. Give one whose places "
+            f"are at least {round_up(spacing)} m apart.",
+        )
+    if reason := too_tight(scenario, scenario.formation):
+        root.fail("formation", reason)
