@@ -1,7 +1,6 @@
 """The monitor's program. It prints the verdict, and exits with its status."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from gcsync_core.errors import Exit
@@ -42,8 +41,9 @@ def run_monitor(
         output_folder.prepare(given.out)
     certify = checker(scenario) if checker else None
     world = played(scenario, given.world, is_realtime(given.clock, real_robots=False))
+    ideal = given.ideal and scenario.conditions is not None
     options = MonitorOptions(
-        given.force, given.timeout, given.fail_fast, given.stop_over_budget, world
+        given.force, given.timeout, given.fail_fast, given.stop_over_budget, world, ideal
     )
     with (
         output_folder.trajectory_writers(given.out, scenario) as writers,
@@ -75,7 +75,6 @@ def run_monitor(
         say(interruption.how_to_stop(given.namespace))
     summary = monitor.referee.summary
     assert summary is not None
-    summary = replace(summary, ideal=given.ideal and scenario.conditions is not None)
     if given.out:
         output_folder.save_result(given.out, scenario, summary)
     if given.result:

@@ -13,6 +13,7 @@ from gcsync_agent.clock import Clock
 from gcsync_agent.monitor.ground_truth import GroundTruth
 from gcsync_agent.monitor.notebook import Notebook
 from gcsync_agent.monitor.roster import MOST_NAMED, Roster
+from gcsync_agent.monitor.tallies import Tallies
 from gcsync_core.accounting.ledger import Observer
 from gcsync_core.accounting.telemetry import Collector
 from gcsync_core.arrays import Array
@@ -38,6 +39,8 @@ class MonitorOptions:
     stop_over_budget: bool = False
     world: World | None = None
     """What a simulated team plays, which the exact costs depend on."""
+    ideal: bool = False
+    """Whether that team plays the model, though its scenario has conditions."""
 
 
 class Referee:
@@ -49,6 +52,7 @@ class Referee:
         self._roster, self.collector = Roster(scenario), Collector(scenario, options.world)
         self.truth = GroundTruth(scenario)
         self.notebook = Notebook(scenario.agents, self._roster.statuses)
+        self.tallies = Tallies(scenario, self._roster.statuses)
         self.stop_reason: Failure | None = None
         """Why the monitor wants the team to stop."""
         self._ending_since = math.inf
@@ -115,7 +119,8 @@ class Referee:
         unfinished = {i for i in range(self._scenario.agents) if not collector.has_all_of(i)}
         if unfinished <= silent | set(left) or (self._options.fail_fast and left):
             self._ending_since = min(self._ending_since, now)
-            settled = not unfinished and not self.truth.pending and not self.notebook.pending
+            pending = self.truth.pending or self.notebook.pending or self.tallies.pending
+            settled = not unfinished and not pending
             if settled or now - self._ending_since > STRAGGLERS:
                 self.conclude()
 
@@ -177,6 +182,8 @@ class Referee:
             clock="realtime" if any(status.realtime for status in statuses) else "lockstep",
             start_time=max(status.start_time for status in statuses),
             links=roster.links(),
+            evidence=self.tallies.evidence(roster.links(), collector.watch),
             departures=roster.departures(self.certificate.largest_spread),
             forced=self._options.force,
+            ideal=self._options.ideal,
         )
