@@ -36,6 +36,8 @@ TRIAL_WORK = 1e12
 """For the trials of one certificate, as model/risk.py counts it: some 15 minutes of one core."""
 CORNERS = 1_024
 """Corner teams of `conditions`, beside the model."""
+CORNER_WORK = 1e11
+"""Over all corner teams, the systems to prove times the cube of their order."""
 LATENCY_STEPS = 100
 LATE_INPUTS = 200
 """The periods of conditions.latency times the number of inputs."""

@@ -14,8 +14,9 @@ from typing import Generic
 import numpy as np
 
 from gcsync_core.arrays import Array
+from gcsync_core.model.corners import CornerTeam
 from gcsync_core.model.delay import DelayLine
-from gcsync_core.model.protocol import Law, Matrix
+from gcsync_core.model.protocol import Law, Matrix, SampledPlant
 
 
 @dataclass(frozen=True)
@@ -56,3 +57,50 @@ def close_loop(law: Law[Matrix], delay: int, like: Callable[[Array], Matrix]) ->
     coupled[:n] = law.advance_protocol(rest, law.control(rest), v).T
     coupled[n : 2 * n] = law.advance_error(rest, v).T
     return ClosedLoop(own, coupled, delayed.T, u.T, -law.correction(v).T)
+
+
+@dataclass(frozen=True)
+class CornerStep(Generic[Matrix]):
+    """Each matrix acts on z = (φ, e, the last d signals, the last ℓ commands), newest first."""
+
+    own: Matrix
+    coupled: Matrix
+    u: Matrix
+    applied: Matrix
+    """Gives the input that reaches the plant."""
+    correction: Matrix
+    """Gives K_phi v, per unit of λ."""
+
+
+def close_corner(
+    law: Law[Matrix],
+    robot: SampledPlant[Matrix],
+    team: CornerTeam,
+    delay: int,
+    like: Callable[[Array], Matrix],
+) -> CornerStep[Matrix]:
+    """As `close_loop`, for robots that are not the law's model. Here φ acts on e."""
+    n, p, m = law.states, law.outputs, team.plant[1].shape[1]
+    first_command = 2 * n + p * delay
+    order = first_command + m * team.lateness
+    z, own, coupled = (like(start) for start in (np.eye(order), *np.zeros((2, order, order))))
+    phi, rest, silence = z[:, :n], like(np.zeros((order, n))), like(np.zeros((order, p)))
+    x = phi + z[:, n : 2 * n]
+
+    def held_back(newest: Matrix, first: int, width: int, steps: int) -> Matrix:
+        slots = [slice(first + width * k, first + width * (k + 1)) for k in reversed(range(steps))]
+        line = DelayLine.holding([z[:, slot] for slot in slots])
+        oldest = line.shift(newest)
+        for slot, value in zip(slots, line.in_flight, strict=True):
+            own[slot] = value.T
+        return oldest
+
+    u, signal = law.control(phi), law.signal(robot.output(x), phi)
+    applied = held_back(u, first_command, m, team.lateness) * team.strength
+    v = law.mismatch(z, held_back(signal, 2 * n, p, delay)) * team.edge_scale
+    next_phi = law.advance_protocol(phi, u, silence)
+    own[:n] = next_phi.T
+    own[n : 2 * n] = (robot.advance_plant(x, applied) - next_phi).T
+    coupled[:n] = law.advance_protocol(rest, law.control(rest), v).T
+    coupled[n : 2 * n] = law.advance_error(rest, v).T
+    return CornerStep(own, coupled, u.T, applied.T, law.correction(v).T)

@@ -9,6 +9,7 @@ from gcsync_core.arrays import Array
 from gcsync_core.errors import Exit
 from gcsync_core.model.scenario import Gains
 from gcsync_core.results.files import FORMAT_VERSION, json_value
+from gcsync_core.results.trials import Trials
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +36,19 @@ class Certificate:
     edge_scale_range: tuple[float, float] | None = None
     warnings: tuple[str, ...] = ()
     settles_to: float | None = None
+    corner_bound: float | None = None
+    corner_decay_rate: float | None = None
+    trials: int | None = None
+    failed_trials: int | None = None
+    risk: float | None = None
+    most_latency: float | None = None
+    input_error_range: tuple[float, float] | None = None
+    most_noise: float | None = None
+    worst_corner: str | None = None
+    """Completes 'the team with ...', for the corner team that is least stable or costs most."""
+    latency_bounds: tuple[float | None, ...] | None = None
+    """The largest bound of the corner teams that act 0, 1, ... periods late, if all have one."""
+    trial_record: Trials | None = None
 
     @property
     def K_u(self) -> Array | None:
@@ -56,6 +70,7 @@ class Certificate:
     def to_dict(self) -> dict[str, Any]:
         """The JSON object of `gcsync design`."""
         values = {name: getattr(self, name) for name in [*_PLAIN_FIELDS, "K_u", "K_phi"]}
+        values["trial_record"] = self.trial_record and self.trial_record.to_dict()
         return json_value({"format_version": FORMAT_VERSION, **values})
 
     @classmethod
@@ -65,6 +80,8 @@ class Certificate:
             gains = Gains(np.array(values["K_u"], float), np.array(values["K_phi"], float))
         known = {name: values[name] for name in _PLAIN_FIELDS if name in values}
         frozen: dict[str, Any] = {k: tuple(v) if type(v) is list else v for k, v in known.items()}
+        if record := frozen.get("trial_record"):
+            frozen["trial_record"] = Trials.from_dict(record)
         return cls(gains=gains, **frozen)
 
 

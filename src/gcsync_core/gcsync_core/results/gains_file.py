@@ -19,18 +19,22 @@ from gcsync_core.results.certificate import Certificate
 from gcsync_core.results.files import FORMAT_VERSION, write_text
 
 _GUARANTEE = ("bound", "J_u", "J_xphi", "decay_rate", "largest_spread")
+_UNDER_CONDITIONS = ("corner_bound", "corner_decay_rate", "risk", "trials", "failed_trials")
+_COUNTS = ("trials", "failed_trials")
+_CLAIMS = (*_GUARANTEE, *_UNDER_CONDITIONS)
 _SHAPE = ("states", "inputs", "outputs")
 PARAMETERS = (
     *("format_version", "fingerprint", unproven.MARK, "certified", "method", "K_u", "K_phi"),
     *_SHAPE,
-    *_GUARANTEE,
+    *_CLAIMS,
 )
 
 
 def _fingerprint(scenario: Scenario, gains: Gains, values: Mapping[str, Any]) -> str:
     """A hash of the scenario, the gains and the claims. Editing any of them voids the claims."""
     names = list((scenario.fingerprint + gains.fingerprint).encode())
-    return digest(names, [float(values.get(key, -1)) for key in ("certified", *_GUARANTEE)])
+    keys = ("certified", *(_CLAIMS if scenario.conditions else _GUARANTEE))
+    return digest(names, [float(values.get(key, -1)) for key in keys])
 
 
 def _mark(fingerprint: str) -> str:
@@ -43,7 +47,9 @@ def save_gains(path: Path, scenario: Scenario, certificate: Certificate) -> None
     if gains is None:
         raise InputError(f"{path}: there are no gains to save. {certificate.reason}")
     claims = {"certified": certificate.certified} | {
-        key: float(value) for key in _GUARANTEE if (value := getattr(certificate, key)) is not None
+        key: value if key in _COUNTS else float(value)
+        for key in _CLAIMS
+        if (value := getattr(certificate, key)) is not None
     }
     fingerprint = _fingerprint(scenario, gains, claims)
     proven = certificate.certified and not unproven.is_unproven(certificate)
@@ -110,7 +116,8 @@ def certificate_from_parameters(values: Mapping[str, Any], scenario: Scenario) -
             f"The parameters K_u and K_phi must hold {m * n} and {n * p} finite numbers."
         )
     certified = intact and values.get("certified") is True
-    claims = {key: values.get(key) for key in _GUARANTEE} if certified else {}
+    covered = _CLAIMS if scenario.conditions else _GUARANTEE
+    claims = {key: values.get(key) for key in covered} if certified else {}
     reason = (
         "The parameter file holds no certificate for these gains and this scenario. "
         "Make one with gcsync check SCENARIO --gains FILE --out DIR."

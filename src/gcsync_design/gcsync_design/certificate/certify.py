@@ -1,4 +1,4 @@
-"""The exact certificate of the sampled network. Nothing else decides `certified`."""
+"""The certificate of the sampled network. Nothing else decides `certified`."""
 
 import math
 from dataclasses import replace
@@ -7,6 +7,7 @@ import numpy as np
 
 from gcsync_core import limits
 from gcsync_core.errors import InputError
+from gcsync_core.model.corners import corner_teams
 from gcsync_core.model.scenario import Gains, Scenario
 from gcsync_core.results.certificate import Certificate
 from gcsync_core.simulation.forecast import robot_warnings
@@ -14,6 +15,7 @@ from gcsync_core.wording import round_down
 from gcsync_design.certificate.arithmetic.ball import EPSILON, UP
 from gcsync_design.certificate.dynamics.inputs import peak_inputs
 from gcsync_design.certificate.dynamics.loop import Loop
+from gcsync_design.certificate.dynamics.room import with_room
 from gcsync_design.certificate.dynamics.settling import settle_warnings, settles_to
 from gcsync_design.certificate.dynamics.stability import (
     MARGINAL,
@@ -24,9 +26,13 @@ from gcsync_design.certificate.dynamics.stability import (
     spectral_radius,
 )
 from gcsync_design.certificate.dynamics.weak_modes import weak_mode
-from gcsync_design.certificate.graph.spectrum import Spectrum
+from gcsync_design.certificate.graph.spectrum import DENSE_AGENTS, Spectrum
 from gcsync_design.certificate.proof.prove import Proof, prove, radius_of
 from gcsync_design.certificate.refusals import why_over_budget, why_unproven
+from gcsync_design.certificate.under_conditions import Examination, Report
+
+LEAST_COUNTED_ORDER = 30
+"""A smaller system takes about as long to prove as one of this order."""
 
 
 def whole_order(scenario: Scenario) -> int:
@@ -40,6 +46,30 @@ def refuse_too_large(scenario: Scenario) -> None:
             f"{scenario.name}: network: a one-way graph is certified as one system of "
             f"(agents − 1) × (2 × states + outputs × delay_steps) = {whole_order(scenario):,} "
             f"states, which is over the limit of {limits.ONE_WAY_STATES:,}."
+        )
+    if scenario.conditions:
+        _refuse_too_many_corners(scenario)
+
+
+def _refuse_too_many_corners(scenario: Scenario) -> None:
+    others, teams = scenario.agents - 1, corner_teams(scenario)
+    orders = [whole_order(scenario) // others + scenario.inputs * team.lateness for team in teams]
+    if scenario.graph.two_way:
+        modes = min(others, DENSE_AGENTS)
+        work = modes * sum(max(order, LEAST_COUNTED_ORDER) ** 3 for order in orders)
+    elif (largest := others * max(orders)) > limits.ONE_WAY_STATES:
+        raise InputError(
+            f"{scenario.name}: conditions.latency: on a one-way graph, the latest corner team is "
+            f"one system of {largest:,} states, which is over the limit of "
+            f"{limits.ONE_WAY_STATES:,}. Lower the latency, or use two-way links."
+        )
+    else:
+        work = sum((others * order) ** 3 for order in orders)
+    if work > limits.CORNER_WORK:
+        raise InputError(
+            f"{scenario.name}: conditions: proving {len(teams):,} corner teams of this size is "
+            f"{work / limits.CORNER_WORK:.2g} times the limit. Each period of latency adds "
+            "teams, and each tolerance doubles them."
         )
 
 
@@ -71,11 +101,26 @@ def cost_per_spread(scenario: Scenario, gains: Gains, spectrum: Spectrum | None 
 
 @np.errstate(all="ignore")
 def certify(
-    scenario: Scenario, gains: Gains, method: str = "given", spectrum: Spectrum | None = None
+    scenario: Scenario,
+    gains: Gains,
+    method: str = "given",
+    spectrum: Spectrum | None = None,
+    report: Report | None = None,
 ) -> Certificate:
-    """Certified means: the sampled network synchronises, and λmax(P) · S is within the budget."""
+    """Certified means: the sampled network synchronises, and λmax(P) · S is within the budget.
+
+    With `conditions`, so does every corner team, and the trials show no more than the accepted
+    risk. The trials are one look, so a search must not choose between gains by this verdict.
+    """
     refuse_too_large(scenario)
     spectrum = spectrum or Spectrum(scenario)
+    result = _of_model(scenario, gains, method, spectrum)
+    if scenario.conditions and result.stable:
+        result = Examination(scenario, scenario.conditions, gains, spectrum, report).verdict(result)
+    return with_room(result, scenario, spectrum)
+
+
+def _of_model(scenario: Scenario, gains: Gains, method: str, spectrum: Spectrum) -> Certificate:
     radius, proof = _evaluate(scenario, gains, spectrum)
     margins, rate = Margins(scenario, gains, spectrum), decay_rate(radius, scenario.sample_period)
     result = Certificate(

@@ -2,8 +2,10 @@
 
 import decimal
 import math
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -25,6 +27,9 @@ MOST_AGENTS_ROUNDING = 0.01
 """Past this share, a first-order allowance for the agents' rounding cannot be trusted."""
 UNDERFLOW = 1e-300
 """More than a sum of squares can lose at the small end of the doubles."""
+
+TermsSource = Callable[[bool], Terms]
+"""Gives a team's terms in doubles, or in decimals if it is passed True."""
 
 
 @dataclass(frozen=True)
@@ -70,10 +75,10 @@ def radius_of(terms: Terms, spectrum: Spectrum) -> float:
     return peak_over(lambda values: in_chunks(radii, values, terms.order), spectrum)
 
 
-def _with_more_digits(scenario: Scenario, gains: Gains, spectrum: Spectrum) -> Terms:
+def _with_more_digits(source: TermsSource, spectrum: Spectrum) -> Terms:
     few = spectrum.eigenvalues[spectrum.sample(3)]
     with decimal.localcontext(DIGITS):
-        terms = terms_of(scenario, gains, precise=True)
+        terms = source(True)
         return conditioned(terms, few if terms.order <= 24 else few[:1])
 
 
@@ -81,21 +86,34 @@ def provable_by_modes(scenario: Scenario, gains: Gains, spectrum: Spectrum) -> b
     """Whether a few of the graph's eigenvalues, each alone, can be proven stable."""
     values = spectrum.eigenvalues[spectrum.sample(8)]
     with suppress(*FAILURES):
-        terms, pieces = _with_more_digits(scenario, gains, spectrum), Pieces.representing(values)
+        terms = _with_more_digits(partial(terms_of, scenario, gains), spectrum)
+        pieces = Pieces.representing(values)
         return bool(enclose(terms.change(pieces)[None], terms.stage(pieces)[None]).proven.all())
     return False
 
 
 def prove(scenario: Scenario, gains: Gains, spectrum: Spectrum) -> Proof | None:
-    """The tighter of the two proofs, or None if neither shows that the network is stable."""
-    worst_case = WorstCase(spectrum)
+    """The proof for the model, or None if the network cannot be shown to be stable."""
+    source = partial(terms_of, scenario, gains)
+    return prove_team(scenario, gains, spectrum, WorstCase(spectrum), source)
+
+
+def prove_team(
+    scenario: Scenario,
+    gains: Gains,
+    spectrum: Spectrum,
+    worst_case: WorstCase,
+    source: TermsSource,
+    enough: float = 0.0,
+) -> Proof | None:
+    """The tighter of the two proofs. A bound per spread below `enough` need not be tight."""
     found: list[tuple[Terms, Bound]] = []
     with suppress(*FAILURES):
-        terms = terms_of(scenario, gains)
+        terms = source(False)
         found.append((terms, worst_case.bound(terms)))
-    if not found or found[0][1].doubt > TIGHT:
+    if not found or (found[0][1].doubt > TIGHT and found[0][1].upper > enough):
         with suppress(*FAILURES):
-            terms = _with_more_digits(scenario, gains, spectrum)
+            terms = _with_more_digits(source, spectrum)
             found.append((terms, worst_case.bound(terms)))
     for terms, bound in sorted(found, key=lambda attempt: attempt[1].upper):
         with suppress(*FAILURES):

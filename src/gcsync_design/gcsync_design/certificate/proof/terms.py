@@ -63,6 +63,8 @@ class Terms:
     from_user: Ball
     """Takes z from the user's coordinates to those of these terms."""
     to_user: Ball
+    separated: bool = True
+    """Whether φ leaves e alone, as it does when the robots are the model."""
 
     @property
     def states(self) -> int:
@@ -80,7 +82,7 @@ class Terms:
     @property
     def errors(self) -> slice:
         """The states on which J_xphi depends. No other state acts on them."""
-        return slice(self.states, self.order)
+        return slice(self.states if self.separated else 0, self.order)
 
     @property
     def start(self) -> Ball:
@@ -111,7 +113,8 @@ class Terms:
     def in_doubles(self) -> "Terms":
         plant = Sampled(*(ball.in_doubles() for ball in vars(self.plant).values()))
         balls = self.changes, self.weights, self.from_user, self.to_user
-        return Terms(plant, *(ball.in_doubles() for ball in balls))
+        changes, weights, from_user, to_user = (ball.in_doubles() for ball in balls)
+        return Terms(plant, changes, weights, from_user, to_user, self.separated)
 
 
 def terms_of(scenario: Scenario, gains: Gains, precise: bool = False) -> Terms:

@@ -1,0 +1,55 @@
+"""The corner teams of a scenario's conditions. In each, all robots are alike."""
+
+from dataclasses import dataclass
+from itertools import product
+
+from gcsync_core.model.parameters import Plant
+from gcsync_core.model.scenario import Scenario
+
+
+@dataclass(frozen=True, eq=False)
+class CornerTeam:
+    plant: Plant
+    """The robots' true A, B and C."""
+    lateness: int = 0
+    """ℓ, in periods."""
+    strength: float = 1.0
+    """s, on every input."""
+    edge_scale: float = 1.0
+    """Scales the edge weights in v, but not those in the cost."""
+    factors: tuple[tuple[str, float], ...] = ()
+    """True over nominal value, for each parameter with a tolerance."""
+
+    @property
+    def is_model(self) -> bool:
+        return not (self.lateness or self.factors) and self.strength == self.edge_scale == 1
+
+    def __str__(self) -> str:
+        """Completes 'the team with ...'."""
+        parts = [f"{name} at {factor:.4g} times its value" for name, factor in self.factors]
+        if self.lateness:
+            parts.append(f"commands {self.lateness} period{'s' * (self.lateness > 1)} late")
+        if self.strength != 1:
+            parts.append(f"inputs of {self.strength:.4g} times the model's strength")
+        if self.edge_scale != 1:
+            parts.append(f"links at {self.edge_scale:.4g} of their weight")
+        return ", ".join(parts) or "the model's robots"
+
+
+def corner_teams(scenario: Scenario) -> list[CornerTeam]:
+    """The model, then every other combination. The reader holds them to `limits.CORNERS`."""
+    model, met = CornerTeam((scenario.A, scenario.B, scenario.C)), scenario.conditions
+    if met is None:
+        return [model]
+    nominal = scenario.parameters.scalars if scenario.parameters else {}
+    shares = sorted((name, share) for name, share in met.tolerance.items() if share)
+    teams = []
+    for factors in product(*([(name, 1 - share), (name, 1 + share)] for name, share in shares)):
+        plant = scenario.plant_with({name: nominal[name] * factor for name, factor in factors})
+        teams += [
+            CornerTeam(plant, lateness, strength, edge_scale, factors)
+            for lateness in range(met.latency_steps(scenario.sample_period) + 1)
+            for strength in sorted({1 - met.input_error, 1 + met.input_error})
+            for edge_scale in sorted({1.0, 1 - met.loss})
+        ]
+    return [model, *(team for team in teams if not team.is_model)]

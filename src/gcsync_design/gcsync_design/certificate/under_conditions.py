@@ -1,0 +1,162 @@
+"""The verdict under `conditions`: the corner teams, which are exact, and the trials."""
+
+import math
+import time
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from gcsync_core.model.common_motion import synchronisation_function
+from gcsync_core.model.conditions import Conditions
+from gcsync_core.model.scenario import Gains, Scenario
+from gcsync_core.results.certificate import Certificate
+from gcsync_core.results.trials import Trials
+from gcsync_core.simulation.trials.run import run_trials
+from gcsync_core.wording import round_up
+from gcsync_design.certificate.bearable import CORNER_KEYS, TRIAL_KEYS, OutOfTime, what_is_borne
+from gcsync_design.certificate.corners import Judged, judge_corners
+from gcsync_design.certificate.dynamics.stability import decay_rate
+from gcsync_design.certificate.graph.spectrum import Spectrum
+
+ADVICE_SECONDS = 30.0
+"""The search for what the gains bear ends after this long. It never changes the verdict."""
+GROWTH = 2.0
+"""A common motion that ends this many times as large as it began is said to grow."""
+
+Report = Callable[[str], None]
+"""Is told, many times a second, what is being done."""
+
+
+class Examination:
+    def __init__(
+        self,
+        scenario: Scenario,
+        conditions: Conditions,
+        gains: Gains,
+        spectrum: Spectrum,
+        report: Report | None,
+    ) -> None:
+        self._scenario, self._met = scenario, conditions
+        self._gains, self._spectrum = gains, spectrum
+        self._report = report or (lambda activity: None)
+        self._advice_ends = math.inf
+
+    def verdict(self, model: Certificate) -> Certificate:
+        """Extend the certificate of a stable model. This can only take `certified` away."""
+        s, proving = self._scenario, self._watch("proving the corner teams")
+        corners = list(judge_corners(s, self._gains, self._spectrum, proving))
+        record = run_trials(s, self._gains, watch=self._watch("running trials"))
+        worst = max(corners, key=lambda corner: (corner.bound, corner.per_spread, corner.radius))
+        rate = decay_rate(max(corner.radius for corner in corners), s.sample_period)
+
+        reasons = [] if model.certified else [model.reason or ""]
+        corners_hold, trials_hold = worst.bound <= s.budget, record.risk <= self._met.risk
+        if not corners_hold:
+            reasons.append(self._why_corner(worst))
+        if not trials_hold:
+            reasons.append(self._why_trials(record))
+        if model.certified and reasons:
+            reasons.append(self._advice(corners, corners_hold))
+        notes = []
+        if not worst.flaw and rate < s.design.decay_rate * (1 - 1e-6) <= (model.decay_rate or 0):
+            notes.append(
+                f"The slowest corner team decays at {rate:.3g} 1/s, which is below the "
+                f"design.decay_rate of {s.design.decay_rate:.3g} (by default, 5 / duration)."
+            )
+        return replace(
+            model,
+            certified=model.certified and corners_hold and trials_hold,
+            reason=" ".join(reasons) or None,
+            largest_spread=self._largest_spread(corners, record),
+            warnings=(*model.warnings, *notes),
+            corner_bound=None if worst.flaw else worst.bound,
+            corner_decay_rate=rate if math.isfinite(rate) else None,
+            trials=record.trials,
+            failed_trials=record.failed,
+            risk=record.risk,
+            worst_corner=str(worst.team),
+            latency_bounds=_by_latency(corners),
+            trial_record=record,
+        )
+
+    def _watch(self, activity: str) -> Callable[[float], bool]:
+        def watch(share: float) -> bool:
+            self._report(f"{activity} ({share:.0%})")
+            if time.monotonic() > self._advice_ends:
+                raise OutOfTime
+            return False
+
+        return watch
+
+    def _largest_spread(self, corners: list[Judged], record: Trials) -> float:
+        """The trials saw one start. A wider one is covered only if their dearest leaves room."""
+        s, dearest = self._scenario, record.cost_percentiles[-1]
+        exact = min(corner.largest_spread for corner in corners)
+        if dearest is None:
+            return min(exact, s.spread)
+        if not dearest:
+            return exact
+        if not s.spread:
+            # The roots of the costs of the noise and of a start add up, at worst.
+            return exact * max(1 - math.sqrt(dearest / s.budget), 0.0) ** 2
+        return min(exact, s.spread * max(s.budget / dearest, 1.0))
+
+    def _why_corner(self, worst: Judged) -> str:
+        if worst.flaw:
+            return f"The corner team with {worst.team} {worst.flaw.value}."
+        return (
+            f"The corner team with {worst.team} needs a budget of {round_up(worst.bound)}, "
+            f"not {self._scenario.budget:g}."
+        )
+
+    def _why_trials(self, record: Trials) -> str:
+        ways = {
+            "passed the budget": record.over_budget,
+            "ended further apart than they began": record.further_apart,
+            "overflowed": record.overflowed,
+        }
+        how = ", ".join(f"{count:,} {words}" for words, count in ways.items() if count)
+        return (
+            f"{record.failed:,} of {record.trials:,} trials failed ({how}), so the risk is up to "
+            f"{record.risk:.3g}, above the conditions.risk of {self._met.risk:g}."
+        )
+
+    def _advice(self, corners: list[Judged], corners_hold: bool) -> str:
+        s, watch = self._scenario, self._watch("finding out what the gains would bear")
+        self._advice_ends = time.monotonic() + ADVICE_SECONDS
+
+        def corners_fit(eased: Conditions) -> bool:
+            teams = judge_corners(replace(s, conditions=eased), self._gains, self._spectrum, watch)
+            return all(corner.bound <= s.budget for corner in teams)
+
+        def all_fit(eased: Conditions) -> bool:
+            trials = run_trials(replace(s, conditions=eased), self._gains, watch=watch)
+            return trials.risk <= eased.risk and corners_fit(eased)
+
+        if not corners_hold:
+            advice = what_is_borne(self._met, CORNER_KEYS, s.sample_period, corners_fit)
+            return f"{advice} That is judged on the corner teams alone."
+        advice = what_is_borne(self._met, TRIAL_KEYS, s.sample_period, all_fit)
+        differ = any(not np.array_equal(corner.team.plant[0], s.A) for corner in corners)
+        cleared = "conditions." in advice and "conditions.tolerance" not in advice
+        if differ and not cleared and _common_motion_grows(s):
+            advice += (
+                " The robots differ in A while their common motion grows. That motion drives them "
+                "apart, and no gain prevents it. Shorten the duration, or start nearer to rest."
+            )
+        return advice
+
+
+def _common_motion_grows(scenario: Scenario) -> bool:
+    times = np.linspace(0, scenario.duration, 33)
+    sizes = np.linalg.norm(synchronisation_function(scenario, times), axis=1)
+    return not sizes[-8:].max() <= GROWTH * sizes[:8].max()
+
+
+def _by_latency(corners: list[Judged]) -> tuple[float | None, ...]:
+    largest: dict[int, float] = {}
+    for corner in corners:
+        late = corner.team.lateness
+        largest[late] = max(largest.get(late, 0.0), corner.bound)
+    return tuple(bound if bound < math.inf else None for _, bound in sorted(largest.items()))
