@@ -93,6 +93,10 @@ class Scenario:
         """None unless the agents are robots whose states are places in space."""
         return self.robot.settings.footprint if self.robot else None
 
+    @property
+    def keep_apart(self) -> float | None:
+        return self.robot.keep_apart if self.robot else None
+
     @cached_property
     def initial_disagreement(self) -> Array:
         """Knuth's two-sum keeps what x − offset rounds away, which large offsets make matter."""
@@ -116,6 +120,7 @@ class Scenario:
             *(weights.indptr, weights.indices, weights.data),
             [-1 if leader is None else leader, self.budget, self.sample_period, self.delay_steps],
             *self._conditions_covered(),
+            *([list(b"keep_apart"), self.keep_apart] if self.keep_apart else []),
         )
 
     def _conditions_covered(self) -> list[ArrayLike]:
@@ -172,7 +177,9 @@ class Scenario:
             document["gains"] = _plain(self.gains)
         if self.robot:
             shared = _plain(self.robot, "kind", "sensor_timeout", "check_motion", "noise", "seed")
-            document["robot"] = shared | _plain(self.robot.settings)
+            document["robot"] = (
+                shared | _plain(self.robot, "keep_apart") | _plain(self.robot.settings)
+            )
         if self.conditions:
             document["conditions"] = self.conditions.to_dict()
         return document | (self.parameters.to_dict() if self.parameters else {})

@@ -14,6 +14,7 @@ from gcsync_core.options import METHODS, OBJECTIVES, SETTLE
 from gcsync_core.reading import conditions, network, plant, states
 from gcsync_core.reading.document import Node, from_python, read_document
 from gcsync_core.reading.parameters import read_parameters
+from gcsync_core.reading.robots.apart import refuse_tight
 from gcsync_core.reading.robots.kinds import read_robot
 from gcsync_core.reading.section import Section
 from gcsync_core.reading.variation import keep_parameters
@@ -82,6 +83,7 @@ def read_scenario(document: Node, file: str) -> Scenario:
         # Once more, for the expressions of this section.
         parameters = keep_parameters(root, agent, (A, B, C))
         scenario = replace(scenario, conditions=met, parameters=parameters)
+    refuse_tight(root, scenario)
     if root.scope.warnings:
         scenario = replace(scenario, warnings=tuple(root.scope.warnings.values()))
     return scenario
