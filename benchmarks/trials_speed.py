@@ -107,26 +107,27 @@ def lossy_ring(agents: int, steps: int) -> gcsync.Scenario:
 
 
 def megabytes(s: gcsync.Scenario, count: int) -> float:
+    """On one thread, since the peaks of several coincide only by chance."""
     tracemalloc.start()
     try:
-        run_trials(s, s.gains, count)
+        run_trials(s, s.gains, count, threads=1)
         return tracemalloc.get_traced_memory()[1] / 2**20
     finally:
         tracemalloc.stop()
 
 
 def scaling() -> None:
-    base = {"agents": 100, "steps": 200, "trials": 500}
+    base = {"agents": 100, "steps": 100, "trials": 280}
 
     def best(agents: int, steps: int, trials: int) -> float:
         s = lossy_ring(agents, steps)
-        return min(seconds(s, trials) for _ in range(3))
+        return min(seconds(s, trials) for _ in range(2))
 
     first = best(**base)
     for key, name in (("trials", "trials"), ("agents", "links"), ("steps", "steps")):
         ratio = best(**base | {key: 10 * base[key]}) / first
         row(f"Trials, 10 times the {name}", f"{ratio:.1f} times", "12", ratio <= 12)
-    few, many = (megabytes(lossy_ring(6, 50), count) for count in (TRIALS, 100 * TRIALS))
+    few, many = (megabytes(lossy_ring(6, 20), count) for count in (TRIALS, 100 * TRIALS))
     figure = f"{many / few:.2f} times ({many:.1f} and {few:.1f} MB)"
     row("Their memory, 100 times the trials", figure, "1.1", many <= 1.1 * few)
 

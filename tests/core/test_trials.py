@@ -14,6 +14,7 @@ import reference_trials
 from gcsync_core.errors import InputError
 from gcsync_core.model.conditions import Conditions
 from gcsync_core.model.draws import LinkChains, draw_robots
+from gcsync_core.model.quadrature import flows
 from gcsync_core.model.risk import out_of_reach, risk_limit, trials_needed
 from gcsync_core.model.scenario import Gains
 from gcsync_core.reading.scenario import scenario_from_dict
@@ -131,6 +132,15 @@ def test_robots_with_plants_of_their_own_match(names, changes, assert_same_trial
     tolerance = dict(zip(names.split(), (0.2, 0.3, 0.1), strict=False))
     s = under(carts(**changes), tolerance=tolerance, loss=0.1, latency=0.1, input_error=0.1)
     assert_same_trials(s, CART_GAINS, rtol=2e-7)
+
+
+@pytest.mark.parametrize(
+    "A", [[[0]], [[0, 1], [880.87, 0]], [[-5e4, 1], [0, -0.1]], [[0, 1e6], [-1e-2, -1]]]
+)
+def test_flows_are_the_exponential(A):
+    A, times = np.array(A, dtype=float), np.array([1e-4, 0.02, 0.1])
+    expected = [reference_trials.flow(A, np.eye(len(A)), time) for time in times]
+    np.testing.assert_allclose(flows(A, times), expected, rtol=1e-10, atol=1e-18)
 
 
 def test_the_cost_of_stiff_robots_that_differ_matches(assert_same_trials):
