@@ -84,6 +84,10 @@ class Cause(Enum):
         "the robot of {who} was stopped: its {what} jumped by {other}. Check for swapped markers, "
         "or a sensor that was reset"
     )
+    CONTACT = (
+        "the robot of {who} made contact with that of {other} at {number:.3g} s. Check that "
+        "robot.keep_apart is more than the width of the robots"
+    )
     # The monitor, and the command that runs it
     LOST = "{who} was lost: it fell silent after step {number:.0f}"
     OVER_BUDGET = "the monitor stopped the team: its cost passed the budget by step {number:.0f}"
@@ -112,6 +116,12 @@ class Failure:
     what: str = ""
     number: float = 0.0
     other: str = ""
+
+    @classmethod
+    def contact(cls, one: int, other: int, time: float) -> "Failure":
+        """Between the robots with these indices. Their order does not matter."""
+        first, second = (f"agent {index + 1}" for index in sorted((one, other)))
+        return cls(Cause.CONTACT, first, number=time, other=second)
 
     def of(self, who: str) -> "Failure":
         """The same failure with its subject, which a plant or a clock does not know."""
