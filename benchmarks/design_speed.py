@@ -1,5 +1,6 @@
 """The time and memory of designs, and the bounds of three methods."""
 
+import time
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -12,6 +13,7 @@ from scipy.linalg import block_diag, solve_discrete_lyapunov
 
 import gcsync
 from gcsync_bringup.templates import examples
+from gcsync_core.model.corners import corner_teams
 from gcsync_design.certificate.dynamics.loop import Loop
 from gcsync_design.certificate.graph.blocks import Blocks
 from gcsync_design.certificate.graph.spectrum import Spectrum
@@ -72,6 +74,32 @@ def design_command(scenario: str, tree: Tree) -> Figures:
     return measure("design", scenario, tree=tree).figures
 
 
+def time_per_corner_team(name: str, objective: str, conditions: dict[str, Any]) -> None:
+    """A risk of 0.9 takes two trials, so the ratio is that of all else."""
+    plain = gcsync.load(name)
+    document = plain.to_dict() | {"conditions": conditions | {"risk": 0.9}}
+    conditioned = gcsync.load(write(document))
+
+    def seconds(scenario: gcsync.Scenario) -> float:
+        started = time.perf_counter()
+        result = gcsync.design(scenario, objective=objective)
+        if not result.certified:
+            raise RuntimeError(result.reason)
+        return time.perf_counter() - started
+
+    teams = len(corner_teams(conditioned))
+    ratio = float(np.median([seconds(conditioned) / seconds(plain) for _ in range(3)])) / teams
+    work = f"Design of `{name}`, {objective}, for {teams} corner teams"
+    row(work, f"{ratio:.2f} times the plain design's time per team", "2", ratio <= 2)
+
+
+def corner_designs() -> None:
+    mixed = {"loss": 0.1, "latency": 0.02, "input_error": 0.15, "noise": 0.001}
+    time_per_corner_team("leaderless", "fastest", mixed)
+    time_per_corner_team("directed_delayed", "cheapest", mixed)
+    time_per_corner_team("leaderless", "cheapest", {"loss": 0.2, "noise": 0.01})
+
+
 def main(rival: Rival) -> None:
     most = MOST_LOSS_SINCE_RELEASE if rival.commit == RELEASED else MOST_LOSS
 
@@ -102,6 +130,7 @@ def main(rival: Rival) -> None:
     row(work, f"{memory:.0f} MB", "1 GB", memory < 1000)
     one_way = write(random_network(200, directed=True))
     paired("`gcsync design`, 200 agents with one-way links", design_command, one_way)
+    corner_designs()
 
 
 def methods() -> None:

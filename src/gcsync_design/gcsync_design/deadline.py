@@ -25,12 +25,16 @@ class Deadline:
     def remaining(self) -> float:
         return max(self._end - time.monotonic(), 0.0)
 
-    @property
-    def passed(self) -> bool:
-        """Long loops ask this often, so it is also where progress is reported."""
-        now = time.monotonic()
+    def report(self, activity: str) -> None:
+        """Show progress now and then. Work that the limit must not cut short calls only this."""
+        self.activity, now = activity, time.monotonic()
         if self._progress and now - self._last_report > _QUIET_SECONDS:
             self._last_report = now
             self._progress(f"Designing for {now - self._started:.0f} s: {self.activity}")
-        self.cut_short = now >= self._end
+
+    @property
+    def passed(self) -> bool:
+        """Long loops ask this often, so it is also where progress is reported."""
+        self.report(self.activity)
+        self.cut_short = time.monotonic() >= self._end
         return self.cut_short

@@ -13,6 +13,7 @@ from gcsync_core.results.certificate import Certificate
 from gcsync_design.certificate.certify import certify, refuse_too_large
 from gcsync_design.certificate.graph.spectrum import Spectrum
 from gcsync_design.deadline import Deadline, Progress
+from gcsync_design.optimiser.conditioned import optimise_for_conditions
 from gcsync_design.optimiser.diagnosis import structural_obstacle
 from gcsync_design.optimiser.method import optimise
 
@@ -37,19 +38,29 @@ class Request:
 def _paper(
     scenario: Scenario, spectrum: Spectrum, solver: str, deadline: Deadline
 ) -> "Paper | None":
-    """The paper's criteria, if they cover this network and CVXPY is installed."""
+    """The paper's criteria, if they cover this network and CVXPY is installed.
+
+    They know nothing of `conditions`.
+    """
     if not scenario.graph.two_way or scenario.delay_steps or not importlib.util.find_spec("cvxpy"):
         return None
     from gcsync_design.paper.method import Paper
 
-    return Paper(scenario, spectrum, solver, deadline)
+    return Paper(replace(scenario, conditions=None), spectrum, solver, deadline)
+
+
+def _given(
+    scenario: Scenario, gains: Gains, spectrum: Spectrum | None, request: Request
+) -> Certificate:
+    report = Deadline(request.time_limit, request.progress).report
+    return certify(scenario, gains, "given", spectrum, report)
 
 
 @np.errstate(all="ignore")
 def check(scenario: Scenario, gains: Gains, request: Request) -> Certificate:
     """The exact certificate, with the bound of Corollary 1 or 3 beside it."""
     spectrum = Spectrum(scenario)
-    result = certify(scenario, gains, "given", spectrum)
+    result = _given(scenario, gains, spectrum, request)
     deadline = Deadline(request.time_limit, request.progress)
     deadline.activity = "solving the paper's corollary"
     paper = _paper(scenario, spectrum, request.solver, deadline)
@@ -76,18 +87,29 @@ def design(scenario: Scenario, request: Request) -> Certificate:
 
 def for_running(scenario: Scenario, request: Request) -> Certificate:
     """As `design`, but given gains get the exact certificate alone, which needs no CVXPY."""
-    return certify(scenario, scenario.gains) if scenario.gains else design(scenario, request)
+    if scenario.gains:
+        return _given(scenario, scenario.gains, None, request)
+    return design(scenario, request)
 
 
 def _by_lmi(scenario: Scenario, solver: str, deadline: Deadline) -> Certificate | str:
     require("cvxpy", "--method lmi", "Install it with: pip install cvxpy")
-    paper = _paper(scenario, Spectrum(scenario), solver, deadline)
+    spectrum = Spectrum(scenario)
+    paper = _paper(scenario, spectrum, solver, deadline)
     if paper is None:
         return "The paper's theorems do not cover one-way links or delay. Use --method exact."
     result = paper.design(scenario.budget)
     if result is None:
         deadline.activity = "finding the least budget that would do"
         return paper.why_not()
+    if scenario.conditions and result.gains:
+        result = replace(
+            certify(scenario, result.gains, "lmi", spectrum, deadline.report),
+            lmi_bound=result.lmi_bound,
+        )
+        if not result.certified:
+            advice = "Algorithm 1 cannot design for conditions. Use --method exact."
+            result = replace(result, reason=f"{result.reason} {advice}")
     if scenario.design.objective == "fastest":
         note = "Algorithm 1 has no objective, so 'fastest' was not applied. Use --method exact."
         return replace(result, warnings=(*result.warnings, note))
@@ -104,7 +126,11 @@ def _by_optimiser(scenario: Scenario, solver: str, deadline: Deadline) -> Certif
 
     paper = paper_within(0.4)
     theirs = paper and paper.design(scenario.budget)
-    ours = optimise(scenario, spectrum, [theirs.gains] if theirs and theirs.gains else [], deadline)
+    starts = [theirs.gains] if theirs and theirs.gains else []
+    if scenario.conditions:
+        ours = optimise_for_conditions(scenario, scenario.conditions, spectrum, starts, deadline)
+    else:
+        ours = optimise(scenario, spectrum, starts, deadline)
     if isinstance(ours, str) or ours.gains is None:
         return ours
     deadline.activity = "solving the paper's corollary"

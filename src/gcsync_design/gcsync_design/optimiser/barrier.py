@@ -25,6 +25,23 @@ COMPLEX_WATCHED = 6
 """Real eigenvalues start with their two ends. Complex ones need a few around their outline."""
 
 
+def balancing(F: Array) -> tuple[Array, Array]:
+    """Weights and starts for `log_traces`, in the units that balance each loop of the stack."""
+    identity = np.eye(F.shape[1])
+    F = np.abs(F) * (1 - identity)
+    scales = np.array([matrix_balance(M, permute=False, separate=True)[1][0] for M in F])
+    return scales[:, :, None] ** -2 * identity, scales[:, :, None] ** 2 * identity
+
+
+def log_traces(F: Array, weights: Array, starts: Array) -> tuple[float, Array]:
+    """Σ log tr(P · starts) over the stack, where P = Fᴴ P F + weights, and its gradient by F."""
+    powers = list(squarings(F))
+    P = cost_to_go(powers, weights + 0 * F)
+    traces = (P.real * starts).sum(axis=(1, 2))
+    by_F = 2 * P @ F @ gramian(powers, starts) / traces[:, None, None]
+    return float(np.log(traces).sum()), by_F
+
+
 class Barrier:
     """Watches A_d + Γ B K_u and a few eigenvalues' observers, at the period and a longer one."""
 
@@ -72,11 +89,7 @@ class Barrier:
 
     def adapt(self, gains: Gains) -> None:
         """Measure each state in the units that balance these gains' loops."""
-        F = np.abs(self.matrices(gains))
-        F = F * (1 - np.eye(F.shape[1]))
-        scales = np.array([matrix_balance(M, permute=False, separate=True)[1][0] for M in F])
-        self._starts = scales[:, :, None] ** 2 * np.eye(F.shape[1])
-        self._weights = scales[:, :, None] ** -2 * np.eye(F.shape[1])
+        self._weights, self._starts = balancing(self.matrices(gains))
 
     def __call__(
         self, gains: Gains, rate: float, allowance: float
@@ -88,14 +101,11 @@ class Barrier:
         n = self._A_d.shape[1]
         stretch = np.exp((rate * self._rated - allowance) * self._periods)[:, None, None]
         F = self.matrices(gains) * stretch
-        powers = list(squarings(F))
-        P = cost_to_go(powers, self._weights + 0 * F)
-        traces = (P.real * self._starts).sum(axis=(1, 2))
-        by_F = 2 * P @ F @ gramian(powers, self._starts) / traces[:, None, None]
+        value, by_F = log_traces(F, self._weights, self._starts)
         by_rate = (by_F.conj() * F).real.sum(axis=(1, 2)) * self._periods
         by_F *= stretch
         return (
-            float(np.log(traces).sum()),
+            value,
             (adjoint(self._B_d) @ by_F[:2, :n, :n].real).sum(axis=0),
             (adjoint(self._into_error) @ by_F[2:]).real.sum(axis=0) @ self._delayed.T,
             float(by_rate @ self._rated),

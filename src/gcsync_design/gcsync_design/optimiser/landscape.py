@@ -72,6 +72,9 @@ def _units(K: Array) -> Array:
 class Landscape:
     """Work is capped by counts, not by the clock, so a scenario always gives the same gains."""
 
+    merits_compare = True
+    """Whether the merits of two descents have the same terms."""
+
     def __init__(self, scenario: Scenario, spectrum: Spectrum, deadline: Deadline) -> None:
         self.spectrum, self.deadline = spectrum, deadline
         self.rate = scenario.design.decay_rate
@@ -87,6 +90,14 @@ class Landscape:
             self.input_limit = InputLimit(self.loop, spectrum, scenario.design.max_input)
         self.meeting: Meeting | None = None
         """Set only once gains have failed to meet, so that other designs pay nothing for it."""
+
+    @property
+    def whole_work(self) -> float:
+        """What one evaluation of the whole system takes, as the cube of its order."""
+        return ((self.spectrum.graph.size - 1) * self.loop.order) ** 3
+
+    def notice(self, gains: Gains) -> None:
+        """Before gains are judged, take note of what they break. The model needs nothing."""
 
     def minimise(
         self,

@@ -23,17 +23,19 @@ from gcsync_design.optimiser.meeting import Meeting
 from gcsync_design.optimiser.search import Search
 from gcsync_design.optimiser.spending import Spending
 
+CUT_SHORT = "The time limit ended the search early. With more time, the gains may be better."
+OUT_OF_TIME = "The search ran out of time before it met every constraint. Raise --time-limit."
+
 
 def optimise(
     scenario: Scenario, spectrum: Spectrum, other_starts: list[Gains], deadline: Deadline
 ) -> Certificate | str:
     """Return the best gains that meet the design's constraints, or why there are none."""
-    result = _Design(scenario, spectrum, deadline).best(other_starts)
+    result = Design(scenario, spectrum, deadline).best(other_starts)
     if isinstance(result, str):
         return result
     if deadline.cut_short:
-        note = "The time limit ended the search early. With more time, the gains may be better."
-        result = replace(result, warnings=(*result.warnings, note))
+        result = replace(result, warnings=(*result.warnings, CUT_SHORT))
     if result.bound is None or not _over_budget(result):
         return result
     looser = " or raise design.max_input" * (scenario.design.max_input is not None)
@@ -49,17 +51,35 @@ def _over_budget(result: Certificate) -> bool:
     return result.bound is not None and result.bound > result.budget
 
 
-class _Design:
+class Design:
     """The search runs on the aligned scenario, and its gains are judged on the given one."""
 
     def __init__(self, scenario: Scenario, spectrum: Spectrum, deadline: Deadline) -> None:
         self._scenario, self._spectrum, self._deadline = scenario, spectrum, deadline
-        self._alignment = alignment = Alignment(scenario)
-        self._search = Search(alignment.scenario, spectrum, deadline)
+        self._alignment = Alignment(scenario)
+        self._search = self._new_search()
         self._land = self._search.land
-        self._cost = cache(lambda gains: cost_per_spread(scenario, alignment.back(gains), spectrum))
-        self._most = scenario.budget / max(scenario.spread, NEARLY_ZERO * scenario.budget)
+        self._cost = cache(self._cost_of)
+        self._most = self._allowance()
         self._spending = Spending(self._search, self._cost, self._most)
+
+    def _new_search(self) -> Search:
+        return Search(self._alignment.scenario, self._spectrum, self._deadline)
+
+    def _cost_of(self, gains: Gains) -> float:
+        """The proven cost per spread."""
+        return cost_per_spread(self._scenario, self._alignment.back(gains), self._spectrum)
+
+    def _allowance(self) -> float:
+        """What the budget allows of it."""
+        budget = self._scenario.budget
+        return budget / max(self._scenario.spread, NEARLY_ZERO * budget)
+
+    def _starts(self, others: list[Gains]) -> list[Gains]:
+        return self._search.starts([self._alignment.into(gains) for gains in others])
+
+    def _why_infeasible(self) -> str:
+        return why_infeasible(self._scenario, self._spectrum, self._deadline)
 
     def _certify(self, gains: Gains) -> Certificate:
         result = certify(self._scenario, self._alignment.back(gains), "exact", self._spectrum)
@@ -71,18 +91,16 @@ class _Design:
     def best(self, other_starts: list[Gains]) -> Certificate | str:
         scenario, spectrum, deadline = self._scenario, self._spectrum, self._deadline
         deadline.activity = "looking for stable gains"
-        starts = self._search.starts([self._alignment.into(gains) for gains in other_starts])
+        starts = self._starts(other_starts)
         if not starts:
-            return why_infeasible(scenario, spectrum, deadline)
+            return self._why_infeasible()
         deadline.activity = "lowering the worst-case cost"
         cheapest = self._search.cheapest(starts)
         if not self._search.holds(cheapest):
             if deadline.passed:
-                return (
-                    "The search ran out of time before it met every constraint. Raise --time-limit."
-                )
+                return OUT_OF_TIME
             obstacle = input_obstacle(scenario, spectrum, self._alignment.back(cheapest))
-            return obstacle or why_infeasible(scenario, spectrum, deadline)
+            return obstacle or self._why_infeasible()
 
         gains = self._for_objective(cheapest)
         result = self._certify(gains)

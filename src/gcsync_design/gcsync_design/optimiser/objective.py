@@ -51,11 +51,16 @@ def log_worst_cost(
     return float(np.log(top) + np.log(total) / sharpness), by_K_u, by_K_phi
 
 
-def cost_model(loop: Loop, spectrum: Spectrum) -> tuple[list[Blocks], bool]:
-    """Small pieces whose worst cost is close to the network's, and whether to trust them."""
-    graph = spectrum.graph
+def cost_model(
+    loop: Loop, spectrum: Spectrum, order: int | None = None
+) -> tuple[list[Blocks], bool]:
+    """Small pieces whose worst cost is close to the network's, and whether to trust them.
+
+    `order` is that of one agent, if it is above the model's.
+    """
+    graph, order = spectrum.graph, order or loop.order
     splits = graph.two_way and graph.leader is None
-    if not splits and (graph.size - 1) * loop.order <= CHEAP_ORDER:
+    if not splits and (graph.size - 1) * order <= CHEAP_ORDER:
         return [spectrum.project(spectrum.basis)], True
     values = spectrum.eigenvalues[spectrum.sample(MOST_MODES)]
     weights = 2 * values.real
@@ -66,12 +71,12 @@ def cost_model(loop: Loop, spectrum: Spectrum) -> tuple[list[Blocks], bool]:
             nearest = np.abs(modes.eigenvalues[:, None] - values).argmin(axis=0)
             weights = 2 * values - spectrum.pinning @ modes.vectors[:, nearest] ** 2
     pieces = [Blocks.of_modes(values, weights)]
-    if not graph.two_way and len(chain := _first_listeners(loop, spectrum)):
+    if not graph.two_way and len(chain := _first_listeners(order, spectrum)):
         pieces.append(spectrum.project(np.eye(graph.size)[:, chain]))
     return pieces, splits
 
 
-def _first_listeners(loop: Loop, spectrum: Spectrum) -> Array:
+def _first_listeners(order: int, spectrum: Spectrum) -> Array:
     """The groups that follow the source most closely.
 
     Eigenvalues say nothing of how a chain amplifies disagreement, but its first stretch does.
@@ -81,6 +86,6 @@ def _first_listeners(loop: Loop, spectrum: Spectrum) -> Array:
     order = graph.reached_from(graph.sources[0])
     for group in list(dict.fromkeys(graph.groups[order]))[1:]:
         members = np.flatnonzero(graph.groups == group).tolist()
-        if (len(chosen) + len(members)) * loop.order <= CHEAP_ORDER:
+        if (len(chosen) + len(members)) * order <= CHEAP_ORDER:
             chosen += members
     return np.array(chosen, dtype=int)

@@ -72,8 +72,14 @@ ONE_STAGE, TWO_STAGES = 12, 60
 
 
 class Search:
-    def __init__(self, scenario: Scenario, spectrum: Spectrum, deadline: Deadline) -> None:
-        self.land = Landscape(scenario, spectrum, deadline)
+    def __init__(
+        self,
+        scenario: Scenario,
+        spectrum: Spectrum,
+        deadline: Deadline,
+        land: Landscape | None = None,
+    ) -> None:
+        self.land = land or Landscape(scenario, spectrum, deadline)
         self._rate, self._barrier, self._deadline = self.land.rate, self.land.barrier, deadline
 
     def _rank(self, gains: Gains) -> tuple[float, float]:
@@ -98,6 +104,7 @@ class Search:
 
     def feasible(self, gains: Gains, rounds: int | None = None) -> Gains | None:
         """Move gains inside the constraints, by driving the allowed shortfall below zero."""
+        self.land.notice(gains)
         for softness in ENTRY_SOFTNESS[:rounds]:
             shortfall = self._barrier.shortfall(gains, self._rate)
             if shortfall < 0 or not np.isfinite(shortfall) or self._deadline.passed:
@@ -144,8 +151,7 @@ class Search:
     def _whole_step(self, gains: Gains) -> Gains:
         """Descend on the whole system, where the small model may be off and time allows."""
         spectrum = self.land.spectrum
-        order = (spectrum.graph.size - 1) * self.land.loop.order
-        evaluations = min(int(WHOLE_SYSTEM_WORK / order**3), self.land.evaluations)
+        evaluations = min(int(WHOLE_SYSTEM_WORK / self.land.whole_work), self.land.evaluations)
         if self.land.trusted or evaluations < ONE_STAGE:
             return gains
         whole = [spectrum.project(spectrum.basis)]
@@ -170,7 +176,11 @@ class Search:
 
     def cheapest(self, starts: list[Gains]) -> Gains:
         """The cheapest gains found. They may still break a constraint, so ask `holds`."""
-        land, gains = self.land, self._explore(starts)
+        return self.polished(self._explore(starts))
+
+    def polished(self, gains: Gains) -> Gains:
+        """The same, within the valley of these gains."""
+        land = self.land
         for attempt in range(ATTEMPTS):
             for stage in STAGES if attempt else (MIDDLE, FINE):
                 gains = self._descend(stage, gains)

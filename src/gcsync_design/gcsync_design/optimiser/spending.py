@@ -111,7 +111,9 @@ class Spending:
             enough = land.work + EXPLORING_FACTOR * EXPLORING_WORK
             starts = [best, *self._search.starts([])]
             ends = [descend(ROUGH, _End(gains, 0.0)) for gains in starts if land.work < enough]
-            return min(ends, key=lambda end: end.merit)
+            if land.merits_compare:
+                return min(ends, key=lambda end: end.merit)
+            return max(ends, key=lambda end: (np.isfinite(end.merit), end.progress))
 
         end: _End | None = None
         for attempt in range(ATTEMPTS):

@@ -1,0 +1,179 @@
+"""The corner teams' worst cost, with the noise's, as a smooth function of the gains."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+
+from gcsync_core.arrays import Array
+from gcsync_core.model.scenario import Gains
+from gcsync_design.certificate.arithmetic.lyapunov import (
+    UnstableError,
+    adjoint,
+    cost_to_go,
+    gramian,
+    squarings,
+)
+from gcsync_design.certificate.graph.blocks import Blocks
+from gcsync_design.certificate.graph.spectrum import Spectrum
+from gcsync_design.optimiser.corner_loop import CornerLoop, Feedback, Pair, stacked
+from gcsync_design.optimiser.objective import NEGLIGIBLE
+from gcsync_design.optimiser.watch_list import first_pairs, revised
+
+SLACK = 1e-4
+"""A team that adds less than this share to the cost is not worth watching."""
+NOISIEST = 3
+"""Corner teams whose noise is followed. Each takes all pieces, and they differ little."""
+
+
+def noise_on(blocks: Blocks, spectrum: Spectrum, deviations: Array, states: int) -> Array:
+    """The noise in each piece, shaped like `Feedback.sensed`, with a column per unit source.
+
+    A mode stands for all eigenvalues that are nearest to it. A leader's noise reaches every
+    follower's disagreement alike.
+    """
+    graph, (pieces, size, _) = spectrum.graph, blocks.L.shape
+    led = graph.leader is not None
+    if pieces == 1 and size == graph.size - 1:
+        roots = np.linalg.cholesky(np.eye(size) + led)[None]
+    else:
+        values = spectrum.eigenvalues
+        counts = np.full(len(values), (graph.size - 1) * (1 + led) / len(values))
+        if graph.two_way and spectrum.complete:
+            values = spectrum.modes.eigenvalues
+            counts = 1 + led * spectrum.modes.vectors.sum(axis=0) ** 2
+        kept = blocks.L[:, 0, 0] + 1j * (size - 1) * blocks.L[:, 0, -1]
+        nearest = np.abs(values[:, None] - kept).argmin(axis=1)
+        roots = np.sqrt(np.bincount(nearest, counts, pieces) / size)[:, None, None] * np.eye(size)
+    one = np.vstack([np.zeros((states, len(deviations))), np.diag(deviations)])
+    return np.kron(roots, one).reshape(pieces, size, len(one), -1)
+
+
+class _Solved:
+    """The cost to go of a stack, and what a period's noise adds to it."""
+
+    def __init__(self, system: Feedback, gains: Gains, noise: Array | None) -> None:
+        self._system, self._gains, self._noise = system, gains, noise
+        self._T = system.closure(gains)
+        self._powers = list(squarings(system.step @ self._T))
+        P = cost_to_go(self._powers, adjoint(self._T) @ system.weight @ self._T)
+        self._ahead = system.weight + adjoint(system.step) @ P @ system.step
+        self._errors = errors = system.errors(len(gains.K_phi))
+        values, self._vectors = np.linalg.eigh(P[:, errors[:, None], errors])
+        self.values = np.maximum(values, 0)
+        self.noise_costs = np.zeros(len(P))
+        if noise is not None:
+            self._kick = system.through(gains, noise)
+            self.noise_costs = np.sum(self._kick * (self._ahead @ self._kick), axis=(1, 2))
+
+    def gradient(self, by_values: Array, by_noise: Array) -> Array:
+        """By K_u and K_phi, side by side as K_u and K_phiᵀ."""
+        system, gains, errors = self._system, self._gains, self._errors
+        Z = np.zeros((len(by_values), *[system.step.shape[1]] * 2))
+        Z[:, errors[:, None], errors] = self._vectors * by_values[:, None] @ adjoint(self._vectors)
+        signals, q = system.sensed, self._T
+        if self._noise is None:
+            q = q @ gramian(self._powers, Z)
+        else:
+            kick = self._kick * by_noise[:, None, None]
+            Z += system.step @ kick @ adjoint(system.step @ self._kick)
+            q = np.concatenate([q @ gramian(self._powers, Z), kick], axis=2)
+            signals = np.concatenate([signals, self._noise], axis=3)
+        by_K_u, by_K_phi = system.gradient(gains, signals, 2 * self._ahead @ q)
+        return np.vstack([by_K_u, by_K_phi.T])
+
+
+def _soft_maximum(values: list[Array], sharpness: float) -> tuple[float, list[Array]]:
+    """(Σ value^sharpness)^(1/sharpness), and its gradient."""
+    top = max(part.max() for part in values)
+    if not top > 0:
+        return 0.0, [0 * part for part in values]
+    total = sum(np.sum((part / top) ** sharpness) for part in values)
+    shares = [(part / top) ** (sharpness - 1) * total ** (1 / sharpness - 1) for part in values]
+    return top * total ** (1 / sharpness), [part * (part > NEGLIGIBLE) for part in shares]
+
+
+@dataclass
+class _Group:
+    blocks: Blocks
+    pairs: set[Pair]
+    noise: Array | None = None
+
+
+class CornerCost:
+    """log (the largest λmax(P) + the largest cost of a period's `noise`), over watched teams.
+
+    `noise` comes from `noise_on`, for the first of the `pieces`.
+    """
+
+    def __init__(
+        self, corners: Sequence[CornerLoop], pieces: list[Blocks], noise: Array | None
+    ) -> None:
+        self._corners = corners
+        self._groups = [_Group(blocks, first_pairs(corners, len(blocks.L))) for blocks in pieces]
+        self._groups[0].noise = noise
+        self._noisy = [] if noise is None else [max(self._groups[0].pairs)[0]]
+        self._restack()
+
+    @property
+    def watched(self) -> set[int]:
+        return {corner for group in self._groups for corner, _ in group.pairs}
+
+    def watch_all(self) -> None:
+        for group in self._groups:
+            group.pairs = set(product(range(len(self._corners)), range(len(group.blocks.L))))
+        self._restack()
+
+    def _restack(self) -> None:
+        self._stacks = []
+        for group in self._groups:
+            pairs, noise = sorted(group.pairs), None
+            if group.noise is not None:
+                pieces = range(len(group.noise))
+                pairs = sorted(group.pairs | {(c, piece) for c in self._noisy for piece in pieces})
+                noise = group.noise[[piece for _, piece in pairs]]
+            self._stacks.append((stacked(self._corners, group.blocks, pairs), noise))
+            if group is self._groups[0]:
+                self._noise_sums = np.equal.outer(self._noisy or [-1], [c for c, _ in pairs]) * 1.0
+
+    def _each_corner(self, gains: Gains, group: _Group) -> tuple[dict[int, Array], Array]:
+        """Each piece's λmax(P), and each team's noise. Unstable teams are left to the barrier."""
+        tops, noises = {}, np.zeros(len(self._corners))
+        for index, corner in enumerate(self._corners):
+            try:
+                solved = _Solved(corner.feedback(group.blocks), gains, group.noise)
+                tops[index], noises[index] = solved.values[:, -1], solved.noise_costs.sum()
+            except (UnstableError, np.linalg.LinAlgError):
+                tops[index] = np.zeros(len(group.blocks.L))
+        return tops, noises
+
+    def noise_cost(self, gains: Gains) -> float:
+        """The largest over all corner teams."""
+        group = self._groups[0]
+        return 0.0 if group.noise is None else float(self._each_corner(gains, group)[1].max())
+
+    def survey(self, gains: Gains, prune: bool) -> bool:
+        """Watch the costliest corner teams. True if that changed the list."""
+        changed = False
+        for group in self._groups:
+            tops, noises = self._each_corner(gains, group)
+            slack = SLACK * (max(top.max() for top in tops.values()) + noises.max())
+            pairs = revised(group.pairs, tops, slack, prune)
+            changed, group.pairs = changed or pairs != group.pairs, pairs
+            if group.noise is not None and noises.max() > noises[self._noisy].max() + slack:
+                changed, self._noisy = True, [int(noises.argmax()), *self._noisy][:NOISIEST]
+        if changed:
+            self._restack()
+        return changed
+
+    def __call__(self, gains: Gains, sharpness: float) -> tuple[float, Array, Array]:
+        solved = [_Solved(system, gains, noise) for system, noise in self._stacks]
+        top, by_values = _soft_maximum([part.values for part in solved], sharpness)
+        noise, (by_sums,) = _soft_maximum([self._noise_sums @ solved[0].noise_costs], sharpness)
+        by_K = sum(
+            part.gradient(shares, by_sums @ self._noise_sums)
+            for part, shares in zip(solved, by_values, strict=True)
+        )
+        by_K_u, by_K_phi = np.split(np.divide(by_K, top + noise), [len(gains.K_u)])
+        return float(np.log(top + noise)), by_K_u, by_K_phi.T

@@ -1,0 +1,146 @@
+"""A corner team's disagreement as a plant under static feedback, which gives exact gradients.
+
+In the coordinates of `certificate/dynamics/loop.py`, with the robots' true plant marked by ',
+their strength s and lateness l, and the edge weights in v scaled by g:
+
+    m[k]   = C' e[k] + L (C' − C) ψ[k]          ω = K_u ψ        w[k] = K_phi m[k−d]
+    ψ[k+1] = A_d ψ + Γ B ω − g Γ w
+    e[k+1] = A_d' e + L ((A_d' − A_d) ψ + s Γ' B' ω[k−l] − Γ B ω + g Γ w)
+
+Each coordinate has the state z = (ψ, e, past m, past ω), and q = (z, ω, w). Unlike in the model,
+ψ acts on e. tests/design/test_corner_design.py ties this form to the certificate's.
+"""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import groupby
+
+import numpy as np
+
+from gcsync_core.arrays import Array
+from gcsync_core.model.protocol import discretise
+from gcsync_core.model.scenario import Gains, Scenario
+from gcsync_core.model.stage_cost import period_weight
+from gcsync_design.certificate.arithmetic.lyapunov import adjoint
+from gcsync_design.certificate.graph.blocks import Blocks, kronecker_sum
+
+Pair = tuple[int, int]
+"""The index of a corner team, and that of a piece of the graph."""
+
+
+@dataclass(frozen=True, eq=False)
+class Feedback:
+    """A stack of systems z[k+1] = step · q, whose periods cost qᵀ weight q."""
+
+    step: Array
+    sensed: Array
+    """Takes (ψ, m[k−d]) from z, as pieces by size by rows by columns."""
+    weight: Array
+
+    @cached_property
+    def _states(self) -> Array:
+        size = self.sensed.shape[1]
+        return np.kron(np.eye(size), np.eye(self.step.shape[2] // size, self.step.shape[1] // size))
+
+    def through(self, gains: Gains, signals: Array) -> Array:
+        """What the gains make of signals shaped like `sensed`, as rows of q."""
+        (m, n), (pieces, size, _, columns) = gains.K_u.shape, signals.shape
+        q = np.zeros((pieces, size, self.step.shape[2] // size, columns))
+        q[:, :, -m - n : -n] = gains.K_u @ signals[:, :, :n]
+        q[:, :, -n:] = gains.K_phi @ signals[:, :, n:]
+        return q.reshape(pieces, -1, columns)
+
+    def closure(self, gains: Gains) -> Array:
+        """T in q = T z. The loop is F = step · T."""
+        return self._states + self.through(gains, self.sensed)
+
+    def gradient(self, gains: Gains, signals: Array, by_q: Array) -> tuple[Array, Array]:
+        """Turn a gradient by `through(gains, signals)` into gradients by K_u and K_phi."""
+        (m, n), (pieces, size, _, columns) = gains.K_u.shape, signals.shape
+        by_outputs = by_q.reshape(pieces, size, -1, columns)[:, :, -m - n :]
+        by_K = (by_outputs @ adjoint(signals)).sum(axis=(0, 1))
+        return by_K[:m, :n], by_K[m:, n:]
+
+    def errors(self, n: int) -> Array:
+        """Where e sits in z. All else starts at zero."""
+        size = self.sensed.shape[1]
+        return (self.step.shape[1] // size * np.arange(size)[:, None] + np.arange(n, 2 * n)).ravel()
+
+
+@dataclass(frozen=True, eq=False)
+class CornerLoop:
+    scenario: Scenario
+    lateness: int
+    strength: Array
+    """One for each input."""
+    edge_scale: float
+    plant: tuple[Array, Array, Array]
+
+    @property
+    def order(self) -> int:
+        s = self.scenario
+        return 2 * s.states + s.outputs * s.delay_steps + s.inputs * self.lateness
+
+    @property
+    def is_model(self) -> bool:
+        s = self.scenario
+        same = all(map(np.array_equal, self.plant, (s.A, s.B, s.C)))
+        return same and {*self.strength, self.edge_scale} == {1} and not self.lateness
+
+    @cached_property
+    def _terms(self) -> tuple[Array, Array, Array]:
+        """One agent's factors of `Feedback`, to go with those of `Blocks`."""
+        s, (A, B, C), order = self.scenario, self.plant, self.order
+        n, m, p, h = s.states, s.inputs, s.outputs, s.sample_period
+        sizes = [n, n, p * s.delay_steps, m * self.lateness, m]
+        psi, e, past_m, past_u, u, w = np.split(np.eye(order + m + n), np.cumsum(sizes))
+        (A_d, Gamma), (true_A_d, true_Gamma) = discretise(s.A, h), discretise(A, h)
+
+        commands = np.vstack([u, past_u])
+        outputs = np.stack([np.vstack([C @ e, past_m]), np.vstack([(C - s.C) @ psi, 0 * past_m])])
+        into_phi, into_x = s.B @ u - self.edge_scale * w, self.strength * B @ commands[-m:]
+        into_e = (true_A_d - A_d) @ psi + true_Gamma @ into_x - Gamma @ into_phi
+        own = [A_d @ psi + Gamma @ into_phi, true_A_d @ e, outputs[0, :-p], commands[:-m]]
+        coupled = [0 * psi, into_e, outputs[1, :-p], 0 * past_u]
+        sensed = np.concatenate([np.stack([psi, 0 * psi]), outputs[:, -p:]], axis=1)
+
+        # Within a period, e' = A' e + (A' − A) φ + a held input, and φ' = A φ + another.
+        zero = np.zeros((n, n))
+        joint = np.block([[A, A - s.A], [zero, s.A]])
+        W = period_weight(joint, np.block([[s.Q, zero], [zero, zero]]), h)
+        direct = np.vstack([e, *[0 * e] * 3])
+        mixed = np.vstack([0 * e, psi, into_x - into_phi, into_phi])
+        cross = direct.T @ W @ mixed
+        weight = [h * u.T @ s.R @ u, direct.T @ W @ direct, cross, cross.T, mixed.T @ W @ mixed]
+        return np.stack([np.vstack(own), np.vstack(coupled)]), sensed[..., :order], np.stack(weight)
+
+    def feedback(self, blocks: Blocks, order: int | None = None) -> Feedback:
+        """A higher `order` adds idle states, so that corner teams can share a stack."""
+        step, sensed, weight = self._terms
+        if order is not None and order > self.order:
+            idle = [self.order] * (order - self.order)
+            step, weight = (np.insert(np.insert(M, idle, 0, 1), idle, 0, 2) for M in (step, weight))
+            sensed = np.insert(sensed, idle, 0, 2)
+        pieces, size, _ = blocks.L.shape
+        return Feedback(
+            kronecker_sum(blocks.dynamics_terms, step),
+            kronecker_sum(blocks.dynamics_terms, sensed).reshape(pieces, size, sensed.shape[1], -1),
+            kronecker_sum(blocks.cost_terms, weight),
+        )
+
+    def dynamics(self, gains: Gains, blocks: Blocks) -> Array:
+        system = self.feedback(blocks)
+        return system.step @ system.closure(gains)
+
+
+def stacked(corners: Sequence[CornerLoop], blocks: Blocks, pairs: Iterable[Pair]) -> Feedback:
+    """The chosen systems as one stack, in sorted order."""
+    pairs = sorted(pairs)
+    order, parts = max(corners[corner].order for corner, _ in pairs), []
+    for corner, group in groupby(pairs, lambda pair: pair[0]):
+        chosen = [piece for _, piece in group]
+        some = Blocks(blocks.L[chosen], blocks.input_weight[chosen], blocks.error_weight[chosen])
+        system = corners[corner].feedback(some, order)
+        parts.append((system.step, system.sensed, system.weight))
+    return Feedback(*map(np.concatenate, zip(*parts, strict=True)))
