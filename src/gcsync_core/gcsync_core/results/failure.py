@@ -91,6 +91,10 @@ class Cause(Enum):
     # The monitor, and the command that runs it
     LOST = "{who} was lost: it fell silent after step {number:.0f}"
     OVER_BUDGET = "the monitor stopped the team: its cost passed the budget by step {number:.0f}"
+    STUCK = (
+        "the team is stuck: at the end of the run, other robots still block {what}, by up to "
+        "{number:.2g} m. Set assign_places, widen the formation, or lengthen run.duration"
+    )
     TELEMETRY_GAPS = "telemetry of {who} has gaps, so the costs are lower bounds"
     SECOND_MONITOR = (
         "a second network: another monitor is already running in {what}. Use another --namespace"
