@@ -12,14 +12,17 @@ from scipy.linalg import block_diag, expm, helmert, solve_discrete_lyapunov
 
 import gcsync
 from gcsync_core.errors import InputError
+from gcsync_core.model.corners import corner_teams
 from gcsync_core.model.scenario import Gains
 from gcsync_core.results.certificate import Certificate
 from gcsync_core.results.gains_file import certificate_from_parameters, save_gains
+from gcsync_design.certificate.arithmetic.ball import Unproven
 from gcsync_design.certificate.certify import certify
 from gcsync_design.certificate.corners import corner_cost_per_spread, judge_corners
 from gcsync_design.certificate.graph import spectrum as spectra
 from gcsync_design.certificate.graph.spectrum import Spectrum
-from gcsync_design.certificate.proof import worst_case
+from gcsync_design.certificate.proof import prove, worst_case
+from gcsync_design.certificate.proof.corner_terms import CornerTerms
 
 DATA = Path(__file__).parents[1] / "data" / "conditions"
 EXPECTED = json.loads((DATA / "expected.json").read_text())
@@ -106,7 +109,7 @@ ROUGH = {"latency": 2 * H, "input_error": 0.15, "loss": 0.2}
 
 
 @pytest.mark.parametrize("kind", GRAPHS)
-@pytest.mark.parametrize("delay, tolerance", [(0, 0), (2, 0.1)])
+@pytest.mark.parametrize(("delay", "tolerance"), [(0, 0), (2, 0.1)])
 def test_the_corner_bound_is_the_dense_one(tmp_path, kind, delay, tolerance):
     s = team(tmp_path, kind, len(kind) + delay, delay, **ROUGH, tolerance={"k": tolerance})
     bound, rate = dense_corners(s, {1 - tolerance, 1 + tolerance})
@@ -129,13 +132,29 @@ def test_a_range_of_eigenvalues_is_covered(tmp_path, monkeypatch):
     assert 1 <= corner_cost_per_spread(s, GAINS, Spectrum(s)) * s.spread / bound <= 1.02
 
 
+def test_the_proof_with_more_digits_agrees(tmp_path):
+    s = team(tmp_path, "two_way", delay=1, latency=H, input_error=0.15, tolerance={"k": 0.1})
+    corner, terms, spectrum = corner_teams(s)[-1], CornerTerms(s, GAINS), Spectrum(s)
+
+    def only_decimals(precise):
+        if not precise:
+            raise Unproven
+        return terms.of(corner, precise)
+
+    proof = prove.prove_team(s, GAINS, spectrum, worst_case.WorstCase(spectrum), only_decimals)
+    assert proof.terms.moved
+    assert 1 <= proof.cost(s.spread) / dense(s, GAINS, plant(1.1), 1, 1.15, 1)[0] <= 1 + 1e-6
+
+
 @pytest.mark.parametrize("name", EXPECTED)
 def test_known_gains(name):
     s, known = gcsync.load(DATA / f"{name}.yaml"), EXPECTED[name]
     result = certify(s, Gains(np.array(known["K_u"]), np.array(known["K_phi"])))
     assert result.corner_bound == pytest.approx(known["corner_bound"], rel=1e-6)
     assert result.corner_decay_rate == pytest.approx(known["corner_decay_rate"], rel=1e-6)
-    assert result.certified and result.trials >= 4603 and result.risk <= 0.001
+    assert result.certified
+    assert result.trials >= 4603
+    assert result.risk <= 0.001
     assert s.spread <= result.largest_spread <= s.spread * s.budget / result.corner_bound * 1.000001
     again = Certificate.from_dict(json.loads(json.dumps(result.to_dict())))
     assert again.trial_record == result.trial_record
@@ -144,21 +163,28 @@ def test_known_gains(name):
 def test_a_refusal_names_a_latency_that_is_borne(tmp_path):
     budget = certify(team(tmp_path, "two_way", latency=2 * H), GAINS).corner_bound * 1.0001
     result = certify(team(tmp_path, "two_way", budget=budget, latency=6 * H), GAINS)
-    assert result.bound < budget < result.corner_bound and result.trials and not result.certified
-    assert "commands 6 periods late" in result.reason and "latency up to 0.1 s" in result.reason
+    assert result.bound < budget < result.corner_bound
+    assert result.trials
+    assert not result.certified
+    assert "commands 6 periods late" in result.reason
+    assert "latency up to 0.1 s" in result.reason
 
 
 def test_noise_alone_can_refuse(tmp_path):
     result = certify(team(tmp_path, "two_way", budget=300, noise=5.0, loss=0.05), GAINS)
-    assert result.corner_bound < 300 and result.failed_trials and not result.certified
-    assert "conditions.noise" in result.reason and "conditions.loss" not in result.reason
+    assert result.corner_bound < 300
+    assert result.failed_trials
+    assert not result.certified
+    assert "conditions.noise" in result.reason
+    assert "conditions.loss" not in result.reason
 
 
 def test_robots_that_differ_in_a_growing_motion_are_named(tmp_path):
     far = {"initial_states": [[1e3 + j, 0] for j in range(AGENTS)]}
     s = team(tmp_path, "two_way", A="[0.3*k 1; 0 -0.6]", more=far, tolerance={"k": 0.01})
     result = certify(s, GAINS)
-    assert result.corner_bound < s.budget and not result.certified
+    assert result.corner_bound < s.budget
+    assert not result.certified
     assert "common motion grows" in result.reason
 
 
@@ -166,7 +192,8 @@ def test_a_formation_that_the_true_sensor_distorts_has_no_bound(tmp_path):
     shape = {"A": "[0 1; 0 -0.6]", "more": {"formation": [[j, 0] for j in range(AGENTS)]}}
     assert certify(team(tmp_path, "two_way", **shape, **ROUGH), GAINS).certified
     result = certify(team(tmp_path, "two_way", **shape, tolerance={"k": 0.05}), GAINS)
-    assert result.corner_bound is None and not result.certified
+    assert result.corner_bound is None
+    assert not result.certified
     assert "cannot rest in the formation" in result.reason
 
 
@@ -176,7 +203,8 @@ def test_saved_claims_hold_only_for_their_conditions(tmp_path):
     save_gains(tmp_path / "gains.yaml", s, result)
     saved = yaml.safe_load((tmp_path / "gains.yaml").read_text())["/**"]["ros__parameters"]
     read = certificate_from_parameters(saved, s)
-    assert read.certified and (read.corner_bound, read.risk) == (result.corner_bound, result.risk)
+    assert read.certified
+    assert (read.corner_bound, read.risk) == (result.corner_bound, result.risk)
     assert not certificate_from_parameters(saved | {"risk": 1e-9}, s).certified
     worse = replace(s, conditions=replace(s.conditions, loss=0.5))
     assert not certificate_from_parameters(saved, worse).certified

@@ -61,7 +61,7 @@ def close_loop(law: Law[Matrix], delay: int, like: Callable[[Array], Matrix]) ->
 
 @dataclass(frozen=True)
 class CornerStep(Generic[Matrix]):
-    """Each matrix acts on z = (φ, e, the last d signals, the last ℓ commands), newest first."""
+    """Each matrix acts on z = (φ, e, delayed signals, late commands), the newest first."""
 
     own: Matrix
     coupled: Matrix

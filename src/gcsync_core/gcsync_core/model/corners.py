@@ -12,7 +12,7 @@ class CornerTeam:
     plant: Plant
     """The robots' true A, B and C."""
     lateness: int = 0
-    """ℓ, in periods."""
+    """In periods."""
     strength: float = 1.0
     """s, on every input."""
     edge_scale: float = 1.0

@@ -23,6 +23,8 @@ ADVICE_SECONDS = 30.0
 """The search for what the gains bear ends after this long. It never changes the verdict."""
 GROWTH = 2.0
 """A common motion that ends this many times as large as it began is said to grow."""
+PERCENTILE_ERROR = 1.001
+"""Covers the bins in which the trials' costs are counted."""
 
 Report = Callable[[str], None]
 """Is told, many times a second, what is being done."""
@@ -50,10 +52,14 @@ class Examination:
         worst = max(corners, key=lambda corner: (corner.bound, corner.per_spread, corner.radius))
         rate = decay_rate(max(corner.radius for corner in corners), s.sample_period)
 
-        reasons = [] if model.certified else [model.reason or ""]
+        reasons = []
         corners_hold, trials_hold = worst.bound <= s.budget, record.risk <= self._met.risk
-        if not corners_hold:
+        if not model.certified and worst.team.is_model:
+            reasons.append(model.reason or "")
+        elif not corners_hold:
             reasons.append(self._why_corner(worst))
+            if not model.certified:
+                reasons.append(f"Even the model needs {round_up(corners[0].bound)}.")
         if not trials_hold:
             reasons.append(self._why_trials(record))
         if model.certified and reasons:
@@ -97,6 +103,7 @@ class Examination:
             return min(exact, s.spread)
         if not dearest:
             return exact
+        dearest *= PERCENTILE_ERROR
         if not s.spread:
             # The roots of the costs of the noise and of a start add up, at worst.
             return exact * max(1 - math.sqrt(dearest / s.budget), 0.0) ** 2
