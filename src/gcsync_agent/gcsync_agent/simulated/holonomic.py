@@ -31,9 +31,9 @@ _WHEELS = "".join(
     for name, (x, y) in zip(_NAMES, AXLES, strict=True)
 )
 BASE = Blueprint(
-    options='<option timestep="0.002" integrator="implicitfast" cone="elliptic" impratio="5"/>',
+    options='cone="elliptic" impratio="5"',
     body=f"""
-    <body name="robot_{{n}}" pos="0 0 {WHEEL_RADIUS}">
+    <body pos="0 0 {WHEEL_RADIUS}">
       <freejoint/><geom type="cylinder" size="0.097 0.012" mass="1.2"/>{_WHEELS}
     </body>""",
     pairs="".join(
@@ -53,10 +53,10 @@ MOST_ACCELERATION = 5.0
 
 # Servos on the three hinges are the attitude loop, at 60 rad/s. The thrust is along the body's Z.
 DRONE = Blueprint(
-    options=f'<option timestep="0.002" integrator="implicitfast" gravity="0 0 {-GRAVITY}"/>',
+    options=f'gravity="0 0 {-GRAVITY}"',
     ground="",
     body=f"""
-    <body name="robot_{{n}}">
+    <body>
       <joint type="slide" axis="1 0 0"/><joint type="slide" axis="0 1 0"/>
       <joint type="slide" axis="0 0 1"/><joint name="yaw_{{n}}" axis="0 0 1"/>
       <joint name="pitch_{{n}}" axis="0 1 0"/><joint name="roll_{{n}}" axis="1 0 0"/>
@@ -87,6 +87,7 @@ class HolonomicBody(MobileBody):
 
     def actuate(self, values: Array) -> None:
         self._held = (values if np.isfinite(values).all() else np.zeros(len(values))).tolist()
+        self.control()
 
     def _wanted(self, heading: float) -> list[float]:
         """The held command, along the body's level axes."""
@@ -108,7 +109,7 @@ class _Drone(HolonomicBody):
 
     def control(self) -> None:
         heading, pitch, roll = self._attitude()
-        speeds = turned(self._qvel[:3].tolist(), -heading)
+        speeds = self._velocity(heading)
         errors = [wanted - has for wanted, has in zip(self._wanted(heading), speeds, strict=True)]
         pull = MOST_ACCELERATION / max(math.hypot(*errors), MOST_ACCELERATION / PULL)
         forwards, left, up = pull * errors[0], pull * errors[1], pull * errors[2] + GRAVITY

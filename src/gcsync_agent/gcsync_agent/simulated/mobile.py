@@ -15,6 +15,7 @@ from gcsync_core.errors import InputError
 from gcsync_core.model.robots.mobile import MobileRobot, starting_poses, turned
 from gcsync_core.model.scenario import Scenario
 
+TIMESTEP = 0.002
 SETTLING = 0.3
 """Seconds in which a robot comes to rest on its wheels, before its time begins."""
 
@@ -23,10 +24,11 @@ SETTLING = 0.3
 class Blueprint:
     """A robot in MuJoCo's XML. Names end in {n}, so that a world can hold many."""
 
-    options: str
     body: str
     """Its first coordinates are x, y and z."""
     actuators: str
+    options: str = ""
+    defaults: str = ""
     ground: str = '<geom name="floor" type="plane" size="0 0 1"/>'
     pairs: str = ""
     control_interval: float = math.inf
@@ -37,15 +39,12 @@ class Blueprint:
             return "".join(part.replace("{n}", str(n)) for n in range(count))
 
         return (
-            f"<mujoco>{self.options}<worldbody>{self.ground}{each(self.body)}</worldbody>"
+            f'<mujoco><option timestep="{TIMESTEP}" integrator="implicitfast" {self.options}/>'
+            f"<default>{self.defaults}</default>"
+            f"<worldbody>{self.ground}{each(self.body)}</worldbody>"
             f"<contact>{each(self.pairs)}</contact>"
             f"<actuator>{each(self.actuators)}</actuator></mujoco>"
         )
-
-    def pieces(self, seconds: float) -> list[float]:
-        """Equal spans, before each of which the controller runs."""
-        count = max(math.ceil(seconds / self.control_interval - 1e-9), 1)
-        return [seconds / count] * count
 
 
 class MobileBody(Body):
@@ -62,7 +61,8 @@ class MobileBody(Body):
         self._lead = robot.lead
         self._odometry, self._dimensions = robot.sensor == "odometry", scenario.states
         *self._origin, self._frame_heading = robot.frames(scenario.initial_states)[index].tolist()
-        self._physics = Physics(self.blueprint.xml(1))
+        self._physics: Physics | None = Physics(self.blueprint.xml(1))
+        """None in a shared world, which moves all its robots at once."""
         data = self._physics.data
         self._qpos, self._qvel, self._ctrl = data.qpos, data.qvel, data.ctrl
         *place, heading = starting_poses(scenario.initial_states, robot.headings, robot.lead)[index]
@@ -87,7 +87,7 @@ class MobileBody(Body):
             view[:] = own
             return view
 
-        self._physics, data = physics, physics.data
+        self._physics, data = None, physics.data
         self._qpos, self._qvel = moved(self._qpos, data.qpos), moved(self._qvel, data.qvel)
         self._ctrl = moved(self._ctrl, data.ctrl)
 
@@ -102,9 +102,11 @@ class MobileBody(Body):
         """Set the actuators from the state, if the held command alone does not decide them."""
 
     def advance(self, seconds: float) -> None:
-        for piece in self.blueprint.pieces(seconds):
-            self.control()
-            self._physics.advance(piece)
+        if self._physics:
+            pieces = max(math.ceil(seconds / self.blueprint.control_interval - 1e-9), 1)
+            for _ in range(pieces):
+                self.control()
+                self._physics.advance(seconds / pieces)
 
     def _face(self, heading: float) -> None:
         self._qpos[3:7] = math.cos(heading / 2), 0, 0, math.sin(heading / 2)
@@ -113,6 +115,10 @@ class MobileBody(Body):
         """Yaw, then pitch, then roll. A robot on the floor reports itself as level."""
         w, i, j, k = self._qpos[3:7].tolist()
         return yaw_of(i, j, k, w), 0.0, 0.0
+
+    def _velocity(self, heading: float) -> list[float]:
+        """Along the body's level axes."""
+        return turned(self._qvel[: self._dimensions].tolist(), -heading)
 
     def _turn_rate(self) -> float:
         return float(self._qvel[5])
@@ -129,7 +135,7 @@ class MobileBody(Body):
         message.header.frame_id = "map"
         if self._odometry:
             twist = message.twist.twist
-            _write(twist.linear, turned(self._qvel[:n].tolist(), -heading))
+            _write(twist.linear, self._velocity(heading))
             twist.angular.z = self._turn_rate()
             message.header.frame_id, message.child_frame_id, pose = "odom", "base_link", pose.pose
         seen = self._qpos[:n] + noise.on_outputs(self.state())

@@ -50,7 +50,7 @@ class SimulatedRobot(Member):
         self._drive = Drive(self._body, self._period, index, world)
         self._interval = min(max(self._period / 4, min(0.005, self._period / 2)), 0.02)
         self._command_timeout = max(0.5, 3 * self._period) + self._drive.latency
-        self._index = index
+        self._index, self._subject = index, f"the simulated robot of agent {index + 1}"
         self._started_at, self._commanded_at = math.inf, -math.inf
         self._truth_at = -math.inf
         self._trusted_since = self.clock.steady()
@@ -72,10 +72,16 @@ class SimulatedRobot(Member):
             self._started_at = min(self._started_at, now)
             self._catch_up(now)
             self._move(self._drive.command, message)
-            self.deadline = min(self.deadline, now + self._interval)
+            self.deadline = min(self.deadline, self._next_reading(now, self._interval))
         else:
-            self._move(self._drive.step, message)
-            self._report()
+            self._step(message)
+
+    def _step(self, message: Any) -> None:
+        self._move(self._drive.step, message)
+        self._report()
+
+    def _next_reading(self, now: float, interval: float) -> float:
+        return now + interval
 
     @property
     def _time(self) -> float:
@@ -85,10 +91,7 @@ class SimulatedRobot(Member):
         try:
             how(argument)
         except Diverged as error:
-            raise RunError(
-                f"the simulated robot of agent {self._index + 1} diverged at {self._time:.3g} s: "
-                f"{error}"
-            ) from error
+            raise RunError(f"{self._subject} diverged at {self._time:.3g} s: {error}") from error
 
     def _catch_up(self, now: float) -> None:
         self._move(self._drive.move_to, now - self._started_at)
@@ -101,7 +104,7 @@ class SimulatedRobot(Member):
         if not driven:
             self._drive.stop()
         self._report()
-        self.deadline = now + (self._interval if driven else IDLE_INTERVAL)
+        self.deadline = self._next_reading(now, self._interval if driven else IDLE_INTERVAL)
 
     def _report(self) -> None:
         self._body.measure(self._reading, self._noise)
@@ -111,6 +114,12 @@ class SimulatedRobot(Member):
                 self.clock.stamp() if self._realtime else as_stamp(self._time)
             )
         self._sensor.publish(self._reading)
+        self._report_truth()
+
+    def _report_truth(self) -> None:
         if self._time - self._truth_at > 0.9 * self._period:
             self._truth_at = self._time
-            self._truth.publish(Float64MultiArray(data=[self._time, *self._body.state().tolist()]))
+            self._truth.publish(Float64MultiArray(data=self._true_values()))
+
+    def _true_values(self) -> list[float]:
+        return [self._time, *self._body.state().tolist()]

@@ -20,16 +20,21 @@ def run_robots(scenario: "Scenario", given: Settings) -> Exit:
     os.environ.setdefault("MUJOCO_GL", "disable")
 
     from gcsync_agent.ros.host import Host
+    from gcsync_agent.simulated.arena_node import ArenaRobot, Company
     from gcsync_agent.simulated.node import SimulatedRobot
     from gcsync_core.model.world import asked_for, chosen_seed
 
     realtime, seed = is_realtime(given.clock, real_robots=True), chosen_seed(scenario, given.seed)
     world = asked_for(scenario, seed, given.ideal, realtime)
+    company = Company(indices, scenario.sample_period) if scenario.robot.keep_apart else None
     with Host(given.namespace, list(given.ros)) as host:
         for index in indices:
-            SimulatedRobot(host, scenario, index, realtime, seed, world)
+            if company:
+                ArenaRobot(host, scenario, index, realtime, seed, world, company)
+            else:
+                SimulatedRobot(host, scenario, index, realtime, seed, world)
         host.run()
-    return Exit.SUCCESS
+    return Exit.FAILED if company and company.had_contact else Exit.SUCCESS
 
 
 def _run() -> int:
