@@ -1,6 +1,5 @@
 """The figures of a run. None of them holds users' text."""
 
-import math
 import warnings
 from collections.abc import Callable
 from typing import Any
@@ -8,11 +7,12 @@ from typing import Any
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.collections import LineCollection
-from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 
+from gcsync_bringup.report import risk_figures
 from gcsync_bringup.report.history import History
 from gcsync_bringup.report.layout import graph_layout
+from gcsync_bringup.report.panels import BLUE, GREY, RED, legend, panels
 from gcsync_core.arrays import Array
 from gcsync_core.model.common_motion import synchronisation_function
 from gcsync_core.model.scenario import Scenario
@@ -24,51 +24,33 @@ DRAWN_AGENTS = 30
 """Beyond, a band shows the range of all agents, and lines show a selection."""
 DRAWN_CHANNELS = 12
 DRAWN_LINKS = 20_000
-_BLUE, _RED, _GREY = "#1f6fb2", "#c0392b", "#777777"
-
-
-def _panels(rows: int, columns: int, height: float, width: float = 9.0) -> tuple[Any, Any]:
-    figure = Figure(figsize=(width, height), layout="constrained")
-    axes = figure.subplots(rows, columns, squeeze=False)
-    for panel in axes.flat:
-        panel.grid(alpha=0.25)
-        panel.spines[["top", "right"]].set_visible(False)
-    return figure, axes
 
 
 def _colour(agent: int, agents: int) -> Any:
-    return colormaps["tab10"](agent) if agents <= NAMED_AGENTS else _BLUE
+    return colormaps["tab10"](agent) if agents <= NAMED_AGENTS else BLUE
 
 
 def _each_agent(panel: Any, times: Array, values: Array, **style: Any) -> None:
     agents = values.shape[1]
     if agents > DRAWN_AGENTS:
         low, high = np.nanmin(values, axis=1), np.nanmax(values, axis=1)
-        panel.fill_between(times, low, high, color=_BLUE, alpha=0.15, lw=0, label="all agents")
+        panel.fill_between(times, low, high, color=BLUE, alpha=0.15, lw=0, label="all agents")
     for agent in np.unique(np.linspace(0, agents - 1, DRAWN_AGENTS).astype(int)):
         named = {"lw": 1.2, "label": f"agent {agent + 1}"}
         look = named if agents <= NAMED_AGENTS else {"lw": 0.6, "alpha": 0.6}
         panel.plot(times, values[:, agent], color=_colour(agent, agents), **look, **style)
 
 
-def _legend(figure: Any, panel: Any) -> None:
-    handles, labels = panel.get_legend_handles_labels()
-    if handles:
-        # Matplotlib 3.6 cannot leave room for a figure's legend by itself.
-        room = 0.1 + 0.25 * math.ceil(len(handles) / 7)
-        figure.get_layout_engine().set(rect=(0, 0, 1, 1 - room / figure.get_figheight()))
-        compact = {"frameon": False, "fontsize": 9, "columnspacing": 1.0}
-        figure.legend(handles, labels, loc="upper center", ncols=7, **compact)
-
-
 def cost(scenario: Scenario, summary: Summary, history: History) -> Any:
-    figure, [[panel]] = _panels(1, 1, 3.6)
+    figure, [[panel]] = panels(1, 1, 3.6)
     costs, certificate = np.minimum(history.costs, 3 * scenario.budget), summary.certificate
     labels = ["measured J_u", "measured J_xphi"]
     panel.stackplot(history.times, costs.T, labels=labels, colors=["#f2b56b", "#8fbde3"])
-    levels = [("budget", scenario.budget, _RED, "-")]
+    levels = [("budget", scenario.budget, RED, "-")]
     if certificate and certificate.bound is not None and certificate.predicted is not None:
-        levels.append(("worst-case bound", certificate.bound, "black", "--"))
+        levels.append(
+            ("worst-case bound", certificate.corner_bound or certificate.bound, "black", "--")
+        )
         levels.append(("predicted total", certificate.predicted, "black", ":"))
     for name, level, colour, line in levels:
         panel.axhline(level, color=colour, ls=line, lw=1.3, label=f"{name} {level:.5g}")
@@ -77,13 +59,13 @@ def cost(scenario: Scenario, summary: Summary, history: History) -> Any:
     top = min(max(reached, scenario.budget), 3 * scenario.budget, 8 * reached or np.inf)
     panel.set(xlabel="time (s)", ylabel="cost", ylim=(0, 1.08 * top))
     panel.margins(x=0)
-    _legend(figure, panel)
+    legend(figure, panel)
     return figure
 
 
 def states(scenario: Scenario, summary: Summary, history: History) -> Any:
     count, times = min(scenario.states, DRAWN_CHANNELS), history.times
-    figure, axes = _panels(count, 2, 0.8 + 1.8 * count)
+    figure, axes = panels(count, 2, 0.8 + 1.8 * count)
     common, shifted = synchronisation_function(scenario, times), history.states - scenario.formation
     less = " − offset" if scenario.formation.any() else ""
     for i, (left, right) in enumerate(axes):
@@ -94,12 +76,12 @@ def states(scenario: Scenario, summary: Summary, history: History) -> Any:
         right.set_ylabel(f"x{i + 1}{less} − c{i + 1}")
     for panel in axes[-1]:
         panel.set_xlabel("time (s)")
-    _legend(figure, axes[0, 0])
+    legend(figure, axes[0, 0])
     return figure
 
 
 def disagreement(scenario: Scenario, summary: Summary, history: History) -> Any:
-    figure, [[panel]] = _panels(1, 1, 3.4)
+    figure, [[panel]] = panels(1, 1, 3.4)
     shifted, leader, times = (
         history.states - scenario.formation,
         scenario.graph.leader,
@@ -120,21 +102,21 @@ def disagreement(scenario: Scenario, summary: Summary, history: History) -> Any:
     panel.set(
         xlabel="time (s)", ylabel=f"distance from the {'mean' if leader is None else 'leader'}"
     )
-    _legend(figure, panel)
+    legend(figure, panel)
     return figure
 
 
 def inputs(scenario: Scenario, summary: Summary, history: History) -> Any:
     count, limits = min(scenario.inputs, DRAWN_CHANNELS), scenario.design.max_input
-    figure, axes = _panels(count, 1, 0.9 + 1.7 * count)
+    figure, axes = panels(count, 1, 0.9 + 1.7 * count)
     for i, [panel] in enumerate(axes):
         _each_agent(panel, history.times[:-1], history.inputs[:-1, :, i], drawstyle="steps-post")
         if limits is not None:
-            panel.axhline(limits[i], color=_RED, lw=1, label="max_input")
-            panel.axhline(-limits[i], color=_RED, lw=1)
+            panel.axhline(limits[i], color=RED, lw=1, label="max_input")
+            panel.axhline(-limits[i], color=RED, lw=1)
         panel.set_ylabel(f"u{i + 1}")
     axes[-1, 0].set_xlabel("time (s)")
-    _legend(figure, axes[0, 0])
+    legend(figure, axes[0, 0])
     return figure
 
 
@@ -154,13 +136,13 @@ def draw_robots(panel: Any, scenario: Scenario, positions: Array) -> None:
             if agents <= DRAWN_AGENTS:
                 panel.text(*path[-1], agent + 1, color="white", ha="center", va="center", size=7)
     panel.add_collection(
-        LineCollection(list(np.array(ends)[_links(scenario)]), color=_GREY, lw=0.7, ls=":")
+        LineCollection(list(np.array(ends)[_links(scenario)]), color=GREY, lw=0.7, ls=":")
     )
     panel.set(xlabel="x (m)", ylabel="y (m)", aspect="equal")
 
 
 def paths(scenario: Scenario, summary: Summary, history: History) -> Any:
-    figure, [[panel]] = _panels(1, 1, 5.5, 6.0)
+    figure, [[panel]] = panels(1, 1, 5.5, 6.0)
     draw_robots(panel, scenario, history.states[..., :2])
     return figure
 
@@ -172,18 +154,18 @@ def _links(scenario: Scenario) -> Array:
 
 
 def graph(scenario: Scenario, summary: Summary, history: History) -> Any:
-    figure, [[panel]] = _panels(1, 1, 4.2, 6.0)
+    figure, [[panel]] = panels(1, 1, 4.2, 6.0)
     agents, weights = scenario.agents, scenario.graph.weights
     points, links, small = graph_layout(scenario.graph), _links(scenario), agents <= DRAWN_AGENTS
     faint = min(1.0, max(0.08, 600 / len(links)))
     panel.add_collection(
-        LineCollection(list(points[links]), color=_GREY, lw=1 if small else 0.4, alpha=faint)
+        LineCollection(list(points[links]), color=GREY, lw=1 if small else 0.4, alpha=faint)
     )
     for speaker, listener in links if small and len(links) <= 100 else ():
         start, end, weight = points[speaker], points[listener], weights[listener, speaker]
         one_way = weights[speaker, listener] != weight
         if one_way:
-            arrow = {"arrowstyle": "-|>", "color": _GREY, "shrinkA": 10, "shrinkB": 10}
+            arrow = {"arrowstyle": "-|>", "color": GREY, "shrinkA": 10, "shrinkB": 10}
             panel.annotate("", end, start, arrowprops=arrow)
         if weight != 1 and (one_way or speaker < listener):
             at, backing = (
@@ -196,7 +178,7 @@ def graph(scenario: Scenario, summary: Summary, history: History) -> Any:
     for agent in range(agents if small else 0):
         panel.text(*points[agent], agent + 1, color="white", ha="center", va="center", size=9)
     if (leader := scenario.graph.leader) is not None:
-        ring = {"s": 620 if small else 90, "fc": "none", "ec": _RED, "lw": 1.5, "zorder": 4}
+        ring = {"s": 620 if small else 90, "fc": "none", "ec": RED, "lw": 1.5, "zorder": 4}
         panel.scatter(*points[leader], **ring)
     panel.set(aspect="equal")
     panel.margins(0.12)
@@ -211,4 +193,5 @@ def draw_all(scenario: Scenario, summary: Summary, history: History) -> dict[str
         makers = [cost, *[paths] * bool(scenario.footprint), states, disagreement, inputs]
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")  # A lost agent leaves columns of NaN.
-        return {make.__name__: make(scenario, summary, history) for make in [*makers, graph]}
+        drawn = {make.__name__: make(scenario, summary, history) for make in [*makers, graph]}
+        return drawn | risk_figures.draw_all(scenario, summary)

@@ -32,6 +32,16 @@ _FIGURES = {
     ),
     "inputs": ("Inputs", "The inputs that were applied."),
     "graph": ("Graph", "Who hears whom."),
+    "trials": (
+        "Trials",
+        "Statistical: the costs of random teams under the conditions, from these initial states "
+        "and over this duration. A trial also fails if its team ends further apart.",
+    ),
+    "latency": (
+        "Latency",
+        "Exact: the largest bound among the corner teams that act this late, without noise. "
+        "Teams between the corners can cost more.",
+    ),
 }
 
 
@@ -91,7 +101,13 @@ def _margins(scenario: Scenario, summary: Summary) -> str:
         ("Edge weights", "× 1", "stable from × {:.3g} to × {:.3g}".format(*c.edge_scale_range)),
         ("Spread", f"{scenario.spread:.5g}", f"within budget up to {c.largest_spread or 0:.5g}"),
     ]
-    return _table(rows, ("", "This run", "Limit, with all else unchanged"))
+    if c.most_latency is not None and c.input_error_range:
+        strengths = "stable from × {:.3g} to × {:.3g}".format(*c.input_error_range)
+        rows.append(("Latency", "0 s", f"stable up to {c.most_latency:.6g} s"))
+        rows.append(("Actuators' strength", "× 1", strengths))
+    if c.most_noise:
+        rows.append(("Noise", "0", f"costs as much as the bound at {c.most_noise:.3g}"))
+    return _table(rows, ("", "The model", "Limit, with all else unchanged"))
 
 
 def _link_health(summary: Summary) -> str:
