@@ -74,6 +74,10 @@ class Seat:
         if self.desk.referee:
             self.desk.referee.notebook.hear(note)
 
+    def send_counts(self, counts):
+        if self.desk.referee:
+            self.desk.referee.tallies.hear(counts)
+
     def samples_matched(self):
         return True
 

@@ -7,6 +7,7 @@ find_package(rosidl_default_generators REQUIRED)
 rosidl_generate_interfaces(${PROJECT_NAME}
   msg/AgentStatus.msg
   msg/Cost.msg
+  msg/Counts.msg
   msg/Gains.msg
   msg/MonitorStatus.msg
   msg/RobotNotes.msg

@@ -35,6 +35,8 @@ class AgentNode(Member):
         self._diagnostics = Diagnostics(self)
         self._connect_samples(index)
         self._connect_team(index)
+        if topics.has_counts(options.realtime, scenario.conditions is not None):
+            self._counts = self.publisher(msg.Counts, topics.COUNTS, topics.LATCHED)
         if scenario.robot:
             self._notes = self.publisher(msg.RobotNotes, topics.ROBOT_NOTES, topics.LATCHED)
             hear = self._agent.on_notes
@@ -148,6 +150,9 @@ class AgentNode(Member):
 
     def send_notes(self, note: Any) -> None:
         self._notes.publish(note)
+
+    def send_counts(self, counts: Any) -> None:
+        self._counts.publish(counts)
 
     def samples_matched(self) -> bool:
         heard = self._samples.get_subscription_count() >= len(self._agent.team.listeners)

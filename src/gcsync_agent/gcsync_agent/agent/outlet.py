@@ -19,6 +19,8 @@ class Outlet(Protocol):
 
     def send_notes(self, note: Any) -> None: ...
 
+    def send_counts(self, counts: Any) -> None: ...
+
     def samples_matched(self) -> bool:
         """Whether every speaker and every listener is connected."""
 

@@ -4,17 +4,20 @@ import math
 from array import array
 from typing import Any
 
-from gcsync_msgs.msg import Telemetry
+from gcsync_msgs.msg import Counts, Telemetry
 
 from gcsync_agent.agent.inbox import OWN
 from gcsync_agent.agent.life_cycle import Phase
 from gcsync_agent.agent.scheduler import Parts, Scheduler
 from gcsync_agent.agent.stepper import Stepper
+from gcsync_core.runtime import topics
 
 # Seconds between heartbeats, and in a run between batches. Whatever matters is also sent at once.
 WAITING_INTERVAL = 0.3
 REALTIME_INTERVAL = 0.5
 LOCKSTEP_INTERVAL = 2.0
+COUNTS_INTERVAL = 2.0
+"""Only the last counts matter, unless the agent dies before it can send them."""
 
 
 class Reporter:
@@ -26,6 +29,8 @@ class Reporter:
         self._paces_others = not status.realtime and not set(team.slots) <= set(team.listeners)
         self._last_heartbeat = self._last_batch = -math.inf
         self._stepper: Stepper | None = None
+        self._has_counts = topics.has_counts(status.realtime, parts.scenario.conditions is not None)
+        self._last_counts = -math.inf
         self.hurry_until = -math.inf
         """Until then, each tick sends a heartbeat."""
         status.peers = [peer + 1 for peer in team.peers]
@@ -62,11 +67,28 @@ class Reporter:
                 self.heartbeat()
             else:
                 self._refresh()
+            self._send_counts(self._stepper)
             batch = self._batch
             batch.rows = values
             batch.elapsed = max(self._last_batch - self._scheduler.began_at, 0.0)
             self._outlet.send_telemetry(batch)
             batch.first_step += count
+
+    def _send_counts(self, stepper: Stepper) -> None:
+        inbox, ended = self._scheduler.inbox, not self._scheduler.running
+        if self._has_counts and (ended or self._last_batch - self._last_counts >= COUNTS_INTERVAL):
+            self._last_counts = self._last_batch
+            counts = Counts(
+                agent=self._status.agent,
+                instance=self._status.instance,
+                ended=ended,
+                missed=sum(inbox.missed),
+                bursts=inbox.bursts,
+                late_by=array("Q", inbox.late_by),
+                readings=stepper.step,
+                noise_squares=array("d", stepper.noise_squares),
+            )
+            self._outlet.send_counts(counts)
 
     def tick(self, now: float) -> None:
         interval = REALTIME_INTERVAL if self._status.realtime else LOCKSTEP_INTERVAL

@@ -7,7 +7,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from gcsync_msgs.msg import AgentStatus, Gains, MonitorStatus, RobotNotes, Telemetry
+from gcsync_msgs.msg import AgentStatus, Counts, Gains, MonitorStatus, RobotNotes, Telemetry
 from std_msgs.msg import Empty, Float64MultiArray
 from std_srvs.srv import Trigger
 
@@ -59,6 +59,7 @@ class Monitor(Member):
         if scenario.robot:
             hear = self.referee.notebook.hear
             self.subscribe(RobotNotes, topics.ROBOT_NOTES, hear, topics.NOTES_READER)
+        self.subscribe(Counts, topics.COUNTS, self.referee.tallies.hear, topics.NOTES_READER)
         self._unmatched = [self._listen_to(index) for index in range(scenario.agents)]
         if certificate := gains_source.from_parameters(self, scenario, certify):
             self._adopt(certificate)

@@ -1,34 +1,14 @@
 """The agents' notes on their robots, as the summary gives them."""
 
 import math
-from collections.abc import Mapping
 from typing import Any
 
 from gcsync_agent.agent.comparison import differences
+from gcsync_agent.monitor.latest import Latest
 from gcsync_agent.robots.notes import SKIPPED_READINGS
 
-MOST_PROCESSES = 8
-"""How many processes of one agent have their notes kept, such as duplicates and restarts."""
 
-
-class Notebook:
-    def __init__(self, agents: int, statuses: Mapping[int, Any]) -> None:
-        """`statuses` is the roster's, which says which process of each agent counts."""
-        self._statuses = statuses
-        self._notes: list[dict[int, Any]] = [{} for _ in range(agents)]
-
-    def hear(self, note: Any) -> None:
-        if 1 <= note.agent <= len(self._notes):
-            by_instance = self._notes[note.agent - 1]
-            by_instance.pop(note.instance, None)
-            by_instance[note.instance] = note
-            if len(by_instance) > MOST_PROCESSES:
-                del by_instance[next(iter(by_instance))]
-
-    def _current(self) -> list[Any]:
-        notes = (self._notes[i].get(s.instance) for i, s in sorted(self._statuses.items()))
-        return [note for note in notes if note is not None]
-
+class Notebook(Latest):
     @property
     def pending(self) -> bool:
         """Whether an agent's last notes are still to come."""

@@ -124,7 +124,10 @@ class Roster:
         return links
 
     def departures(self, covered_spread: float | None) -> list[str]:
-        """The ways in which the run differed from the network that was certified."""
+        """The ways in which the run differed from the network that was certified.
+
+        Where there are conditions, `results/observed.py` judges the losses.
+        """
         found, statuses = [], [*self._replaced, *self.statuses.values()]
         if rejoined := self.rejoined():
             found.append(
@@ -133,7 +136,7 @@ class Roster:
             )
         links = self.links()
         late, lost = sum(link.late for link in links), sum(link.lost for link in links)
-        if late or lost:
+        if (late or lost) and not self._scenario.conditions:
             found.append(f"{late} samples were late and {lost} lost, so those edges were dropped.")
         if saturated := [s.agent for s in statuses if s.saturated]:
             periods = sum(s.saturated for s in statuses)

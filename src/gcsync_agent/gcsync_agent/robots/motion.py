@@ -41,6 +41,7 @@ class MotionCheck:
 
     def __init__(self, scenario: Scenario, realtime: bool, limits: MotionLimits = ORDINARY) -> None:
         assert scenario.robot is not None
+        limits = limits.widened(scenario.conditions, scenario.sample_period)
         self._robot, self._realtime, self._limits = scenario.robot, realtime, limits
         self._period = period = scenario.sample_period
         model, self._gauge = self._robot.settings.motion(_plant(scenario), limits)
@@ -227,4 +228,6 @@ def _plant(scenario: Scenario) -> MotionModel:
         views.append(views[-1] @ A_d)
     sizes = (np.abs(views) @ np.abs(scenario.initial_disagreement).max(axis=0)).max(axis=0)
     noise = np.full(scenario.outputs, max(scenario.robot.noise, scenario.robot.settings.play))
+    if scenario.conditions:
+        noise = np.maximum(noise, scenario.conditions.noise)
     return MotionModel(scenario.A, scenario.B, scenario.C, noise, jump=0 * noise, sizes=sizes)

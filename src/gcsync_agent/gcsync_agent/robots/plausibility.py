@@ -34,6 +34,8 @@ class Plausibility:
         states = np.maximum(np.abs(scenario.initial_states), np.abs(scenario.formation)).max(axis=0)
         size = float((np.abs(views) @ states).max()) or _size_in_budget(scenario, views)
         self._size = max(size, scenario.robot.settings.play, scenario.robot.noise)
+        if scenario.conditions:
+            self._size = max(self._size, float(scenario.conditions.noise.max()))
         self._reach = np.abs(views @ Gamma @ scenario.B).max(axis=(0, 1))
         self._growth = max(float(np.linalg.eigvals(scenario.A).real.max()), 0.0)
         self._last: Array | None = None

@@ -6,14 +6,15 @@ import numpy as np
 
 from gcsync_core.arrays import Array
 from gcsync_core.model.protocol import discretise
+from gcsync_core.model.robots.motion import MotionLimits
 from gcsync_core.model.scenario import Scenario
 
-SLUGGISHNESS = 0.6
-"""Seconds by which an ordinary robot's motion follows its commands: latency, then acceleration."""
-DELAYS = 7
-"""How many of those delays are tried, a tenth of a second apart."""
-STRENGTHS = 0.5, 1.5
-"""The range of the robot's response, as a share of the model's."""
+SPEEDING_UP = 0.3
+"""Seconds by which acceleration adds to an ordinary robot's latency."""
+DELAY_STEP = 0.1
+"""Seconds between the delays that are tried."""
+STRENGTH = 0.5
+"""The share by which the robot's response may differ from the model's, at least."""
 CLEARLY = 9.0
 """The ratio of squared misfits that decides. Noise alone gives about 1."""
 EXPLAINED = 0.5
@@ -42,6 +43,10 @@ class Response:
         self._forced: list[Array] = []
         self._seen: list[tuple[int, Array, Array]] = []
         self._every = max(round(INTERVAL / self._period), 1)
+        limits = MotionLimits(strength=STRENGTH).widened(scenario.conditions, self._period)
+        slowest = limits.latency + SPEEDING_UP
+        self._delays = np.linspace(0, slowest, round(slowest / DELAY_STEP) + 1)
+        self._strengths = max(1 - limits.strength, 0.0), 1 + limits.strength
         self.old: bool | None = None
         """None until the motion has shown it."""
 
@@ -71,10 +76,10 @@ class Response:
 
         def misfit(delay: float) -> float:
             model = unexplained(forced[np.maximum(steps - round(delay / self._period), 0)])
-            strength = np.clip(measured @ model / (model @ model or 1.0), *STRENGTHS)
+            strength = np.clip(measured @ model / (model @ model or 1.0), *self._strengths)
             return float(np.sum((measured - strength * model) ** 2))
 
-        delays = np.linspace(0, SLUGGISHNESS, DELAYS)
+        delays = self._delays
         fresh, old = min(map(misfit, delays)), min(map(misfit, self.lag + delays))
         # A robot that does not answer at all proves neither, and nor does rounding.
         still = float(measured @ measured)

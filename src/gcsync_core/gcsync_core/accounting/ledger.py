@@ -26,10 +26,6 @@ class Periods:
     """As it was commanded."""
     v: Array
     """The mismatch that acted during each period."""
-    y: Array | None = None
-    """The measured outputs, where a simulation knows that they are not C x."""
-    heard: Array | None = None
-    """By period and link, whether v held that link's sample. Only a simulation with loss knows."""
 
 
 Observer = Callable[[Periods, Array], None]

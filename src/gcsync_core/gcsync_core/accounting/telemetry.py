@@ -9,6 +9,7 @@ import numpy as np
 from gcsync_core.accounting.drift import Drift, measure_drift
 from gcsync_core.accounting.estimation import Estimator
 from gcsync_core.accounting.ledger import Ledger, Observer, Periods
+from gcsync_core.accounting.watch import RobotWatch
 from gcsync_core.accounting.world_estimation import WorldEstimator
 from gcsync_core.arrays import Array
 from gcsync_core.model.protocol import Protocol
@@ -57,6 +58,8 @@ class Collector:
         self._jitter: _Jitter | None = None
         self._first_states = scenario.initial_states
         self.ledger: Ledger | None = None
+        self.watch: RobotWatch | None = None
+        """None for agents that can only step the model."""
         self.received = [0] * scenario.agents
         """For each agent, the step after the last row that came."""
         self.gaps: set[int] = set()
@@ -66,6 +69,8 @@ class Collector:
 
     def open(self, gains: Gains, observers: list[Observer]) -> None:
         self.ledger = Ledger(self._scenario, gains, observers, self._world)
+        if self._scenario.robot or self._scenario.conditions:
+            self.watch = RobotWatch(self._scenario, from_states=not self._scenario.robot)
         if self._scenario.robot:
             world = self._world
             self._estimator = (
@@ -116,6 +121,10 @@ class Collector:
         end = max(self.received) if everything else min(awaited)
         while self._done < end or last:
             rows = self._take(min(end - self._done, self.ledger.batch))
+            if self.watch:
+                s = self._scenario
+                measured = s.outputs if s.robot else s.states
+                self.watch.add(rows[..., :measured], rows[..., measured + s.states : -s.outputs])
             ending = last and self._done >= end
             if periods := self._periods(rows, ending):
                 with np.errstate(all="ignore"):

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from gcsync_core.accounting.drift import Drift
+from gcsync_core.accounting.evidence import Evidence
 from gcsync_core.accounting.ledger import Ledger
 from gcsync_core.arrays import Array
 from gcsync_core.errors import Exit
@@ -15,6 +16,7 @@ from gcsync_core.model.scenario import Scenario
 from gcsync_core.results.certificate import Certificate
 from gcsync_core.results.failure import ROBOT_FAULTS, Cause, Failure
 from gcsync_core.results.files import FORMAT_VERSION, json_value
+from gcsync_core.results.observed import observe
 from gcsync_core.results.unproven import from_marked_dict, marked_dict
 from gcsync_core.wording import name_agents
 
@@ -68,6 +70,9 @@ class Summary:
     robots: Sequence[dict[str, Any]] = ()
     """For each robot, its `agent` and that agent's figures about it."""
     rejoined: Sequence[int] = ()
+    observed_conditions: dict[str, Any] | None = None
+    suggested_conditions: dict[str, Any] | None = None
+    suggested_delay_steps: int | None = None
     seed: int | None = None
     """Of the world that was drawn from the conditions. None if nothing was injected."""
     ideal: bool = False
@@ -181,6 +186,8 @@ def summarise(
     complete: bool,
     drift: Drift | None,
     warnings: Sequence[str] = (),
+    departures: Sequence[str] = (),
+    evidence: Evidence | None = None,
     **details: Any,
 ) -> Summary:
     """Give the verdict. `complete` says that the ledger saw every period of every agent.
@@ -214,6 +221,12 @@ def summarise(
     with np.errstate(all="ignore"):
         apart = scenario.graph.disagreement(final_states - scenario.formation)
         disagreement = float(np.linalg.norm(apart, axis=1).max())
+    if evidence:
+        observed = observe(scenario, evidence)
+        departures = [*departures, *observed.departures]
+        details["observed_conditions"] = observed.figures
+        details["suggested_conditions"] = observed.suggested or None
+        details["suggested_delay_steps"] = observed.delay_steps
     return Summary(
         name=scenario.name,
         certificate=certificate,
@@ -230,5 +243,6 @@ def summarise(
         peak_input=ledger.peak_input,
         seed=ledger.world.seed if ledger.world else None,
         warnings=warnings,
+        departures=departures,
         **details,
     )

@@ -4,6 +4,8 @@ import textwrap
 
 from gcsync_core.arrays import Array
 from gcsync_core.results.certificate import Certificate
+from gcsync_core.results.conditions_text import conditions_rows, robots_room
+from gcsync_core.results.observed_text import block_to_paste, observed_rows
 from gcsync_core.results.summary import Summary
 from gcsync_core.wording import printable
 
@@ -40,7 +42,7 @@ def _share(value: float) -> str:
 
 
 def certificate_rows(c: Certificate) -> Rows:
-    rows = []
+    rows, under_conditions = [], conditions_rows(c)
     if c.gains:
         rows += [
             ("Gains", _METHODS.get(c.method, c.method) + (f", {c.objective}" * bool(c.objective))),
@@ -49,7 +51,9 @@ def certificate_rows(c: Certificate) -> Rows:
         ]
     if c.bound is not None:
         guarantee = f"cost at most {c.bound:.6g} from any start with spread {c.spread:.6g}"
-        rows.append(("Guarantee", f"{guarantee} (budget {c.budget:.6g})"))
+        on = ", on the model" * bool(under_conditions)
+        rows.append(("Guarantee", f"{guarantee} (budget {c.budget:.6g}){on}"))
+    rows += under_conditions
     rows += _beside_the_paper(c)
     if c.J_u is not None and c.J_xphi is not None:
         rows.append(("Predicted", _split(c.J_u, c.J_xphi)))
@@ -65,7 +69,7 @@ def certificate_rows(c: Certificate) -> Rows:
         )
         if c.largest_spread is not None:
             room += f"; the budget covers a spread of {c.largest_spread:.6g}"
-        rows.append(("Room", room))
+        rows.append(("Room", "; ".join(filter(None, [room, robots_room(c)]))))
     return rows + [("Note", warning) for warning in c.warnings]
 
 
@@ -93,7 +97,7 @@ def measurement_rows(s: Summary) -> Rows:
         if s.disagreement_left is not None:
             end += f", and the team has {_share(s.disagreement_left)} its first disagreement"
         rows.append(("At the end", end))
-    return rows
+    return rows + observed_rows(s)
 
 
 def finding_rows(s: Summary) -> Rows:
@@ -121,6 +125,8 @@ def describe(name: str, result: Certificate | Summary) -> str:
     for label, text in rows:
         parts = [text] if label == "Scenario" else _wrap(text)
         lines += [f"{label if i == 0 else '':<12}{part}" for i, part in enumerate(parts)]
+    if isinstance(result, Summary) and result.suggested_conditions:
+        lines += ["", *block_to_paste(result.suggested_conditions)]
     return printable("\n".join(lines))
 
 

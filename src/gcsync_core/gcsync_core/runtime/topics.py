@@ -17,6 +17,8 @@ MARKERS = "markers"
 MONITOR_STATUS = "monitor/status"
 ROBOT_NOTES = "robot_notes"
 """All agents write to it, but only in a team of robots."""
+COUNTS = "counts"
+"""All agents write to it, where `has_counts` says so."""
 STOP = "stop"
 """Both a topic and a service."""
 DIAGNOSTICS = "/diagnostics"
@@ -72,7 +74,7 @@ LATCHED = Qos(1, latched=True)
 LATCHED_BY_SEVERAL = Qos(10, latched=True)
 """A reader's depth counts the messages of all writers, so at 1 they would displace each other."""
 NOTES_READER = Qos(1000, latched=True)
-"""Holds the latest notes of every agent."""
+"""Holds the latest notes, or counts, of every agent."""
 EVENTS = Qos(10)
 REPORTS = Qos(200)
 """For diagnostics, which all agents of a process send at once."""
@@ -89,6 +91,11 @@ TELEMETRY_READER = Qos(2000, latched=True)
 
 LEAD = 256
 """How many steps an agent may run ahead of one that hears it."""
+
+
+def has_counts(realtime: bool, conditions: bool) -> bool:
+    """Plain lock-step loses nothing, and saves itself a publisher per agent."""
+    return realtime or conditions
 
 
 def window(delay_steps: int) -> int:

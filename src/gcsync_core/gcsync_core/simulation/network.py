@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from gcsync_core.accounting.drift import measure_drift
+from gcsync_core.accounting.evidence import Evidence
 from gcsync_core.accounting.ledger import Ledger, Observer, Periods
 from gcsync_core.arrays import Array
 from gcsync_core.model.common_motion import LARGEST_STATE, refuse_overflow
@@ -75,6 +76,7 @@ def simulate(
         final_states,
         complete=not warnings,
         drift=measure_drift(scenario, scenario.initial_states, final_states, world=world),
+        evidence=playing.watch.evidence() if playing else Evidence.of_model(scenario),
         links=playing.links() if playing else (),
         steps_per_second=ledger.steps / (time.perf_counter() - started),
         warnings=warnings,

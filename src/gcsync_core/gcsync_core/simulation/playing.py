@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from gcsync_core.accounting.ledger import Periods
+from gcsync_core.accounting.watch import Watch
 from gcsync_core.arrays import Array
 from gcsync_core.model.common_motion import LARGEST_STATE
 from gcsync_core.model.delay import DelayLine
@@ -24,7 +25,7 @@ class Playing:
         self._into_listeners = sparse.csr_matrix(
             (weights.data, np.arange(weights.nnz), weights.indptr), (weights.shape[0], weights.nnz)
         )
-        self._lost = np.zeros(weights.nnz, dtype=int)
+        self.watch = Watch(world.scenario)
 
     def trajectory(self, batch: int) -> Iterator[Periods]:
         """Yield the periods in batches, then one for the end states. Overflow ends a batch."""
@@ -33,27 +34,27 @@ class Playing:
             rows.append(row)
             if len(rows) == batch or step == steps or not np.abs(row[0]).max() < LARGEST_STATE:
                 *columns, heard = zip(*rows, strict=True)
-                x, phi, u, v, y = (np.stack(column, axis=1) for column in columns)
-                self._lost += len(rows) - np.sum(heard, axis=0)
-                lossy = self._world.conditions.loss
-                yield Periods(first, x, phi, u, v, y, np.array(heard) if lossy else None)
+                x, phi, u, v, noise = (np.stack(column, axis=1) for column in columns)
+                periods = Periods(first, x, phi, u, v)
+                self.watch.add(periods, noise, np.array(heard))
+                yield periods
                 first, rows = step + 1, []
 
     def _periods(self) -> Iterator[tuple[Array, ...]]:
-        """x, φ, u, v, y and the links that v was heard on."""
+        """x, φ, u, v, the noise and the links that v was heard on."""
         world, scenario, law = self._world, self._world.scenario, self._law
         plants, links = TruePlants(world, world.everyone), world.links(world.everyone)
         offsets, phi = law.output(scenario.formation), np.zeros_like(plants.x)
-        silence = np.zeros_like(plants.y), np.ones(len(self._lost), dtype=bool)
+        silence = np.zeros_like(plants.y), np.ones(len(self._speakers), dtype=bool)
         line = DelayLine(scenario.delay_steps, silence)
         for _ in range(scenario.steps):
             u, up = law.control(phi), next(links)
             v, heard = line.shift((self._mismatch(law.signal(plants.y - offsets, phi), up), up))
-            yield plants.x, phi, u, v, plants.y, heard
+            yield plants.x, phi, u, v, plants.noise, heard
             plants.advance(u)
             phi = law.advance_protocol(phi, u, v)
         no_input = np.zeros((scenario.agents, scenario.inputs))
-        yield plants.x, phi, no_input, silence[0], plants.y, silence[1]
+        yield plants.x, phi, no_input, silence[0], plants.noise, silence[1]
 
     def _mismatch(self, signals: Array, up: Array) -> Array:
         """v_j = Σ_i w_ji (s_i − s_j), over the links that are up."""
@@ -67,5 +68,5 @@ class Playing:
         ends = zip(self._speakers.tolist(), self._listeners.tolist(), strict=True)
         return [
             LinkHealth(speaker + 1, listener + 1, 0, lost, 0, None)
-            for (speaker, listener), lost in zip(ends, self._lost.tolist(), strict=True)
+            for (speaker, listener), lost in zip(ends, self.watch.missed.tolist(), strict=True)
         ]

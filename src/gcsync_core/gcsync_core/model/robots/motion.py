@@ -1,12 +1,13 @@
 """How a robot moves when it does what it is told, and how far an ordinary one strays from that."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import numpy as np
 
 from gcsync_core.arrays import Array
+from gcsync_core.model.conditions import Conditions
 
 
 @dataclass(frozen=True)
@@ -40,6 +41,21 @@ class MotionLimits:
     """Both are of the output's size: how far the team starts apart in it, or commands move it."""
     model_error: float = 0.05
     """The share of the measured motion that the model may leave unexplained."""
+
+    def widened(self, conditions: Conditions | None, period: float) -> "MotionLimits":
+        """A robot within its conditions is not faulty, however far from ordinary it is."""
+        if conditions is None:
+            return self
+        latency = conditions.latency_steps(period) * period
+        # A parameter may be a divisor, as a mass is.
+        factor = math.prod(1 / (1 - share) for share in conditions.tolerance.values())
+        return replace(
+            self,
+            latency=max(self.latency, latency),
+            least_latency=max(self.least_latency, latency),
+            strength=max(self.strength, (1 + conditions.input_error) * factor - 1),
+            model_error=max(self.model_error, factor - 1),
+        )
 
 
 @dataclass(frozen=True, eq=False)

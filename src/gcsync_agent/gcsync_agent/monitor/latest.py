@@ -1,0 +1,26 @@
+"""The last message of each agent, on a topic that they all write to."""
+
+from collections.abc import Mapping
+from typing import Any
+
+MOST_PROCESSES = 8
+"""How many processes of one agent have their message kept, such as duplicates and restarts."""
+
+
+class Latest:
+    def __init__(self, agents: int, statuses: Mapping[int, Any]) -> None:
+        """`statuses` is the roster's, which says which process of each agent counts."""
+        self._statuses = statuses
+        self._heard: list[dict[int, Any]] = [{} for _ in range(agents)]
+
+    def hear(self, message: Any) -> None:
+        if 1 <= message.agent <= len(self._heard):
+            by_instance = self._heard[message.agent - 1]
+            by_instance.pop(message.instance, None)
+            by_instance[message.instance] = message
+            if len(by_instance) > MOST_PROCESSES:
+                del by_instance[next(iter(by_instance))]
+
+    def _current(self) -> list[Any]:
+        messages = (self._heard[i].get(s.instance) for i, s in sorted(self._statuses.items()))
+        return [message for message in messages if message is not None]
