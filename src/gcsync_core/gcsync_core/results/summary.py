@@ -77,6 +77,11 @@ class Summary:
     """Of the world that was drawn from the conditions. None if nothing was injected."""
     ideal: bool = False
     """Whether the scenario has conditions, and the model was simulated without them."""
+    closest: float | None = None
+    """The least distance between two robots' centres, in metres."""
+    avoided_for: float | None = None
+    """The most seconds for which avoidance changed one robot's commands. None if it is off."""
+    stuck: Sequence[int] = ()
 
     @classmethod
     def not_run(cls, scenario: Scenario, certificate: Certificate) -> "Summary":
@@ -123,7 +128,7 @@ class Summary:
 
     @property
     def exit_status(self) -> Exit:
-        if any(cause.name.lower() in self.failure_causes for cause in ROBOT_FAULTS):
+        if any(cause.name.lower() in self.failure_causes for cause in (*ROBOT_FAULTS, Cause.STUCK)):
             return Exit.FAILED
         if self.refusal or self.within_budget is False:
             return Exit.NOT_WITHIN_BUDGET

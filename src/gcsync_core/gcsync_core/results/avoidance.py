@@ -1,0 +1,66 @@
+"""What keeping apart adds to a summary, for simulations and runs alike."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+from gcsync_core.model.apart.centres import Closest
+from gcsync_core.model.apart.setback import ARRIVED, Standing
+from gcsync_core.model.scenario import Scenario
+from gcsync_core.results.failure import Cause, Failure
+from gcsync_core.results.summary import Summary
+from gcsync_core.wording import name_agents
+
+
+def stuck_team(standings: Mapping[int, Standing]) -> Failure | None:
+    """`standings` are those at the end of the run, by agent number."""
+    held = {agent: standing.setback for agent, standing in standings.items() if standing.held}
+    if not held:
+        return None
+    return Failure(Cause.STUCK, what=name_agents(held), number=max(held.values()))
+
+
+def with_avoidance(
+    summary: Summary, scenario: Scenario, closest: Closest | None, standings: Mapping[int, Standing]
+) -> Summary:
+    """Call this after `with_failures`. Without `keep_apart` there are no `standings`."""
+    warnings, departures = list(summary.warnings), list(summary.departures)
+    if closest:
+        summary = replace(summary, closest=closest.distance)
+        warnings += _too_close(scenario, closest)
+    acted = {agent: s.acted_for for agent, s in standings.items() if s.acted_for}
+    if standings:
+        summary = replace(summary, avoided_for=max(acted.values(), default=0.0))
+    if acted:
+        departures.append(
+            f"Avoidance changed the commands of {name_agents(acted)}, for up to "
+            f"{summary.avoided_for:.3g} s each. The bound does not cover that."
+        )
+    if late := {j: s.setback for j, s in standings.items() if s.setback > ARRIVED and not s.held}:
+        warnings.append(
+            f"Avoidance delayed {name_agents(late)}, with up to {max(late.values()):.2g} m still "
+            "to make up at the end. Lengthen run.duration."
+        )
+    if failure := stuck_team(standings):
+        stuck = summary.with_failures([failure])
+        summary = replace(
+            summary,
+            within_budget=False if summary.within_budget is False else None,
+            stuck=sorted(agent for agent, standing in standings.items() if standing.held),
+            failures=[*summary.failures, *stuck.failures],
+            failure_causes=[*summary.failure_causes, *stuck.failure_causes],
+        )
+    return replace(summary, warnings=warnings, departures=departures)
+
+
+def _too_close(scenario: Scenario, closest: Closest) -> list[str]:
+    assert scenario.robot and scenario.footprint
+    asked, size = scenario.robot.keep_apart, scenario.footprint.size
+    if closest.distance >= (asked or size):
+        return []
+    came = (
+        f"Robots {closest.one} and {closest.other} came within {closest.distance:.3g} m at "
+        f"{closest.time:.3g} s"
+    )
+    if asked:
+        return [f"{came}, which is closer than the robot.keep_apart of {asked:g} m."]
+    return [f"{came}, and overlap at their size of {size:g} m. Set robot.keep_apart."]
