@@ -1,4 +1,4 @@
-"""The true end states of simulated robots. They replace the estimate in `final_states` alone."""
+"""What only simulated robots know: their true end states, for `final_states`, and contacts."""
 
 import math
 from collections.abc import Sequence
@@ -7,6 +7,7 @@ import numpy as np
 
 from gcsync_core.arrays import Array
 from gcsync_core.model.scenario import Scenario
+from gcsync_core.results.failure import Failure
 
 
 class GroundTruth:
@@ -16,14 +17,29 @@ class GroundTruth:
         self._states = np.zeros((scenario.agents, scenario.states))
         self._time_off = np.full(scenario.agents, math.inf)
         self._passed = np.zeros(scenario.agents, dtype=bool)
+        self._contacts: dict[tuple[int, int], float] = {}
 
     def hear(self, index: int, values: Sequence[float]) -> None:
-        """`values` are the robot's time since its first command, and then its state."""
-        if len(values) == 1 + self._states.shape[1]:
-            time, *state = values
+        """`values` are the robot's time since its first command, and then its state.
+
+        In a shared world there follow the number of each robot that it has touched, and when.
+        """
+        agents, states = self._states.shape
+        if len(values) > states and (len(values) - states) % 2:
+            time, state, touches = values[0], values[1 : 1 + states], values[1 + states :]
+            for number, when in zip(touches[::2], touches[1::2], strict=True):
+                if 1 <= number <= agents:
+                    other = int(number) - 1
+                    self._contacts.setdefault((min(index, other), max(index, other)), when)
             self._passed[index] |= time >= self._end * (1 - 1e-9)
             if abs(time - self._end) < self._time_off[index]:
                 self._time_off[index], self._states[index] = abs(time - self._end), state
+
+    @property
+    def contacts(self) -> list[Failure]:
+        """One for each pair, the earliest first."""
+        in_order = sorted((time, pair) for pair, time in self._contacts.items())
+        return [Failure.contact(*pair, time) for time, pair in in_order]
 
     @property
     def pending(self) -> bool:

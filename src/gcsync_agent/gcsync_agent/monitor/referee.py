@@ -116,6 +116,7 @@ class Referee:
             self._next_count = now + COUNT_INTERVAL
             collector.count(silent | {i for i in left if collector.received[i] >= left[i].step})
         self._mind_the_budget()
+        self.stop_reason = self.stop_reason or next(iter(self.truth.contacts), None)
         unfinished = {i for i in range(self._scenario.agents) if not collector.has_all_of(i)}
         if unfinished <= silent | set(left) or (self._options.fail_fast and left):
             self._ending_since = min(self._ending_since, now)
@@ -130,7 +131,7 @@ class Referee:
             self.stop_reason = self.stop_reason or Failure(Cause.OVER_BUDGET, number=ledger.steps)
 
     def failures(self) -> list[Failure]:
-        """Of the agents that have ended early or fallen silent so far."""
+        """The contacts, and the agents that have ended early or fallen silent so far."""
         roster, collector = self._roster, self.collector
         silent = sorted(roster.silent(self._clock.steady()) - set(roster.left()))
         lost = [
@@ -142,7 +143,8 @@ class Referee:
             self.stop_reason if self.stop_reason and f.cause is Cause.STOP_REQUESTED else f
             for f in roster.failures()
         ]
-        return told + lost[:MOST_NAMED]
+        contacts = self.truth.contacts[:MOST_NAMED]
+        return contacts + [f for f in told if f not in contacts] + lost[:MOST_NAMED]
 
     def conclude(self, failure: Failure | None = None) -> None:
         if self.summary is not None:

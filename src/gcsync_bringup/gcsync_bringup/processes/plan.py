@@ -138,7 +138,8 @@ def network(scenario: "Scenario", settings: Settings) -> list[Process]:
         for ids in share_out(everyone, settings.processes)
     ]
     if scenario.robot:
-        count = min(max(len(os.sched_getaffinity(0)) // 2, 1), 3)
+        # Only the robots of one process share a world, in which they can hit each other.
+        count = 1 if scenario.keep_apart else min(max(len(os.sched_getaffinity(0)) // 2, 1), 3)
         plan += [
             Process(
                 f"robot_{ids}",
