@@ -16,3 +16,8 @@ uint64[] late_by
 # each output's error. Empty if there is none.
 uint64 readings
 float64[] noise_squares
+
+# A robot with commands of its own, such as a speed and a turn rate, is fitted by its agent. For each
+# latency of 0, 1, ... periods: the misfit, each channel's strength, and each strength's standard
+# error. Empty if there is no fit.
+float64[] fit
