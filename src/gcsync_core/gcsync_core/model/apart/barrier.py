@@ -64,26 +64,35 @@ class Barrier:
     def __init__(self, scenario: Scenario) -> None:
         spacing, robot, footprint = least_spacing(scenario), scenario.robot, scenario.footprint
         assert spacing and robot and footprint
-        ordinary, met = MotionLimits(), scenario.conditions
+        ordinary = MotionLimits()
+        worst = ordinary.widened(scenario.conditions, scenario.sample_period)
         self.spacing = spacing
         self.push = ZERO
         """The velocity that others have lately denied this robot. They make room for it."""
         self._settings, self._period = robot.settings, scenario.sample_period
-        self._top_speed, self._lead = footprint.top_speed, footprint.lead
-        self._braking = ordinary.acceleration
-        self._delay = max(ordinary.latency, met.latency if met else 0.0) + self._period
+        self._top_speed = footprint.top_speed
+        self._braking, self._delay = worst.acceleration, worst.latency + self._period
+        self._excess = (1 + worst.strength) / (1 + ordinary.strength)
+        """REACTION leaves room for an ordinary robot's strength. A stronger one must go slower."""
         self._fresh = max(FRESH, 3 * self._period)
         self._fading = math.exp(-self._period / PUSH_TIME)
 
     def stopping_radius(self, seconds: float, speed: float = math.inf) -> float:
         """How far a robot gets that drives on at `speed` for `seconds`, and is then stopped."""
-        speed = min(speed, self._top_speed)
+        speed = min(speed, self._top_speed) * self._excess
         return speed * (seconds + self._delay) + speed**2 / (2 * self._braking)
 
-    def range(self, speed: float) -> float:
-        """The distance beyond which a place of age zero leaves a command of `speed` alone."""
-        gap = 2 * REACTION * self._delay * speed + speed**2 / self._braking
-        return self.spacing + max(gap, YIELD_GAP)
+    def range(self, speed: float, age: float = 0.0) -> float:
+        """The distance beyond which a robot without a `radius` makes no difference to `filter`."""
+        making_room = SLIDE + PASSING * self._approach(YIELD_GAP, 0.0)
+        return self.clearance(max(speed, making_room), age)
+
+    def clearance(self, speed: float, age: float = 0.0) -> float:
+        """The distance at which this robot may still head for another at `speed`."""
+        speed *= self._excess
+        reaction = REACTION * (self._delay + min(max(age, 0.0), self._fresh))
+        strayed = self._top_speed * self._excess * max(age - self._fresh, 0.0)
+        return self.spacing + strayed + 2 * reaction * speed + speed**2 / self._braking
 
     def filter(self, u: Array, place: Triple, heading: float, others: Iterable[Other]) -> Array:
         """The velocity to hand to the robot's `limit`. It is `u` itself if nobody is in the way."""
@@ -118,7 +127,7 @@ class Barrier:
         self, place: Triple, others: Iterable[Other]
     ) -> tuple[list[Wall], float, Triple] | None:
         """The walls, the most speed, and the velocity that makes room. None if no move is safe."""
-        (x, y, z), braking = place, self._braking
+        x, y, z = place
         walls: list[Wall] = []
         slowest, rx, ry, rz = math.inf, 0.0, 0.0, 0.0
         for (qx, qy, qz), age, (px, py, pz), radius in others:
@@ -128,22 +137,27 @@ class Barrier:
                 return None
             nx, ny, nz = (qx - x) / distance, (qy - y) / distance, (qz - z) / distance
             if radius is not None:
+                if not radius < distance:  # It may stand on any side.
+                    return None
                 gap, age = gap - radius, 0.0
             elif age > self._fresh:
-                gap, age = gap - self._top_speed * (age - self._fresh), self._fresh
+                gap, age = gap - self._top_speed * self._excess * (age - self._fresh), self._fresh
                 if gap < 0:
                     return None
             elif gap < YIELD_GAP and (pressed := px * nx + py * ny + pz * nz) < 0:
                 pressed *= YIELD * min(1 - gap / YIELD_GAP, 1.0)
                 rx, ry, rz = rx + pressed * nx, ry + pressed * ny, rz + pressed * nz
-            reaction = REACTION * (self._delay + max(age, 0.0))
-            if gap > 0:
-                approach = gap / (reaction + math.sqrt(reaction**2 + gap / braking))
-            else:
-                approach = max(gap / (2 * reaction), -RETREAT)
+            approach = self._approach(gap, age)
             walls.append((nx, ny, nz, approach))
             slowest = min(slowest, approach)
         return walls, SLIDE + PASSING * max(slowest, 0.0), (rx, ry, rz)
+
+    def _approach(self, gap: float, age: float) -> float:
+        """s, the fastest that this robot may close a gap."""
+        reaction = REACTION * (self._delay + max(age, 0.0))
+        if gap > 0:
+            return gap / (reaction + math.sqrt(reaction**2 + gap / self._braking)) / self._excess
+        return max(gap / (2 * reaction), -RETREAT) / self._excess
 
     def _press(self, denied: Triple) -> None:
         if denied is ZERO and math.hypot(*self.push) < LEAST_PUSH:
