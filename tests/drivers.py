@@ -17,6 +17,7 @@ from builtin_interfaces.msg import Time
 from geometry_msgs.msg import PoseStamped, Twist, TwistStamped
 from nav_msgs.msg import Odometry
 from scipy.linalg import expm
+from scipy.spatial.transform import Rotation
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray
 
@@ -208,6 +209,76 @@ class Wheeled(Driver):
         if not self.mocap:
             message.child_frame_id, twist = "base_footprint", message.twist.twist
             twist.linear.x, twist.angular.z = self.speeds.tolist()
+        return [message]
+
+
+@dataclass(kw_only=True, eq=False)
+class Omni(Driver):
+    """An omnidirectional base or a drone. Its state is x, y, a drone's z, and the heading."""
+
+    start: tuple = (0.0, 0.0, 0.0)
+    stamped: bool = True
+    mocap: bool = False
+    y_up: bool = False
+    world_frame: bool = False
+    """It takes velocities along the axes that it reports in, instead of its own."""
+    odometry_start: Any = 0.0
+    """What the odometry reads at `start`, as a row like it."""
+    acceleration: float = math.inf
+    """Of the whole velocity."""
+    spin: float = 0.0
+    """The rate at which its heading drifts, once it has had a command."""
+    roll: float = 0.0
+
+    def __post_init__(self):
+        super().__post_init__()
+        self.state = np.array(self.start, float)
+        self.velocity = np.zeros(len(self.start) - 1)
+        self.command_type = TwistStamped if self.stamped else Twist
+        self.sensor_type = PoseStamped if self.mocap else Odometry
+        self.names = "pose" if self.mocap else "odom", "cmd_vel"
+
+    def point(self):
+        return self.state[:-1].copy()
+
+    def decode(self, message):
+        twist = message.twist if self.stamped else message
+        return twist.linear.x, twist.linear.y, twist.linear.z, twist.angular.z
+
+    def _about_z(self, angle):
+        c, s, n = math.cos(angle), math.sin(angle), len(self.velocity)
+        return np.array([[c, -s, 0], [s, c, 0], [0, 0, 1]])[:n, :n]
+
+    @property
+    def _frame_heading(self):
+        return 0.0 if self.mocap else self.start[-1] - np.ravel(self.odometry_start)[-1]
+
+    def move(self, command, dt):
+        """`strength` may be a row, with one for each of the command's axes."""
+        told = command[: len(self.velocity)]
+        told = self.strength * told * (np.abs(told) >= self.dead_band)
+        axes = self._about_z(self._frame_heading if self.world_frame else self.state[-1])
+        change = axes @ told - self.velocity
+        if size := math.hypot(*change):
+            self.velocity = self.velocity + change * min(self.acceleration * dt / size, 1)
+        self.state = self.state + np.array([*self.velocity, command[3] + self.spin]) * dt
+
+    def measure(self):
+        pose = self.state
+        if not self.mocap:
+            *travel, turned = pose - self.start
+            travel = self._about_z(-self._frame_heading) @ travel
+            pose = np.array([*travel, turned]) + self.odometry_start
+        return pose + self._noise(len(pose))
+
+    def readings(self, values):
+        (*place, heading), message = values, self.sensor_type()
+        pose = message.pose if self.mocap else message.pose.pose
+        p, q = pose.position, pose.orientation
+        p.x, p.y, p.z = [*place, 0.0][:3]
+        q.x, q.y, q.z, q.w = Rotation.from_euler("ZX", [heading, self.roll]).as_quat().tolist()
+        if self.y_up:
+            p.y, p.z, q.y, q.z = p.z, -p.y, q.z, -q.y
         return [message]
 
 

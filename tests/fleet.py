@@ -12,13 +12,14 @@ from functools import partial
 from types import SimpleNamespace
 
 import rclpy
+import yaml
 from builtin_interfaces.msg import Time
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from rclpy.signals import SignalHandlerOptions
 from rosgraph_msgs.msg import Clock
 
-from drivers import Wheeled
+from drivers import Omni, Wheeled
 from running import Command, wait_until
 from scenarios import saved
 
@@ -26,6 +27,7 @@ STEP = 0.01
 LATCHED = QoSProfile(depth=10, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 POINTS, HEADINGS = [[0, 0], [1.2, 0.3], [0.2, 1.1]], [0, 3, -1.5]
 FORMATION = [[0, 0], [0.5, 0], [0, 0.5]]
+HEIGHTS = [1.0, 1.6, 0.5]
 
 
 class Fleet:
@@ -143,6 +145,36 @@ def wheeled(first=None, second=None, third=None, kind=Wheeled, **habits):
         axle = x - 0.1 * math.cos(heading), y - 0.1 * math.sin(heading), heading
         drivers.append(kind(**{"number": j + 1, "start": axle} | habits | (own or {})))
     return drivers
+
+
+def _places(dimensions):
+    return [[*point, z][:dimensions] for point, z in zip(POINTS, HEIGHTS, strict=True)]
+
+
+def omni_trio(folder, dimensions, duration=4, robot=None, **changes):
+    """`trio` for the holonomic robots of `omni`."""
+    eye = f"eye({dimensions})"
+    sections = {
+        "agent": {"A": f"zeros({dimensions})", "B": eye, "C": eye},
+        "cost": {"Q": eye, "R": eye},
+        "initial_states": _places(dimensions),
+        "formation": [[*place, 0][:dimensions] for place in FORMATION],
+        "gains": {"K_u": f"-{eye}", "K_phi": f"-0.2*{eye}"},
+    }
+    path = trio(folder, duration, {"kind": "holonomic", **(robot or {})}, **sections | changes)
+    values = yaml.safe_load(path.read_text())
+    del values["robot"]["look_ahead"]
+    path.write_text(yaml.safe_dump(values))
+    return path
+
+
+def omni(dimensions, first=None, second=None, third=None, **habits):
+    """Three drivers where `omni_trio` expects them."""
+    each = enumerate(zip(_places(dimensions), HEADINGS, (first, second, third), strict=True), 1)
+    return [
+        Omni(**{"number": number, "start": (*place, heading)} | habits | (own or {}))
+        for number, (place, heading, own) in each
+    ]
 
 
 def linear(kind, scenario, **habits):
