@@ -6,7 +6,7 @@ from typing import Any
 LEVEL = math.cos(math.radians(10))
 """An axis within this angle of another is taken to lie along it."""
 TILTED = math.cos(math.radians(30))
-"""No robot on a floor leans further."""
+"""No robot leans further before it is told to move."""
 MISPLACED = 0.1
 """Metres. A robot is put on its starting place more exactly than this."""
 BETTER = 4.0
@@ -24,10 +24,13 @@ def turned_y_up(q: Any) -> bool:
     return bool(z_along_z < TILTED and max(y_along_y, z_along_y) > LEVEL)
 
 
-def placed_y_up(position: Any, expected: complex) -> bool:
+def placed_y_up(position: Any, expected: list[float]) -> bool:
     """Whether the floor seems to be the plane of X and Z. It also shows at a heading of zero."""
-    miss = abs(position.y - expected.imag)
-    fits_better = BETTER * abs(-position.z - expected.imag) < miss
+    if len(expected) == 3:
+        miss = math.dist((position.y, position.z), expected[1:])
+        return miss > max(MISPLACED, BETTER * math.dist((-position.z, position.y), expected[1:]))
+    miss = abs(position.y - expected[1])
+    fits_better = BETTER * abs(-position.z - expected[1]) < miss
     return bool(min(miss, abs(position.z)) > MISPLACED and fits_better)
 
 

@@ -63,9 +63,7 @@ class MobileAdapter(Adapter):
             return f"seems to have Y up. {axes.ADVICE}"
         if not self._odometry:
             notes.common["frame_id"] = message.header.frame_id.lstrip("/")
-            if axes.placed_y_up(pose.position, complex(*self._start[:2])) or axes.leans(
-                pose.orientation
-            ):
+            if axes.placed_y_up(pose.position, self._start) or axes.leans(pose.orientation):
                 notes.warn("axes", f"its pose looks as if it had Y up. {axes.ADVICE}.")
         elif self._expects_zero:
             assert self._scenario.robot is not None

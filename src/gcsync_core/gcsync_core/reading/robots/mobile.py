@@ -10,12 +10,18 @@ from gcsync_core.model.scenario import Scenario
 from gcsync_core.reading.section import Section
 
 
-def is_free_point(scenario: Scenario, dimensions: int) -> bool:
-    """Whether the state is a place, which is measured, and the input is its velocity."""
-    identity = np.eye(dimensions)
-    return not scenario.A.any() and all(
-        np.array_equal(M, identity) for M in (scenario.B, scenario.C)
-    )
+def why_no_free_point(scenario: Scenario, dimensions: int) -> str | None:
+    """None if the state is a place, which is measured, and the input is its velocity."""
+    if scenario.states != dimensions:
+        return f"agent.A is {scenario.states} by {scenario.states}"
+    if scenario.A.any():
+        return "agent.A is not zero"
+    for name, matrix in (("B", scenario.B), ("C", scenario.C)):
+        if matrix.shape != scenario.A.shape:
+            return "agent.{} is {} by {}".format(name, *matrix.shape)
+        if not np.array_equal(matrix, np.eye(dimensions)):
+            return f"agent.{name} is not the identity"
+    return None
 
 
 def mobile_keys(robot: Section, scenario: Scenario, lead: float = 0.0) -> dict[str, Any]:
