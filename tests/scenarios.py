@@ -33,6 +33,25 @@ def saved(folder, name, file="scenario.yaml", **changes):
     return path
 
 
+def holonomic_document(dimensions, agents=3, period=0.05, **robot):
+    """Robots on a circle of 2 m, whose formation is that circle turned by half a turn."""
+    angles, eye = np.arange(agents) * 2 * np.pi / agents, f"eye({dimensions})"
+    places = np.column_stack([2 * np.cos(angles), 2 * np.sin(angles), np.ones(agents)])
+    return {
+        "agent": {"A": f"zeros({dimensions})", "B": eye, "C": eye},
+        "network": {"agents": agents, "topology": "ring"},
+        "cost": {"Q": 1, "R": 1, "budget": 1e5},
+        "initial_states": places[:, :dimensions].tolist(),
+        "formation": (-places[:, :dimensions]).tolist(),
+        "robot": {"kind": "holonomic", "headings": (angles + 0.5).tolist(), **robot},
+        "run": {"sample_period": period, "duration": 10},
+    }
+
+
+def holonomic(dimensions, agents=3, period=0.05, **robot):
+    return scenario_from_dict(holonomic_document(dimensions, agents, period, **robot))
+
+
 def random_network(random, agents, directed, leader):
     """A random spanning tree from agent 1, and as many random edges again."""
     pairs = {(int(random.integers(1, j)), j) for j in range(2, agents + 1)}
