@@ -10,9 +10,11 @@ rosidl_generate_interfaces(${PROJECT_NAME}
   msg/Counts.msg
   msg/Gains.msg
   msg/MonitorStatus.msg
+  msg/Position.msg
   msg/RobotNotes.msg
   msg/Sample.msg
   msg/Telemetry.msg
+  msg/Track.msg
 )
 
 ament_export_dependencies(rosidl_default_runtime)
