@@ -8,11 +8,13 @@ rosidl_generate_interfaces(${PROJECT_NAME}
   msg/AgentStatus.msg
   msg/Cost.msg
   msg/Counts.msg
+  msg/Course.msg
   msg/Gains.msg
   msg/MonitorStatus.msg
   msg/Position.msg
   msg/RobotNotes.msg
   msg/Sample.msg
+  msg/Shortfall.msg
   msg/Telemetry.msg
   msg/Track.msg
 )

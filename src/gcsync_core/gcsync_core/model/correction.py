@@ -1,0 +1,87 @@
+"""The common correction, which brings the centre of a team with weak motors to its goal.
+
+It is for robots whose state is a place, and whose input is a velocity. Each adds c to its
+feedforward, and C = ∫ c to its reference. With e_j = y_j − offset_j − r_j − C − φ_j, and π the
+Laplacian's left null vector, the team's shortfall is
+
+    D[k] = Σ_j π_j (e_j[0] − e_j[k])
+    c[k] = (D − C[k]) / T                with the D of the round before the last
+
+On the model e changes only by −h K_phi v, and Σ π_j v_j = 0. So D is zero there, from any start
+and whatever limits cut the inputs. Otherwise D − C is how far the centre is behind its reference.
+A D does not build on those before it, so one that is missed leaves no trace.
+"""
+
+import numpy as np
+
+from gcsync_core.arrays import Array
+from gcsync_core.model.scenario import Scenario
+
+ROUND = 0.25
+"""Seconds between rounds. Each has that long to reach everyone, before it is used."""
+RESPONSE = 0.6
+"""T in seconds, at least. With strength s and latency l, |1 − s| + s l / T < 1 makes it stable."""
+SPEED_SHARE = 0.5
+"""Of the robots' top speed, the most that the correction asks for."""
+
+
+def round_steps(scenario: Scenario) -> int:
+    return max(round(ROUND / scenario.sample_period), 1)
+
+
+class Correction:
+    """One agent's copy, or a whole team's. Arrays end in the axis of space."""
+
+    def __init__(self, scenario: Scenario, shape: tuple[int, ...] = ()) -> None:
+        assert scenario.footprint is not None
+        self._period = scenario.sample_period
+        self._fastest = SPEED_SHARE * scenario.footprint.top_speed
+        met = scenario.conditions
+        margin = 1 - min(met.input_error, 0.9) if met else 1.0
+        lag = self._period * (1 + (met.latency_steps(self._period) if met else 0))
+        self._response = max(RESPONSE, 2 * lag / margin)
+        self.shortfall = np.zeros((*shape, scenario.states))
+        """D. Set it when a round is due."""
+        self.shift = np.zeros_like(self.shortfall)
+        """C, at the start of the next period."""
+
+    def advance(self) -> Array:
+        """Return c for the next period, and add that period to `shift`."""
+        c = (self.shortfall - self.shift) / self._response
+        speed = np.sqrt((c * c).sum(axis=-1, keepdims=True))
+        c *= self._fastest / np.maximum(speed, self._fastest)
+        self.shift = self.shift + self._period * c
+        return c
+
+
+class TeamCorrection:
+    """What a team's agents do together, for teams in one process."""
+
+    def __init__(self, scenario: Scenario, teams: tuple[int, ...] = ()) -> None:
+        self._correction, self._interval = Correction(scenario, teams), round_steps(scenario)
+        self._influence = scenario.graph.influence
+        self._first = self._measured = np.zeros_like(self._correction.shift)
+        self._step = 0
+
+    @property
+    def due(self) -> bool:
+        """Whether the next call of `advance` reads its `signals`."""
+        return self._step % self._interval == 0
+
+    @property
+    def shift(self) -> Array:
+        return self._correction.shift
+
+    def advance(self, signals: Array | None) -> Array:
+        """Call once a period, for its c. `signals` is y − offset − r − φ, by team, agent and axis.
+
+        That r is the plan's alone.
+        """
+        if self.due:
+            assert signals is not None
+            centre = self._influence @ signals - self.shift
+            if self._step == 0:
+                self._first = centre
+            self._correction.shortfall, self._measured = self._measured, self._first - centre
+        self._step += 1
+        return self._correction.advance()
