@@ -1,7 +1,7 @@
 """Scenarios from Python objects. Other libraries' objects are read by their attributes alone."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from numpy.typing import ArrayLike
@@ -32,6 +32,8 @@ def build(
     name: str = "scenario",
     parameters: Mapping[str, ArrayLike] | None = None,
     conditions: Mapping[str, Any] | None = None,
+    plan: Sequence[Mapping[str, Any]] | None = None,
+    assign_places: bool = False,
 ) -> Scenario:
     """Build a scenario, with the checks that a file gets. Raises InputError.
 
@@ -43,7 +45,8 @@ def build(
     in sorted order, and its `leader` is one of its nodes.
 
     Any number or matrix may be a text with an expression, which can use the `parameters`.
-    `robot` and `conditions` are mappings like those sections of a file.
+    `robot` and `conditions` are mappings like those sections of a file, and `plan` is a list of
+    mappings like its legs.
     """
     values = {
         "name": name,
@@ -57,6 +60,8 @@ def build(
         "formation": formation,
         "robot": robot,
         "conditions": conditions,
+        "plan": plan,
+        "assign_places": assign_places,
     }
     return with_warnings_shown(scenario_from_dict(values, "gcsync.build"))
 

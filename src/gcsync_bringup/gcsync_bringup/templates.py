@@ -18,6 +18,9 @@ _COMMENTS = {
     "budget": "The most that both may cost in all. If it is too small, design says what would do.",
     "initial_states": "One row per agent. The guarantee covers every start that is no more spread.",
     "formation": "One state offset per agent. The agents agree on x - offset.",
+    "assign_places": "Each agent takes the place that makes the total squared distance least.",
+    "plan": "Legs, one after another. Each starts at a time, takes some seconds, and has one of\n"
+    "move (a state vector), formation (new offsets) and turn (radians).",
     "robot": "Agents drive robots through topics. gcsync run simulates the robots.\n"
     "A robot that does not move as it is told is stopped, unless you add check_motion: false.",
     "headings": "How each robot faces at the start. If its odometry is not zero there, add\n"
@@ -48,6 +51,9 @@ _OPTIONAL = """
 #     latency (seconds from a command to its effect), input_error (0.1 is up to 10% weak or strong),
 #     noise (each output's standard deviation), tolerance (shares of parameters, as {mass: 0.1}),
 #     risk (the chance of a failed run that you accept: 0.001)
+#   plan: legs that move the whole team, outside the budget. Each is {at: 10, takes: 5, ...} in
+#     seconds, with move (a state vector), formation (new offsets) or turn (radians)
+#   assign_places: true gives each agent the place in a formation that makes the ways shortest
 #   formation, robot, gains and name, each as a section of its own
 """
 

@@ -41,3 +41,12 @@ CORNER_WORK = 1e11
 LATENCY_STEPS = 100
 LATE_INPUTS = 200
 """The periods of conditions.latency times the number of inputs."""
+LEGS = 1_000
+TURN = 1e6
+"""Radians, of one leg."""
+PLAN_STEPS = 500_000
+"""The periods of all legs together, unless A is zero."""
+PLAN_VALUES = 10_000_000
+"""The numbers that a plan stores. docs/plans.md says how they are counted."""
+ASSIGNED_PAIRS = 4_000_000
+"""With assign_places, the formations times the square of the agents."""

@@ -13,6 +13,8 @@ from gcsync_core.errors import InputError
 from gcsync_core.model.conditions import Conditions
 from gcsync_core.model.graph import Graph
 from gcsync_core.model.parameters import Parameters, Plant
+from gcsync_core.model.plan.places import as_written
+from gcsync_core.model.plan.plan import Plan
 from gcsync_core.model.robots.settings import Footprint, Robot
 from gcsync_core.options import METHODS, OBJECTIVES
 
@@ -67,6 +69,9 @@ class Scenario:
     """None if the scenario was written in plain numbers."""
     warnings: tuple[str, ...] = field(default=(), repr=False)
     """Values that were read in one way, and may have been meant in another."""
+    plan: Plan | None = field(default=None, repr=False)
+    places: Array | None = field(default=None, repr=False)
+    """With `assign_places`, the row of the written formation that each agent has in `formation`."""
 
     @property
     def agents(self) -> int:
@@ -121,6 +126,8 @@ class Scenario:
             [-1 if leader is None else leader, self.budget, self.sample_period, self.delay_steps],
             *self._conditions_covered(),
             *([list(b"keep_apart"), self.keep_apart] if self.keep_apart else []),
+            *(self.plan.ingredients() if self.plan else []),
+            *([] if self.places is None else [list(b"assign_places")]),
         )
 
     def _conditions_covered(self) -> list[ArrayLike]:
@@ -172,7 +179,11 @@ class Scenario:
             "design": _plain(self.design),
         }
         if self.formation.any():
-            document["formation"] = self.formation.tolist()
+            document["formation"] = as_written(self.formation, self.places).tolist()
+        if self.places is not None:
+            document["assign_places"] = True
+        if self.plan:
+            document["plan"] = [leg.to_dict() for leg in self.plan.legs]
         if self.gains:
             document["gains"] = _plain(self.gains)
         if self.robot:

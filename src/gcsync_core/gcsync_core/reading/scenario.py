@@ -13,7 +13,9 @@ from gcsync_core.model.scenario import DesignGoal, Gains, Scenario
 from gcsync_core.options import METHODS, OBJECTIVES, SETTLE
 from gcsync_core.reading import conditions, network, plant, states
 from gcsync_core.reading.document import Node, from_python, read_document
+from gcsync_core.reading.formations import read_formation
 from gcsync_core.reading.parameters import read_parameters
+from gcsync_core.reading.plan import read_plan
 from gcsync_core.reading.robots.apart import refuse_tight
 from gcsync_core.reading.robots.kinds import read_robot
 from gcsync_core.reading.section import Section
@@ -22,6 +24,7 @@ from gcsync_core.reading.variation import keep_parameters
 _KEYS = (
     *("agent", "network", "cost", "initial_states", "run"),
     *("design", "gains", "formation", "robot", "conditions", "name", "parameters", "expressions"),
+    *("plan", "assign_places"),
 )
 _DESIGN_KEYS = ("method", "objective", "decay_rate", "settle", "max_input")
 
@@ -47,10 +50,7 @@ def read_scenario(document: Node, file: str) -> Scenario:
     rows = states.count_agents(written, n)
     graph = network.read_network(root.section("network", network.KEYS), rows)
     initial_states = states.per_agent(root, "initial_states", written, flat, graph.size, n)
-    formation = np.zeros_like(initial_states)
-    if "formation" in root:
-        formation = states.per_agent(root, "formation", *root.array("formation"), graph.size, n)
-        _refuse_drifting(root, A, formation)
+    formation, places = read_formation(root, A, graph, initial_states)
 
     cost = root.section("cost", ("Q", "R", "budget"))
     run = root.section("run", ("sample_period", "duration", "delay_steps"))
@@ -66,6 +66,7 @@ def read_scenario(document: Node, file: str) -> Scenario:
         budget=cost.positive("budget", most=1e300),
         initial_states=initial_states,
         formation=formation,
+        places=places,
         sample_period=period,
         duration=duration,
         delay_steps=delay,
@@ -84,6 +85,8 @@ def read_scenario(document: Node, file: str) -> Scenario:
         parameters = keep_parameters(root, agent, (A, B, C))
         scenario = replace(scenario, conditions=met, parameters=parameters)
     refuse_tight(root, scenario)
+    if plan := read_plan(root, scenario):
+        scenario = replace(scenario, plan=plan, parameters=keep_parameters(root, agent, (A, B, C)))
     if root.scope.warnings:
         scenario = replace(scenario, warnings=tuple(root.scope.warnings.values()))
     return scenario
@@ -153,16 +156,3 @@ def _read_goal(design: Section, duration: float, inputs: int) -> DesignGoal:
         max_input=design.input_limits("max_input", inputs),
         settle=settle,
     )
-
-
-def _refuse_drifting(root: Section, A: Array, formation: Array) -> None:
-    """Offsets stay put without input only if A (offset_j − offset_1) = 0."""
-    relative = formation - formation[0]
-    drifting = np.abs(relative @ A.T) > 1e-12 * (np.abs(relative) @ np.abs(A.T))
-    if drifting.any():
-        agent, state = np.argwhere(drifting)[0] + 1
-        root.fail(
-            "formation",
-            f"the plant cannot hold these offsets: state {state} of agent {agent} would drift "
-            "from that of agent 1. A times the difference of two offsets must be zero.",
-        )

@@ -121,6 +121,18 @@ class Section:
         node = Node({}, self._line) if optional and key not in self else self._node(key)
         return Section(node, self.file, self._name(key), keys, self.scope, exact)
 
+    def sections(self, key: str, keys: Sequence[str], most: int) -> list["Section"]:
+        """The items of a list of mappings, which messages number from 1."""
+        items = self._nodes[key].value if key in self else []
+        if not isinstance(items, list):
+            self.fail(key, f"must be a list, with each item written as '- {{{keys[0]}: ...}}'.")
+        if len(items) > most:
+            self.fail(key, f"{len(items):,} items are over the limit of {most:,}.")
+        return [
+            Section(item, self.file, f"{self._name(key)}[{number}]", keys, self.scope)
+            for number, item in enumerate(items, 1)
+        ]
+
     def written(self, key: str) -> Any:
         """The value as texts in lists and mappings, which read back with the same meaning."""
         return _written(self._nodes[key])

@@ -1,0 +1,1 @@
+"""Plans: where a team is to go, and the inputs that take the model there."""

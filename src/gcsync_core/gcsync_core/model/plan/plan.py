@@ -1,0 +1,133 @@
+"""Each agent's reference r and feedforward f, which obey the model:
+
+    r_j[k+1] = A_d r_j[k] + Γ B f_j[k]      r_j[0] = 0
+
+The protocol runs on x_j − offset_j − r_j, and the plant gets u_j + f_j. Both are worked out for the
+steps and agents that are asked for, so no array spans the run and the team.
+"""
+
+from bisect import bisect_right
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gcsync_core.arrays import Array
+from gcsync_core.model.plan.motions import Motion
+from gcsync_core.model.plan.places import as_written
+
+EVERYONE = slice(None)
+_WINDOW_VALUES = 100_000
+_WINDOW_STEPS = 256
+
+
+@dataclass(frozen=True, eq=False)
+class Stand:
+    """Where the team rests between legs: agent j is at the common motion + shift + offsets[j]."""
+
+    shift: Array
+    offsets: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Leg:
+    kind: str
+    """'move', 'formation' or 'turn'."""
+    value: Array
+    """The vector, the offsets in the agents' order, or the angle."""
+    at: float
+    takes: float
+    """In seconds, as written. `first` and `end` are the steps that they round to."""
+    first: int
+    motion: Motion = field(repr=False)
+    rows: Array = field(repr=False)
+    """What `motion` needs of each agent."""
+    after: Stand = field(repr=False)
+    places: Array | None = None
+    """With `assign_places`, the row of the written formation that each agent takes."""
+
+    @property
+    def end(self) -> int:
+        return self.first + self.motion.steps
+
+    def to_dict(self) -> dict[str, Any]:
+        value = as_written(self.value, self.places).tolist()
+        return {"at": self.at, "takes": self.takes, self.kind: value}
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """`agents` is everywhere a slice of the team. Steps past the last leg are at its target."""
+
+    legs: tuple[Leg, ...]
+    """In order of time, without overlap."""
+    formation: Array = field(repr=False)
+    """The scenario's own offsets."""
+    R: Array = field(repr=False)
+    period: float
+
+    @cached_property
+    def _ends(self) -> list[int]:
+        return [leg.end for leg in self.legs]
+
+    def _resting(self, legs_done: int, agents: slice) -> Array:
+        if not legs_done:
+            return np.zeros_like(self.formation[agents])
+        stand = self.legs[legs_done - 1].after
+        return stand.offsets[agents] - self.formation[agents] + stand.shift
+
+    def window(self, first: int, count: int, agents: slice = EVERYONE) -> tuple[Array, Array]:
+        """r and f for `count` steps from `first`, by agent, period and channel."""
+        done = bisect_right(self._ends, first)
+        r = np.repeat(self._resting(done, agents)[:, None], count, axis=1)
+        f = np.zeros((len(r), count, len(self.R)))
+        for index in range(done, len(self.legs)):
+            leg = self.legs[index]
+            start, stop = max(leg.first - first, 0), min(leg.end - first, count)
+            if start >= count:
+                break
+            k = np.arange(start, stop) + (first - leg.first)
+            way, f[:, start:stop] = leg.motion.sample(leg.rows[agents], k)
+            r[:, start:stop] += way
+            r[:, stop:] = self._resting(index + 1, agents)[:, None]
+        return r, f
+
+    def at(self, step: int, agents: slice = EVERYONE) -> tuple[Array, Array]:
+        """r and f at one step, with one row per agent."""
+        r, f = self.window(step, 1, agents)
+        return r[:, 0], f[:, 0]
+
+    def follow(self, first: int = 0, agents: slice = EVERYONE) -> Iterator[tuple[Array, Array]]:
+        """`at` for each step from `first` on, without end, and far faster."""
+        count = int(np.clip(_WINDOW_VALUES // self.formation[agents].size, 1, _WINDOW_STEPS))
+        while True:
+            r, f = (part.swapaxes(0, 1).copy() for part in self.window(first, count, agents))
+            yield from zip(r, f, strict=True)
+            first += count
+
+    def energy(self, steps: int) -> float:
+        """J_plan = ∫ Σ_j f_jᵀ R f_j, over the first `steps` periods."""
+        total = 0.0
+        for leg in self.legs:
+            count = min(leg.end, steps) - leg.first
+            for start in range(0, count, _WINDOW_VALUES):
+                k = np.arange(start, min(start + _WINDOW_VALUES, count))
+                total += leg.motion.effort(leg.rows, self.R, k)
+        return total * self.period
+
+    @cached_property
+    def reach(self) -> float:
+        """The furthest that the end of a leg lies from an agent's first place."""
+        rests = (self._resting(done + 1, EVERYONE) for done in range(len(self.legs)))
+        return max(float(np.linalg.norm(rest, axis=1).max()) for rest in rests)
+
+    def ingredients(self) -> list[ArrayLike]:
+        """For a fingerprint. Only given numbers, since machines may round the others apart."""
+        return [
+            part
+            for leg in self.legs
+            for part in ([*leg.kind.encode(), leg.first, leg.end], leg.value)
+        ]

@@ -1,0 +1,116 @@
+"""The smooth input of least energy that takes a plant from rest to rest in a given time.
+
+It minimises Σ g[k]ᵀ R g[k] / w[k], where the parabola w makes the input start and end at zero.
+For a plant without growing modes, f = g. Otherwise f = g − K r, where K mirrors those modes as
+the input of least energy does. So no power of an unstable matrix is ever formed.
+"""
+
+import numpy as np
+from scipy import linalg
+
+from gcsync_core.arrays import Array
+from gcsync_core.model.plan.motions import Motion, Straight, Tabled, stride
+
+ARRIVAL = 1e-10
+"""The share of the way by which the model may miss a target. The reference skips that last bit."""
+_EXACT = 1e-13
+"""A miss that further rounds would not shrink, and a direction too faint to matter."""
+_ROUNDS = 4
+_GROWTH = 1.0
+"""A mode is mirrored if it grows by more than exp of this during the leg."""
+
+
+def directions_of(displacements: Array) -> Array:
+    """Orthonormal rows that span these."""
+    _, sizes, directions = np.linalg.svd(displacements, full_matrices=False)
+    return directions[sizes > _EXACT * sizes[0]]
+
+
+@np.errstate(all="ignore")
+def transfer(A_d: Array, B_d: Array, R: Array, displacements: Array, steps: int) -> Motion | None:
+    """A motion that makes each of `displacements`, or None if the inputs cannot."""
+    to_input = np.linalg.inv(np.linalg.cholesky(R))
+    B_w = B_d @ to_input.T
+    allowed = ARRIVAL * np.abs(displacements).max()
+    if not allowed:
+        return Straight(steps, np.zeros(B_d.shape))
+    if np.array_equal(A_d, np.eye(len(A_d))):
+        units = _units(B_w)
+        straight = Straight(
+            steps, np.linalg.pinv(B_w / units[:, None]).T / units[:, None] @ to_input
+        )
+        miss = displacements @ straight.to_input @ B_d.T - displacements
+        return straight if np.abs(miss).max() <= allowed else None
+    directions = directions_of(displacements)
+    try:
+        states, inputs = _solve(A_d, B_w, directions, steps)
+    except np.linalg.LinAlgError:
+        return None
+    shares = displacements @ directions.T
+    if not np.abs(shares @ states[-1] - displacements).max() <= allowed:
+        return None
+    return Tabled(steps, directions, states[:-1], inputs @ to_input)
+
+
+def _solve(A_d: Array, B: Array, targets: Array, steps: int) -> tuple[Array, Array]:
+    """States up to the last step, and inputs. The model is really stepped, and its miss made good."""
+    K = _mirror(A_d, B, steps)
+    F, roots = A_d - B @ K, np.sqrt(stride(np.arange(steps), steps))[:, None, None]
+    reach = (_responses(F, B, steps)[::-1] * roots).reshape(-1, len(F))
+    units = _units(reach.T)
+    # The Gramian would square this matrix's condition number.
+    left, sizes, right = np.linalg.svd(reach / units, full_matrices=False)
+    g, miss = np.zeros((steps, len(targets), B.shape[1])), targets
+    best: tuple[float, Array, Array] | None = None
+    for _ in range(_ROUNDS):
+        parts = miss / units @ right.T
+        needed = np.abs(parts) > _EXACT / 100 * np.abs(targets / units).max(axis=1, keepdims=True)
+        parts = np.where(needed & (sizes > np.finfo(float).eps * sizes[0]), parts / sizes, 0)
+        g = g + (left @ parts.T).reshape(steps, -1, len(targets)).swapaxes(1, 2) * roots
+        states = _stepped(F, g @ B.T)
+        miss = targets - states[-1]
+        size = float(np.abs(miss).max())
+        if best and not size < best[0] / 2:
+            break
+        best = size, states, g
+        if size < _EXACT:
+            break
+    assert best
+    return best[1], best[2] - best[1][:-1] @ K.T
+
+
+def _units(rows: Array) -> Array:
+    """Each row's length, so that the states' units do not decide what counts as reachable."""
+    lengths = np.linalg.norm(rows, axis=1)
+    return np.where(lengths > 0, lengths, 1.0)
+
+
+def _mirror(A_d: Array, B: Array, steps: int) -> Array:
+    """The feedback of least energy that turns each growing pole λ into 1/λ, and sees no other."""
+    balanced, (scale, _) = linalg.matrix_balance(A_d, permute=False, separate=True)
+    most = np.exp(_GROWTH / steps)
+    T, Z, calm = linalg.schur(balanced, sort=lambda real, imag: np.hypot(real, imag) <= most)
+    if calm == len(A_d):
+        return np.zeros(B.T.shape)
+    growing, back = Z[:, calm:].T / scale, np.linalg.inv(T[calm:, calm:])
+    undone = back @ growing @ B
+    gramian = linalg.solve_discrete_lyapunov(back, undone @ undone.T)
+    return np.linalg.lstsq(gramian, undone, rcond=None)[0].T @ growing
+
+
+def _responses(F: Array, B: Array, steps: int) -> Array:
+    """(Fᵏ B)ᵀ for each k, by doubling."""
+    responses, power = B.T[None], F.T
+    while len(responses) < steps:
+        responses = np.concatenate([responses, responses[: steps - len(responses)] @ power])
+        power = power @ power
+    return responses
+
+
+def _stepped(F: Array, pushes: Array) -> Array:
+    states = np.concatenate([np.zeros_like(pushes[:1]), pushes])
+    step, now = F.T.copy(), states[0]
+    for following in states[1:]:
+        following += now.dot(step)
+        now = following
+    return states

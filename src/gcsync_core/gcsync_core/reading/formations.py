@@ -1,0 +1,52 @@
+"""The keys `formation` and `assign_places`."""
+
+import numpy as np
+
+from gcsync_core import limits
+from gcsync_core.arrays import Array
+from gcsync_core.model.graph import Graph
+from gcsync_core.model.plan.places import assign
+from gcsync_core.reading import states
+from gcsync_core.reading.section import Section
+
+
+def drifting(A: Array, displacements: Array) -> tuple[int, int] | None:
+    """The first row that does not rest without input, and its state that moves, both from 1."""
+    moving = np.abs(displacements @ A.T) > 1e-12 * (np.abs(displacements) @ np.abs(A.T))
+    if not moving.any():
+        return None
+    row, state = np.argwhere(moving)[0].tolist()
+    return row + 1, state + 1
+
+
+def read_formation(
+    root: Section, A: Array, graph: Graph, initial_states: Array
+) -> tuple[Array, Array | None]:
+    """Each agent's offset and, with `assign_places`, the written row that this is."""
+    formation = np.zeros_like(initial_states)
+    if "formation" in root:
+        formation = states.per_agent(root, "formation", *root.array("formation"), *formation.shape)
+        if found := drifting(A, formation - formation[0]):
+            root.fail(
+                "formation",
+                "the plant cannot hold these offsets: state {1} of agent {0} would drift from "
+                "that of agent 1. A times the difference of two offsets must be zero.".format(
+                    *found
+                ),
+            )
+    if not root.flag("assign_places"):
+        return formation, None
+    refuse_many_places(root, graph.size, 1)
+    # The others gather around an agent that hears nobody, whether or not it is named the leader.
+    anchor = graph.sources[0] if not graph.heard_by(graph.sources[0]) else None
+    places = assign(initial_states, formation, anchor)
+    return formation[places], places
+
+
+def refuse_many_places(root: Section, agents: int, formations: int) -> None:
+    if formations * agents**2 > limits.ASSIGNED_PAIRS:
+        root.fail(
+            "assign_places",
+            f"the formations times the square of the agents make {formations * agents**2:,}, "
+            f"which is over the limit of {limits.ASSIGNED_PAIRS:,}.",
+        )

@@ -1,0 +1,122 @@
+"""Whether a leg's time is enough for the plant and for its limits, and the time that would do."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from gcsync_core import limits
+from gcsync_core.arrays import Array
+from gcsync_core.model.plan.motions import Arc, Motion
+from gcsync_core.model.plan.transfer import directions_of, transfer
+from gcsync_core.model.protocol import discretise
+from gcsync_core.model.scenario import Scenario
+from gcsync_core.reading.section import Section
+
+_SAMPLES = 200_000
+"""Pairs of an agent and a step at which a leg's inputs are looked at."""
+_SEARCH_STEPS = 20_000
+"""The longest leg of a plant with dynamics that is tried for advice, which is to come quickly."""
+_ADVISED = 5
+"""Legs that are warned of one by one."""
+
+
+def seconds(steps: int, scenario: Scenario) -> str:
+    return f"{steps * scenario.sample_period:.10g}"
+
+
+class Timekeeper:
+    def __init__(self, scenario: Scenario, values: int) -> None:
+        """`values` is how many numbers the motions may store."""
+        self._scenario, self._values_left = scenario, values
+        self._A_d, Gamma = discretise(scenario.A, scenario.sample_period)
+        self._B_d = Gamma @ scenario.B
+        self._tabled = bool(scenario.A.any())
+        self._steps_left, self._warned = limits.PLAN_STEPS, 0
+        self._longest = limits.STEPS
+        if self._tabled:
+            self._longest = min(_SEARCH_STEPS, limits.PLAN_VALUES // (10 * scenario.B.size))
+
+    def motion(self, leg: Section, key: str, displacements: Array, steps: int) -> Motion:
+        if self._tabled:
+            self._spend(leg, displacements, steps)
+        if motion := self._transfer(displacements, steps):
+            return motion
+        enough = self._least(lambda more: bool(self._transfer(displacements, more)), steps)
+        if enough is None:
+            leg.fail(key, "the plant cannot reach this target: its inputs do not move it that way.")
+        leg.fail(
+            "takes",
+            f"the plant cannot reach this leg's target in {seconds(steps, self._scenario)} s. "
+            f"Let it take {seconds(enough, self._scenario)} s or more.",
+        )
+
+    def _spend(self, leg: Section, displacements: Array, steps: int) -> None:
+        s = self._scenario
+        stored = steps * (s.states + s.inputs) * len(directions_of(displacements))
+        self._steps_left -= steps
+        self._values_left -= stored
+        remedy = "Shorten the legs, or lengthen run.sample_period."
+        if self._steps_left < 0:
+            most = f"{limits.PLAN_STEPS:,} periods"
+            leg.fail("takes", f"the legs up to here are over the limit of {most}. {remedy}")
+        if self._values_left < 0 or steps * s.B.size > limits.PLAN_VALUES:
+            most = f"{limits.PLAN_VALUES:,} numbers"
+            leg.fail("takes", f"the legs up to here are over the limit of {most}. {remedy}")
+
+    def _transfer(self, displacements: Array, steps: int) -> Motion | None:
+        return transfer(self._A_d, self._B_d, self._scenario.R, displacements, steps)
+
+    def warn_of_limits(self, leg: Section, motion: Motion, rows: Array) -> None:
+        """Of the feedforward alone. The protocol's own input is known only with the gains."""
+        s = self._scenario
+        if self._warned > _ADVISED or not (s.robot or s.design.max_input is not None):
+            return
+        inputs = _inputs(motion, rows)
+        if not (passed := self._passed(inputs)):
+            return
+        self._warned += 1
+        if self._warned > _ADVISED:
+            leg.warn("takes", f"this leg can pass {passed} too. Later legs were not checked.")
+            return
+
+        def slow_enough(steps: int) -> bool:
+            if isinstance(motion, Arc):
+                return not self._passed(_inputs(replace(motion, steps=steps), rows))
+            slower = self._transfer(rows, steps)
+            return bool(slower and not self._passed(_inputs(slower, rows)))
+
+        advice = "Make it much slower, or its way shorter."
+        if enough := self._least(slow_enough, motion.steps):
+            advice = f"Let it take {seconds(enough, s)} s or more."
+        leg.warn(
+            "takes",
+            f"in {seconds(motion.steps, s)} s this leg needs inputs of up to "
+            f"{np.linalg.norm(inputs, axis=1).max():.3g}, which can pass {passed}. The "
+            f"certificate does not cover an input that is cut. {advice}",
+        )
+
+    def _passed(self, inputs: Array) -> str | None:
+        robot, most = self._scenario.robot, self._scenario.design.max_input
+        if robot and robot.settings.may_saturate(inputs):
+            return "the robot's limits"
+        return "design.max_input" if most is not None and (np.abs(inputs) > most).any() else None
+
+    def _least(self, works: Callable[[int], bool], too_few: int) -> int | None:
+        """A number of steps that was seen to work, just above one that was seen not to."""
+        while not works(enough := min(2 * too_few, max(self._longest, too_few))):
+            if enough >= self._longest:
+                return None
+            too_few = enough
+        while enough - too_few > max(1, enough // 500):
+            middle = (too_few + enough) // 2
+            too_few, enough = (too_few, middle) if works(middle) else (middle, enough)
+        return enough
+
+
+def _inputs(motion: Motion, rows: Array) -> Array:
+    """The feedforward, one row each. An odd count of steps includes the middle of the leg."""
+    count = min(motion.steps, _SAMPLES // len(rows) | 1)
+    k = np.linspace(0, motion.steps - 1, count) if count > 1 else np.array([motion.steps // 2])
+    f = motion.sample(rows, k.round().astype(int))[1]
+    return f.reshape(-1, f.shape[2])

@@ -1,0 +1,168 @@
+"""The key `plan`: its legs, their times and their targets."""
+
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+import numpy as np
+
+from gcsync_core import limits
+from gcsync_core.arrays import Array
+from gcsync_core.model.apart.spacing import too_tight
+from gcsync_core.model.plan.motions import Arc, Motion, turned_part
+from gcsync_core.model.plan.places import assign
+from gcsync_core.model.plan.plan import Leg, Plan, Stand
+from gcsync_core.model.scenario import Scenario
+from gcsync_core.reading import states
+from gcsync_core.reading.formations import drifting, refuse_many_places
+from gcsync_core.reading.leg_times import Timekeeper, seconds
+from gcsync_core.reading.robots.mobile import is_free_point
+from gcsync_core.reading.section import Section
+
+_KINDS = ("move", "formation", "turn")
+
+
+@dataclass(frozen=True)
+class _Entry:
+    section: Section
+    number: int
+    kind: str
+    at: float
+    takes: float
+    first: int
+    steps: int
+
+
+def read_plan(root: Section, scenario: Scenario) -> Plan | None:
+    """Call this once the robot and the conditions are read."""
+    sections = root.sections("plan", ("at", "takes", *_KINDS), limits.LEGS)
+    if not sections:
+        return None
+    entries = [_entry(leg, number, scenario) for number, leg in enumerate(sections, 1)]
+    entries = _one_after_another(sorted(entries, key=lambda entry: entry.at), scenario)
+    kinds = [entry.kind for entry in entries]
+    if scenario.places is not None:
+        refuse_many_places(root, scenario.agents, 1 + kinds.count("formation"))
+    shapes = 2 * scenario.formation.size * (len(kinds) - kinds.count("move"))
+    if shapes > limits.PLAN_VALUES:
+        root.fail(
+            "plan",
+            f"its turns and formations take {shapes:,} numbers for this team, which is over the "
+            f"limit of {limits.PLAN_VALUES:,}.",
+        )
+    timekeeper = Timekeeper(scenario, limits.PLAN_VALUES - shapes)
+    stand, legs = Stand(np.zeros(scenario.states), scenario.formation), []
+    for entry in entries:
+        legs.append(_leg(entry, stand, scenario, timekeeper))
+        stand = legs[-1].after
+    return Plan(tuple(legs), scenario.formation, scenario.R, scenario.sample_period)
+
+
+def _entry(leg: Section, number: int, scenario: Scenario) -> _Entry:
+    kinds = [kind for kind in _KINDS if kind in leg]
+    if not kinds:
+        leg.fail("", "needs one of move, formation and turn.")
+    if len(kinds) > 1:
+        leg.fail(kinds[1], f"this leg already has a {kinds[0]}. Give each a leg of its own.")
+    at, takes, period = leg.number("at"), leg.positive("takes"), scenario.sample_period
+    if not 0 <= at <= limits.MAGNITUDE:
+        leg.fail("at", f"is the time since the run's start, and cannot be {at:g}.")
+    first, steps = round(at / period), round(takes / period)
+    if not steps:
+        leg.fail("takes", f"{takes:g} s is less than one sample_period, of {period:g} s.")
+    return _Entry(leg, number, kinds[0], at, takes, first, steps)
+
+
+def _one_after_another(entries: list[_Entry], scenario: Scenario) -> list[_Entry]:
+    def fitted(entry: _Entry, time: float, step: int) -> _Entry | None:
+        """A leg that passes `step` only by the rounding to periods gives that period up."""
+        if entry.first + entry.steps <= step:
+            return entry
+        if entry.at + entry.takes <= time * (1 + 1e-12) and entry.first < step:
+            return replace(entry, steps=step - entry.first)
+        return None
+
+    def end(entry: _Entry) -> str:
+        return seconds(entry.first + entry.steps, scenario)
+
+    result = []
+    for entry, following in pairwise(entries):
+        if not (fit := fitted(entry, following.at, following.first)):
+            following.section.fail(
+                "at",
+                f"this leg starts at {following.at:g} s, and so overlaps leg {entry.number}, which "
+                f"lasts until {end(entry)} s. Start it at {end(entry)} s or later.",
+            )
+        result.append(fit)
+    last = entries[-1]
+    if not (fit := fitted(last, scenario.duration, scenario.steps)):
+        last.section.fail(
+            "takes",
+            f"this leg ends at {end(last)} s, after the run's end at {scenario.duration:g} s. "
+            f"Set run.duration to {end(last)} s or more.",
+        )
+    return [*result, fit]
+
+
+def _leg(entry: _Entry, stand: Stand, scenario: Scenario, timekeeper: Timekeeper) -> Leg:
+    leg, places = entry.section, None
+    motion: Motion
+    if entry.kind == "turn":
+        value, rows = np.array(_angle(leg, scenario)), stand.offsets - stand.offsets.mean(axis=0)
+        if not np.ptp(stand.offsets[:, :2], axis=0).any():
+            leg.warn("turn", "moves nobody, since the formation has no width to turn.")
+        way = turned_part(rows, np.expm1([1j * value]))[:, 0]
+        after = Stand(stand.shift, stand.offsets + way)
+        motion = Arc(entry.steps, float(value), scenario.sample_period)
+    elif entry.kind == "move":
+        value = _move(leg, scenario)
+        rows, after = value[None], Stand(stand.shift + value, stand.offsets)
+        motion = timekeeper.motion(leg, entry.kind, rows, entry.steps)
+    else:
+        value, places = _formation(leg, stand, scenario)
+        rows, after = value - stand.offsets, Stand(stand.shift, value)
+        motion = timekeeper.motion(leg, entry.kind, rows, entry.steps)
+    timekeeper.warn_of_limits(leg, motion, rows)
+    rows = np.broadcast_to(rows, stand.offsets.shape)
+    return Leg(entry.kind, value, entry.at, entry.takes, entry.first, motion, rows, after, places)
+
+
+def _angle(leg: Section, scenario: Scenario) -> float:
+    if scenario.states not in (2, 3) or not is_free_point(scenario, scenario.states):
+        leg.fail(
+            "turn",
+            "is for wheeled and holonomic teams, whose state is a place and whose input is its "
+            "velocity. For this plant, give the turned offsets as a formation.",
+        )
+    angle = leg.number("turn")
+    if abs(angle) > limits.TURN:
+        leg.fail("turn", f"{angle:g} rad is over the limit of {limits.TURN:g}.")
+    if abs(angle) >= 15 and angle % 15 == 0:
+        leg.warn("turn", f"{angle:g} is read as radians. For degrees, write {angle:g}*pi/180.")
+    return angle
+
+
+def _move(leg: Section, scenario: Scenario) -> Array:
+    move = leg.vector("move", scenario.states, "state")
+    if found := drifting(scenario.A, move[None]):
+        leg.fail(
+            "move",
+            f"the plant cannot hold this target without input: state {found[1]} would drift. "
+            "A times the move must be zero.",
+        )
+    return move
+
+
+def _formation(leg: Section, stand: Stand, scenario: Scenario) -> tuple[Array, Array | None]:
+    offsets = states.per_agent(leg, "formation", *leg.array("formation"), *stand.offsets.shape)
+    if reason := too_tight(scenario, offsets):
+        leg.fail("formation", reason)
+    if found := drifting(scenario.A, offsets - scenario.formation[0]):
+        leg.fail(
+            "formation",
+            "the plant cannot hold these offsets without input: state {1} of row {0} would drift. "
+            "A times the change of an offset must be zero.".format(*found),
+        )
+    if scenario.places is None:
+        return offsets, None
+    places = assign(stand.offsets, offsets)
+    return offsets[places], places
