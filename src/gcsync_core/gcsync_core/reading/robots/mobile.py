@@ -24,6 +24,10 @@ def why_no_free_point(scenario: Scenario, dimensions: int) -> str | None:
     return None
 
 
+def is_free_point(scenario: Scenario, dimensions: int) -> bool:
+    return why_no_free_point(scenario, dimensions) is None
+
+
 def mobile_keys(robot: Section, scenario: Scenario, lead: float = 0.0) -> dict[str, Any]:
     """The fields of a `MobileRobot`, whose state lies `lead` ahead of its centre."""
     headings = np.zeros(scenario.agents)
