@@ -35,7 +35,7 @@ class AgentNode(Member):
         self._diagnostics = Diagnostics(self)
         self._connect_samples(index)
         self._connect_team(index)
-        if topics.has_counts(options.realtime, scenario.conditions is not None):
+        if topics.has_counts(options.realtime, bool(scenario.conditions or scenario.robot)):
             self._counts = self.publisher(msg.Counts, topics.COUNTS, topics.LATCHED)
         if scenario.robot:
             self._notes = self.publisher(msg.RobotNotes, topics.ROBOT_NOTES, topics.LATCHED)

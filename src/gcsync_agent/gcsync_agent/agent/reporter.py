@@ -29,7 +29,8 @@ class Reporter:
         self._paces_others = not status.realtime and not set(team.slots) <= set(team.listeners)
         self._last_heartbeat = self._last_batch = -math.inf
         self._stepper: Stepper | None = None
-        self._has_counts = topics.has_counts(status.realtime, parts.scenario.conditions is not None)
+        uneven = bool(parts.scenario.conditions or parts.scenario.robot)
+        self._has_counts = topics.has_counts(status.realtime, uneven)
         self._last_counts = -math.inf
         self.hurry_until = -math.inf
         """Until then, each tick sends a heartbeat."""
@@ -87,6 +88,7 @@ class Reporter:
                 late_by=array("Q", inbox.late_by),
                 readings=stepper.step,
                 noise_squares=array("d", stepper.noise_squares),
+                fit=array("d", self._plant.fit(ended)),
             )
             self._outlet.send_counts(counts)
 

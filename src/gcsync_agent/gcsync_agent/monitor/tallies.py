@@ -8,6 +8,7 @@ import numpy as np
 
 from gcsync_agent.monitor.latest import Latest
 from gcsync_core.accounting.evidence import Evidence, Losses, Noise
+from gcsync_core.accounting.own_terms import fits_from, own_terms
 from gcsync_core.accounting.watch import RobotWatch
 from gcsync_core.model.scenario import Scenario
 from gcsync_core.results.summary import LinkHealth
@@ -21,8 +22,8 @@ class Tallies(Latest):
 
     @property
     def pending(self) -> bool:
-        conditions = self._scenario.conditions is not None
-        senders = sum(topics.has_counts(s.realtime, conditions) for s in self._statuses.values())
+        uneven = bool(self._scenario.conditions or self._scenario.robot)
+        senders = sum(topics.has_counts(s.realtime, uneven) for s in self._statuses.values())
         return sum(counts.ended for counts in self._current()) < senders
 
     def evidence(self, links: Sequence[LinkHealth], watch: RobotWatch | None) -> Evidence:
@@ -31,6 +32,9 @@ class Tallies(Latest):
             return Evidence(self._losses(links), modelled=True, realtime=realtime)
         fits = watch.fits()
         noise = watch.noise() if self._scenario.robot else self._noise()
+        if own_terms(self._scenario):
+            sent = {each.agent: fits_from(each.fit, self._scenario) for each in self._current()}
+            fits = {agent: fit for agent, fit in sent.items() if fit}
         return Evidence(self._losses(links), fits, noise, realtime=realtime)
 
     def _losses(self, links: Sequence[LinkHealth]) -> Losses:

@@ -48,5 +48,9 @@ class Plant:
         """Hold `u` for one period. Return the input that really acts."""
         return u
 
+    def fit(self, ended: bool) -> list[float]:
+        """A robot's latency and strength so far, if the monitor cannot fit them."""
+        return []
+
     def stop(self) -> None:
         """Command a standstill."""

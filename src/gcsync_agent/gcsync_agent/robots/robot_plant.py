@@ -72,5 +72,8 @@ class RobotPlant(Plant):
         self.saturated += not np.array_equal(applied, u)
         return applied
 
+    def fit(self, ended: bool) -> list[float]:
+        return self._sensor.watch.values(ended) if self._sensor.watch else []
+
     def stop(self) -> None:
         self.commander.stop()

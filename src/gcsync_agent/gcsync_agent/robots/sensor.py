@@ -10,6 +10,7 @@ from gcsync_agent.robots.notes import SKIPPED_READINGS, Notes
 from gcsync_agent.robots.plausibility import Plausibility
 from gcsync_agent.robots.response import Response
 from gcsync_agent.robots.timing import Timing
+from gcsync_core.accounting.own_terms import OwnWatch, own_terms
 from gcsync_core.arrays import Array
 from gcsync_core.model.scenario import Scenario
 from gcsync_core.results.failure import Cause, Failure
@@ -40,6 +41,8 @@ class Sensor:
         self._motion = MotionCheck(scenario, realtime)
         self._timing = Timing(self._period, self._timeout)
         self._response: Response | None = None
+        terms = own_terms(scenario)
+        self.watch = OwnWatch(scenario, index, *terms) if terms else None
         self._commands = 0
         self._commanded_at = -math.inf
         self._good_at = -math.inf if realtime else 0.0
@@ -113,6 +116,9 @@ class Sensor:
         if self._realtime:
             self._follow_timing(u)
         self._plausibility.command(u)
+        if self.watch:
+            fresh = self.trusted and self.answered
+            self.watch.add(self.y if fresh else None, self._adapter.heading, u)
         if not self.trusted or not self._realtime:
             self._adapter.coast()
         self._commands += 1

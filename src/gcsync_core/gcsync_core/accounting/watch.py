@@ -19,6 +19,15 @@ MOST_MODELS = 32
 """The same for agents without robots. They are drawn alike, and this many show the range."""
 
 
+def lags_sought(scenario: Scenario, from_states: bool = False) -> int:
+    """An agent without a robot is never later than its conditions."""
+    conditions, period = scenario.conditions, scenario.sample_period
+    lags = (conditions.latency_steps(period) if conditions else 0) + 2
+    if from_states:
+        return lags
+    return max(2 * lags, min(math.ceil(LONGEST_LATENCY / period), MOST_LAGS) + 2)
+
+
 class RobotWatch:
     """Identifies robots from their outputs, or agents without robots from their states."""
 
@@ -28,11 +37,9 @@ class RobotWatch:
         if conditions and conditions.tolerance:
             ends = np.diag([share for _, share in sorted(conditions.tolerance.items())])
             plants += [true_plant(scenario, conditions, 1 + end) for end in (*ends, *-ends)]
-        lags = (conditions.latency_steps(period) if conditions else 0) + 2
+        lags = lags_sought(scenario, from_states)
         if from_states:
             plants = [(A, B, np.eye(scenario.states)) for A, B, _ in plants]
-        else:
-            lags = max(2 * lags, min(math.ceil(LONGEST_LATENCY / period), MOST_LAGS) + 2)
         window, inputs = window_of(plants[0], period), scenario.inputs
         each = len(plants) * lags * len(plants[0][2]) * inputs * max(window, inputs)
         count = min(max(MOST_VALUES // each, 1), MOST_MODELS if from_states else scenario.agents)

@@ -227,6 +227,8 @@ def _noise(found: Observed, noise: Noise, scenario: Scenario) -> None:
     """The team's, unless one sensor is worse than chance explains."""
     first = np.sqrt(np.mean((scenario.initial_disagreement @ scenario.C.T) ** 2, axis=0))
     floors = NEXT_TO_NO_NOISE * np.where(first > 0, first, first.max())
+    if not noise.agents:  # The team's own noise is known, and not fitted.
+        floors = np.zeros_like(floors)
     risk, given = FALSE_ALARM / noise.squares.size, scenario.conditions
     figures, suggested = [], []
     for output, (squares, counts) in enumerate(zip(noise.squares.T, noise.readings.T, strict=True)):

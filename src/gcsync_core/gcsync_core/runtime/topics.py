@@ -93,9 +93,9 @@ LEAD = 256
 """How many steps an agent may run ahead of one that hears it."""
 
 
-def has_counts(realtime: bool, conditions: bool) -> bool:
-    """Plain lock-step loses nothing, and saves itself a publisher per agent."""
-    return realtime or conditions
+def has_counts(realtime: bool, uneven: bool) -> bool:
+    """`uneven` is with conditions or robots. The model in lock-step saves a publisher per agent."""
+    return realtime or uneven
 
 
 def window(delay_steps: int) -> int:
