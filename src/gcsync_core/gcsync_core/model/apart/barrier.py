@@ -76,6 +76,8 @@ class Barrier:
         """REACTION leaves room for an ordinary robot's strength. A stronger one must go slower."""
         self._fresh = max(FRESH, 3 * self._period)
         self._fading = math.exp(-self._period / PUSH_TIME)
+        self._making_room = SLIDE + PASSING * self._approach(YIELD_GAP, 0.0)
+        """The fastest that a push can move this robot."""
 
     def stopping_radius(self, seconds: float, speed: float = math.inf) -> float:
         """How far a robot gets that drives on at `speed` for `seconds`, and is then stopped."""
@@ -84,8 +86,7 @@ class Barrier:
 
     def range(self, speed: float, age: float = 0.0) -> float:
         """The distance beyond which a robot without a `radius` makes no difference to `filter`."""
-        making_room = SLIDE + PASSING * self._approach(YIELD_GAP, 0.0)
-        return self.clearance(max(speed, making_room), age)
+        return self.clearance(max(speed, self._making_room), age)
 
     def clearance(self, speed: float, age: float = 0.0) -> float:
         """The distance at which this robot may still head for another at `speed`."""
@@ -97,7 +98,7 @@ class Barrier:
     def filter(self, u: Array, place: Triple, heading: float, others: Iterable[Other]) -> Array:
         """The velocity to hand to the robot's `limit`. It is `u` itself if nobody is in the way."""
         wanted = triple(self._settings.limit(u, heading, self._period)[1].tolist())
-        found = self._surroundings(place, others)
+        found = self._surroundings(place, others, max(math.hypot(*wanted), self._making_room))
         if found is None:
             self._press(ZERO)
             return np.zeros(len(u)) if u.any() else u
@@ -124,9 +125,12 @@ class Barrier:
         return np.array((safe or ZERO)[: len(u)])
 
     def _surroundings(
-        self, place: Triple, others: Iterable[Other]
+        self, place: Triple, others: Iterable[Other], speed: float
     ) -> tuple[list[Wall], float, Triple] | None:
-        """The walls, the most speed, and the velocity that makes room. None if no move is safe."""
+        """The walls, the most speed, and the velocity that makes room. None if no move is safe.
+
+        Robots that allow `speed` are left out, so it does not matter how many far ones are given.
+        """
         x, y, z = place
         walls: list[Wall] = []
         slowest, rx, ry, rz = math.inf, 0.0, 0.0, 0.0
@@ -147,9 +151,9 @@ class Barrier:
             elif gap < YIELD_GAP and (pressed := px * nx + py * ny + pz * nz) < 0:
                 pressed *= YIELD * min(1 - gap / YIELD_GAP, 1.0)
                 rx, ry, rz = rx + pressed * nx, ry + pressed * ny, rz + pressed * nz
-            approach = self._approach(gap, age)
-            walls.append((nx, ny, nz, approach))
-            slowest = min(slowest, approach)
+            if (approach := self._approach(gap, age)) < speed:
+                walls.append((nx, ny, nz, approach))
+                slowest = min(slowest, approach)
         return walls, SLIDE + PASSING * max(slowest, 0.0), (rx, ry, rz)
 
     def _approach(self, gap: float, age: float) -> float:
