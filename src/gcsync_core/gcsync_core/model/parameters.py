@@ -1,7 +1,5 @@
 """A scenario's named parameters, and its plant as a function of them."""
 
-import json
-import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -22,6 +20,10 @@ class Parameters:
     """What was written as an expression, in the layout of a scenario file."""
     plant: Callable[[Mapping[str, float]], Plant] = field(repr=False)
     """Works the plant out again for other values of some scalar parameters."""
+    plant_text: str = field(repr=False)
+    """The plant's expressions and those of the parameters that they reach, in one fixed form."""
+    plant_names: tuple[str, ...]
+    """Those parameters, sorted."""
 
     @property
     def scalars(self) -> dict[str, float]:
@@ -32,25 +34,12 @@ class Parameters:
 
         Texts are alike on every machine, which plants that are worked out again need not be.
         """
-        agent, derived = (self.expressions.get(key, {}) for key in ("agent", "parameters"))
-        reached, used = _words(agent), {}
-        for name in reversed(list(self.values)):
-            if name in reached:
-                used[name] = derived.get(name)
-                reached |= _words(used[name] or "")
-        text = json.dumps([agent, used], sort_keys=True)
-        return [list(text.encode()), *(self.values[name] for name in sorted(used))]
+        return [list(self.plant_text.encode()), *(self.values[name] for name in self.plant_names)]
 
     def to_dict(self) -> dict[str, Any]:
         numbers = {name: value.tolist() for name, value in self.values.items()} | self.scalars
         sections = {"parameters": numbers, "expressions": _copied(self.expressions)}
         return {key: section for key, section in sections.items() if section}
-
-
-def _words(value: Any) -> set[str]:
-    if isinstance(value, str):
-        return set(re.findall(r"\w+", value))
-    return set().union(*map(_words, value.values() if isinstance(value, Mapping) else value))
 
 
 def _copied(value: Any) -> Any:

@@ -1,6 +1,8 @@
 """The expressions that a scenario keeps, so that its plant can be worked out again."""
 
+import json
 import math
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -75,7 +77,26 @@ def keep_parameters(root: Section, agent: Section, plant: Plant) -> Parameters |
     )
     if stored:
         _refuse_stale(root, recipe, plant)
-    return Parameters(scope.values, written, recipe)
+    return Parameters(scope.values, written, recipe, *_behind_plant(written, list(scope.values)))
+
+
+def _behind_plant(written: Mapping[str, Any], names: list[str]) -> tuple[str, tuple[str, ...]]:
+    """The text of all that makes the plant, and the parameters that it reaches."""
+    agent, derived = (written.get(key, {}) for key in ("agent", "parameters"))
+    reached, used = _words(agent), {}
+    for name in reversed(names):
+        if name in reached:
+            used[name] = derived.get(name)
+            reached |= _words(used[name] or "")
+    return json.dumps([agent, used], sort_keys=True), tuple(sorted(used))
+
+
+def _words(value: Any) -> set[str]:
+    if isinstance(value, str):
+        return set(re.findall(r"\w+", value))
+    if isinstance(value, Mapping):
+        value = list(value.values())
+    return set().union(*map(_words, value)) if isinstance(value, list) else set()
 
 
 def _stored_expressions(root: Section) -> dict[str, Any]:
