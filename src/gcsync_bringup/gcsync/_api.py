@@ -1,6 +1,7 @@
 """The commands that need no ROS, as functions."""
 
-from dataclasses import dataclass, field, fields
+from collections.abc import Callable
+from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
@@ -18,10 +19,10 @@ from gcsync_core.reading.section import Section
 from gcsync_core.results.certificate import Certificate
 from gcsync_core.results.gains_file import load_with_gains
 from gcsync_core.results.summary import Summary
+from gcsync_core.runtime.console import say
 from gcsync_core.runtime.settings import check_seed
 from gcsync_core.simulation import network
 from gcsync_design import designer
-from gcsync_design.certificate.certify import certify
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -63,6 +64,11 @@ def _chosen(name: str, value: str | None, choices: tuple[str, ...]) -> None:
         raise InputError(f"{name}: {value!r} is not one of {', '.join(choices)}.")
 
 
+def _progress(scenario: Scenario) -> Callable[[str], None] | None:
+    """Trials can take minutes. All other work is silent."""
+    return say if scenario.conditions else None
+
+
 def design(
     scenario: Scenario,
     *,
@@ -77,7 +83,8 @@ def design(
     _chosen("solver", solver, options.SOLVERS)
     if not 0 < time_limit <= 1e6:
         raise InputError(f"time_limit: {time_limit!r} is not between 0 and a million seconds.")
-    return designer.design(scenario, designer.Request(method, objective, solver, time_limit))
+    request = designer.Request(method, objective, solver, time_limit, _progress(scenario))
+    return designer.design(scenario, request)
 
 
 def _fitting(scenario: Scenario, gains: Gains | Certificate | None) -> Gains:
@@ -102,7 +109,8 @@ def check(
 ) -> Certificate:
     """Certify these gains, or the scenario's own."""
     _chosen("solver", solver, options.SOLVERS)
-    return designer.check(scenario, _fitting(scenario, gains), designer.Request(solver=solver))
+    request = designer.Request(solver=solver, progress=_progress(scenario))
+    return designer.check(scenario, _fitting(scenario, gains), request)
 
 
 def simulate(
@@ -118,10 +126,8 @@ def simulate(
     """
     check_seed("seed", seed)
     world = asked_for(scenario, seed, ideal)
-    if gains is None:
-        certificate = designer.for_running(scenario, designer.Request())
-    else:
-        certificate = certify(scenario, _fitting(scenario, gains))
+    given = scenario if gains is None else replace(scenario, gains=_fitting(scenario, gains))
+    certificate = designer.for_running(given, designer.Request(progress=_progress(scenario)))
     history = History(scenario, most_steps=scenario.steps)
     summary = network.simulate(scenario, certificate, [history], world)
     values = {part.name: getattr(summary, part.name) for part in fields(summary)}

@@ -27,7 +27,7 @@ from gcsync_core.runtime.progress import progress_bars
 from gcsync_core.runtime.settings import Settings
 from gcsync_core.simulation import network
 from gcsync_design import designer
-from gcsync_design.certificate.certify import certify, cost_per_spread
+from gcsync_design.certificate.certify import cost_per_spread
 
 
 def _request(s: Settings) -> designer.Request:
@@ -108,7 +108,7 @@ def run(settings: Settings, stdout: TextIO) -> Exit:
     if scenario.gains and not settings.force:
         cost = cost_per_spread(scenario, scenario.gains)
         if not cost * scenario.spread <= scenario.budget:  # The design node would refuse them.
-            refused = Summary.not_run(scenario, certify(scenario, scenario.gains))
+            refused = Summary.not_run(scenario, designer.for_running(scenario, _request(settings)))
             _save(scenario, refused, settings.out)
             return _show(scenario, refused, settings, stdout)
     isolation = Isolation(settings.namespace)
@@ -174,7 +174,8 @@ def agent(settings: Settings, stdout: TextIO) -> Exit:
         from gcsync_agent.agent.options import AgentOptions
         from gcsync_agent.agent_process import run_agents
 
-        certificate = certify(scenario, scenario.gains) if scenario.gains else None
+        certify = checker(scenario)
+        certificate = certify(scenario.gains) if scenario.gains else None
         for warning in certificate.warnings if certificate else ():
             say(warning)
         options = AgentOptions(
@@ -183,7 +184,7 @@ def agent(settings: Settings, stdout: TextIO) -> Exit:
             timeout=settings.timeout,
             wait_for_station=settings.wait_for_station,
             certificate=certificate,
-            certify=checker(scenario),
+            certify=certify,
             rejoin=settings.rejoin,
         )
         indices = parse_ids(settings.id, scenario.agents)

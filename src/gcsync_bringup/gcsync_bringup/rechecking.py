@@ -1,23 +1,33 @@
 """Certifies saved gains again. This needs no CVXPY, so a robot can do it."""
 
 from collections.abc import Callable
+from contextlib import nullcontext
 from dataclasses import replace
 
 from gcsync_core.model.scenario import Gains, Scenario
+from gcsync_core.options import DESIGN_SECONDS
 from gcsync_core.results.certificate import Certificate
 from gcsync_core.results.summary import Summary
 from gcsync_core.results.unproven import is_unproven
+from gcsync_core.runtime.console import say
+from gcsync_core.runtime.process import interruptible
 
 
 def checker(scenario: Scenario) -> Callable[[Gains], Certificate]:
-    """`certify` for the nodes of one process, which all ask about the same gains."""
+    """`certify` for the nodes of one process, which all ask about the same gains.
+
+    Trials can take minutes, so they show progress, and a stop signal ends them.
+    """
     known: dict[str, Certificate] = {}
 
     def check(gains: Gains) -> Certificate:
         from gcsync_design.certificate.certify import certify
+        from gcsync_design.deadline import Deadline
 
         if gains.fingerprint not in known:
-            known[gains.fingerprint] = certify(scenario, gains)
+            report = Deadline(DESIGN_SECONDS, say, "Certifying").report
+            with interruptible() if scenario.conditions else nullcontext():
+                known[gains.fingerprint] = certify(scenario, gains, report=report)
         return known[gains.fingerprint]
 
     return check

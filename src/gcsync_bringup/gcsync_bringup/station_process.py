@@ -10,6 +10,7 @@ from gcsync_agent.monitor_process import DESCRIPTION, run_monitor
 from gcsync_core.errors import Exit
 from gcsync_core.runtime import process, topics
 from gcsync_core.runtime.arguments import node_settings
+from gcsync_core.runtime.console import say
 from gcsync_core.runtime.settings import Program, Settings
 
 if TYPE_CHECKING:
@@ -23,7 +24,7 @@ def _design_node(given: Settings) -> Callable[["Host"], None]:
     from gcsync_design.node import announce
 
     scenario = load_with_gains(given.scenario, given.gains)
-    certificate = for_running(scenario, Request())
+    certificate = for_running(scenario, Request(progress=say))
 
     def add(host: "Host") -> None:
         node = Member(host, topics.DESIGN_NODE)

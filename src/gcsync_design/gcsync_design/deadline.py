@@ -8,16 +8,18 @@ _QUIET_SECONDS = 3.0
 
 
 class Deadline:
-    def __init__(self, seconds: float, progress: Progress | None = None) -> None:
+    def __init__(
+        self, seconds: float, progress: Progress | None = None, work: str = "Designing"
+    ) -> None:
         self._started = self._last_report = time.monotonic()
         self._end = self._started + seconds
-        self._progress = progress
+        self._progress, self._work = progress, work
         self.activity = "starting"
         self.cut_short = False
 
     def share(self, fraction: float) -> "Deadline":
         """A deadline for one part of the work, which may take this share of the time left."""
-        part = Deadline(fraction * self.remaining, self._progress)
+        part = Deadline(fraction * self.remaining, self._progress, self._work)
         part._started, part.activity = self._started, self.activity
         return part
 
@@ -30,7 +32,7 @@ class Deadline:
         self.activity, now = activity, time.monotonic()
         if self._progress and now - self._last_report > _QUIET_SECONDS:
             self._last_report = now
-            self._progress(f"Designing for {now - self._started:.0f} s: {self.activity}")
+            self._progress(f"{self._work} for {now - self._started:.0f} s: {self.activity}")
 
     @property
     def passed(self) -> bool:

@@ -52,8 +52,8 @@ def _paper(
 def _given(
     scenario: Scenario, gains: Gains, spectrum: Spectrum | None, request: Request
 ) -> Certificate:
-    report = Deadline(request.time_limit, request.progress).report
-    return certify(scenario, gains, "given", spectrum, report)
+    report = Deadline(request.time_limit, request.progress, "Certifying").report
+    return certify(scenario, gains, "given", spectrum, report, request.time_limit)
 
 
 @np.errstate(all="ignore")
@@ -61,7 +61,7 @@ def check(scenario: Scenario, gains: Gains, request: Request) -> Certificate:
     """The exact certificate, with the bound of Corollary 1 or 3 beside it."""
     spectrum = Spectrum(scenario)
     result = _given(scenario, gains, spectrum, request)
-    deadline = Deadline(request.time_limit, request.progress)
+    deadline = Deadline(request.time_limit, request.progress, "Certifying")
     deadline.activity = "solving the paper's corollary"
     paper = _paper(scenario, spectrum, request.solver, deadline)
     return replace(result, lmi_bound=paper.lmi_bound(gains) if paper else None)
@@ -104,7 +104,7 @@ def _by_lmi(scenario: Scenario, solver: str, deadline: Deadline) -> Certificate 
         return paper.why_not()
     if scenario.conditions and result.gains:
         result = replace(
-            certify(scenario, result.gains, "lmi", spectrum, deadline.report),
+            certify(scenario, result.gains, "lmi", spectrum, deadline.report, deadline.remaining),
             lmi_bound=result.lmi_bound,
         )
         if not result.certified:

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 from gcsync_agent.agent.options import check_rejoin
 from gcsync_core import options
 from gcsync_core.errors import InputError
+from gcsync_core.model.risk import trial_seconds
 from gcsync_core.model.world import asked_for
 from gcsync_core.runtime.arguments import parse_ids
 from gcsync_core.runtime.interruption import on_interrupt
@@ -24,6 +25,8 @@ MOST_NODES = 200
 MOST_LINKS = 2500
 """Past these, discovery on one machine takes minutes and gigabytes."""
 OWN_PROCESS_UP_TO = 8
+SLOWEST_TRIALS = 5
+"""Nodes wait this many times the trials' usual time, for a slow or busy machine."""
 
 _ONE_THREAD = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
 
@@ -115,13 +118,15 @@ def network(scenario: "Scenario", settings: Settings) -> list[Process]:
     everyone = list(range(scenario.agents))
     refuse_crowding(scenario, everyone, 2 if scenario.robot else 1)
     world = asked_for(scenario, settings.seed, settings.ideal)
+    for_gains = settings.time_limit * (scenario.gains is None)
+    for_gains += SLOWEST_TRIALS * trial_seconds(scenario)
     settings = replace(
         settings,
         world=world.seed if world else None,
         clock=settings.clock or options.CLOCKS[0],
-        # The wait for gains includes their design. A pause of /clock gets no such allowance.
+        # The wait for gains includes their design and trials. A pause of /clock gets no allowance.
         longest_pause=settings.timeout,
-        timeout=settings.timeout + settings.time_limit * (scenario.gains is None),
+        timeout=settings.timeout + for_gains,
         wait_for_station=True,
         fail_fast=True,
         unguarded=True,

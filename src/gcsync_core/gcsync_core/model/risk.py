@@ -56,6 +56,15 @@ def trial_work(scenario: Scenario, conditions: Conditions) -> tuple[float, float
     return setup, scenario.agents * robot + scenario.graph.weights.nnz * link
 
 
+def trial_seconds(scenario: Scenario) -> float:
+    """Roughly what the certifying trials take on one core. Zero without conditions."""
+    if (conditions := scenario.conditions) is None:
+        return 0.0
+    setup, step = trial_work(scenario, conditions)
+    each = setup + step * scenario.steps
+    return 1e-9 * (trials_needed(conditions.risk) * each + _PER_STEP * scenario.steps)
+
+
 def out_of_reach(scenario: Scenario, conditions: Conditions, looks: int = 1) -> str | None:
     """Why the trials for `conditions.risk` would take too long, and what would not. Else None."""
     setup, step = trial_work(scenario, conditions)

@@ -4,8 +4,8 @@ import os
 import signal
 import sys
 import threading
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -43,6 +43,18 @@ class _Interrupt(KeyboardInterrupt):
 
 def _interrupt(number: int) -> None:
     raise _Interrupt(number)
+
+
+@contextmanager
+def interruptible() -> Iterator[None]:
+    """Let a stop signal end long work at once, even where its handler would only take note."""
+    handlers = {number: signal.getsignal(number) for number in STOP_SIGNALS}
+    on_each_stop_signal(_interrupt)
+    try:
+        yield
+    finally:
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
 
 
 def _resend_lost_signal(lost: Any) -> None:

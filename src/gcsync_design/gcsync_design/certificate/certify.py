@@ -106,17 +106,20 @@ def certify(
     method: str = "given",
     spectrum: Spectrum | None = None,
     report: Report | None = None,
+    time_left: float = math.inf,
 ) -> Certificate:
     """Certified means: the sampled network synchronises, and λmax(P) · S is within the budget.
 
     With `conditions`, so does every corner team, and the trials show no more than the accepted
     risk. The trials are one look, so a search must not choose between gains by this verdict.
+    `time_left` limits only the advice in a refusal, so no verdict depends on a machine's speed.
     """
     refuse_too_large(scenario)
     spectrum = spectrum or Spectrum(scenario)
     result = _of_model(scenario, gains, method, spectrum)
     if scenario.conditions and result.stable:
-        result = Examination(scenario, scenario.conditions, gains, spectrum, report).verdict(result)
+        examination = Examination(scenario, scenario.conditions, gains, spectrum, report, time_left)
+        result = examination.verdict(result)
     return with_room(result, scenario, spectrum)
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from gcsync_core.model.common_motion import synchronisation_function
 from gcsync_core.model.conditions import Conditions
+from gcsync_core.model.risk import trials_needed
 from gcsync_core.model.scenario import Gains, Scenario
 from gcsync_core.results.certificate import Certificate
 from gcsync_core.results.trials import Trials
@@ -21,6 +22,8 @@ from gcsync_design.certificate.graph.spectrum import Spectrum
 
 ADVICE_SECONDS = 30.0
 """The search for what the gains bear ends after this long. It never changes the verdict."""
+LEAST_ADVICE_SECONDS = 3.0
+"""It gets this long even after the time limit, which is enough for a small team's corners."""
 GROWTH = 2.0
 """A common motion that ends this many times as large as it began is said to grow."""
 PERCENTILE_ERROR = 1.001
@@ -38,17 +41,18 @@ class Examination:
         gains: Gains,
         spectrum: Spectrum,
         report: Report | None,
+        time_left: float,
     ) -> None:
         self._scenario, self._met = scenario, conditions
         self._gains, self._spectrum = gains, spectrum
         self._report = report or (lambda activity: None)
-        self._advice_ends = math.inf
+        self._limit, self._advice_ends = time.monotonic() + time_left, math.inf
 
     def verdict(self, model: Certificate) -> Certificate:
         """Extend the certificate of a stable model. This can only take `certified` away."""
         s, proving = self._scenario, self._watch("proving the corner teams")
         corners = list(judge_corners(s, self._gains, self._spectrum, proving))
-        record = run_trials(s, self._gains, watch=self._watch("running trials"))
+        record = run_trials(s, self._gains, watch=self._watch_trials())
         worst = max(corners, key=lambda corner: (corner.bound, corner.per_spread, corner.radius))
         rate = decay_rate(max(corner.radius for corner in corners), s.sample_period)
 
@@ -95,6 +99,17 @@ class Examination:
 
         return watch
 
+    def _watch_trials(self) -> Callable[[float], bool]:
+        count, started = trials_needed(self._met.risk), time.monotonic()
+
+        def watch(share: float) -> bool:
+            left = (time.monotonic() - started) * (1 / share - 1) if share else 0
+            outlook = f", about {left:.0f} s to go" * (left >= 1)
+            self._report(f"running {count:,} trials ({share:.0%}{outlook})")
+            return False
+
+        return watch
+
     def _largest_spread(self, corners: list[Judged], record: Trials) -> float:
         """The trials saw one start. A wider one is covered only if their dearest leaves room."""
         s, dearest = self._scenario, record.cost_percentiles[-1]
@@ -126,12 +141,13 @@ class Examination:
         how = ", ".join(f"{count:,} {words}" for words, count in ways.items() if count)
         return (
             f"{record.failed:,} of {record.trials:,} trials failed ({how}), so the risk is up to "
-            f"{record.risk:.3g}, above the conditions.risk of {self._met.risk:g}."
+            f"{round_up(record.risk, 3)}, above the conditions.risk of {self._met.risk:g}."
         )
 
     def _advice(self, corners: list[Judged], corners_hold: bool) -> str:
         s, watch = self._scenario, self._watch("finding out what the gains would bear")
-        self._advice_ends = time.monotonic() + ADVICE_SECONDS
+        now = time.monotonic()
+        self._advice_ends = now + min(max(self._limit - now, LEAST_ADVICE_SECONDS), ADVICE_SECONDS)
 
         def corners_fit(eased: Conditions) -> bool:
             teams = judge_corners(replace(s, conditions=eased), self._gains, self._spectrum, watch)
