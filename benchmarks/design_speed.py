@@ -139,7 +139,7 @@ def methods() -> None:
     print("|---|---|---|---|---|---|")
     for name in examples():
         scenario = gcsync.load(name)
-        if scenario.gains:
+        if scenario.gains or scenario.conditions:
             continue  # These repeat another scenario's network.
         search = Search(scenario, Spectrum(scenario), Deadline(60))
         riccati = search.riccati_gains[0]
