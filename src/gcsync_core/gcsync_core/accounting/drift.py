@@ -54,12 +54,20 @@ def starts_within_noise(scenario: Scenario, conditions: Conditions) -> bool:
 
 @np.errstate(all="ignore")
 def measure_drift(
-    scenario: Scenario, first: Array, last: Array, noise: float = 0.0, world: World | None = None
+    scenario: Scenario,
+    first: Array,
+    last: Array,
+    noise: float = 0.0,
+    world: World | None = None,
+    reference: Array | None = None,
 ) -> Drift | None:
-    """`noise` is the standard deviation of the whole team's states. Unknown states give None."""
+    """`noise` is the standard deviation of the whole team's states. Unknown states give None.
+
+    `reference` is that of the `last` states.
+    """
     start, end = (
         float(np.linalg.norm(scenario.graph.disagreement(states - scenario.formation)))
-        for states in (first, last)
+        for states in (first, last if reference is None else last - reference)
     )
     resolution = ROUNDING * float(np.linalg.norm([first, last])) + NOISE_MARGIN * noise
     if scenario.robot:

@@ -23,9 +23,18 @@ class Periods:
     x: Array
     phi: Array
     u: Array
-    """As it was commanded."""
+    """The protocol's part of the input that was commanded."""
     v: Array
     """The mismatch that acted during each period."""
+    r: Array | None = None
+    f: Array | None = None
+    """The reference and the feedforward. None is zero. `x` is the true state, and so includes r."""
+    unplanned: Array | None = None
+    """x − r, where that is known without the rounding of the difference."""
+
+    @property
+    def whole_input(self) -> Array:
+        return self.u if self.f is None else self.u + self.f
 
 
 Observer = Callable[[Periods, Array], None]
@@ -50,6 +59,7 @@ class Ledger:
             self._actuators, self._weigh = Actuators(world, world.everyone), weighing(world, gains)
         self.J_u = 0.0
         self.J_xphi = 0.0
+        self.J_plan = 0.0
         self.steps = 0
         self.peak_input = 0.0
         self.trusted_steps = trusted_steps(scenario, world)
@@ -83,8 +93,11 @@ class Ledger:
         costs[0] = self.J_u, self.J_xphi
         if counted:
             costs[1 : counted + 1] = self._costs(periods)[:counted]
-            peak = np.fmax.reduce(np.abs(periods.u[:, :counted]), axis=None, initial=0.0)
+            peak = np.fmax.reduce(np.abs(periods.whole_input[:, :counted]), axis=None, initial=0.0)
             self.peak_input = max(self.peak_input, float(peak))
+        if periods.f is not None:
+            acted = _squares(_product(periods.f, self._u_root), count)
+            self.J_plan += float(acted[: self._scenario.steps - periods.first_step].sum())
         running = np.cumsum(costs, axis=0)
         self.J_u, self.J_xphi = running[-1].tolist()
         self.steps = min(periods.first_step + count, self._scenario.steps)
@@ -99,10 +112,12 @@ class Ledger:
         )
 
     def _weighted_errors(self, periods: Periods) -> Array:
+        # φ + r obeys the protocol's equation under the whole input.
+        phi = periods.phi if periods.r is None else periods.phi + periods.r
         if self.world:
-            acting = self._actuators.apply(periods.u)
-            return self._weigh(periods.x, periods.phi, periods.u, acting, periods.v)
-        e = periods.x - periods.phi
+            whole = periods.whole_input
+            return self._weigh(periods.x, phi, whole, self._actuators.apply(whole), periods.v)
+        e = periods.x - phi if periods.unplanned is None else periods.unplanned - periods.phi
         if self._offsets is not None:
             e -= self._offsets
         weighted = _product(e, self._e_root)

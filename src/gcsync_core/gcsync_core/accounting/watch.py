@@ -85,7 +85,7 @@ class Watch:
     def add(self, periods: Periods, noise: Array, heard: Array) -> None:
         """`noise` is by agent, period and output. `heard` says by period which links v held."""
         s, first = self._scenario, periods.first_step
-        self._robots.add(periods.x, periods.u)
+        self._robots.add(periods.x, periods.whole_input)
         noise = noise[:, : s.steps - first].reshape(-1, s.outputs)
         self._squares += np.einsum("ij,ij->j", noise, noise)
         self._readings += len(noise)

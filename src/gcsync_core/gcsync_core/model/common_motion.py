@@ -10,6 +10,8 @@ from gcsync_core.model.world import World
 
 LARGEST_STATE = 1e120
 """The square of a state must stay finite."""
+PLAN_PARTING = 1e-3
+"""Unequal robots part on the way. This share of a plan's reach counts as spread, for that."""
 
 
 def synchronisation_function(scenario: Scenario, times: Array) -> Array:
@@ -43,6 +45,7 @@ def trusted_steps(scenario: Scenario, world: World | None = None) -> int:
     spread = scenario.spread
     if world:
         spread += scenario.agents * np.sum(world.conditions.noise**2) / np.sum(scenario.C**2)
+        spread += (PLAN_PARTING * scenario.plan.reach) ** 2 if scenario.plan else 0.0
     steps, sizes = _sizes(scenario)
     rounding = np.finfo(float).eps / 2 * np.minimum(sizes[1:], LARGEST_STATE)
     injected = np.cumsum(scenario.agents * rounding**2 * np.diff(steps))

@@ -1,5 +1,6 @@
 """What a design or a check found. gcsync_design computes it, and everything else reads it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from typing import Any
 
@@ -49,6 +50,9 @@ class Certificate:
     latency_bounds: tuple[float | None, ...] | None = None
     """The largest bound of the corner teams that act 0, 1, ... periods late, if all have one."""
     trial_record: Trials | None = None
+    J_plan: float = 0.0
+    """The energy of the plan's feedforward, on the model."""
+    assigned_places: Sequence[dict[str, Any]] = ()
 
     @property
     def K_u(self) -> Array | None:

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from gcsync_core.accounting.course import measure_course
 from gcsync_core.accounting.drift import Drift
 from gcsync_core.accounting.evidence import Evidence
 from gcsync_core.accounting.ledger import Ledger
@@ -17,6 +18,7 @@ from gcsync_core.results.certificate import Certificate
 from gcsync_core.results.failure import ROBOT_FAULTS, Cause, Failure
 from gcsync_core.results.files import FORMAT_VERSION, json_value
 from gcsync_core.results.observed import observe
+from gcsync_core.results.places import assigned_places
 from gcsync_core.results.unproven import from_marked_dict, marked_dict
 from gcsync_core.wording import name_agents
 
@@ -82,6 +84,11 @@ class Summary:
     avoided_for: float | None = None
     """The most seconds for which avoidance changed one robot's commands. None if it is off."""
     stuck: Sequence[int] = ()
+    J_plan: float = 0.0
+    """The energy of the feedforward, which is outside the budget."""
+    off_plan: float | None = None
+    missed_plan: bool = False
+    assigned_places: Sequence[dict[str, Any]] = ()
 
     @classmethod
     def not_run(cls, scenario: Scenario, certificate: Certificate) -> "Summary":
@@ -142,10 +149,12 @@ class Summary:
         if self.rejoined:
             joint = "because" if verdict == "unknown" else "and"
             verdict = f"{verdict}, {joint} {name_agents(self.rejoined)} rejoined"
-        if not self.further_apart:
+        ends = ["further apart than it began"] if self.further_apart else []
+        ends += ["off its plan"] if self.missed_plan else []
+        if not ends:
             return verdict
         joint = "but" if verdict == "within budget" else "and"
-        return f"{verdict}, {joint} the team ended further apart than it began"
+        return f"{verdict}, {joint} the team ended {', and '.join(ends)}"
 
     @property
     def _verdict_on_cost(self) -> str:
@@ -193,12 +202,19 @@ def summarise(
     warnings: Sequence[str] = (),
     departures: Sequence[str] = (),
     evidence: Evidence | None = None,
+    first_states: Array | None = None,
+    reference: Array | None = None,
     **details: Any,
 ) -> Summary:
     """Give the verdict. `complete` says that the ledger saw every period of every agent.
 
     Costs only grow, so an excess is certain even when periods are missing. Success is not.
+    `first_states` and the final `reference` are by default those of the scenario and its plan.
     """
+    if reference is None and scenario.plan:
+        reference = scenario.plan.at(ledger.steps)[0]
+    first = scenario.initial_states if first_states is None else first_states
+    course = measure_course(scenario, first, final_states, reference, ledger.steps)
     if ledger.steps > ledger.trusted_steps:
         warnings = [
             *warnings,
@@ -223,8 +239,11 @@ def summarise(
         ]
     if drift and drift.further_apart:
         warnings = [*warnings, drift.warning]
+    if course and course.missed:
+        warnings = [*warnings, course.warning]
     with np.errstate(all="ignore"):
-        apart = scenario.graph.disagreement(final_states - scenario.formation)
+        places = scenario.formation if reference is None else scenario.formation + reference
+        apart = scenario.graph.disagreement(final_states - places)
         disagreement = float(np.linalg.norm(apart, axis=1).max())
     if evidence:
         observed = observe(scenario, evidence)
@@ -239,6 +258,10 @@ def summarise(
         within_budget=False if ledger.total > scenario.budget else (True if complete else None),
         J_u=ledger.J_u,
         J_xphi=ledger.J_xphi,
+        J_plan=ledger.J_plan,
+        off_plan=course.off_plan if course else None,
+        missed_plan=bool(course and course.missed),
+        assigned_places=assigned_places(scenario),
         steps=ledger.steps,
         cost_steps=min(ledger.steps, ledger.trusted_steps),
         final_states=final_states,

@@ -6,6 +6,7 @@ from gcsync_core.arrays import Array
 from gcsync_core.results.certificate import Certificate
 from gcsync_core.results.conditions_text import conditions_rows, robots_room
 from gcsync_core.results.observed_text import block_to_paste, observed_rows
+from gcsync_core.results.places import places_rows
 from gcsync_core.results.summary import Summary
 from gcsync_core.wording import printable
 
@@ -57,6 +58,8 @@ def certificate_rows(c: Certificate) -> Rows:
     rows += _beside_the_paper(c)
     if c.J_u is not None and c.J_xphi is not None:
         rows.append(("Predicted", _split(c.J_u, c.J_xphi)))
+    if c.J_plan:
+        rows.append(("Plan needs", f"J_plan {c.J_plan:.6g} on the model, outside the budget"))
     if c.stable and c.decay_rate is not None:
         rows.append(("Decay rate", f"{c.decay_rate:.4g} 1/s"))
     if c.settles_to is not None:
@@ -92,6 +95,9 @@ def measurement_rows(s: Summary) -> Rows:
         rows.insert(0, ("World", f"seed {s.seed}, drawn from the conditions"))
     elif s.ideal:
         rows.insert(0, ("World", "the model, without the conditions"))
+    if s.J_plan:
+        end = "" if s.off_plan is None else f", and the centre ended {s.off_plan:.3g} off the plan"
+        rows.append(("Plan", f"J_plan {s.J_plan:.6g}, outside the budget{end}"))
     if s.final_disagreement is not None and s.cost_steps == s.steps:
         end = f"no agent is more than {s.final_disagreement:.3g} off"
         if s.disagreement_left is not None:
@@ -113,7 +119,7 @@ def finding_rows(s: Summary) -> Rows:
 
 
 def describe(name: str, result: Certificate | Summary) -> str:
-    rows = [("Scenario", name)]
+    rows = [("Scenario", name), *places_rows(result.assigned_places)]
     if isinstance(result, Summary):
         rows += certificate_rows(result.certificate) if result.certificate else []
         rows += [*measurement_rows(result), *finding_rows(result), ("Verdict", result.verdict)]

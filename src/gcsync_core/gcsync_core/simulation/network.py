@@ -2,6 +2,8 @@
 
 import time
 from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -11,16 +13,39 @@ from gcsync_core.accounting.ledger import Ledger, Observer, Periods
 from gcsync_core.arrays import Array
 from gcsync_core.model.common_motion import LARGEST_STATE, refuse_overflow
 from gcsync_core.model.delay import DelayLine
+from gcsync_core.model.plan.plan import Plan
 from gcsync_core.model.protocol import Protocol
 from gcsync_core.model.scenario import Gains, Scenario
 from gcsync_core.model.world import World
 from gcsync_core.results.certificate import Certificate
 from gcsync_core.results.summary import Summary, summarise
+from gcsync_core.simulation.avoiding import Avoiding, watch_for
+from gcsync_core.simulation.guidance import Guidance
 from gcsync_core.simulation.playing import Playing
 
 
-def trajectory(scenario: Scenario, gains: Gains, batch: int) -> Iterator[Periods]:
-    """Yield the scenario's periods in batches, then one more period that holds the end states."""
+def trajectory(
+    scenario: Scenario, gains: Gains, batch: int, avoiding: Avoiding | None = None
+) -> Iterator[Periods]:
+    """Yield the scenario's periods in batches, then one more period that holds the end states.
+
+    The model is linear, so a plan is added to the run without it. No rounding of r then reaches
+    the costs, or is grown by an unstable A.
+    """
+    run = _unplanned(scenario, gains, batch, avoiding)
+    return map(partial(_with_plan, scenario.plan), run) if scenario.plan else run
+
+
+def _with_plan(plan: Plan, periods: Periods) -> Periods:
+    r, f = plan.window(periods.first_step, periods.x.shape[1])
+    return replace(periods, x=periods.x + r, r=r, f=f, unplanned=periods.x)
+
+
+def _unplanned(
+    scenario: Scenario, gains: Gains, batch: int, avoiding: Avoiding | None
+) -> Iterator[Periods]:
+    """Here x stands for x − r."""
+    guidance = Guidance(scenario, avoiding, on_model=True) if avoiding else None
     law, laplacian = Protocol(scenario, gains), scenario.graph.laplacian
     offsets = law.output(scenario.formation) if scenario.formation.any() else None
     x, phi = scenario.initial_states, np.zeros_like(scenario.initial_states)
@@ -31,6 +56,10 @@ def trajectory(scenario: Scenario, gains: Gains, batch: int) -> Iterator[Periods
         for _ in range(min(batch, scenario.steps - first)):
             y = law.output(x) if offsets is None else law.output(x) - offsets
             u, v = law.control(phi), line.shift(law.mismatch(laplacian, law.signal(y, phi)))
+            if guidance:
+                guidance.begin()
+                places = x if guidance.r is None else x + guidance.r
+                u = guidance.inputs(places, places, u)[1]
             rows.append((x, phi, u, v))
             x, phi = law.advance_plant(x, u), law.advance_protocol(phi, u, v)
         yield _stack(first, rows)
@@ -55,30 +84,38 @@ def simulate(
     refuse_overflow(scenario)
     ledger = Ledger(scenario, certificate.gains, observers, world)
     final_states, warnings = scenario.initial_states, []
-    playing = Playing(world, certificate.gains) if world else None
+    lookout = watch_for(scenario, certificate.gains)
+    avoiding = lookout.avoiding if lookout else None
+    playing = Playing(world, certificate.gains, avoiding) if world else None
     if playing:
         run = playing.trajectory(ledger.batch)
     else:
-        run = trajectory(scenario, certificate.gains, ledger.batch if certificate.stable else 1)
+        batch = ledger.batch if certificate.stable else 1
+        run = trajectory(scenario, certificate.gains, batch, avoiding)
     may_overflow = playing or not certificate.stable
     started = time.perf_counter()
     with np.errstate(all="ignore"):
         for periods in run:
             ledger.add(periods)
-            final_states = periods.x[:, -1]
+            if lookout:
+                lookout.add(periods.first_step, periods.x)
+            final_states, last = periods.x[:, -1], periods.first_step + periods.x.shape[1] - 1
             if may_overflow and not np.abs(final_states).max() < LARGEST_STATE:
                 warnings.append(f"The states overflowed, so the run ended at step {ledger.steps}.")
                 break
-    return summarise(
+    reference = scenario.plan.at(last)[0] if scenario.plan else None
+    summary = summarise(
         scenario,
         certificate,
         ledger,
         final_states,
         complete=not warnings,
-        drift=measure_drift(scenario, scenario.initial_states, final_states, world=world),
+        drift=measure_drift(scenario, scenario.initial_states, final_states, 0.0, world, reference),
+        reference=reference,
         evidence=playing.watch.evidence() if playing else Evidence.of_model(scenario),
         links=playing.links() if playing else (),
         steps_per_second=ledger.steps / (time.perf_counter() - started),
         warnings=warnings,
         ideal=world is None and scenario.conditions is not None,
     )
+    return lookout.judge(summary) if lookout else summary

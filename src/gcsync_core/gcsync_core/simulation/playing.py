@@ -14,10 +14,13 @@ from gcsync_core.model.protocol import Protocol
 from gcsync_core.model.scenario import Gains
 from gcsync_core.model.world import TruePlants, World
 from gcsync_core.results.summary import LinkHealth
+from gcsync_core.simulation.avoiding import Avoiding
+from gcsync_core.simulation.guidance import Guidance
 
 
 class Playing:
-    def __init__(self, world: World, gains: Gains) -> None:
+    def __init__(self, world: World, gains: Gains, avoiding: Avoiding | None = None) -> None:
+        self._guidance = Guidance(world.scenario, avoiding, on_model=False)
         self._world, self._law = world, Protocol(world.scenario, gains)
         weights = world.scenario.graph.weights
         self._speakers = weights.indices
@@ -33,28 +36,35 @@ class Playing:
         for step, row in enumerate(self._periods()):
             rows.append(row)
             if len(rows) == batch or step == steps or not np.abs(row[0]).max() < LARGEST_STATE:
-                *columns, heard = zip(*rows, strict=True)
-                x, phi, u, v, noise = (np.stack(column, axis=1) for column in columns)
-                periods = Periods(first, x, phi, u, v)
+                x, heard, *columns = zip(*rows, strict=True)
+                noise, *parts = (np.stack(column, axis=1) for column in columns)
+                periods = Periods(first, np.stack(x, axis=1), *parts)
                 self.watch.add(periods, noise, np.array(heard))
                 yield periods
                 first, rows = step + 1, []
 
     def _periods(self) -> Iterator[tuple[Array, ...]]:
-        """x, φ, u, v, the noise and the links that v was heard on."""
+        """x, the links that v was heard on, the noise, φ, u and v, and with a plan r and f."""
         world, scenario, law = self._world, self._world.scenario, self._law
         plants, links = TruePlants(world, world.everyone), world.links(world.everyone)
         offsets, phi = law.output(scenario.formation), np.zeros_like(plants.x)
         silence = np.zeros_like(plants.y), np.ones(len(self._speakers), dtype=bool)
         line = DelayLine(scenario.delay_steps, silence)
+        guidance = self._guidance
         for _ in range(scenario.steps):
-            u, up = law.control(phi), next(links)
-            v, heard = line.shift((self._mismatch(law.signal(plants.y - offsets, phi), up), up))
-            yield plants.x, phi, u, v, plants.noise, heard
-            plants.advance(u)
+            signals, up = law.signal(plants.y - offsets, phi), next(links)
+            guidance.begin(signals)
+            if guidance.r is not None:
+                signals = signals - law.output(guidance.r)
+            whole, u = guidance.inputs(plants.x, plants.y, law.control(phi))
+            v, heard = line.shift((self._mismatch(signals, up), up))
+            yield plants.x, heard, plants.noise, phi, u, v, *_known(guidance.r, guidance.f)
+            plants.advance(whole)
             phi = law.advance_protocol(phi, u, v)
+        guidance.begin(law.signal(plants.y - offsets, phi))
         no_input = np.zeros((scenario.agents, scenario.inputs))
-        yield plants.x, phi, no_input, silence[0], plants.noise, silence[1]
+        planned = _known(guidance.r, no_input)
+        yield plants.x, silence[1], plants.noise, phi, no_input, silence[0], *planned
 
     def _mismatch(self, signals: Array, up: Array) -> Array:
         """v_j = Σ_i w_ji (s_i − s_j), over the links that are up."""
@@ -70,3 +80,7 @@ class Playing:
             LinkHealth(speaker + 1, listener + 1, 0, lost, 0, None)
             for (speaker, listener), lost in zip(ends, self.watch.missed.tolist(), strict=True)
         ]
+
+
+def _known(r: Array | None, f: Array | None) -> tuple[Array, ...]:
+    return () if r is None or f is None else (r, f)

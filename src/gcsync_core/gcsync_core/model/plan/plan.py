@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gcsync_core.arrays import Array
-from gcsync_core.model.plan.motions import Motion
+from gcsync_core.model.plan.motions import Motion, progress
 from gcsync_core.model.plan.places import as_written
 
 EVERYONE = slice(None)
@@ -107,6 +107,14 @@ class Plan:
             r, f = (part.swapaxes(0, 1).copy() for part in self.window(first, count, agents))
             yield from zip(r, f, strict=True)
             first += count
+
+    def heading(self, step: int) -> float:
+        """The angle by which the turns so far have turned the formation."""
+        return sum(
+            float(leg.value * progress(np.minimum(step, leg.end) - leg.first, leg.motion.steps))
+            for leg in self.legs
+            if leg.kind == "turn" and leg.first < step
+        )
 
     def energy(self, steps: int) -> float:
         """J_plan = ∫ Σ_j f_jᵀ R f_j, over the first `steps` periods."""

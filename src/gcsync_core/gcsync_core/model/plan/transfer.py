@@ -53,7 +53,7 @@ def transfer(A_d: Array, B_d: Array, R: Array, displacements: Array, steps: int)
 
 
 def _solve(A_d: Array, B: Array, targets: Array, steps: int) -> tuple[Array, Array]:
-    """States up to the last step, and inputs. The model is really stepped, and its miss made good."""
+    """States up to the last step, and inputs. Each round steps the model, and mends its miss."""
     K = _mirror(A_d, B, steps)
     F, roots = A_d - B @ K, np.sqrt(stride(np.arange(steps), steps))[:, None, None]
     reach = (_responses(F, B, steps)[::-1] * roots).reshape(-1, len(F))

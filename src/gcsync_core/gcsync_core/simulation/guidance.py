@@ -1,0 +1,40 @@
+"""What a team in one process adds to the protocol: its plan, and what keeps it apart."""
+
+from collections.abc import Iterator
+from itertools import repeat
+
+from gcsync_core.arrays import Array
+from gcsync_core.model.correction import TeamCorrection
+from gcsync_core.model.scenario import Scenario
+from gcsync_core.simulation.avoiding import Avoiding
+
+
+class Guidance:
+    """Each period is `begin`, then `inputs`. Without a plan, `r` and `f` stay None."""
+
+    def __init__(self, scenario: Scenario, avoiding: Avoiding | None, on_model: bool) -> None:
+        """On the model the common correction is zero, and is left out."""
+        plan, self._avoiding = scenario.plan, avoiding
+        self._planned: Iterator[tuple[Array | None, Array | None]]
+        self._planned = plan.follow() if plan else repeat((None, None))
+        corrected = plan and scenario.footprint and not on_model
+        self._correction = TeamCorrection(scenario) if corrected else None
+        self.r: Array | None = None
+        self.f: Array | None = None
+
+    def begin(self, signals: Array | None = None) -> None:
+        """`signals` is y − C (offset + φ), which only the correction needs."""
+        r, f = next(self._planned)
+        if self._correction:
+            assert signals is not None and r is not None and f is not None
+            shift = self._correction.shift
+            r, f = r + shift, f + self._correction.advance(signals - r)
+        self.r, self.f = r, f
+
+    def inputs(self, x: Array, y: Array, u: Array) -> tuple[Array, Array]:
+        """The plants' whole input, and the protocol's part of it. A cut falls on that part."""
+        wanted = u if self.f is None else u + self.f
+        whole = self._avoiding.apply(x, y, wanted) if self._avoiding else wanted
+        if whole is wanted:
+            return whole, u
+        return whole, whole if self.f is None else whole - self.f
