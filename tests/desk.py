@@ -78,6 +78,13 @@ class Seat:
         if self.desk.referee:
             self.desk.referee.tallies.hear(counts)
 
+    def send_position(self, fix):
+        self.desk.mail.extend((seat.agent.on_position, fix) for seat in self.desk.seats)
+
+    def send_track(self, track):
+        if self.desk.referee:
+            self.desk.referee.tracks.hear(copy.copy(track))
+
     def samples_matched(self):
         return True
 

@@ -10,6 +10,7 @@ from typing import Any
 from gcsync_msgs.msg import AgentStatus, MonitorStatus
 
 from gcsync_agent.agent.agreement import Terms, is_younger
+from gcsync_agent.agent.apart.kept_apart import watched
 from gcsync_agent.agent.bulletin import Bulletin
 from gcsync_agent.agent.life_cycle import LIVE, TRANSITIONS, Ending, Event, Phase
 from gcsync_agent.agent.lockstep import LockStep
@@ -22,6 +23,7 @@ from gcsync_agent.agent.stepper import Stepper
 from gcsync_agent.agent.team import Start, Team
 from gcsync_agent.clock import Clock
 from gcsync_agent.robots.plant import FROZEN_AFTER, Plant, PlantError
+from gcsync_agent.ros.position_codec import Fix
 from gcsync_core.model.scenario import Scenario
 from gcsync_core.results.certificate import Certificate
 from gcsync_core.results.failure import Cause, Failure
@@ -66,6 +68,8 @@ class Agent:
         self._objection: Failure | None = None
         self._objected_at = math.inf
 
+        self.mobile = watched(plant, scenario, self.status, outlet, clock)
+        self._plant = plant = self.mobile or plant
         self.team = Team(scenario, index, self.status, clock, options.rejoin)
         self._bulletin: Bulletin | None = None
         if scenario.robot:
@@ -111,6 +115,11 @@ class Agent:
         if self._bulletin:
             self._bulletin.hear(note)
 
+    def on_position(self, fix: Fix) -> None:
+        if self.mobile and self.phase in LIVE:
+            self.mobile.on_position(fix)
+            self.scheduler.on_reading()
+
     def on_namesake(self, other: Any, node_name: str) -> None:
         """`other` is a heartbeat under this agent's name."""
         if self.phase is not Phase.WAITING or other.instance == self.status.instance:
@@ -127,6 +136,8 @@ class Agent:
     def on_reading(self) -> None:
         if self.phase is Phase.RUNNING:
             self._check()
+            if self.mobile and self.phase is Phase.RUNNING:
+                self.mobile.on_reading()
             self.scheduler.on_reading()
 
     def interrupt(self, failure: Failure) -> None:
@@ -139,6 +150,8 @@ class Agent:
         if self.phase is Phase.WAITING:
             self._wait(now)
         elif self.phase is Phase.RUNNING:
+            if self.mobile:
+                self.mobile.tick(now)
             self._check()
             self._exchange_notes(now)
             self.scheduler.tick(now)
@@ -162,9 +175,16 @@ class Agent:
         # A supervised team's refusal is reported once, by its monitor.
         if failure and not (self.phase is Phase.REFUSED and self._options.wait_for_station):
             self._outlet.tell(self.status.detail)
+        if self.stuck and not self._options.wait_for_station:
+            self._outlet.tell(self.stuck.sentence)
         self._reporter.hurry_until = self._entered_at + FAREWELL if failure else -math.inf
         self._reporter.send_batch()
         self._reporter.heartbeat()
+
+    @property
+    def stuck(self) -> Failure | None:
+        """Such an agent has finished its steps, but not its job."""
+        return self.mobile.stuck if self.mobile else None
 
     def _enter(self, event: Event) -> bool:
         """The only way to another phase. Return whether the table has one."""
@@ -277,6 +297,8 @@ class Agent:
         reporter.follow(self._stepper)
         reporter.heartbeat()
         self._ticked_at = clock.steady()
+        if self.mobile and self.certificate.gains:
+            self.mobile.start(self.certificate.gains, self._stepper.step, at)
         self.scheduler.start(self._stepper, at)
 
     def _check(self) -> None:

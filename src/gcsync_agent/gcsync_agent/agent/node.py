@@ -13,7 +13,7 @@ from gcsync_agent.agent.agent import Agent
 from gcsync_agent.agent.life_cycle import Ending, Event, Phase, exit_status
 from gcsync_agent.agent.options import AgentOptions
 from gcsync_agent.robots.plant import Plant
-from gcsync_agent.ros import gains_source
+from gcsync_agent.ros import gains_source, position_codec
 from gcsync_agent.ros.diagnostics import Diagnostics, agent_entries
 from gcsync_agent.ros.host import Host, Member
 from gcsync_agent.ros.sample_codec import SampleCodec
@@ -41,6 +41,8 @@ class AgentNode(Member):
             self._notes = self.publisher(msg.RobotNotes, topics.ROBOT_NOTES, topics.LATCHED)
             hear = self._agent.on_notes
             self.subscribe_shared(msg.RobotNotes, topics.ROBOT_NOTES, hear, topics.NOTES_READER)
+        if scenario.footprint:
+            self._connect_mobile()
         saved = gains_source.from_parameters(self, scenario, options.certify)
         if certificate := saved or options.certificate:
             self._adopt(certificate)
@@ -86,9 +88,17 @@ class AgentNode(Member):
             msg.MonitorStatus, topics.MONITOR_STATUS, agent.on_monitor, topics.LATCHED
         )
 
+    def _connect_mobile(self) -> None:
+        self._tracks = self.publisher(msg.Track, topics.TRACKS, topics.TELEMETRY)
+        if self._scenario.keep_apart:
+            qos = topics.positions(self._scenario.agents, self._options.realtime)
+            self._positions = self.shared_publisher(msg.Position, topics.POSITIONS, qos)
+            hear, decode = self._agent.on_position, position_codec.decode
+            self.subscribe_shared(msg.Position, topics.POSITIONS, hear, qos, decode)
+
     @property
     def exit_status(self) -> Exit:
-        return exit_status(self._agent.phase)
+        return Exit.FAILED if self._agent.stuck else exit_status(self._agent.phase)
 
     def outcome(self) -> dict[str, Any]:
         """The agent's entry in the JSON of `gcsync agent`."""
@@ -96,7 +106,7 @@ class AgentNode(Member):
         return {
             "agent": s.agent,
             "finished": s.phase == Phase.FINISHED,
-            "reason": s.detail or None,
+            "reason": s.detail or str(self._agent.stuck or "") or None,
             "steps": s.step,
             "missed_samples": sum(s.late) + sum(s.lost),
             "rejected_samples": sum(s.rejected),
@@ -153,6 +163,12 @@ class AgentNode(Member):
 
     def send_counts(self, counts: Any) -> None:
         self._counts.publish(counts)
+
+    def send_position(self, fix: position_codec.Fix) -> None:
+        self._positions.publish(position_codec.encode(fix))
+
+    def send_track(self, track: Any) -> None:
+        self._tracks.publish(track)
 
     def samples_matched(self) -> bool:
         heard = self._samples.get_subscription_count() >= len(self._agent.team.listeners)

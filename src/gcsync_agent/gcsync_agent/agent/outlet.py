@@ -2,6 +2,7 @@
 
 from typing import Any, Protocol
 
+from gcsync_agent.ros.position_codec import Fix
 from gcsync_core.model.scenario import Gains
 
 
@@ -20,6 +21,10 @@ class Outlet(Protocol):
     def send_notes(self, note: Any) -> None: ...
 
     def send_counts(self, counts: Any) -> None: ...
+
+    def send_position(self, fix: Fix) -> None: ...
+
+    def send_track(self, track: Any) -> None: ...
 
     def samples_matched(self) -> bool:
         """Whether every speaker and every listener is connected."""

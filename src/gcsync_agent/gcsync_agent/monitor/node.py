@@ -7,7 +7,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from gcsync_msgs.msg import AgentStatus, Counts, Gains, MonitorStatus, RobotNotes, Telemetry
+from gcsync_msgs.msg import AgentStatus, Counts, Gains, MonitorStatus, RobotNotes, Telemetry, Track
 from std_msgs.msg import Empty, Float64MultiArray
 from std_srvs.srv import Trigger
 
@@ -60,6 +60,9 @@ class Monitor(Member):
             hear = self.referee.notebook.hear
             self.subscribe(RobotNotes, topics.ROBOT_NOTES, hear, topics.NOTES_READER)
         self.subscribe(Counts, topics.COUNTS, self.referee.tallies.hear, topics.NOTES_READER)
+        if scenario.footprint:
+            history = topics.tracks(scenario.agents)
+            self.subscribe(Track, topics.TRACKS, self.referee.tracks.hear, history)
         self._unmatched = [self._listen_to(index) for index in range(scenario.agents)]
         if certificate := gains_source.from_parameters(self, scenario, certify):
             self._adopt(certificate)

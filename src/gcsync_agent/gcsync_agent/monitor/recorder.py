@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray
-from gcsync_msgs.msg import AgentStatus, Cost, Gains, RobotNotes, Sample, Telemetry
+from gcsync_msgs.msg import AgentStatus, Cost, Gains, Position, RobotNotes, Sample, Telemetry, Track
 from rclpy.serialization import serialize_message
 from rosbags import interfaces as bag
 from rosbags.rosbag2 import StoragePlugin, Writer
@@ -41,8 +41,8 @@ def _definition(kind: Any) -> str:
     lines = []
     for name, idl in kind.get_fields_and_field_types().items():
         sequence = re.fullmatch(r"sequence<(.*)>", idl)
-        base = sequence[1] if sequence else idl
-        lines.append(f"{_MSG_NAMES.get(base, base)}{'[]' if sequence else ''} {name}")
+        base, bracket, size = (f"{sequence[1]}[]" if sequence else idl).partition("[")
+        lines.append(f"{_MSG_NAMES.get(base, base)}{bracket}{size} {name}")
     return "\n".join(lines)
 
 
@@ -69,7 +69,7 @@ class Recorder(Member):
         super().__init__(host, topics.RECORDER_NODE)
         self._folder = folder
         self._store = get_typestore(Stores.ROS2_JAZZY)
-        for kind in (AgentStatus, Cost, Gains, RobotNotes, Sample, Telemetry):
+        for kind in (AgentStatus, Cost, Gains, Position, RobotNotes, Sample, Telemetry, Track):
             self._store.register(get_types_from_msg(_definition(kind), type_name(kind)))
         self._draft = Path(tempfile.mkdtemp(prefix=".bag", dir=folder.parent)) / folder.name
         self._writer = Writer(self._draft, version=8, storage_plugin=StoragePlugin.MCAP)
@@ -90,6 +90,11 @@ class Recorder(Member):
             self._record(AgentStatus, topics.status(j), _LOSSY, topics.HEARTBEAT)
         if scenario.robot:
             self._record(RobotNotes, topics.ROBOT_NOTES, kept, topics.NOTES_READER)
+        if scenario.footprint:
+            self._record(Track, topics.TRACKS, kept, topics.TELEMETRY)
+        if scenario.keep_apart:
+            offered = topics.positions(scenario.agents, realtime=True)
+            self._record(Position, topics.POSITIONS, _LOSSY, offered)
         self._robots = RobotTopics(self, scenario)
         self._followed: dict[str, Any] = {}
         self._next_look, self._give_up = 0.0, math.inf

@@ -14,6 +14,7 @@ from gcsync_agent.monitor.ground_truth import GroundTruth
 from gcsync_agent.monitor.notebook import Notebook
 from gcsync_agent.monitor.roster import MOST_NAMED, Roster
 from gcsync_agent.monitor.tallies import Tallies
+from gcsync_agent.monitor.tracks import Tracks
 from gcsync_core.accounting.ledger import Observer
 from gcsync_core.accounting.telemetry import Collector
 from gcsync_core.arrays import Array
@@ -53,6 +54,7 @@ class Referee:
         self.truth = GroundTruth(scenario)
         self.notebook = Notebook(scenario.agents, self._roster.statuses)
         self.tallies = Tallies(scenario, self._roster.statuses)
+        self.tracks = Tracks(scenario, self._roster.statuses)
         self.stop_reason: Failure | None = None
         """Why the monitor wants the team to stop."""
         self._ending_since = math.inf
@@ -115,13 +117,14 @@ class Referee:
         if now >= self._next_count:
             self._next_count = now + COUNT_INTERVAL
             collector.count(silent | {i for i in left if collector.received[i] >= left[i].step})
+            self.tracks.count(silent | self.tracks.ended())
         self._mind_the_budget()
         self.stop_reason = self.stop_reason or next(iter(self.truth.contacts), None)
         unfinished = {i for i in range(self._scenario.agents) if not collector.has_all_of(i)}
         if unfinished <= silent | set(left) or (self._options.fail_fast and left):
             self._ending_since = min(self._ending_since, now)
             pending = self.truth.pending or self.notebook.pending or self.tallies.pending
-            settled = not unfinished and not pending
+            settled = not (unfinished or pending or self.tracks.pending)
             if settled or now - self._ending_since > STRAGGLERS:
                 self.conclude()
 
@@ -155,10 +158,12 @@ class Referee:
         if not (collector.ledger and collector.ledger.steps) or self._mismatch():
             self.summary = self._blank().with_failures(failures)
             return
-        missing = {index + 1 for index in collector.gaps} - set(self._roster.rejoined())
+        self.tracks.count(last=True)
+        gaps = collector.gaps | self.tracks.unfinished()
+        missing = {index + 1 for index in gaps} - set(self._roster.rejoined())
         if missing and not failures:
             failures.append(Failure(Cause.TELEMETRY_GAPS, who=name_agents(missing)))
-        self.summary = self._measured(failed=bool(failures)).with_failures(failures)
+        self.summary = self.tracks.judge(self._measured(bool(failures)).with_failures(failures))
 
     def _blank(self) -> Summary:
         blank = Summary(self._scenario.name, self.certificate, self._scenario.budget)

@@ -33,6 +33,16 @@ class Plant:
         self._y = y
         self.notes = Notes()
 
+    @property
+    def heading(self) -> float:
+        """Where a robot is taken to face."""
+        return 0.0
+
+    @property
+    def age(self) -> float:
+        """The seconds since `output` was measured."""
+        return 0.0
+
     def output(self) -> Array:
         """A robot's latest output, or the model's first."""
         return self._y

@@ -44,6 +44,14 @@ class RobotPlant(Plant):
         )
         self._sensor.topic = self._readings.topic_name
 
+    @property
+    def heading(self) -> float:
+        return self._adapter.heading
+
+    @property
+    def age(self) -> float:
+        return self._sensor.age
+
     def _on_sensor(self, message: Any) -> None:
         self._heard, sensor = True, self._sensor
         if sensor.hear(message):

@@ -61,6 +61,13 @@ class Sensor:
         """The robot's time, which in lock-step only commands move on."""
         return self._clock.now() if self._realtime else self._commands * self._period
 
+    @property
+    def age(self) -> float:
+        """Of `y`. A lag in the stamps counts, unless it can only be their clock's offset."""
+        lag = self._timing.lag
+        late = max(lag - self._timing.backlog, 0.0) if lag <= self._timeout else 0.0
+        return self.time() - self._good_at + late
+
     def hear(self, message: Any) -> bool:
         """Return whether the message completed a reading, good or not."""
         try:

@@ -117,18 +117,28 @@ class Member(Node):
         return publishers[topic]
 
     def subscribe_shared(
-        self, kind: Any, topic: str, callback: Callable[[Any], None], qos: Qos
+        self,
+        kind: Any,
+        topic: str,
+        callback: Callable[[Any], None],
+        qos: Qos,
+        decode: Callable[[bytes], Any] | None = None,
     ) -> None:
-        """One subscription for all of the process's nodes, for what the whole team is told."""
+        """One subscription for all of the process's nodes, for what the whole team is told.
+
+        `decode` reads the bytes in the place of rclpy, and returns None for those to drop.
+        """
         callbacks = self._host.listeners.setdefault(topic, [])
         callbacks.append(self._host.guarded(callback))
 
         def pass_on(message: Any) -> None:
+            if decode and (message := decode(message)) is None:
+                return
             for each in callbacks:
                 each(message)
 
         if len(callbacks) == 1:
-            self.subscribe(kind, topic, pass_on, qos)
+            self.subscribe(kind, topic, pass_on, qos, raw=decode is not None)
 
     def warn(self, text: str) -> None:
         first = self._host.members[0]

@@ -44,6 +44,11 @@ class Cause(Enum):
     SPREAD_NOT_COVERED = (
         "{what} Nothing has moved. Move the robots closer, update initial_states, or pass --force."
     )
+    START_TOO_TIGHT = (
+        "the start is refused: the measured places of {what} are {other} m apart, and "
+        "robot.keep_apart needs {number:g} m. Nothing has moved. Move the robots apart, or check "
+        "their sensors' frames"
+    )
     SEVERAL_SOURCES = (
         "{who} is refused: {what} is shared by the publishers {other}. Give each robot's driver "
         "its own namespace, and remap to that. A driver that was killed stays listed for some "

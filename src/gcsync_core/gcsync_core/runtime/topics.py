@@ -19,6 +19,10 @@ ROBOT_NOTES = "robot_notes"
 """All agents write to it, but only in a team of robots."""
 COUNTS = "counts"
 """All agents write to it, where `has_counts` says so."""
+POSITIONS = "positions"
+"""With `keep_apart`, all agents write to it and read it."""
+TRACKS = "tracks"
+"""The agents of mobile robots write to it, for the monitor."""
 STOP = "stop"
 """Both a topic and a service."""
 DIAGNOSTICS = "/diagnostics"
@@ -96,6 +100,16 @@ LEAD = 256
 def has_counts(realtime: bool, uneven: bool) -> bool:
     """`uneven` is with conditions or robots. The model in lock-step saves a publisher per agent."""
     return realtime or uneven
+
+
+def positions(agents: int, realtime: bool) -> Qos:
+    """Lock-step waits for every position. In real time a resent one would only delay newer ones."""
+    return Qos(8 * agents, reliable=not realtime)
+
+
+def tracks(agents: int) -> Qos:
+    """For a reader, which gets the history of all agents at once."""
+    return Qos(TELEMETRY.depth * agents, latched=True)
 
 
 def window(delay_steps: int) -> int:
