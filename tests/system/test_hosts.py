@@ -11,7 +11,7 @@ from running import Command, assert_same_run, gcsync
 from scenarios import ROOT, saved
 
 
-def run_on(hosts, path, ids, *options, robots=False, during=lambda: None):
+def run_on(hosts, path, ids, *options, robots=False, during=lambda: None, agent_options=()):
     """The station is on the last host. Returns its result."""
     with ExitStack() as stack:
 
@@ -19,7 +19,7 @@ def run_on(hosts, path, ids, *options, robots=False, during=lambda: None):
             return stack.enter_context(Command(*arguments, prefix=hosts.prefix(host)))
 
         agents = [
-            start(i, "agent", path, f"--id={j}", "--wait-for-station", *options)
+            start(i, "agent", path, f"--id={j}", "--wait-for-station", *options, *agent_options)
             for i, j in enumerate(ids)
         ]
         for host, j in enumerate(ids if robots else ()):
