@@ -1,12 +1,13 @@
 """What a team in one process adds to the protocol: its plan, and what keeps it apart."""
 
-from collections.abc import Iterator
-from itertools import repeat
-
 from gcsync_core.arrays import Array
 from gcsync_core.model.correction import TeamCorrection
 from gcsync_core.model.scenario import Scenario
 from gcsync_core.simulation.avoiding import Avoiding
+
+
+def is_corrected(scenario: Scenario) -> bool:
+    return bool(scenario.plan and scenario.footprint)
 
 
 class Guidance:
@@ -14,19 +15,19 @@ class Guidance:
 
     def __init__(self, scenario: Scenario, avoiding: Avoiding | None, on_model: bool) -> None:
         """On the model the common correction is zero, and is left out."""
-        plan, self._avoiding = scenario.plan, avoiding
-        self._planned: Iterator[tuple[Array | None, Array | None]]
-        self._planned = plan.follow() if plan else repeat((None, None))
-        corrected = plan and scenario.footprint and not on_model
+        self._planned = scenario.plan.follow() if scenario.plan else None
+        self._avoiding, corrected = avoiding, is_corrected(scenario) and not on_model
         self._correction = TeamCorrection(scenario) if corrected else None
         self.r: Array | None = None
         self.f: Array | None = None
 
     def begin(self, signals: Array | None = None) -> None:
         """`signals` is y − C (offset + φ), which only the correction needs."""
+        if self._planned is None:
+            return
         r, f = next(self._planned)
         if self._correction:
-            assert signals is not None and r is not None and f is not None
+            assert signals is not None
             shift = self._correction.shift
             r, f = r + shift, f + self._correction.advance(signals - r)
         self.r, self.f = r, f

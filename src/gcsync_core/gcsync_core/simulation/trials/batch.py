@@ -3,14 +3,18 @@
 import math
 from collections.abc import Generator, Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
 from gcsync_core.arrays import Array
 from gcsync_core.model.conditions import Conditions
+from gcsync_core.model.correction import TeamCorrection
 from gcsync_core.model.delay import DelayLine
 from gcsync_core.model.draws import LinkChains, RobotDraws, draw_robots
+from gcsync_core.model.plan.plan import Plan
 from gcsync_core.model.scenario import Gains, Scenario
+from gcsync_core.simulation.guidance import is_corrected
 from gcsync_core.simulation.trials.products import GraphMatrices, squares
 from gcsync_core.simulation.trials.teams import (
     ModelStep,
@@ -66,6 +70,23 @@ class _Actuators:
         np.multiply(commands, self._strength, out=out)
 
 
+class _Planned:
+    """Steps teams under their plan. Latency and input error act on its inputs as on any other."""
+
+    def __init__(self, scenario: Scenario, plan: Plan, trials: int) -> None:
+        self._steps = pairwise(plan.follow())
+        self.correction = TeamCorrection(scenario, (trials,)) if is_corrected(scenario) else None
+
+    def advance(self, step: int, teams: Teams, actuators: _Actuators) -> None:
+        (r, f), (next_r, _) = next(self._steps)
+        whole = teams.u + f.T[:, :, None]
+        if self.correction:
+            # Its sum stays in the states. All agents share it, so no cost or signal sees it.
+            whole += self.correction.advance(teams.signals.T).T[:, None]
+        actuators.apply(step, whole, teams.applied)
+        teams.advance_on_plan(r, f, next_r)
+
+
 class Batches:
     """What all batches of one scenario and one pair of gains share. Threads only read it."""
 
@@ -103,6 +124,7 @@ class Batches:
         heard = np.empty((scenario.outputs, links, self.size))
         apart = np.empty((len(teams.weighed_e), graph.across_pairs.rows, self.size))
         cost = np.zeros(self.size)
+        planned = _Planned(scenario, scenario.plan, self.size) if scenario.plan else None
         for first in range(0, scenario.steps, self._stretch):
             yield first
             count = min(self._stretch, scenario.steps - first)
@@ -116,11 +138,16 @@ class Batches:
                     graph.into_listeners.apply(heard, teams.v)
                 if scenario.delay_steps:
                     teams.v[:] = line.shift(teams.v.copy())
-                actuators.apply(first + step, teams.u, teams.applied)
-                teams.advance()
+                if planned:
+                    planned.advance(first + step, teams, actuators)
+                else:
+                    actuators.apply(first + step, teams.u, teams.applied)
+                    teams.advance()
                 cost += squares(teams.weighed_u)
                 cost += squares(graph.across_pairs.apply(teams.weighed_e, apart))
-            teams.recentre()
+            # The correction reads the common motion, which for such robots does not grow.
+            if not (planned and planned.correction):
+                teams.recentre()
         left = scenario.graph.disagreement(teams.states().transpose(1, 0, 2))
         yield Outcomes(cost, squares(left), alike)
 

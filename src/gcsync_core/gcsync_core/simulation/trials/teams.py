@@ -33,7 +33,7 @@ class Teams(ABC):
 
     u: Array
     signals: Array
-    """y − C φ with its noise, less something that a team has in common."""
+    """y − C (offset + r + φ) with its noise, less something that a team has in common."""
     applied: Array
     v: Array
     weighed_u: Array
@@ -45,12 +45,16 @@ class Teams(ABC):
     def advance(self) -> None: ...
 
     @abstractmethod
+    def advance_on_plan(self, r: Array, f: Array, next_r: Array) -> None:
+        """`applied` holds what acts of the whole input. The others have one row per agent."""
+
+    @abstractmethod
     def recentre(self) -> None:
         """Take the common motion out again."""
 
     @abstractmethod
     def states(self) -> Array:
-        """x − offset, less something that a team has in common."""
+        """x − offset − r, less something that a team has in common."""
 
 
 class ModelStep:
@@ -102,6 +106,11 @@ class ModelTeams(Teams):
         self._now, self._next = self._next, self._now
         self._name_parts()
 
+    def advance_on_plan(self, r: Array, f: Array, next_r: Array) -> None:
+        """r obeys the model, so e feels only what the actuators make of f."""
+        self.applied -= f.T[:, :, None]
+        self.advance()
+
     def recentre(self) -> None:
         self._e -= self._e[:, :1].copy()
 
@@ -127,6 +136,9 @@ class VariedStep:
         parts += [law.control(next_phi), -law.output(next_phi), next_phi]
         self.matrix = np.hstack(parts).T.copy()
         self.sizes = [part.shape[1] for part in parts]
+        free, held = np.split(self._weigh(flows(scenario.A, times)), 2, axis=1)
+        self.weigh_plan = np.hstack([free, held @ scenario.B])
+        """From (r, f) to the reference's part of the costs."""
         self.values = 3 * (self.sizes[0] + n + p) * (2 * n + m + 1)
         """How many numbers a robot takes, while its matrices are made."""
 
@@ -159,6 +171,7 @@ class VariedTeams(Teams):
         """`plants` are from `step.plant`, and `which` picks one by agent and trial."""
         n, m, team = scenario.states, scenario.inputs, which.shape
         self._step, self._random = step, random
+        self._C, self._r = scenario.C, np.zeros_like(scenario.formation)
         C, plant = (np.stack(each, axis=-1)[..., which] for each in zip(*plants, strict=True))
         free, driven, displaced = np.split(plant, [n, n + m], axis=1)
         self._common_step = free[-n:, :, 0].copy()
@@ -200,10 +213,17 @@ class VariedTeams(Teams):
         self._common[:] = np.einsum("ijt,jt->it", self._common_step, self._common[:, 0])[:, None]
         self._measure()
 
+    def advance_on_plan(self, r: Array, f: Array, next_r: Array) -> None:
+        """These plants are not the model that r obeys, so ξ includes r."""
+        self.advance()
+        self.weighed_e -= (self._step.weigh_plan @ np.hstack([r, f]).T)[:, :, None]
+        self.signals -= (self._C @ next_r.T)[:, :, None]
+        self._r = next_r
+
     def recentre(self) -> None:
         first = self._xi[:, :1].copy()
         self._common += first
         self._xi -= first
 
     def states(self) -> Array:
-        return self._xi
+        return self._xi - self._r.T[:, :, None]
