@@ -68,12 +68,14 @@ def states(scenario: Scenario, summary: Summary, history: History) -> Any:
     figure, axes = panels(count, 2, 0.8 + 1.8 * count)
     common, shifted = synchronisation_function(scenario, times), history.states - scenario.formation
     less = " − offset" if scenario.formation.any() else ""
+    planned = history.references
+    centre, moved = common + scenario.graph.influence @ planned, " − r" * bool(planned.any())
     for i, (left, right) in enumerate(axes):
         _each_agent(left, times, shifted[:, :, i])
-        left.plot(times, common[:, i], "k--", lw=1.2, label="c(t)")
-        _each_agent(right, times, shifted[:, :, i] - common[:, None, i])
+        left.plot(times, centre[:, i], "k--", lw=1.2, label="plan" if moved else "c(t)")
+        _each_agent(right, times, shifted[:, :, i] - planned[:, :, i] - common[:, None, i])
         left.set_ylabel(f"x{i + 1}{less}")
-        right.set_ylabel(f"x{i + 1}{less} − c{i + 1}")
+        right.set_ylabel(f"x{i + 1}{less}{moved} − c{i + 1}")
     for panel in axes[-1]:
         panel.set_xlabel("time (s)")
     legend(figure, axes[0, 0])
@@ -83,7 +85,7 @@ def states(scenario: Scenario, summary: Summary, history: History) -> Any:
 def disagreement(scenario: Scenario, summary: Summary, history: History) -> Any:
     figure, [[panel]] = panels(1, 1, 3.4)
     shifted, leader, times = (
-        history.states - scenario.formation,
+        history.states - scenario.formation - history.references,
         scenario.graph.leader,
         history.times,
     )

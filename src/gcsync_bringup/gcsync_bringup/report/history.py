@@ -24,6 +24,7 @@ class History:
         self._steps = np.unique(np.round(shares * scenario.steps).astype(int))
         self._states = np.empty((len(self._steps), scenario.agents, scenario.states))
         self._inputs = np.empty((len(self._steps), scenario.agents, scenario.inputs))
+        self._references = np.zeros(self._states.shape)
         self._costs = np.empty((len(self._steps), 2))
         self._filled = 0
 
@@ -32,7 +33,9 @@ class History:
         kept = slice(self._filled, end)
         chosen = self._steps[kept] - periods.first_step
         self._states[kept] = periods.x[:, chosen].swapaxes(0, 1)
-        self._inputs[kept] = periods.u[:, chosen].swapaxes(0, 1)
+        self._inputs[kept] = periods.whole_input[:, chosen].swapaxes(0, 1)
+        if periods.r is not None:
+            self._references[kept] = periods.r[:, chosen].swapaxes(0, 1)
         self._costs[kept], self._filled = costs[chosen], end
 
     @property
@@ -45,8 +48,13 @@ class History:
         return self._states[: self._filled]
 
     @property
+    def references(self) -> Array:
+        """By time, agent and state. Zero for a team that was not sent anywhere."""
+        return self._references[: self._filled]
+
+    @property
     def inputs(self) -> Array:
-        """By time, agent and input."""
+        """By time, agent and input, with the feedforward."""
         return self._inputs[: self._filled]
 
     @property

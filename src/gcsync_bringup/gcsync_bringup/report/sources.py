@@ -76,8 +76,10 @@ def _replay_csv(path: Path, scenario: Scenario, history: History) -> None:
             raise ValueError("its columns are not those of this scenario")
         while lines := list(islice(stream, agents * (1 + 20_000 // agents))):
             rows = np.loadtxt(lines, delimiter=",").reshape(-1, agents, len(columns)).swapaxes(0, 1)
-            x, phi, u = np.split(rows[:, :, 3:-2], [n, 2 * n], axis=2)
-            history(Periods(int(rows[0, 0, 0]), x, phi, u, v=np.empty(0)), rows[0, :, -2:])
+            sizes = np.cumsum([n, n, scenario.inputs, 2, n])
+            x, phi, whole, costs, r, _ = np.split(rows[:, :, 3:], sizes, axis=2)
+            first, reference = int(rows[0, 0, 0]), r if scenario.plan else None
+            history(Periods(first, x, phi, whole, np.empty(0), reference), costs[0])
 
 
 def read_bag(path: Path) -> Run:

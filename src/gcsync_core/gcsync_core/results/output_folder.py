@@ -55,9 +55,12 @@ def parse_summary(text: str, source: Path) -> Summary:
 
 
 def trajectory_columns(scenario: Scenario) -> list[str]:
-    sizes = {"x": scenario.states, "phi": scenario.states, "u": scenario.inputs}
-    channels = [f"{name}_{i + 1}" for name, size in sizes.items() for i in range(size)]
-    return ["step", "time", "agent", *channels, "J_u", "J_xphi"]
+    def channels(**sizes: int) -> list[str]:
+        return [f"{name}_{i + 1}" for name, size in sizes.items() for i in range(size)]
+
+    n, m = scenario.states, scenario.inputs
+    planned = channels(r=n, f=m) if scenario.plan else []
+    return ["step", "time", "agent", *channels(x=n, phi=n, u=m), "J_u", "J_xphi", *planned]
 
 
 class _TrajectoryWriter:
@@ -67,12 +70,18 @@ class _TrajectoryWriter:
         stream.write(",".join(trajectory_columns(scenario)) + "\n")
         channels = ",%.15g" * (2 * scenario.states + scenario.inputs)
         self._agents = [f"{agent + 1}{channels}" for agent in range(scenario.agents)]
+        self._planned = ",%.15g" * (scenario.states + scenario.inputs) if scenario.plan else ""
 
     def __call__(self, periods: Periods, costs: Array) -> None:
-        values = np.concatenate([periods.x, periods.phi, periods.u], axis=2)
+        parts = [periods.x, periods.phi, periods.whole_input]
+        if self._planned:
+            parts.append(np.zeros_like(periods.x) if periods.r is None else periods.r)
+            parts.append(np.zeros_like(periods.u) if periods.f is None else periods.f)
+        values = np.concatenate(parts, axis=2)
         for index, (J_u, J_xphi) in enumerate(costs.tolist()):
             step = periods.first_step + index
-            start, end = f"{step},{step * self._period:.12g},", f",{J_u:.15g},{J_xphi:.15g}\n"
+            start = f"{step},{step * self._period:.12g},"
+            end = f",{J_u:.15g},{J_xphi:.15g}{self._planned}\n"
             rows = start + (end + start).join(self._agents) + end
             self._stream.write(rows % tuple(values[:, index].ravel().tolist()))
 
