@@ -98,7 +98,8 @@ def why_infeasible(scenario: Scenario, spectrum: Spectrum, deadline: Deadline) -
 
     def attempt(period: float, delay: int, rate: float, **changes: Any) -> bool:
         goal = replace(scenario.design, decay_rate=rate, max_input=None)
-        eased = replace(scenario, sample_period=period, delay_steps=delay, design=goal, **changes)
+        changes |= {"design": goal, "plan": None, "places": None}
+        eased = replace(scenario, sample_period=period, delay_steps=delay, **changes)
         modes = Spectrum(eased) if "graph" in changes else spectrum
         return not deadline.passed and _finds_gains(eased, modes, deadline)
 
