@@ -168,7 +168,7 @@ def test_the_condition_to_blame_is_named_with_an_amount_that_works():
     assert not result.certified
     assert "conditions.latency of 0.6 s is too much" in result.reason
     assert "conditions.loss of 0.01 is too much" not in result.reason
-    latency = float(re.search(r"found for a conditions.latency of (\S+) s", result.reason)[1])
+    latency = float(re.search(r"found that bear latency up to (\S+) s", result.reason)[1])
     assert latency > 0
     eased = gcsync.design(integrators(2, 1e9, latency=latency, loss=0.01, risk=0.5))
     assert eased.corner_decay_rate >= 0.5

@@ -1,7 +1,8 @@
 """The time limit of a design, and its progress messages."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 
 Progress = Callable[[str], None]
 _QUIET_SECONDS = 3.0
@@ -22,6 +23,13 @@ class Deadline:
         part = Deadline(fraction * self.remaining, self._progress, self._work)
         part._started, part.activity = self._started, self.activity
         return part
+
+    @contextmanager
+    def paused(self) -> Iterator[None]:
+        """For work that comes on top of the limit."""
+        began = time.monotonic()
+        yield
+        self._end += time.monotonic() - began
 
     @property
     def remaining(self) -> float:

@@ -1,7 +1,7 @@
-"""Which condition breaks given gains, and how much of it they would bear."""
+"""Which condition breaks given gains or a design, and how much of it would be borne."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 from gcsync_core.model.conditions import Conditions
 from gcsync_core.wording import round_down
@@ -17,11 +17,18 @@ class OutOfTime(Exception):
     """A test of eased conditions may raise this. The advice then holds what is known."""
 
 
+@dataclass(frozen=True)
+class Blame:
+    words: str
+    keys: tuple[str, ...] = ()
+    """The conditions without which all is well. None if they are not the cause, or not known."""
+
+
 def _cut(amount: float) -> float:
     return float(round_down(amount)) if amount else 0.0
 
 
-def _eased(met: Conditions, keys: Sequence[str], share: float, period: float) -> Conditions:
+def eased(met: Conditions, keys: Sequence[str], share: float, period: float) -> Conditions:
     """These keys at a share of their size, in values that a user can write."""
     noise = met.noise.copy()
     noise[:] = [_cut(share * deviation) for deviation in noise]
@@ -49,16 +56,23 @@ def _amount(met: Conditions, key: str) -> str:
 
 
 def what_is_borne(
-    met: Conditions, keys: Sequence[str], period: float, works: Callable[[Conditions], bool]
-) -> str:
-    """Sentences on what to ease. `works` fails for `met`, and has held for each amount named."""
+    met: Conditions,
+    keys: Sequence[str],
+    period: float,
+    works: Callable[[Conditions], bool],
+    bear: str = "these gains bear",
+) -> Blame | None:
+    """What to ease. `works` fails for `met`, and has held for each amount named.
+
+    None if it fails without these conditions too.
+    """
     present = [key for key in keys if _amount(met, key)]
     known = {tuple(_amount(met, key) for key in present): False}
 
     def bears(chosen: list[str], share: float) -> bool:
-        eased = _eased(met, chosen, share, period)
-        if (amounts := tuple(_amount(eased, key) for key in present)) not in known:
-            known[amounts] = works(eased)
+        less = eased(met, chosen, share, period)
+        if (amounts := tuple(_amount(less, key) for key in present)) not in known:
+            known[amounts] = works(less)
         return known[amounts]
 
     def most(chosen: list[str]) -> str:
@@ -70,19 +84,22 @@ def what_is_borne(
         except OutOfTime:
             if not low:
                 return f"the conditions without {' and '.join(chosen)}"
-        amounts = {key: _amount(_eased(met, chosen, low, period), key) for key in chosen}
+        amounts = {key: _amount(eased(met, chosen, low, period), key) for key in chosen}
         return " and ".join(f"{key} up to {a}" if a else f"no {key}" for key, a in amounts.items())
 
-    sentences = []
+    # All are named before any is measured, in case the time runs out.
+    guilty: list[str] = []
     try:
-        for key in present:
-            if bears([key], 0.0):
-                sentences.append(
-                    f"The conditions.{key} of {_amount(met, key)} is too much: with the rest "
-                    f"unchanged, these gains bear {most([key])}."
-                )
-        if not sentences and present and bears(present, 0.0):
-            return f"No single condition is to blame. Together, these gains bear {most(present)}."
+        guilty.extend(key for key in present if bears([key], 0.0))
+        if not guilty and bears(present, 0.0):
+            words = f"No single condition is to blame. Together, {bear} {most(present)}."
+            return Blame(words, tuple(present))
     except OutOfTime:
-        return " ".join(sentences) or "Finding the condition to blame would take too long."
-    return " ".join(sentences) or "No condition is to blame: these gains fail without them too."
+        if not guilty:
+            return Blame("Finding the condition to blame would take too long.")
+    sentences = [
+        f"The conditions.{key} of {_amount(met, key)} is too much: with the rest unchanged, "
+        f"{bear} {most([key])}."
+        for key in guilty
+    ]
+    return Blame(" ".join(sentences), tuple(guilty)) if guilty else None

@@ -1,6 +1,7 @@
 """The certificate of the sampled network. Nothing else decides `certified`."""
 
 import math
+import time
 from dataclasses import replace
 
 import numpy as np
@@ -115,12 +116,41 @@ def certify(
     `time_left` limits only the advice in a refusal, so no verdict depends on a machine's speed.
     """
     refuse_too_large(scenario)
-    spectrum = spectrum or Spectrum(scenario)
+    spectrum, limit = spectrum or Spectrum(scenario), time.monotonic() + time_left
+    result = one_look(scenario, gains, method, spectrum, report)
+    return with_advice(result, scenario, spectrum, report, limit - time.monotonic())
+
+
+@np.errstate(all="ignore")
+def one_look(
+    scenario: Scenario,
+    gains: Gains,
+    method: str,
+    spectrum: Spectrum,
+    report: Report | None,
+    looks: int = 1,
+) -> Certificate:
+    """`certify` without the advice, for one of as many as `looks` pairs of gains."""
     result = _of_model(scenario, gains, method, spectrum)
-    if scenario.conditions and result.stable:
-        examination = Examination(scenario, scenario.conditions, gains, spectrum, report, time_left)
-        result = examination.verdict(result)
+    if (met := scenario.conditions) and result.stable:
+        result = Examination(scenario, met, gains, spectrum, report, looks).verdict(result)
     return with_room(result, scenario, spectrum)
+
+
+@np.errstate(all="ignore")
+def with_advice(
+    result: Certificate,
+    scenario: Scenario,
+    spectrum: Spectrum,
+    report: Report | None,
+    time_left: float,
+) -> Certificate:
+    """If only the conditions refuse these gains, add which one does, and how much they bear."""
+    met, gains, record = scenario.conditions, result.gains, result.trial_record
+    if result.certified or not (met and gains and record) or (result.bound or 0) > scenario.budget:
+        return result
+    examination = Examination(scenario, met, gains, spectrum, report, record.looks)
+    return replace(result, reason=f"{result.reason} {examination.advice(result, time_left)}")
 
 
 def _of_model(scenario: Scenario, gains: Gains, method: str, spectrum: Spectrum) -> Certificate:

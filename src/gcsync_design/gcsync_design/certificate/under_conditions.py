@@ -9,13 +9,20 @@ import numpy as np
 
 from gcsync_core.model.common_motion import synchronisation_function
 from gcsync_core.model.conditions import Conditions
+from gcsync_core.model.corners import corner_teams
 from gcsync_core.model.risk import trials_needed
 from gcsync_core.model.scenario import Gains, Scenario
 from gcsync_core.results.certificate import Certificate
 from gcsync_core.results.trials import Trials
 from gcsync_core.simulation.trials.run import run_trials
 from gcsync_core.wording import round_up
-from gcsync_design.certificate.bearable import CORNER_KEYS, TRIAL_KEYS, OutOfTime, what_is_borne
+from gcsync_design.certificate.bearable import (
+    CORNER_KEYS,
+    TRIAL_KEYS,
+    Blame,
+    OutOfTime,
+    what_is_borne,
+)
 from gcsync_design.certificate.corners import Judged, judge_corners
 from gcsync_design.certificate.dynamics.stability import decay_rate
 from gcsync_design.certificate.graph.spectrum import Spectrum
@@ -24,6 +31,8 @@ ADVICE_SECONDS = 30.0
 """The search for what the gains bear ends after this long. It never changes the verdict."""
 LEAST_ADVICE_SECONDS = 3.0
 """It gets this long even after the time limit, which is enough for a small team's corners."""
+FEW_TRIALS = 200
+NO_BLAME = Blame("No condition is to blame: these gains fail without them too.")
 GROWTH = 2.0
 """A common motion that ends this many times as large as it began is said to grow."""
 PERCENTILE_ERROR = 1.001
@@ -41,18 +50,18 @@ class Examination:
         gains: Gains,
         spectrum: Spectrum,
         report: Report | None,
-        time_left: float,
+        looks: int,
     ) -> None:
         self._scenario, self._met = scenario, conditions
         self._gains, self._spectrum = gains, spectrum
         self._report = report or (lambda activity: None)
-        self._limit, self._advice_ends = time.monotonic() + time_left, math.inf
+        self._looks, self._advice_ends = looks, math.inf
 
     def verdict(self, model: Certificate) -> Certificate:
         """Extend the certificate of a stable model. This can only take `certified` away."""
         s, proving = self._scenario, self._watch("proving the corner teams")
         corners = list(judge_corners(s, self._gains, self._spectrum, proving))
-        record = run_trials(s, self._gains, watch=self._watch_trials())
+        record = run_trials(s, self._gains, looks=self._looks, watch=self._watch_trials())
         worst = max(corners, key=lambda corner: (corner.bound, corner.per_spread, corner.radius))
         rate = decay_rate(max(corner.radius for corner in corners), s.sample_period)
 
@@ -66,8 +75,6 @@ class Examination:
                 reasons.append(f"Even the model needs {round_up(corners[0].bound)}.")
         if not trials_hold:
             reasons.append(self._why_trials(record))
-        if model.certified and reasons:
-            reasons.append(self._advice(corners, corners_hold))
         notes = []
         if not worst.flaw and rate < s.design.decay_rate * (1 - 1e-6) <= (model.decay_rate or 0):
             notes.append(
@@ -100,7 +107,7 @@ class Examination:
         return watch
 
     def _watch_trials(self) -> Callable[[float], bool]:
-        count, started = trials_needed(self._met.risk), time.monotonic()
+        count, started = trials_needed(self._met.risk, self._looks), time.monotonic()
 
         def watch(share: float) -> bool:
             left = (time.monotonic() - started) * (1 / share - 1) if share else 0
@@ -144,31 +151,37 @@ class Examination:
             f"{round_up(record.risk, 3)}, above the conditions.risk of {self._met.risk:g}."
         )
 
-    def _advice(self, corners: list[Judged], corners_hold: bool) -> str:
+    def advice(self, refusal: Certificate, time_left: float) -> str:
         s, watch = self._scenario, self._watch("finding out what the gains would bear")
-        now = time.monotonic()
-        self._advice_ends = now + min(max(self._limit - now, LEAST_ADVICE_SECONDS), ADVICE_SECONDS)
+        seconds = min(max(time_left, LEAST_ADVICE_SECONDS), ADVICE_SECONDS)
+        self._advice_ends = time.monotonic() + seconds
 
         def corners_fit(eased: Conditions) -> bool:
             teams = judge_corners(replace(s, conditions=eased), self._gains, self._spectrum, watch)
             return all(corner.bound <= s.budget for corner in teams)
 
         def all_fit(eased: Conditions) -> bool:
-            trials = run_trials(replace(s, conditions=eased), self._gains, watch=watch)
+            less = replace(s, conditions=eased)
+            # One failure decides, so a few trials settle most cases.
+            few = min(FEW_TRIALS, trials_needed(eased.risk, self._looks))
+            if run_trials(less, self._gains, few, watch=watch).failed:
+                return False
+            trials = run_trials(less, self._gains, looks=self._looks, watch=watch)
             return trials.risk <= eased.risk and corners_fit(eased)
 
-        if not corners_hold:
-            advice = what_is_borne(self._met, CORNER_KEYS, s.sample_period, corners_fit)
-            return f"{advice} That is judged on the corner teams alone."
-        advice = what_is_borne(self._met, TRIAL_KEYS, s.sample_period, all_fit)
-        differ = any(not np.array_equal(corner.team.plant[0], s.A) for corner in corners)
-        cleared = "conditions." in advice and "conditions.tolerance" not in advice
+        if refusal.corner_bound is None or refusal.corner_bound > s.budget:
+            blame = what_is_borne(self._met, CORNER_KEYS, s.sample_period, corners_fit) or NO_BLAME
+            return f"{blame.words} That is judged on the corner teams alone."
+        blame = what_is_borne(self._met, TRIAL_KEYS, s.sample_period, all_fit) or NO_BLAME
+        differ = any(not np.array_equal(team.plant[0], s.A) for team in corner_teams(s))
+        cleared = blame.keys and "tolerance" not in blame.keys
         if differ and not cleared and _common_motion_grows(s):
-            advice += (
-                " The robots differ in A while their common motion grows. That motion drives them "
-                "apart, and no gain prevents it. Shorten the duration, or start nearer to rest."
+            return (
+                f"{blame.words} The robots differ in A while their common motion grows. That "
+                "motion drives them apart, and no gain prevents it. Shorten the duration, or start "
+                "nearer to rest."
             )
-        return advice
+        return blame.words
 
 
 def _common_motion_grows(scenario: Scenario) -> bool:

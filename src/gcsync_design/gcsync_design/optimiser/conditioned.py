@@ -1,7 +1,7 @@
-"""`--method exact` under `conditions`: design for the corner teams, and steer by trials."""
+"""`--method exact` under `conditions`: design for the corner teams, and put the gains to trials."""
 
-import math
 from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 
@@ -9,19 +9,23 @@ from gcsync_core.model.conditions import Conditions
 from gcsync_core.model.scenario import Gains, Scenario
 from gcsync_core.results.certificate import Certificate
 from gcsync_core.wording import round_up
-from gcsync_design.certificate.certify import certify
+from gcsync_design.certificate.bearable import CORNER_KEYS, OutOfTime, what_is_borne
+from gcsync_design.certificate.certify import one_look, with_advice
 from gcsync_design.certificate.graph.spectrum import Spectrum
 from gcsync_design.deadline import Deadline
-from gcsync_design.optimiser.blame import blame
 from gcsync_design.optimiser.corner_design import CornerDesign
 from gcsync_design.optimiser.diagnosis import ADVICE_MARGIN, NOT_A_PROOF, why_infeasible
 from gcsync_design.optimiser.method import CUT_SHORT, OUT_OF_TIME
-from gcsync_design.optimiser.tightening import ROUNDS, Aim, Verdict, steer, tightened
+from gcsync_design.optimiser.steering import LOOKS, candidates
+from gcsync_design.optimiser.tightening import Aim
 
-LESS_NOISE_ROOM = 0.03
-"""The noise's weight in a second try, if room for it put the corner bound over the budget."""
-WORTH_GOING_ON = 0.9
-"""A round must cut the failures, or the tail's excess, by this factor to earn another."""
+LESS_NOISE_ROOM = (0.25, 0.05)
+"""Weights of the noise's cost that are tried after 1, as long as the corner bound gains by it."""
+SLIGHT_NOISE = 0.03
+"""A noise that costs less than this share of the corner bound has hardly moved the gains."""
+WORTH_THE_NOISE = 0.99
+"""The corner bound must fall by this factor to justify gains that pass on more noise."""
+FOUND = "gains were found that bear"
 
 
 def optimise_for_conditions(
@@ -32,68 +36,74 @@ def optimise_for_conditions(
     deadline: Deadline,
 ) -> Certificate | str:
     """Return the best gains that meet the design's constraints, or why there are none."""
-    first = design = CornerDesign(scenario, conditions, spectrum, deadline)
-    draft = design.best(other_starts)
+    first = CornerDesign(scenario, conditions, spectrum, deadline)
+    draft = first.best(other_starts)
     if isinstance(draft, str):
-        return _why_none(scenario, conditions, spectrum, deadline) if design.stuck else draft
+        return _why_none(scenario, conditions, spectrum, deadline) if first.stuck else draft
+    design, draft = _with_less_noise_room(scenario, first, draft)
     assert draft.gains
-    needed = (draft.bound or 0) + design.noise_cost(draft.gains)
-    if draft.bound and draft.bound > scenario.budget and needed > ADVICE_MARGIN * draft.bound:
-        design = CornerDesign(
-            scenario, conditions, spectrum, deadline, Aim(noise_weight=LESS_NOISE_ROOM)
-        )
-        other = design.best([draft.gains])
-        draft = other if isinstance(other, Certificate) and other.certified else draft
-    if draft.certified:
-        draft = _steered(scenario, conditions, spectrum, design, draft, deadline)
+    bound, needed = draft.bound or 0, (draft.bound or 0) + design.noise_cost(draft.gains)
 
-    assert draft.gains
-    notes = (*draft.warnings, *[CUT_SHORT] * deadline.cut_short)
-    result = certify(scenario, draft.gains, "exact", spectrum, deadline.report)
-    result = replace(result, objective=draft.objective, warnings=(*result.warnings, *notes))
-    if draft.bound is None or draft.bound <= scenario.budget:
-        return result
-    deadline.activity = "finding out what would help"
-    cause = blame(conditions, scenario.sample_period, lambda c: first.fits(c, draft.gains))
+    drafts = candidates(scenario, conditions, design, draft, deadline)
+    for tried in islice(drafts, LOOKS) if draft.certified else [draft]:
+        assert tried.gains
+        with deadline.paused():
+            result = one_look(scenario, tried.gains, "exact", spectrum, deadline.report, LOOKS)
+        if result.certified:
+            break
+    notes = (*tried.warnings, *[CUT_SHORT] * deadline.cut_short)
+    result = replace(result, objective=tried.objective, warnings=(*result.warnings, *notes))
+    if bound <= scenario.budget:
+        return with_advice(result, scenario, spectrum, deadline.report, deadline.remaining)
+
+    deadline.activity, start = "finding out what would help", draft.gains
+
+    def fits(eased: Conditions) -> bool:
+        return _in_time(design.fits(eased, start), deadline)
+
+    blame = what_is_borne(conditions, CORNER_KEYS, scenario.sample_period, fits, FOUND)
     room = ", which leaves room for the noise" * bool(conditions.noise.any())
     reason = (
-        f"The budget of {scenario.budget:g} is too small for these conditions: the least "
-        f"corner_bound found is {round_up(draft.bound)}. Raise the budget to "
+        f"The budget of {scenario.budget:g} is too small{' for these conditions' * bool(blame)}: "
+        f"the least corner_bound found is {round_up(bound)}. Raise the budget to "
         f"{round_up(ADVICE_MARGIN * needed)}{room}."
     )
-    return replace(result, reason=" ".join(filter(None, [reason, cause, NOT_A_PROOF])))
+    cause = blame.words if blame else "No condition is to blame: the model alone needs more too."
+    return replace(result, reason=f"{reason} {cause} {NOT_A_PROOF}")
 
 
-def _steered(
-    scenario: Scenario,
-    conditions: Conditions,
-    spectrum: Spectrum,
-    design: CornerDesign,
-    draft: Certificate,
-    deadline: Deadline,
-) -> Certificate:
-    """Tighten until the steering trials pass. Failing that, return the gains that did best."""
-    best, least, stalls = draft, Verdict(math.inf, math.inf, False), 0
-    for later in reversed(range(ROUNDS)):
+def _with_less_noise_room(
+    scenario: Scenario, design: CornerDesign, draft: Certificate
+) -> tuple[CornerDesign, Certificate]:
+    """The search lowers the sum of the corner bound and the noise's cost.
+
+    `cheapest` asks for the least corner bound, so the noise may have what the budget leaves.
+    """
+    for weight in LESS_NOISE_ROOM:
+        if draft.bound is None or (draft.certified and scenario.design.objective == "fastest"):
+            break
         assert draft.gains
-        if (verdict := steer(scenario, conditions, draft.gains, deadline)) is None:
+        if design.noise_cost(draft.gains) < SLIGHT_NOISE * draft.bound:
             break
-        stalls += not (
-            verdict.failed < WORTH_GOING_ON * least.failed
-            or verdict.tail - 1 < WORTH_GOING_ON * (least.tail - 1)
-        )
-        if verdict < least:
-            best, least = draft, verdict
-        if verdict.passes or stalls > 1 or not later:
+        lighter = design.resumed(Aim(noise_weight=weight), draft.gains)
+        other = lighter.best([])
+        if isinstance(other, str) or other.bound is None:
             break
-        spent = ((draft.bound or 0) + design.noise_cost(draft.gains)) / scenario.budget
-        aim = tightened(design.aim, verdict, spent)
-        design = CornerDesign(scenario, conditions, spectrum, deadline, aim)
-        following = design.best([draft.gains])
-        if isinstance(following, str) or not following.certified:
-            break
-        draft = following
-    return best
+        assert other.gains
+        if draft.certified:
+            fits = other.bound + lighter.noise_cost(other.gains) <= scenario.budget
+            if not fits or other.bound > WORTH_THE_NOISE * draft.bound:
+                break
+        if other.certified:
+            design, draft = lighter, other
+    return design, draft
+
+
+def _in_time(found: bool, deadline: Deadline) -> bool:
+    """A search that was cut short has shown nothing."""
+    if not found and deadline.passed:
+        raise OutOfTime
+    return found
 
 
 def _why_none(
@@ -104,25 +114,26 @@ def _why_none(
     deadline.activity = "finding out what would help"
     found: list[Gains] = []
 
-    def works(eased: Conditions, goal: Scenario = scenario) -> bool:
+    def finds(eased: Conditions, goal: Scenario = scenario) -> bool:
         gains = None
         if not deadline.passed:
             gains = CornerDesign(goal, eased, spectrum, deadline).stable_gains(found[-1:])
         found.extend([gains] if gains else [])
         return gains is not None
 
-    cause = blame(conditions, scenario.sample_period, works)
-    if cause is None:
+    def works(eased: Conditions) -> bool:
+        return _in_time(finds(eased), deadline)
+
+    blame = what_is_borne(conditions, CORNER_KEYS, scenario.sample_period, works, FOUND)
+    if blame is None:
         return why_infeasible(replace(scenario, conditions=None), spectrum, deadline)
-    rate = scenario.design.decay_rate
-    slower = (float(round_up(rate * share)) for share in np.geomspace(0.5, 0.5**7, 4))
-    advice = next(
-        (
-            f"Or lower design.decay_rate to {low:g} 1/s."
-            for low in slower
-            if works(conditions, replace(scenario, design=replace(scenario.design, decay_rate=low)))
-        ),
-        None,
-    )
+    rate, advice = scenario.design.decay_rate, None
+    # The gentlest goes first, since a failure there makes the other searches needless.
+    for low in (float(round_up(rate * share)) for share in np.geomspace(0.5**7, 0.5, 4)):
+        if not finds(
+            conditions, replace(scenario, design=replace(scenario.design, decay_rate=low))
+        ):
+            break
+        advice = f"Or lower design.decay_rate to {low:g} 1/s."
     lead = f"No gains were found with which every corner team decays at {rate:g} 1/s."
-    return " ".join(filter(None, [lead, cause, advice, NOT_A_PROOF]))
+    return " ".join(filter(None, [lead, blame.words, advice, NOT_A_PROOF]))

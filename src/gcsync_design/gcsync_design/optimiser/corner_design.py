@@ -9,14 +9,14 @@ from gcsync_core.model.conditions import Conditions
 from gcsync_core.model.corners import corner_teams
 from gcsync_core.model.scenario import Gains, Scenario
 from gcsync_core.results.certificate import Certificate
+from gcsync_design.certificate.bearable import CORNER_KEYS, eased
 from gcsync_design.certificate.corners import corner_cost_per_spread
 from gcsync_design.certificate.graph.spectrum import Spectrum
 from gcsync_design.deadline import Deadline
-from gcsync_design.optimiser.blame import CORNER_KEYS, scaled
 from gcsync_design.optimiser.corner_landscape import CornerLandscape
 from gcsync_design.optimiser.corner_loop import CornerLoop
 from gcsync_design.optimiser.method import Design
-from gcsync_design.optimiser.search import Search
+from gcsync_design.optimiser.search import ResumedSearch, Search
 from gcsync_design.optimiser.tightening import Aim, widened
 
 CONTINUATION = (0.0, 0.25, 0.5, 0.75)
@@ -33,8 +33,10 @@ class CornerDesign(Design):
         spectrum: Spectrum,
         deadline: Deadline,
         aim: Aim | None = None,
+        earlier: Gains | None = None,
     ) -> None:
-        self.aim, self._conditions = aim or Aim(), conditions
+        self.aim, self._conditions, self._earlier = aim or Aim(), conditions, earlier
+        self._cheapest: Gains | None = None
         self.stuck = False
         """Whether no gains kept the decay rate and the margins."""
         # A team that starts together is still set apart by the noise.
@@ -60,7 +62,23 @@ class CornerDesign(Design):
         noise = self._conditions.noise * math.sqrt(periods)
         land = CornerLandscape(aligned, self._spectrum, self._deadline, corners, noise)
         self._costs = land.costs
+        if self._earlier:
+            return ResumedSearch(aligned, land, self._alignment.into(self._earlier))
         return Search(aligned, self._spectrum, self._deadline, land)
+
+    def resumed(self, aim: Aim, earlier: Gains) -> "CornerDesign":
+        """A design for another aim, which stays in the valley of the `earlier` gains."""
+        s = self._scenario
+        return CornerDesign(s, self._conditions, self._spectrum, self._deadline, aim, earlier)
+
+    def _for_objective(self, cheapest: Gains) -> Gains:
+        self._cheapest = cheapest
+        return super()._for_objective(cheapest)
+
+    def fallback(self) -> Certificate:
+        """After `best`, the gains that it had before it spent the budget on speed."""
+        assert self._cheapest
+        return self._certify(self._cheapest)
 
     def _allowance(self) -> float:
         if not self._spread:
@@ -94,8 +112,8 @@ class CornerDesign(Design):
             return starts
         s, last = self._scenario, []
         for share in CONTINUATION:
-            eased = scaled(self._conditions, share, CORNER_KEYS, s.sample_period)
-            gains = CornerDesign(s, eased, self._spectrum, self._deadline).stable_gains(last)
+            less = eased(self._conditions, CORNER_KEYS, share, s.sample_period)
+            gains = CornerDesign(s, less, self._spectrum, self._deadline).stable_gains(last)
             if gains is None:
                 return []
             last = [gains]
@@ -109,10 +127,16 @@ class CornerDesign(Design):
         found = found or next(iter(search.starts([], 1)), None)
         return found and self._alignment.back(found)
 
-    def fits(self, eased: Conditions, start: Gains) -> bool:
+    def fits(self, less: Conditions, start: Gains) -> bool:
         """Whether a descent from `start` gets within the budget, under other conditions."""
         if self._deadline.passed:
             return False
-        other = CornerDesign(self._scenario, eased, self._spectrum, self._deadline)
+        other = CornerDesign(self._scenario, less, self._spectrum, self._deadline, self.aim)
         inside = other._search.feasible(other._alignment.into(start))
-        return inside is not None and other._cost(other._search.polished(inside)) <= other._most
+        if inside is None:
+            return False
+
+        def within(gains: Gains) -> bool:
+            return other._search.holds(gains) and other._certify(gains).certified
+
+        return within(inside) or within(other._search.polished(inside))

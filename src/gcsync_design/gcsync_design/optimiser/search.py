@@ -232,3 +232,18 @@ class Search:
             if not before - self.land.penalised_cost(gains) > WORTH_A_RESTART:
                 break
         return gains
+
+
+class ResumedSearch(Search):
+    """Goes on from `earlier` gains, which a whole search found for much the same problem."""
+
+    def __init__(self, scenario: Scenario, land: Landscape, earlier: Gains) -> None:
+        super().__init__(scenario, land.spectrum, land.deadline, land)
+        self._earlier = earlier
+
+    def starts(self, others: list[Gains], count: int = STARTS) -> list[Gains]:
+        inside = self.feasible(self._earlier)
+        return [inside] if inside else super().starts(others, count)
+
+    def _explore(self, starts: list[Gains]) -> Gains:
+        return min((self._step(ROUGH, gains) for gains in starts), key=self.land.penalised_cost)

@@ -1,7 +1,4 @@
-"""What to ask of the next gains, when trials of the optimiser's own seeds fail the last.
-
-The certifying trials are run once, on the gains that come out of this. So they are one look.
-"""
+"""What to ask of the next gains, when trials fail the last."""
 
 import math
 from dataclasses import dataclass, replace
@@ -9,24 +6,14 @@ from itertools import product
 
 import numpy as np
 
-from gcsync_core.model.conditions import Conditions
-from gcsync_core.model.risk import trials_needed
-from gcsync_core.model.scenario import Gains, Scenario
-from gcsync_core.results.trials import Trials
-from gcsync_core.simulation.trials.run import run_trials
-from gcsync_design.deadline import Deadline
 from gcsync_design.optimiser.corner_loop import CornerLoop
 
-ROUNDS = 4
-"""Designs in all. Each but the first is tightened."""
-STEERING_STREAM = 1
-"""Any but the certifying one."""
-FEW_TRIALS = 500
-"""Steering takes half the certifying trials, but fewer than this show too little of the tail."""
 WIDER, NOISIER, FASTER = 0.25, 4.0, 1.5
 """Per round: the share added to the conditions, and factors on the noise's cost and the rate."""
 BUDGET_CUT = 0.5, 0.97
 """The range of a round's factor on what `fastest` may spend."""
+NEAR_MISS = 1.5
+"""Up to this tail, `fastest` first only spends less. Wider conditions would cost it more speed."""
 MOST_SHARE = 0.9
 """Of a widened loss or input error. At 1, robots would be deaf or lame."""
 MOST_PATTERNS = 6
@@ -58,39 +45,16 @@ class Verdict:
         return not self.failed and self.tail <= 1
 
 
-def _tail(trials: Trials) -> float:
-    """With an exponential tail, the largest cost's lead on the 99th percentile, taken twice,
-    is passed by about one in a hundred thousand."""
-    *_, high, highest = trials.cost_percentiles
-    return math.inf if high is None or highest is None else 2 * highest - high
-
-
-def steer(
-    scenario: Scenario, conditions: Conditions, gains: Gains, deadline: Deadline
-) -> Verdict | None:
-    """None if the time ran out."""
-    needed = trials_needed(conditions.risk)
-    count = max(needed // 2, min(needed, FEW_TRIALS))
-    deadline.activity = "trying the gains on random teams"
-    if deadline.passed:
-        return None
-    trials = run_trials(
-        scenario, gains, count, stream=STEERING_STREAM, watch=lambda _: deadline.passed
-    )
-    if trials.trials < trials.planned:
-        return None
-    tail = _tail(trials) / scenario.budget
-    return Verdict(trials.failed / trials.trials, tail, trials.further_apart > 0)
-
-
-def tightened(aim: Aim, verdict: Verdict, spent: float) -> Aim:
+def tightened(aim: Aim, verdict: Verdict, spent: float, objective: str) -> Aim:
     """`spent` is the share of the budget that the last gains' corner bound and noise took."""
-    cut = float(np.clip(BUDGET_CUT[1] / verdict.tail, *BUDGET_CUT)) if verdict.tail > 1 else 1.0
+    dear, fastest = verdict.tail > 1, objective == "fastest"
+    cut = float(np.clip(BUDGET_CUT[1] / verdict.tail, *BUDGET_CUT)) if dear else 1.0
+    near_miss = fastest and aim.budget_share == 1 and verdict.tail < NEAR_MISS and not verdict.apart
     return Aim(
-        budget_share=min(aim.budget_share, spent) * cut if cut < 1 else aim.budget_share,
-        noise_weight=aim.noise_weight * (NOISIER if verdict.apart else 1),
+        budget_share=min(aim.budget_share, spent) * cut if dear else aim.budget_share,
+        noise_weight=aim.noise_weight * (NOISIER if verdict.apart or not fastest else 1),
         rate_factor=aim.rate_factor * (FASTER if verdict.apart else 1),
-        widening=aim.widening + WIDER,
+        widening=aim.widening + (0 if near_miss else WIDER),
     )
 
 
