@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 
@@ -30,18 +31,19 @@ class Holonomic(MobileRobot):
     def motion(self, plant: MotionModel, limits: MotionLimits) -> tuple[MotionModel, Gauge]:
         """The heading may drift. Where commands depend on it, it must not leap."""
         n, lever = self.dimensions, limits.acceleration / limits.turn_acceleration
-        noise = [limits.noise] * n + [lever * limits.heading_noise] * self.steers_by_heading
+        rows = _directions(n)
+        noise = [limits.noise] * len(rows) + [lever * limits.heading_noise] * self.steers_by_heading
         model = MotionModel(
             A=np.zeros((n, n)),
             B=np.eye(n),
-            C=np.eye(len(noise), n),
+            C=np.pad(rows, [(0, len(noise) - len(rows)), (0, 0)]),
             noise=np.maximum(noise, plant.noise.max()),
             jump=np.full(len(noise), limits.jump),
             dead_band=limits.dead_speed,
             acceleration=limits.acceleration,
             veer=limits.veer,
         )
-        return model, _BodyTravel(n, lever) if self.steers_by_heading else _Place()
+        return model, _BodyTravel(rows, lever) if self.steers_by_heading else _Place(rows)
 
     def limit(self, u: Array, heading: float, period: float) -> tuple[Array, Array]:
         """The command keeps its direction. It is in the body's frame, or else the common one."""
@@ -55,20 +57,35 @@ class Holonomic(MobileRobot):
         return bool(np.linalg.norm(inputs, axis=1).max() > self.max_speed)
 
 
+def _directions(dimensions: int) -> Array:
+    """The axes, and then all diagonals, along which a fault shows sooner than along any axis."""
+    rows = [row for row in product((1, 0, -1), repeat=dimensions) if row > (0,) * dimensions]
+    rows.sort(key=np.count_nonzero)
+    return np.array(rows) / np.linalg.norm(rows, axis=1, keepdims=True)
+
+
 class _Place(Gauge):
+    """The place along each of the directions in `rows`, of which the axes come first."""
+
     subject = "pose"
 
+    def __init__(self, rows: Array) -> None:
+        self._rows = rows
+
+    def read(self, y: Array, heading: float, expected: Array) -> list[float]:
+        return list((self._rows @ y).tolist())
+
     def describe(self, change: list[float]) -> str:
-        return f"{math.hypot(*change):.2g} m"
+        return f"{math.hypot(*change[: self._rows.shape[1]]):.2g} m"
 
 
 class _BodyTravel(Gauge):
-    """The travel along each of the body's axes, and then that of its turn at `lever`."""
+    """The travel along each of the body's directions in `rows`, and then that of its turn at `lever`."""
 
     subject = "pose"
 
-    def __init__(self, dimensions: int, lever: float) -> None:
-        self._start, self._lever = np.zeros(dimensions), lever
+    def __init__(self, rows: Array, lever: float) -> None:
+        self._rows, self._start, self._lever = rows, np.zeros(rows.shape[1]), lever
         self._kept: tuple[Array, float, Array] | None = None
         self._read: tuple[Array, float, Array] | None = None
 
@@ -77,10 +94,10 @@ class _BodyTravel(Gauge):
         turn = math.remainder(heading - facing, math.tau)
         travel = travel + turned((y - place).tolist(), -facing - turn / 2)
         self._read = y, facing + turn, travel
-        return [*travel.tolist(), self._lever * (facing + turn)]
+        return [*(self._rows @ travel).tolist(), self._lever * (facing + turn)]
 
     def keep(self) -> None:
         self._kept = self._read
 
     def describe(self, change: list[float]) -> str:
-        return describe_leap(math.hypot(*change[:-1]), change[-1], self._lever)
+        return describe_leap(math.hypot(*change[: len(self._start)]), change[-1], self._lever)
