@@ -18,52 +18,12 @@ from gcsync_agent.robots.sensor import Sensor
 from gcsync_agent.ros.sample_codec import SampleCodec
 from gcsync_core.accounting.telemetry import Collector
 from gcsync_core.reading.scenario import scenario_from_dict
-from gcsync_core.results.failure import Cause, Failure
+from gcsync_core.results.failure import Cause
 from hand_clock import HandClock
 from scenarios import document, example
+from sensor_bench import Bench
 
 IMPOSSIBLE = [4e27, -1e300, math.nan, math.inf, 3e5]
-
-
-class Bench:
-    """One driver and its sensor. It is driven along, and nobody closes the loop."""
-
-    def __init__(self, scenario, driver, realtime=True):
-        index = driver.number - 1
-        self.scenario, self.driver, self.realtime = scenario, driver, realtime
-        self.clock, self.notes, self.adapter = HandClock(), Notes(), adapter_for(scenario, index)
-        self.sensor = Sensor(scenario, index, self.adapter, self.clock, realtime, self.notes)
-        if not realtime:
-            driver.lockstep = scenario.sample_period
-            self.wait(0)
-
-    def wait(self, seconds):
-        parts = round(seconds / 0.01) if self.realtime else 1
-        for _ in range(parts):
-            self.clock.advance(seconds / parts)
-            self.driver.advance(seconds / parts, 0)
-            for message in self.driver.due(self.clock.wall()):
-                self.sensor.hear(message)
-        return self
-
-    def drive(self, seconds, u=0.15):
-        """Return the first fault."""
-        period, u = self.scenario.sample_period, np.full(self.scenario.inputs, u)
-        for _ in range(round(seconds / period)):
-            if fault := self.sensor.objection_to(u):
-                return fault
-            message, applied = self.adapter.command(u, self.driver.command_type)
-            self.driver.receive(message, self.clock.wall(), 0)
-            self.sensor.commanded(applied)
-            self.wait(period)
-            if fault := self.sensor.fault():
-                assert Failure.from_wire(str(fault.of("agent 2"))).cause is fault.cause
-                return fault
-        return None
-
-    def warnings(self):
-        assert self.sensor.waiting_for() is None
-        return " ".join(self.notes.warnings.values())
 
 
 @pytest.fixture
