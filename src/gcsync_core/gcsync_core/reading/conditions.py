@@ -71,10 +71,11 @@ def _read_burst(section: Section, loss: float) -> float | None:
     if burst < 1:
         section.fail("burst", f"counts periods, so it is at least 1, not {burst:g}.")
     if link_chances(loss, burst)[0] > 1 + _ROUNDING:
+        least = round_up(loss / (1 - loss) * (1 - _ROUNDING / 2))
         section.fail(
             "burst",
             f"runs of {burst:g} cannot add up to a loss of {loss:g}, since a sample arrives "
-            f"between two runs. That takes a burst of {round_up(loss / (1 - loss))} or more. "
+            f"between two runs. That takes a burst of {least} or more. "
             "For independent losses, leave burst out.",
         )
     return burst

@@ -18,6 +18,8 @@ def conditions_rows(c: Certificate) -> list[tuple[str, str]]:
         rows.append(("Exact", corners))
     if c.trial_record and c.trial_record.trials:
         rows.append(("Statistical", _trials(c.trial_record)))
+    elif c.trials and c.failed_trials is not None and c.risk is not None:  # From gains.yaml.
+        rows.append(("Statistical", _risk(c.trials, c.failed_trials, c.risk)))
     return [*rows, ("Not covered", NOT_COVERED)] if rows else []
 
 
@@ -35,6 +37,13 @@ def _corners(c: Certificate) -> str | None:
     )
 
 
+def _risk(trials: int, failed: int, risk: float, ways: str = "") -> str:
+    return (
+        f"{failed:,} of {trials:,} random teams failed{f' ({ways})' * bool(ways)}, so "
+        f"with 99% confidence a run fails with a chance of at most {round_up(100 * risk, 3)}%"
+    )
+
+
 def _trials(t: Trials) -> str:
     ways = {
         "over budget": t.over_budget,
@@ -42,10 +51,7 @@ def _trials(t: Trials) -> str:
         "overflowed": t.overflowed,
     }
     counts = ", ".join(f"{count:,} {way}" for way, count in ways.items() if count)
-    text = (
-        f"{t.failed:,} of {t.trials:,} random teams failed{f' ({counts})' * bool(counts)}, so "
-        f"with 99% confidence a run fails with a chance of at most {round_up(100 * t.risk, 3)}%"
-    )
+    text = _risk(t.trials, t.failed, t.risk, counts)
     if t.trials < t.planned:
         text += f"; the trials were stopped short of {t.planned:,}"
     if not t.tests_apart:
