@@ -85,6 +85,11 @@ class Seat:
         if self.desk.referee:
             self.desk.referee.tracks.hear(copy.copy(track))
 
+    def send_shortfall(self, report):
+        report = copy.copy(report)
+        self.desk.shortfalls.append(report)
+        self.desk.mail.extend((seat.agent.on_shortfall, report) for seat in self.desk.seats)
+
     def samples_matched(self):
         return True
 
@@ -104,7 +109,7 @@ class Desk:
         self.scenario, self.speed, self.simulator_time = scenario, speed, 50.0
         self.host, self.mail, self.seats = HandClock(), deque(), []
         self.simulated = SimulatedClock(self.host)
-        self.notes, self.referee = {}, None
+        self.notes, self.shortfalls, self.referee = {}, [], None
         self.loses = lambda speaker, listener, step: False
         self._options = {"realtime": realtime, "force": False, "timeout": 30.0} | options
         self._certificate, self._next_tick = certify(scenario, scenario.gains), 0.0

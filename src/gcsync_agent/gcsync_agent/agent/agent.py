@@ -12,6 +12,7 @@ from gcsync_msgs.msg import AgentStatus, MonitorStatus
 from gcsync_agent.agent.agreement import Terms, is_younger
 from gcsync_agent.agent.apart.kept_apart import watched
 from gcsync_agent.agent.bulletin import Bulletin
+from gcsync_agent.agent.guide import guide_for
 from gcsync_agent.agent.life_cycle import LIVE, TRANSITIONS, Ending, Event, Phase
 from gcsync_agent.agent.lockstep import LockStep
 from gcsync_agent.agent.options import AgentOptions
@@ -74,6 +75,7 @@ class Agent:
         self._bulletin: Bulletin | None = None
         if scenario.robot:
             self._bulletin = Bulletin(self.status, scenario.agents, plant.notes, outlet)
+        self._guide = guide_for(scenario, self.status, clock, outlet)
         parts = Parts(scenario, self.team, plant, clock, outlet)
         kind = RealTime if options.realtime else LockStep
         self.scheduler: Scheduler = kind(parts, self._check, self._send_batch, self.end)
@@ -88,7 +90,9 @@ class Agent:
             self.status.gains = gains.fingerprint
             # Built now, since each agent's work at the start delays that start for those after it.
             inbox, world = self.scheduler.inbox, self._options.world
-            self._stepper = Stepper(self._scenario, self._index, gains, self._plant, inbox, world)
+            self._stepper = Stepper(
+                self._scenario, self._index, gains, self._plant, inbox, world, self._guide
+            )
 
     def on_peer(self, peer: int, status: Any) -> None:
         now = self._clock.steady()
@@ -118,6 +122,17 @@ class Agent:
     def on_position(self, fix: Fix) -> None:
         if self.mobile and self.phase in LIVE:
             self.mobile.on_position(fix)
+            self.scheduler.on_reading()
+
+    def on_course(self, course: Any) -> None:
+        if self._guide and self.phase is Phase.RUNNING:
+            self._guide.on_course(course, self._stepper.step)
+
+    def on_shortfall(self, report: Any) -> None:
+        if self._guide and self.phase is Phase.WAITING:
+            self._guide.on_shortfall(report, 0)
+        elif self._guide and self.phase is Phase.RUNNING:
+            self._guide.on_shortfall(report, self._stepper.step)
             self.scheduler.on_reading()
 
     def on_namesake(self, other: Any, node_name: str) -> None:
@@ -169,6 +184,8 @@ class Agent:
         self.failure = failure.of(self._name) if failure and not failure.who else failure
         self.scheduler.halt()
         self._stop_plant()
+        if self._guide:
+            self._guide.end()
         self.status.detail = str(self.failure or "")
         if self._bulletin:
             self._bulletin.update(self._entered_at, ended=True)

@@ -10,6 +10,7 @@ from rclpy.serialization import deserialize_message
 from std_msgs.msg import Empty
 
 from gcsync_agent.agent.agent import Agent
+from gcsync_agent.agent.guide import is_guided_together
 from gcsync_agent.agent.life_cycle import Ending, Event, Phase, exit_status
 from gcsync_agent.agent.options import AgentOptions
 from gcsync_agent.robots.plant import Plant
@@ -43,6 +44,8 @@ class AgentNode(Member):
             self.subscribe_shared(msg.RobotNotes, topics.ROBOT_NOTES, hear, topics.NOTES_READER)
         if scenario.footprint:
             self._connect_mobile()
+        if is_guided_together(scenario, options.realtime):
+            self._connect_guide()
         saved = gains_source.from_parameters(self, scenario, options.certify)
         if certificate := saved or options.certificate:
             self._adopt(certificate)
@@ -95,6 +98,14 @@ class AgentNode(Member):
             self._positions = self.shared_publisher(msg.Position, topics.POSITIONS, qos)
             hear, decode = self._agent.on_position, position_codec.decode
             self.subscribe_shared(msg.Position, topics.POSITIONS, hear, qos, decode)
+
+    def _connect_guide(self) -> None:
+        agent = self._agent
+        self._shortfalls = self.shared_publisher(msg.Shortfall, topics.SHORTFALL, topics.SHORTFALLS)
+        self.subscribe_shared(
+            msg.Shortfall, topics.SHORTFALL, agent.on_shortfall, topics.SHORTFALLS
+        )
+        self.subscribe_shared(msg.Course, topics.COURSE, agent.on_course, topics.COURSES)
 
     @property
     def exit_status(self) -> Exit:
@@ -169,6 +180,9 @@ class AgentNode(Member):
 
     def send_track(self, track: Any) -> None:
         self._tracks.publish(track)
+
+    def send_shortfall(self, report: Any) -> None:
+        self._shortfalls.publish(report)
 
     def samples_matched(self) -> bool:
         heard = self._samples.get_subscription_count() >= len(self._agent.team.listeners)

@@ -26,6 +26,8 @@ class Outlet(Protocol):
 
     def send_track(self, track: Any) -> None: ...
 
+    def send_shortfall(self, report: Any) -> None: ...
+
     def samples_matched(self) -> bool:
         """Whether every speaker and every listener is connected."""
 

@@ -5,9 +5,11 @@ from array import array
 
 import numpy as np
 
+from gcsync_agent.agent.guide import Guidance, Guide
 from gcsync_agent.agent.inbox import OWN, SKIPPED, Inbox, Values
 from gcsync_agent.agent.period import Period, Vector
 from gcsync_agent.robots.plant import Plant, PlantError
+from gcsync_core.accounting.guidance import MARK, guidance_width
 from gcsync_core.model.common_motion import LARGEST_STATE
 from gcsync_core.model.scenario import Gains, Scenario
 from gcsync_core.model.world import TruePlants, World
@@ -25,8 +27,12 @@ class Stepper:
         plant: Plant,
         inbox: Inbox,
         world: World | None = None,
+        guide: Guide | None = None,
     ) -> None:
-        """In a `world`, links lose samples, and a plant that is no robot is the world's."""
+        """In a `world`, links lose samples, and a plant that is no robot is the world's.
+
+        The model's x leaves the `guide`'s reference out, so a plan changes none of its arithmetic.
+        """
         n, m, p = scenario.states, scenario.inputs, scenario.outputs
         self._robot = plant if scenario.robot else None
         self._inbox = inbox
@@ -42,6 +48,10 @@ class Stepper:
         self._skipped = False
         self._log: Vector = []
         self._rows = 0
+        self._guide, self._C = guide, scenario.C
+        self._guidance: Guidance | None = None
+        self._guidance_log: Vector = []
+        self._guidance_width = guidance_width(scenario)
         self.step = 0
         self.begun = False
         self.noise_squares: Vector = []
@@ -59,6 +69,8 @@ class Stepper:
         """Begin in the middle of a run, with φ = 0."""
         self.step, self._first_heard = step, self._first_heard + step
         self._inbox.skip_to(step)
+        if self._guide:
+            self._guide.skip_to(step)
 
     def begin(self) -> tuple[Vector, Vector]:
         """Measure, and command the robot if there is one. Return this step's sample, y and φ.
@@ -69,13 +81,19 @@ class Stepper:
             self._measure(self._robot)
         if not math.hypot(*self._x, *self._phi, *self._u, *self._y) < LARGEST_STATE:
             raise PlantError(Failure(Cause.DIVERGED, number=self.step))
+        y = self._y
+        if (
+            self._guide
+            and (guidance := self._consult(self._guide))
+            and (self._robot or self._played)
+        ):
+            y = (y - self._C.dot(guidance.r)).tolist()
         if self._robot:
-            self._u = self._robot.apply(np.array(self._u)).tolist()
+            self._command(self._robot)
             if self._skipped:
                 self._inbox.put(OWN, self.step, SKIPPED)
                 self.begun = True
                 return [], self._phi
-        y = self._y
         if self._offset:
             y = [value - offset for value, offset in zip(y, self._offset, strict=True)]
         self._inbox.put(OWN, self.step, y + self._phi)
@@ -83,6 +101,8 @@ class Stepper:
         return y, self._phi
 
     def can_end(self) -> bool:
+        if self._guide and not self._guide.can_end(self.step):
+            return False
         return self.step < self._first_heard or self._inbox.complete()
 
     def end(self) -> None:
@@ -102,19 +122,39 @@ class Stepper:
         """Log the end state, on which no input acts."""
         if self._robot:
             self._measure(self._robot)
+        if self._guide and (guidance := self._consult(self._guide)):
+            self._guidance = guidance._replace(f=0.0 * guidance.f)
         self._record([0.0] * len(self._u), [0.0] * len(self._y))
 
     def take_log(self) -> tuple[int, "array[float]"]:
         """The number of telemetry rows since the last call, and their values."""
+        if guided := self._guidance_log:
+            unguided = self._rows * self._guidance_width - len(guided)
+            self._log += [MARK, *[0.0] * unguided, *guided]
+            guided.clear()
         taken = self._rows, array("d", self._log)
         self._rows, self._log = 0, []
         return taken
+
+    def _consult(self, guide: Guide) -> Guidance | None:
+        if guide.active:
+            self._guidance = guide.begin(self.step, self._y, self._phi, not self._skipped)
+        return self._guidance
+
+    def _command(self, robot: Plant) -> None:
+        """The robot's limits act on the whole input, and what they cut is taken from u."""
+        if self._guidance is None:
+            self._u = robot.apply(np.array(self._u)).tolist()
+            return
+        wanted = self._u + self._guidance.f
+        if (applied := robot.apply(wanted)) is not wanted:
+            self._u = (self._u + (applied - wanted)).tolist()
 
     def _play(self, plant: TruePlants) -> tuple[Vector, Vector]:
         """The next x and y, in the place of the model's."""
         if self.noise_squares:
             self.noise_squares = (self.noise_squares + plant.noise[0] ** 2).tolist()
-        plant.advance(np.array([self._u]))
+        plant.advance(np.array([self._u + self._guidance.f if self._guidance else self._u]))
         return plant.x[0].tolist(), plant.y[0].tolist()
 
     def _measure(self, robot: Plant) -> None:
@@ -126,5 +166,10 @@ class Stepper:
         measured = self._x
         if self._robot:
             measured = [math.nan] * len(self._y) if self._skipped else self._y
+        if guidance := self._guidance:
+            r = guidance.r.tolist()
+            self._guidance_log += r + guidance.f.tolist() + guidance.shift.tolist()
+            if not (self._robot or self._played):
+                measured = [value + more for value, more in zip(measured, r, strict=True)]
         self._log += measured + self._phi + u + v
         self._rows += 1

@@ -14,6 +14,7 @@ from std_srvs.srv import Trigger
 from gcsync_agent.agent.agreement import is_younger
 from gcsync_agent.monitor.live import LiveView
 from gcsync_agent.monitor.referee import MonitorOptions, Referee
+from gcsync_agent.monitor.steering import Steering
 from gcsync_agent.ros import gains_source
 from gcsync_agent.ros.host import Host, Member
 from gcsync_core.accounting.ledger import Observer
@@ -63,6 +64,9 @@ class Monitor(Member):
         if scenario.footprint:
             history = topics.tracks(scenario.agents)
             self.subscribe(Track, topics.TRACKS, self.referee.tracks.hear, history)
+        self._steering = None
+        if scenario.footprint:
+            self._steering = Steering(self, scenario, self.referee, host.tell)
         self._unmatched = [self._listen_to(index) for index in range(scenario.agents)]
         if certificate := gains_source.from_parameters(self, scenario, certify):
             self._adopt(certificate)
@@ -71,12 +75,17 @@ class Monitor(Member):
 
     def _listen_to(self, index: int) -> Any:
         """Return the subscription to the agent's telemetry."""
-        hear, take = partial(self.referee.hear_status, index), partial(self._on_telemetry, index)
+        hear, take = partial(self._on_status, index), partial(self._on_telemetry, index)
         self.subscribe(AgentStatus, topics.status(index), hear, topics.HEARTBEAT)
         if self._scenario.robot:
             truth = partial(self._on_truth, index)
             self.subscribe(Float64MultiArray, topics.ground_truth(index), truth, topics.EVENTS)
         return self.subscribe(Telemetry, topics.telemetry(index), take, topics.TELEMETRY_READER)
+
+    def _on_status(self, index: int, status: Any) -> None:
+        self.referee.hear_status(index, status)
+        if self._steering:
+            self._steering.helm.hear_status(index, status)
 
     def _on_telemetry(self, index: int, batch: Any) -> None:
         self.referee.hear_telemetry(index, batch, np.frombuffer(batch.rows))
@@ -131,6 +140,8 @@ class Monitor(Member):
             if self.referee.awaited:
                 self.mention_waiting(now, self.referee.awaited)
             self._view.update(now)
+            if self._steering:
+                self._steering.tick(now)
         if self.referee.summary is not None:
             self._leave_at = self.clock.steady() + LAST_WORDS
             self._status.done = True

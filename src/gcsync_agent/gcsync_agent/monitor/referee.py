@@ -51,6 +51,7 @@ class Referee:
         self._scenario, self._options, self._observers = scenario, options, observers
         self._clock, self._created = clock, clock.steady()
         self._roster, self.collector = Roster(scenario), Collector(scenario, options.world)
+        self.statuses = self._roster.statuses
         self.truth = GroundTruth(scenario)
         self.notebook = Notebook(scenario.agents, self._roster.statuses)
         self.tallies = Tallies(scenario, self._roster.statuses)
@@ -181,6 +182,8 @@ class Referee:
             states,
             complete=not failed and not roster.rejoined() and ledger.steps == self._scenario.steps,
             drift=collector.drift(states),
+            first_states=collector.first_states,
+            reference=collector.references,
             warnings=self.notebook.warnings() + roster.warnings(),
             robots=self.notebook.robots(),
             rejoined=roster.rejoined(),

@@ -8,6 +8,7 @@ import numpy as np
 
 from gcsync_core.accounting.drift import Drift, measure_drift
 from gcsync_core.accounting.estimation import Estimator
+from gcsync_core.accounting.guidance import HeldGuidance, as_rows, guidance_width
 from gcsync_core.accounting.ledger import Ledger, Observer, Periods
 from gcsync_core.accounting.watch import RobotWatch
 from gcsync_core.accounting.world_estimation import WorldEstimator
@@ -35,6 +36,8 @@ class _Jitter:
 
     def add(self, periods: Periods) -> None:
         e = periods.x - periods.phi - self._offsets
+        if periods.r is not None:
+            e -= periods.r
         expected = np.concatenate([self._expected, self._law.advance_error(e, periods.v)], axis=1)
         self._squares += float(np.nansum((e - expected[:, :-1]) ** 2))
         self._count += e.shape[1]
@@ -56,7 +59,8 @@ class Collector:
         self._backlog = self._done = 0
         self._estimator: Estimator | None = None
         self._jitter: _Jitter | None = None
-        self._first_states = scenario.initial_states
+        self._guidance: HeldGuidance | None = None
+        self.first_states = scenario.initial_states
         self.ledger: Ledger | None = None
         self.watch: RobotWatch | None = None
         """None for agents that can only step the model."""
@@ -66,6 +70,8 @@ class Collector:
         """The agents with rows that were counted as unknown."""
         self.states = np.full((scenario.agents, scenario.states), np.nan)
         """Each agent's last known state."""
+        self.references = np.zeros_like(self.states)
+        """Where a plan and steering had sent each agent by then."""
 
     def open(self, gains: Gains, observers: list[Observer]) -> None:
         self.ledger = Ledger(self._scenario, gains, observers, self._world)
@@ -86,30 +92,34 @@ class Collector:
         if not all(map(self.has_all_of, range(self._scenario.agents))):
             return None
         noise = self._jitter.deviation if self._jitter else 0.0
-        return measure_drift(self._scenario, self._first_states, final_states, noise, self._world)
+        first, world = self.first_states, self._world
+        return measure_drift(self._scenario, first, final_states, noise, world, self.references)
 
     def put(self, agent: int, first_step: int, values: Array) -> bool:
         """Return False, and keep nothing, if the batch is malformed, repeated or past the end."""
-        count, spare = divmod(len(values), self._width)
+        s = self._scenario
+        rows = as_rows(values, self._width, guidance_width(s))
         if (
-            spare
-            or not self.received[agent] <= first_step <= self._scenario.steps + 1 - count
-            or not self._is_finite(values)
+            rows is None
+            or not self.received[agent] <= first_step <= s.steps + 1 - len(rows)
+            or not self._is_finite(rows)
             or self._backlog > 2 * MOST_VALUES
         ):
             return False
-        if count:
-            self._batches[agent].append((first_step, values.reshape(count, self._width)))
-            self.received[agent] = first_step + count
-            self._backlog += len(values)
+        if len(rows):
+            self._batches[agent].append((first_step, rows))
+            self.received[agent] = first_step + len(rows)
+            self._backlog += rows.size
+        if rows.shape[1] > self._width and not self._guidance:
+            self._guidance = HeldGuidance(s, self._done, bool(s.robot and self._world))
         return True
 
-    def _is_finite(self, values: Array) -> bool:
+    def _is_finite(self, rows: Array) -> bool:
         """A robot's output is NaN in a step without a good reading. The estimator fills that in."""
-        known = np.isfinite(values).reshape(-1, self._width)
+        known = np.isfinite(rows)
         if self._scenario.robot:
             outputs = slice(self._scenario.outputs)
-            known[:, outputs] |= np.isnan(values.reshape(known.shape)[:, outputs])
+            known[:, outputs] |= np.isnan(rows[:, outputs])
         return bool(known.all())
 
     def count(self, absent: Collection[int] = (), last: bool = False) -> None:
@@ -122,35 +132,53 @@ class Collector:
         while self._done < end or last:
             rows = self._take(min(end - self._done, self.ledger.batch))
             if self.watch:
-                s = self._scenario
-                measured = s.outputs if s.robot else s.states
-                self.watch.add(rows[..., :measured], rows[..., measured + s.states : -s.outputs])
+                self.watch.add(*self._measured_and_commanded(rows))
             ending = last and self._done >= end
+            if self._guidance:
+                rows = self._guidance.strip(rows)
             if periods := self._periods(rows, ending):
-                with np.errstate(all="ignore"):
-                    self.ledger.add(periods)
-                    if self._jitter:
-                        self._jitter.add(periods)
-                known = ~np.isnan(periods.x[:, :, 0])
-                if periods.first_step == 0 and known[:, 0].all():
-                    # Robots need not stand where the scenario says.
-                    self._first_states = periods.x[:, 0].copy()
-                latest = known.shape[1] - 1 - known[:, ::-1].argmax(axis=1)
-                agents = np.flatnonzero(known.any(axis=1))
-                self.states[agents] = periods.x[agents, latest[agents]]
+                self._add(self.ledger, periods)
             if ending:
                 break
 
+    def _measured_and_commanded(self, rows: Array) -> tuple[Array, Array]:
+        s = self._scenario
+        measured = s.outputs if s.robot else s.states
+        u = rows[..., measured + s.states : self._width - s.outputs]
+        if self._guidance:
+            u = u + rows[..., self._width + s.states : -s.states]
+        return rows[..., :measured], u
+
+    def _add(self, ledger: Ledger, periods: Periods) -> None:
+        references = None
+        if self._guidance:
+            periods, references = self._guidance.restore(periods)
+        with np.errstate(all="ignore"):
+            ledger.add(periods)
+            if self._jitter:
+                self._jitter.add(periods)
+        known = ~np.isnan(periods.x[:, :, 0])
+        if periods.first_step == 0 and known[:, 0].all():
+            # Robots need not stand where the scenario says.
+            self.first_states = periods.x[:, 0].copy()
+        latest = known.shape[1] - 1 - known[:, ::-1].argmax(axis=1)
+        agents = np.flatnonzero(known.any(axis=1))
+        self.states[agents] = periods.x[agents, latest[agents]]
+        if references is not None:
+            self.references[agents] = references[agents, latest[agents]]
+
     def _take(self, count: int) -> Array:
         start, end = self._done, self._done + count
-        rows = np.full((len(self._batches), count, self._width), np.nan)
+        width = self._width + (guidance_width(self._scenario) if self._guidance else 0)
+        rows = np.full((len(self._batches), count, width), np.nan)
         for agent, batches in enumerate(self._batches):
             filled = 0
             while batches and batches[0][0] < end:
                 first, values = batches[0]
                 low, high = max(first, start), min(first + len(values), end)
                 if low < high:
-                    rows[agent, low - start : high - start] = values[low - first : high - first]
+                    taken, given = rows[agent, low - start : high - start], values.shape[1]
+                    taken[:, :given], taken[:, given:] = values[low - first : high - first], 0.0
                     filled += high - low
                 if first + len(values) > end:
                     break

@@ -23,6 +23,11 @@ POSITIONS = "positions"
 """With `keep_apart`, all agents write to it and read it."""
 TRACKS = "tracks"
 """The agents of mobile robots write to it, for the monitor."""
+SHORTFALL = "shortfall"
+"""The agents of mobile robots write to it and read it, under a plan or steering."""
+TEAM_COMMAND = "team/cmd_vel"
+TEAM_ODOMETRY = "team/odom"
+COURSE = "team/course"
 STOP = "stop"
 """Both a topic and a service."""
 DIAGNOSTICS = "/diagnostics"
@@ -84,6 +89,10 @@ REPORTS = Qos(200)
 """For diagnostics, which all agents of a process send at once."""
 HEARTBEAT = Qos(10, reliable=False)
 """Heartbeats repeat, and a lost one must not hold up the next."""
+COURSES = Qos(10, reliable=False)
+"""Likewise. The station also reads the shortfalls so, for the course that they repeat."""
+SHORTFALLS = Qos(1000, latched=True)
+"""For all agents of a process. Lock-step waits for each, even if discovery comes late."""
 SENSOR = Qos(5, reliable=False)
 TICKS = Qos(1, reliable=False)
 """For /clock. It matches reliable and best-effort simulators, and only the newest tick counts."""
