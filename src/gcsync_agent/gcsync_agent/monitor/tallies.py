@@ -27,9 +27,9 @@ class Tallies(Latest):
         return sum(counts.ended for counts in self._current()) < senders
 
     def evidence(self, links: Sequence[LinkHealth], watch: RobotWatch | None) -> Evidence:
-        realtime = any(status.realtime for status in self._statuses.values())
         if watch is None:
-            return Evidence(self._losses(links), modelled=True, realtime=realtime)
+            return Evidence(self._losses(links), modelled=True)
+        realtime = bool(self._scenario.robot) and any(s.realtime for s in self._statuses.values())
         fits = watch.fits()
         noise = watch.noise() if self._scenario.robot else self._noise()
         if own_terms(self._scenario):

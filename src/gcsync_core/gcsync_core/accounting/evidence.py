@@ -52,6 +52,7 @@ class Evidence:
     modelled: bool = False
     """The agents stepped the model itself, so they had no latency, input error or noise."""
     realtime: bool = False
+    """Robots ran on a clock, so their latency falls between periods."""
 
     @classmethod
     def of_model(cls, scenario: Scenario) -> "Evidence":

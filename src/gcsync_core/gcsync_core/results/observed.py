@@ -32,6 +32,8 @@ STRENGTH_SLACK, NOISE_SLACK = 0.02, 1.2
 """What the fit of a real robot can be off, however long the run."""
 NEXT_TO_NO_NOISE = 1e-3
 """As a share of the outputs' first disagreement. Friction leaves that much on a perfect sensor."""
+HARMLESS_NOISE = 0.03
+"""Even that counts above this share of `most_noise`, where it costs 0.1% of the bound."""
 LATE_SHARE, CAUGHT = 0.25, 0.95
 """More delay steps are suggested if this share of the missed samples came late, and as many
 as catch this share of those."""
@@ -47,7 +49,8 @@ class Observed:
     departures: list[str] = field(default_factory=list)
 
 
-def observe(scenario: Scenario, evidence: Evidence) -> Observed:
+def observe(scenario: Scenario, evidence: Evidence, most_noise: float | None = None) -> Observed:
+    """`most_noise` is the certificate's."""
     found, given = Observed(), scenario.conditions
     _loss(found, evidence.losses, given)
     _burst(found, evidence.losses, given)
@@ -58,7 +61,7 @@ def observe(scenario: Scenario, evidence: Evidence) -> Observed:
         _latency(found, evidence, scenario)
         _input_error(found, evidence.fits, given)
     if evidence.noise:
-        _noise(found, evidence.noise, scenario)
+        _noise(found, evidence.noise, scenario, most_noise)
     suggested = {key: value for key, value in found.suggested.items() if np.any(value)}
     if given and suggested:
         written = given.to_dict()
@@ -223,10 +226,11 @@ def _input_error(found: Observed, team: dict[int, list[Fit]], given: Conditions 
         found.departures.append(_passed("input_error", f"agent {agent}", error, given.input_error))
 
 
-def _noise(found: Observed, noise: Noise, scenario: Scenario) -> None:
+def _noise(found: Observed, noise: Noise, scenario: Scenario, most_noise: float | None) -> None:
     """The team's, unless one sensor is worse than chance explains."""
     first = np.sqrt(np.mean((scenario.initial_disagreement @ scenario.C.T) ** 2, axis=0))
     floors = NEXT_TO_NO_NOISE * np.where(first > 0, first, first.max())
+    floors = np.minimum(floors, HARMLESS_NOISE * (most_noise or math.inf))
     if not noise.agents:  # The team's own noise is known, and not fitted.
         floors = np.zeros_like(floors)
     risk, given = FALSE_ALARM / noise.squares.size, scenario.conditions

@@ -37,7 +37,9 @@ def observed_rows(s: Summary) -> list[tuple[str, str]]:
 
 def block_to_paste(conditions: dict[str, Any]) -> list[str]:
     """Lines of YAML. They start at the margin, so that they can be pasted as they are."""
-    lines = ["# What the run met, with some room. Paste it into the scenario, and design again."]
+    lines = [
+        "# What the run met, with some room. Make it the scenario's conditions, and design again."
+    ]
     lines.append("conditions:")
     for key, value in conditions.items():
         pair = yaml.safe_dump({key: value}, default_flow_style=True, width=float("inf"))

@@ -246,7 +246,7 @@ def summarise(
         apart = scenario.graph.disagreement(final_states - places)
         disagreement = float(np.linalg.norm(apart, axis=1).max())
     if evidence:
-        observed = observe(scenario, evidence)
+        observed = observe(scenario, evidence, certificate.most_noise)
         departures = [*departures, *observed.departures]
         details["observed_conditions"] = observed.figures
         details["suggested_conditions"] = observed.suggested or None
