@@ -37,7 +37,10 @@ TRIAL_WORK = 1e12
 CORNERS = 1_024
 """Corner teams of `conditions`, beside the model."""
 CORNER_WORK = 1e11
-"""Over all corner teams, the systems to prove times the cube of their order."""
+"""Over all corner teams, the systems to prove times the cube of their order.
+
+A unit takes 3 to 5 ns on large teams, so one proof of them all takes under 10 minutes.
+"""
 LATENCY_STEPS = 100
 LATE_INPUTS = 200
 """The periods of conditions.latency times the number of inputs."""

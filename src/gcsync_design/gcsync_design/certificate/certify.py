@@ -32,8 +32,10 @@ from gcsync_design.certificate.proof.prove import Proof, prove, radius_of
 from gcsync_design.certificate.refusals import why_over_budget, why_unproven
 from gcsync_design.certificate.under_conditions import Examination, Report
 
-LEAST_COUNTED_ORDER = 30
+LEAST_COUNTED_ORDER = 20
 """A smaller system takes about as long to prove as one of this order."""
+PER_MODE = 4
+"""For the cube of its order, a mode takes this many times as long as a large whole system."""
 
 
 def whole_order(scenario: Scenario) -> int:
@@ -57,7 +59,7 @@ def _refuse_too_many_corners(scenario: Scenario) -> None:
     orders = [whole_order(scenario) // others + scenario.inputs * team.lateness for team in teams]
     if scenario.graph.two_way:
         modes = min(others, DENSE_AGENTS)
-        work = modes * sum(max(order, LEAST_COUNTED_ORDER) ** 3 for order in orders)
+        work = PER_MODE * modes * sum(max(order, LEAST_COUNTED_ORDER) ** 3 for order in orders)
     elif (largest := others * max(orders)) > limits.ONE_WAY_STATES:
         raise InputError(
             f"{scenario.name}: conditions.latency: on a one-way graph, the latest corner team is "

@@ -89,10 +89,15 @@ def judge_corners(
 
 
 @np.errstate(all="ignore")
-def corner_cost_per_spread(scenario: Scenario, gains: Gains, spectrum: Spectrum) -> float:
+def corner_cost_per_spread(
+    scenario: Scenario,
+    gains: Gains,
+    spectrum: Spectrum,
+    watch: Callable[[float], object] | None = None,
+) -> float:
     """`corner_bound` over the spread, or infinity where there is none. It runs no trials."""
     largest = 0.0
-    for corner in judge_corners(scenario, gains, spectrum):
+    for corner in judge_corners(scenario, gains, spectrum, watch):
         if corner.flaw:
             return math.inf
         largest = max(largest, corner.per_spread)

@@ -89,7 +89,11 @@ class CornerDesign(Design):
         return self._per_spread(gains) + self._costs.noise_cost(gains)
 
     def _per_spread(self, gains: Gains) -> float:
-        return corner_cost_per_spread(self._scenario, self._alignment.back(gains), self._spectrum)
+        def watch(_: float) -> None:
+            self._deadline.report(self._deadline.activity)
+
+        given = self._alignment.back(gains)
+        return corner_cost_per_spread(self._scenario, given, self._spectrum, watch)
 
     def noise_cost(self, gains: Gains) -> float:
         """What the noise adds to a run of the corner team that it troubles most."""
