@@ -6,7 +6,6 @@ The protocol runs on x_j − offset_j − r_j, and the plant gets u_j + f_j. Bot
 steps and agents that are asked for, so no array spans the run and the team.
 """
 
-from bisect import bisect_right
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -70,8 +69,8 @@ class Plan:
     period: float
 
     @cached_property
-    def _ends(self) -> list[int]:
-        return [leg.end for leg in self.legs]
+    def _ends(self) -> Array:
+        return np.array([leg.end for leg in self.legs])
 
     def _resting(self, legs_done: int, agents: slice) -> Array:
         if not legs_done:
@@ -81,7 +80,7 @@ class Plan:
 
     def window(self, first: int, count: int, agents: slice = EVERYONE) -> tuple[Array, Array]:
         """r and f for `count` steps from `first`, by agent, period and channel."""
-        done = bisect_right(self._ends, first)
+        done = int(self._ends.searchsorted(first, "right"))
         r = np.repeat(self._resting(done, agents)[:, None], count, axis=1)
         f = np.zeros((len(r), count, len(self.R)))
         for index in range(done, len(self.legs)):

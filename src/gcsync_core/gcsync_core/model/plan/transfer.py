@@ -12,12 +12,13 @@ from gcsync_core.arrays import Array
 from gcsync_core.model.plan.motions import Motion, Straight, Tabled, stride
 
 ARRIVAL = 1e-10
-"""The share of the way by which the model may miss a target. The reference skips that last bit."""
+"""The share of the way by which any step of a reference may depart from the model."""
 _EXACT = 1e-13
 """A miss that further rounds would not shrink, and a direction too faint to matter."""
 _ROUNDS = 4
-_GROWTH = 1.0
-"""A mode is mirrored if it grows by more than exp of this during the leg."""
+_GROWTHS = 1.0, 10.0
+"""A mode is mirrored if it grows by more than exp of this during the leg. The second is for chains
+of integrators whose poles rounding has scattered."""
 
 
 def directions_of(displacements: Array) -> Array:
@@ -42,41 +43,41 @@ def transfer(A_d: Array, B_d: Array, R: Array, displacements: Array, steps: int)
         miss = displacements @ straight.to_input @ B_d.T - displacements
         return straight if np.abs(miss).max() <= allowed else None
     directions = directions_of(displacements)
-    try:
-        states, inputs = _solve(A_d, B_w, directions, steps)
-    except np.linalg.LinAlgError:
-        return None
     shares = displacements @ directions.T
-    if not np.abs(shares @ states[-1] - displacements).max() <= allowed:
-        return None
-    return Tabled(steps, directions, states[:-1], inputs @ to_input)
+    for growth in _GROWTHS:
+        try:
+            states, inputs = _solve(A_d, B_w, _mirror(A_d, B_w, growth / steps), directions, steps)
+        except np.linalg.LinAlgError:
+            continue
+        inputs = inputs @ to_input
+        slips = np.abs(states[:-1] @ A_d.T + inputs @ B_d.T - states[1:]).max(axis=0)
+        miss = np.abs(shares @ states[-1] - displacements) + np.abs(shares) @ slips
+        if miss.max() <= allowed:
+            return Tabled(steps, directions, states[:-1], inputs)
+    return None
 
 
-def _solve(A_d: Array, B: Array, targets: Array, steps: int) -> tuple[Array, Array]:
-    """States up to the last step, and inputs. Each round steps the model, and mends its miss."""
-    K = _mirror(A_d, B, steps)
+def _solve(A_d: Array, B: Array, K: Array, targets: Array, steps: int) -> tuple[Array, Array]:
+    """States up to the last step, and inputs. Each round adds a motion that mends the miss.
+
+    Stepping the summed input afresh would not do: integrators grow its rounding into a new miss.
+    """
     F, roots = A_d - B @ K, np.sqrt(stride(np.arange(steps), steps))[:, None, None]
     reach = (_responses(F, B, steps)[::-1] * roots).reshape(-1, len(F))
     units = _units(reach.T)
     # The Gramian would square this matrix's condition number.
     left, sizes, right = np.linalg.svd(reach / units, full_matrices=False)
-    g, miss = np.zeros((steps, len(targets), B.shape[1])), targets
-    best: tuple[float, Array, Array] | None = None
+    states, g = np.zeros((steps + 1, *targets.shape)), np.zeros((steps, len(targets), B.shape[1]))
     for _ in range(_ROUNDS):
-        parts = miss / units @ right.T
+        parts = (targets - states[-1]) / units @ right.T
         needed = np.abs(parts) > _EXACT / 100 * np.abs(targets / units).max(axis=1, keepdims=True)
         parts = np.where(needed & (sizes > np.finfo(float).eps * sizes[0]), parts / sizes, 0)
-        g = g + (left @ parts.T).reshape(steps, -1, len(targets)).swapaxes(1, 2) * roots
-        states = _stepped(F, g @ B.T)
-        miss = targets - states[-1]
-        size = float(np.abs(miss).max())
-        if best and not size < best[0] / 2:
+        more = (left @ parts.T).reshape(steps, -1, len(targets)).swapaxes(1, 2) * roots
+        states += _stepped(F, more @ B.T)
+        g += more
+        if not np.abs(targets - states[-1]).max() > _EXACT:
             break
-        best = size, states, g
-        if size < _EXACT:
-            break
-    assert best
-    return best[1], best[2] - best[1][:-1] @ K.T
+    return states, g - states[:-1] @ K.T
 
 
 def _units(rows: Array) -> Array:
@@ -85,10 +86,10 @@ def _units(rows: Array) -> Array:
     return np.where(lengths > 0, lengths, 1.0)
 
 
-def _mirror(A_d: Array, B: Array, steps: int) -> Array:
+def _mirror(A_d: Array, B: Array, rate: float) -> Array:
     """The feedback of least energy that turns each growing pole λ into 1/λ, and sees no other."""
     balanced, (scale, _) = linalg.matrix_balance(A_d, permute=False, separate=True)
-    most = np.exp(_GROWTH / steps)
+    most = np.exp(rate)
     T, Z, calm = linalg.schur(balanced, sort=lambda real, imag: np.hypot(real, imag) <= most)
     if calm == len(A_d):
         return np.zeros(B.T.shape)
