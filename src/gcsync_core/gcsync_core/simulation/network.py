@@ -7,6 +7,7 @@ from functools import partial
 
 import numpy as np
 
+from gcsync_core import limits
 from gcsync_core.accounting.drift import measure_drift
 from gcsync_core.accounting.evidence import Evidence
 from gcsync_core.accounting.ledger import Ledger, Observer, Periods
@@ -64,6 +65,16 @@ def _unplanned(
             x, phi = law.advance_plant(x, u), law.advance_protocol(phi, u, v)
         yield _stack(first, rows)
     yield _stack(scenario.steps, [(x, phi, np.zeros((scenario.agents, scenario.inputs)), silence)])
+
+
+def planned_peaks(scenario: Scenario, plan: Plan, gains: Gains) -> Array:
+    """The largest |u + f| of each input on the model, up to the end of the last leg."""
+    peaks = np.zeros(scenario.inputs)
+    for periods in trajectory(scenario, gains, Ledger(scenario, gains, []).batch):
+        if periods.first_step >= min(plan.legs[-1].end, limits.PLAN_STEPS):
+            break
+        peaks = np.fmax(peaks, np.abs(periods.whole_input).max(axis=(0, 1)))
+    return peaks
 
 
 def _stack(first: int, rows: list[tuple[Array, ...]]) -> Periods:

@@ -11,7 +11,9 @@ from gcsync_core.errors import InputError
 from gcsync_core.model.corners import corner_teams
 from gcsync_core.model.scenario import Gains, Scenario
 from gcsync_core.results.certificate import Certificate
+from gcsync_core.results.places import assigned_places
 from gcsync_core.simulation.forecast import robot_warnings
+from gcsync_core.simulation.network import planned_peaks
 from gcsync_core.wording import round_down
 from gcsync_design.certificate.arithmetic.ball import EPSILON, UP
 from gcsync_design.certificate.dynamics.inputs import peak_inputs
@@ -168,6 +170,8 @@ def _of_model(scenario: Scenario, gains: Gains, method: str, spectrum: Spectrum)
         decay_rate=rate,
         longest_period=margins.longest_period(),
         most_delay_steps=margins.most_delay(),
+        J_plan=scenario.plan.energy(scenario.steps) if scenario.plan else 0.0,
+        assigned_places=assigned_places(scenario),
     )
     if proof is None and radius >= MARGINAL:
         return replace(result, reason=_why_unstable(scenario, gains, spectrum, result, radius))
@@ -207,6 +211,8 @@ def _warnings(scenario: Scenario, gains: Gains, rate: float, bound: float) -> tu
         )
     if goal.max_input is not None:
         peaks = peak_inputs(scenario, gains)[0].max(axis=0)
+        if scenario.plan:
+            peaks = np.maximum(peaks, planned_peaks(scenario, scenario.plan, gains))
         notes += [
             f"Input {channel + 1} reaches {peak:.4g}, above the design.max_input of {limit:g}."
             for channel, (peak, limit) in enumerate(zip(peaks, goal.max_input, strict=True))

@@ -107,6 +107,7 @@ class Alignment:
             formation=np.zeros_like(scenario.formation),
             gains=None,
             robot=None,
+            plan=None,
         )
 
     def plant(self, A: Array, B: Array, C: Array) -> tuple[Array, Array, Array]:
