@@ -83,8 +83,8 @@ def _first_listeners(order: int, spectrum: Spectrum) -> Array:
     """
     graph = spectrum.graph
     chosen: list[int] = []
-    order = graph.reached_from(graph.sources[0])
-    for group in list(dict.fromkeys(graph.groups[order]))[1:]:
+    reached = graph.reached_from(graph.sources[0])
+    for group in list(dict.fromkeys(graph.groups[reached]))[1:]:
         members = np.flatnonzero(graph.groups == group).tolist()
         if (len(chosen) + len(members)) * order <= CHEAP_ORDER:
             chosen += members

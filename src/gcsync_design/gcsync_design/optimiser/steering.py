@@ -78,11 +78,13 @@ def candidates(
             looked = True
             verdict = Verdict(0.0, SURPRISE, apart=verdict.tail < CLEAR_TAIL)
         else:
-            misses.append((verdict, draft))
-            stalls += not (
+            if (
                 verdict.failed < WORTH_GOING_ON * least.failed
                 or verdict.tail - 1 < WORTH_GOING_ON * (least.tail - 1)
-            )
+            ):
+                misses.append((verdict, draft))
+            else:
+                stalls += 1
             least = min(least, verdict)
         if stalls > 1 or not later or deadline.passed:
             break
