@@ -31,7 +31,8 @@ class KeptApart(Tracked):
         self, robot: Plant, scenario: Scenario, status: Any, outlet: Outlet, clock: Clock
     ) -> None:
         super().__init__(robot, scenario, status, outlet)
-        assert scenario.keep_apart and scenario.footprint
+        assert scenario.keep_apart
+        assert scenario.footprint
         self._clock, self._realtime = clock, bool(status.realtime)
         self._agent, self._instance = status.agent, status.instance
         self._least = scenario.keep_apart + 2 * self._lead

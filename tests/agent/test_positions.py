@@ -1,0 +1,247 @@
+"""Agents that keep apart, on the independent drivers and a clock that the test moves."""
+
+import math
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from gcsync_msgs.msg import Position, Track
+from rclpy.serialization import deserialize_message, serialize_message
+
+import gcsync
+from crowd import KEEP_APART, document
+from floor import Floor, centres, closest, least_distance, off_formation, swap
+from gcsync_agent.agent.apart.tracked import Tracked
+from gcsync_agent.agent.life_cycle import Phase
+from gcsync_agent.monitor.tracks import Tracks
+from gcsync_agent.robots.plant import Plant
+from gcsync_agent.ros.position_codec import DRIVING, STOPPED, Fix, decode, encode
+from gcsync_core.reading.scenario import scenario_from_dict
+from gcsync_core.results.summary import Summary
+
+long = pytest.mark.long
+SLOW = {"latency": 0.2, "acceleration": 0.5}
+FIX = Fix(3, 77, 2**40, -0.25, 0.02, (1.0, -2.0, 3.0), (0.1, 0.2, -0.3), 0.5, DRIVING)
+
+
+def pair(duration=10, kind="base", **robot):
+    """Two robots that head straight for each other, from 3 m."""
+    starts = np.array([[1.5, 0], [-1.5, 0]])
+    return document(kind, starts, -starts, duration, **{"max_speed": 0.4} | robot)
+
+
+def test_the_codec_agrees_with_rclpy():
+    message = Position(**FIX._asdict())
+    assert decode(serialize_message(message)) == FIX
+    assert deserialize_message(encode(FIX), Position) == message
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"place": (0.0, math.nan, 0.0)},
+        {"push": (math.inf, 0.0, 0.0)},
+        {"stamp": math.nan},
+        {"age": -1.0},
+        {"radius": -1.0},
+        {"phase": 3},
+    ],
+)
+def test_a_position_that_no_agent_sends_is_dropped(change):
+    assert decode(encode(FIX._replace(**change))) is None
+    assert decode(encode(FIX)[:-9]) is None
+
+
+def test_all_of_a_plant_is_passed_on():
+    assert {name for name in vars(Plant) if not name.startswith("_")} <= set(vars(Tracked))
+
+
+@pytest.mark.parametrize(
+    ("kind", "count"),
+    [
+        ("wheeled", 4),
+        *(pytest.param(*case, marks=long) for case in [("wheeled", 6), ("wheeled", 12)]),
+        *(pytest.param(*case, marks=long) for case in [("base", 6), ("drone", 4)]),
+    ],
+)
+def test_late_robots_swap_across_a_circle_while_a_tenth_of_all_messages_is_lost(kind, count):
+    floor = Floor(swap(count, kind, duration=14 + 3 * count), loss=0.1, **SLOW)
+    summary = floor.verdict()
+    assert (summary.exit_status, summary.failures) == (0, [])
+    assert closest(floor.drivers) >= KEEP_APART
+    assert off_formation(floor.scenario, floor.drivers) < 0.02
+    assert summary.closest == pytest.approx(closest(floor.drivers), abs=0.02)
+    assert 1 < summary.avoided_for < floor.scenario.duration
+    assert any(text.startswith("Avoidance changed") for text in summary.departures)
+
+
+def test_lock_step_agrees_with_the_simulation_however_late_positions_come():
+    floor = Floor(swap(3, "base", duration=6), realtime=False)
+    floor.delay = 0.06
+    summary, expected = floor.verdict(), gcsync.simulate(floor.scenario).to_dict()
+    assert expected["avoided_for"] > 1
+    for name in ("J_u", "J_xphi", "closest", "avoided_for"):
+        assert getattr(summary, name) == pytest.approx(expected[name], rel=1e-9)
+    np.testing.assert_allclose(centres(floor.drivers), expected["final_states"], atol=1e-9)
+
+
+@pytest.mark.parametrize(
+    "clocks", [{"offsets": [0, 3600]}, pytest.param({"offsets": [0, -4]}, marks=long), {"speed": 2}]
+)
+def test_hosts_clocks_need_not_agree(clocks):
+    floor, plain = (Floor(pair(6), rate=50, **each, **SLOW) for each in (clocks, {}))
+    assert floor.verdict().avoided_for == pytest.approx(plain.verdict().avoided_for, abs=0.3)
+    np.testing.assert_allclose(centres(floor.drivers), centres(plain.drivers), atol=0.05)
+
+
+def test_nobody_moves_before_everybody_has_every_place():
+    floor = Floor(swap(4))
+    floor.cut = {(0, 2)}  # They are no neighbours in the graph.
+    floor.wait(3)
+    assert floor.phases == [Phase.WAITING] * 4
+    assert floor.seats[2].agent.status.detail == "the position of agent 1"
+    floor.cut = set()
+    floor.until_driven(0)
+
+
+def test_a_measured_start_that_is_too_tight_is_refused():
+    floor = Floor(pair(sensor="pose"), mocap=True)
+    floor.drivers[1].state[0] = 1.25
+    summary = floor.verdict()
+    assert (summary.exit_status, summary.failure_causes) == (3, ["start_too_tight"])
+    assert "agents 1 and 2 are 0.25 m apart" in summary.failures[0]
+    assert not any(any(told.values) for driver in floor.drivers for told in driver.commands)
+
+
+@pytest.mark.parametrize("cut", [{(0, 1)}, pytest.param({(0, 1), (1, 0)}, marks=long)])
+def test_a_robot_that_is_not_heard_may_be_anywhere(cut):
+    floor = Floor(pair(22), **SLOW).until_driven(0.5)
+    floor.cut = cut
+    floor.wait(6)
+    assert not floor.drivers[1].told_to_move
+    floor.cut = set()
+    assert floor.verdict().exit_status == 0
+    assert closest(floor.drivers) >= KEEP_APART
+    assert off_formation(floor.scenario, floor.drivers) < 0.02
+
+
+@pytest.mark.parametrize(
+    "after", [pytest.param(0.7, marks=long), 2.0, pytest.param(3.0, marks=long)]
+)
+@pytest.mark.parametrize(
+    "fault",
+    [
+        {"frozen": True},
+        {"silent": True},
+        {"jump": np.array([0.0, 5.0, 0.0])},
+        {"glitches": [math.nan, 4e27] * 500},
+        pytest.param({"strength": 0}, marks=long),
+    ],
+    ids=lambda fault: next(iter(fault)),
+)
+def test_a_faulty_robot_stays_an_obstacle_whose_radius_covers_it(fault, after):
+    floor = Floor(pair(7), **SLOW)
+    faulty, seat = floor.drivers[0], floor.seats[0]
+    faulty.fault, faulty.fault_after = fault, after
+    assert floor.verdict().exit_status == 3
+    assert floor.phases == [Phase.FAILED, Phase.FINISHED]
+    assert closest(floor.drivers) >= KEEP_APART
+    path = np.array([state[:2] for _, state in faulty.trajectory])
+    sent = np.array([fix.place[:2] for fix in seat.fixes])
+    assert np.linalg.norm(sent[:, None] - path, axis=2).min(axis=1).max() < 1e-9
+    (last,) = {fix for fix in seat.fixes if fix.phase == STOPPED}
+    assert math.dist(last.place[:2], faulty.point()) <= last.radius < 1.5
+
+
+@long
+def test_the_others_go_round_a_robot_that_was_stopped():
+    starts, goals = np.array([[0, 0], [-2, 0], [0, 2.0]]), np.array([[0, 0], [2, 0], [0, 2.0]])
+    file = document("base", starts, goals, 25, max_speed=0.4)
+    file["network"] = {"agents": 3, "leader": 3, "edges": [[3, 1], [3, 2]], "directed": True}
+    floor = Floor(file, **SLOW).until_driven(0.2)
+    floor.drivers[0].silent = True
+    assert floor.verdict().failure_causes == ["sensor_stale"]
+    assert closest(floor.drivers) >= KEEP_APART
+    assert math.dist(floor.drivers[1].point(), goals[1]) < 0.02
+
+
+@long
+@pytest.mark.parametrize("realtime", [True, False])
+def test_a_dead_agent_halts_the_team_until_it_rejoins(realtime):
+    floor = Floor(pair(30), realtime)
+    floor.delay = 0.02
+    floor.until_driven(1)
+    floor.seats.pop().plant.stop()  # As its guard does.
+    floor.wait(5)
+    halted = floor.drivers[0].point()
+    floor.wait(1)
+    assert floor.phases == [Phase.RUNNING]
+    np.testing.assert_array_equal(floor.drivers[0].point(), halted)
+    floor.add(1, rejoin=True)
+    floor.report(floor.drivers[1])
+    summary = floor.verdict()
+    assert (summary.rejoined, summary.failures) == ([2], [])
+    assert floor.phases == [Phase.FINISHED] * 2
+    assert summary.closest >= KEEP_APART
+    assert off_formation(floor.scenario, floor.drivers) < 0.02
+
+
+def test_lock_step_does_not_wait_for_ever_for_a_dead_agent():
+    floor = Floor(pair(), realtime=False)
+    floor.delay = 0.02
+    floor.until_driven(0.5).seats.pop()
+    assert "lost" in floor.verdict().failure_causes
+    assert floor.phases == [Phase.FINISHED]
+    assert least_distance(centres(floor.drivers)) >= KEEP_APART
+
+
+def test_a_duplicate_does_not_speak_for_a_robot():
+    floor, plain = (Floor(pair(4)).until_driven(1) for _ in range(2))
+    near = FIX._replace(agent=2, place=(1.0, 0.0, 0.0))
+    for fix in (near, near._replace(phase=STOPPED), near._replace(agent=9)):
+        floor.seats[0].agent.on_position(fix)
+    assert floor.verdict().J_u == plain.verdict().J_u
+
+
+def test_a_team_that_is_still_blocked_at_the_end_is_stuck():
+    floor = Floor(pair(4))
+    summary = floor.verdict()
+    assert (summary.exit_status, summary.within_budget, summary.stuck) == (3, None, [1, 2])
+    assert "block agents 1 and 2" in summary.failures[0]
+    assert "block agent 2" in floor.seats[1].said[-1]
+
+
+def test_there_is_no_success_without_each_agent_s_last_track():
+    floor = Floor(document("base", np.eye(2), np.eye(2), 1))
+    floor.seats[1].send_track = lambda _: None
+    summary = floor.verdict()
+    assert (summary.exit_status, summary.failure_causes) == (3, ["telemetry_gaps"])
+
+
+def test_without_the_key_an_overlap_is_a_warning():
+    file = pair(8, "wheeled", headings=[0.5, 0.5])
+    del file["robot"]["keep_apart"]
+    floor = Floor(file)
+    summary = floor.verdict()
+    assert (summary.exit_status, summary.avoided_for, floor.seats[0].fixes) == (0, None, [])
+    assert summary.closest == pytest.approx(closest(floor.drivers), abs=0.03)
+    assert any("Robots 1 and 2" in text and "overlap" in text for text in summary.warnings)
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_tracks_in_any_batches_give_the_closest_pair(seed):
+    random, scenario = np.random.default_rng(seed), scenario_from_dict(swap(5, "drone", 10))
+    paths = random.normal(0, 0.03, (5, 201, 3)).cumsum(axis=1) + scenario.initial_states[:, None]
+    ends, sent = [201, 201, 201, *random.integers(1, 201, 2).tolist()], [0] * 5
+    tracks = Tracks(scenario, {j: SimpleNamespace(instance=j) for j in range(5)})
+    while sent != ends:
+        j = int(random.integers(5))
+        end = min(sent[j] + int(random.integers(1, 40)), ends[j])
+        for instance, rows in ((99, 0 * paths[j]), (j, paths[j])):
+            values, ended = rows[sent[j] : end].ravel().tolist(), end == ends[j]
+            fields = {"first_step": sent[j], "centres": values, "ended": ended}
+            tracks.hear(Track(agent=j + 1, instance=instance, **fields))
+        sent[j], paths[j, ends[j] :] = end, paths[j, ends[j] - 1]
+        tracks.count(tracks.ended())
+    found = tracks.judge(Summary("", None, 1.0)).closest
+    assert found == pytest.approx(least_distance(paths), rel=1e-12)
