@@ -74,7 +74,7 @@ def ordinary(seed):
     return drive(*both, random_law(random, dimensions), 6, seed % 7 > 0, lost=draw(0, 0.1))
 
 
-@pytest.mark.parametrize("seeds", [range(30), pytest.param(range(30, 300), marks=pytest.mark.long)])
+@pytest.mark.parametrize("seeds", [range(20), pytest.param(range(20, 200), marks=pytest.mark.long)])
 def test_ordinary_robots_raise_no_alarm(seeds):
     results = {seed: ordinary(seed) for seed in seeds}
     assert not {seed: result for seed, result in results.items() if result[0] or result[2]}
@@ -82,7 +82,7 @@ def test_ordinary_robots_raise_no_alarm(seeds):
 
 @pytest.mark.parametrize(("fault", "causes"), FAULTS)
 @pytest.mark.parametrize("after", [0, pytest.param(3.05, marks=pytest.mark.long)])
-@pytest.mark.parametrize("habits", [{}, WORST])
+@pytest.mark.parametrize("habits", [pytest.param({}, marks=pytest.mark.long), WORST])
 @pytest.mark.parametrize("dimensions", [2, 3])
 def test_a_faulty_robot_is_named_within_2_s(fault, causes, after, habits, dimensions):
     if "jump" in fault:

@@ -54,7 +54,10 @@ _OPTIONAL = """
 #   plan: legs that move the whole team, outside the budget. Each is {at: 10, takes: 5, ...} in
 #     seconds, with move (a state vector), formation (new offsets) or turn (radians)
 #   assign_places: true gives each agent the place in a formation that makes the ways shortest
-#   formation, robot, gains and name, each as a section of its own
+#   robot: kind (differential_drive, holonomic, joint or generic). A holonomic base or drone takes
+#     a velocity: A is zeros(2) or zeros(3), and B and C are the identity. It also has
+#     sensor (odometry or pose), command_frame (body or world) and max_speed
+#   formation, gains and name, each as a section of its own
 """
 
 

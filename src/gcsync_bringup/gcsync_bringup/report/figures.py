@@ -144,8 +144,12 @@ def draw_robots(panel: Any, scenario: Scenario, positions: Array) -> None:
 
 
 def paths(scenario: Scenario, summary: Summary, history: History) -> Any:
-    figure, [[panel]] = panels(1, 1, 5.5, 6.0)
-    draw_robots(panel, scenario, history.states[..., :2])
+    """From above and, in space, from the side."""
+    views = scenario.states - 1
+    figure, [row] = panels(1, views, *((5.5, 6.0) if views == 1 else (4.5, 9.0)))
+    for axis, panel in enumerate(row, 1):
+        draw_robots(panel, scenario, history.states[..., [0, axis]])
+        panel.set_ylabel(f"{'xyz'[axis]} (m)")
     return figure
 
 

@@ -21,7 +21,7 @@ MOST_LINKS = 24
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _FIGURES = {
     "cost": ("Cost", "The running cost, against the prediction, the bound and the budget."),
-    "paths": ("Paths", "The steered points from above. Rings mark the start, and discs the end."),
+    "paths": ("Paths", "Where the robots went. Rings mark the start, and discs the end."),
     "states": (
         "States",
         "Each state against the synchronisation function c(t), and its difference from it.",
