@@ -9,7 +9,19 @@ from pathlib import Path
 from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray
-from gcsync_msgs.msg import AgentStatus, Cost, Gains, Position, RobotNotes, Sample, Telemetry, Track
+from gcsync_msgs.msg import (
+    AgentStatus,
+    Cost,
+    Course,
+    Gains,
+    Position,
+    RobotNotes,
+    Sample,
+    Shortfall,
+    Telemetry,
+    Track,
+)
+from nav_msgs.msg import Odometry
 from rclpy.serialization import serialize_message
 from rosbags import interfaces as bag
 from rosbags.rosbag2 import StoragePlugin, Writer
@@ -25,6 +37,18 @@ from gcsync_core.results.summary import Summary
 from gcsync_core.runtime import topics
 from gcsync_core.runtime.topics import Qos
 
+_OWN_TYPES = (
+    AgentStatus,
+    Cost,
+    Gains,
+    Position,
+    RobotNotes,
+    Sample,
+    Telemetry,
+    Track,
+    Course,
+    Shortfall,
+)
 _DEEP = 20_000
 _LOSSY = Qos(_DEEP, reliable=False)
 _PATIENCE = 3.0
@@ -69,7 +93,7 @@ class Recorder(Member):
         super().__init__(host, topics.RECORDER_NODE)
         self._folder = folder
         self._store = get_typestore(Stores.ROS2_JAZZY)
-        for kind in (AgentStatus, Cost, Gains, Position, RobotNotes, Sample, Telemetry, Track):
+        for kind in _OWN_TYPES:
             self._store.register(get_types_from_msg(_definition(kind), type_name(kind)))
         self._draft = Path(tempfile.mkdtemp(prefix=".bag", dir=folder.parent)) / folder.name
         self._writer = Writer(self._draft, version=8, storage_plugin=StoragePlugin.MCAP)
@@ -92,6 +116,9 @@ class Recorder(Member):
             self._record(RobotNotes, topics.ROBOT_NOTES, kept, topics.NOTES_READER)
         if scenario.footprint:
             self._record(Track, topics.TRACKS, kept, topics.TELEMETRY)
+            self._record(Course, topics.COURSE, _LOSSY, topics.COURSES)
+            self._record(Shortfall, topics.SHORTFALL, kept, topics.SHORTFALLS)
+            self._record(Odometry, topics.TEAM_ODOMETRY, Qos(_DEEP), topics.EVENTS)
         if scenario.keep_apart:
             offered = topics.positions(scenario.agents, realtime=True)
             self._record(Position, topics.POSITIONS, _LOSSY, offered)
