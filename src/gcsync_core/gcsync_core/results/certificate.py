@@ -53,6 +53,12 @@ class Certificate:
     J_plan: float = 0.0
     """The energy of the plan's feedforward, on the model."""
     assigned_places: Sequence[dict[str, Any]] = ()
+    avoidance_acts: bool | None = None
+    """With `keep_apart`, this and the next four are forecasts on the model, and no guarantees."""
+    avoided_for: float | None = None
+    cost_with_avoidance: float | None = None
+    closest: float | None = None
+    stuck: tuple[int, ...] | None = None
 
     @property
     def K_u(self) -> Array | None:
