@@ -1,6 +1,7 @@
 """The key `robot.keep_apart`, and the places that it rules out."""
 
 from gcsync_core.model.apart.spacing import least_spacing, too_tight
+from gcsync_core.model.plan.places import as_written
 from gcsync_core.model.robots.settings import RobotSettings
 from gcsync_core.model.scenario import Scenario
 from gcsync_core.reading.section import Section
@@ -27,5 +28,5 @@ def refuse_tight(root: Section, scenario: Scenario) -> None:
             "needs a formation, or the robots are to meet in one point. Give one whose places "
             f"are at least {round_up(spacing)} m apart.",
         )
-    if reason := too_tight(scenario, scenario.formation):
+    if reason := too_tight(scenario, as_written(scenario.formation, scenario.places)):
         root.fail("formation", reason)

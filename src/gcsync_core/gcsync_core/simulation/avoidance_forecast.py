@@ -1,0 +1,61 @@
+"""Whether avoidance will act, and at what cost: the filter run on the model."""
+
+from dataclasses import replace
+
+from gcsync_core.errors import InputError
+from gcsync_core.model.scenario import Scenario
+from gcsync_core.results.certificate import Certificate
+from gcsync_core.results.summary import Summary
+from gcsync_core.simulation.network import simulate
+from gcsync_core.wording import name_agents, round_up
+
+MOST_ROBOT_STEPS = 400_000
+"""Agents times steps. This many take some seconds."""
+
+
+def with_avoidance_forecast(certificate: Certificate, scenario: Scenario) -> Certificate:
+    """The forecast starts from the scenario's initial states, and never decides `certified`."""
+    if not (scenario.keep_apart and scenario.footprint and certificate.stable):
+        return certificate
+    steps = min(scenario.steps, max(MOST_ROBOT_STEPS // scenario.agents, 1))
+    whole = steps == scenario.steps
+    covered = scenario if whole else replace(scenario, duration=steps * scenario.sample_period)
+    try:
+        run = simulate(covered, certificate, [])
+    except InputError as error:
+        return replace(certificate, warnings=(*certificate.warnings, f"No forecast: {error}"))
+    warnings = _warnings(scenario, run, whole)
+    if scenario.keep_apart < scenario.footprint.size:
+        warnings.append(
+            f"The robot.keep_apart of {scenario.keep_apart:g} m is less than the robots' size of "
+            f"{scenario.footprint.size:g} m, so they may touch."
+        )
+    if not whole:
+        warnings.append(
+            f"Avoidance is predicted for the first {covered.duration:.3g} s only. gcsync simulate "
+            "--ideal covers the whole run."
+        )
+    return replace(
+        certificate,
+        avoidance_acts=bool(run.avoided_for),
+        avoided_for=run.avoided_for,
+        cost_with_avoidance=run.J_u + run.J_xphi,
+        closest=run.closest,
+        stuck=tuple(run.stuck) if whole else None,
+        warnings=(*certificate.warnings, *warnings),
+    )
+
+
+def _warnings(scenario: Scenario, run: Summary, whole: bool) -> list[str]:
+    warnings, cost = [], run.J_u + run.J_xphi
+    if run.avoided_for and cost > scenario.budget:
+        warnings.append(
+            f"With avoidance, the run is predicted to pass the budget. Raise cost.budget above "
+            f"{round_up(cost)}, or set assign_places."
+        )
+    if run.stuck and whole:
+        warnings.append(
+            f"The team is predicted to be stuck at the end, with {name_agents(run.stuck)} still "
+            "blocked. Set assign_places, widen the formation, or lengthen run.duration."
+        )
+    return warnings
