@@ -29,18 +29,21 @@ FRESH = 0.5
 RETREAT = 0.05
 """The most m/s at which a robot that is too close is made to back off."""
 SLIDE = 0.12
-"""The m/s at which a robot may pass another with no gap left, as its course is never exact."""
-PASSING = 2.0
-"""It may pass faster by this many times the speed at which it may approach."""
+"""The m/s at which a robot may pass another with no gap left. As its course is never exact, it
+passes faster only by the speed from which it could stop, if it were heading straight for it."""
 LATE_TURN = 0.5
 """The radians by which a robot that avoids may turn while a command is under way."""
-SWERVE = 1.0
+SWERVE = 0.8
 """The radians by which a robot that is fully blocked turns its wanted velocity to the right."""
-YIELD = 0.9
+YIELD = 0.95
 """The share of a push that a robot takes up. Below 1, so that pushes die out along a chain."""
-YIELD_GAP = 0.25
+YIELD_GAP = 0.5
 """The gap in metres within which a push is felt."""
-PUSH_TIME = 1.0
+MAKING_ROOM = 0.25
+"""The most m/s that a push can give a robot that wants to go slower."""
+DEAD_AHEAD = 0.1
+"""Within about these radians of a push's line, the step aside fades, so that it cannot chatter."""
+PUSH_TIME = 0.5
 """Seconds over which a push builds up and fades, so that late news of it does no harm."""
 LEAST_PUSH = 1e-3
 """In m/s. A push that has faded below this ends."""
@@ -76,8 +79,6 @@ class Barrier:
         """REACTION leaves room for an ordinary robot's strength. A stronger one must go slower."""
         self._fresh = max(FRESH, 3 * self._period)
         self._fading = math.exp(-self._period / PUSH_TIME)
-        self._making_room = SLIDE + PASSING * self._approach(YIELD_GAP, 0.0)
-        """The fastest that a push can move this robot."""
 
     def stopping_radius(self, seconds: float, speed: float = math.inf) -> float:
         """How far a robot gets that drives on at `speed` for `seconds`, and is then stopped."""
@@ -86,7 +87,7 @@ class Barrier:
 
     def range(self, speed: float, age: float = 0.0) -> float:
         """The distance beyond which a robot without a `radius` makes no difference to `filter`."""
-        return self.clearance(max(speed, self._making_room), age)
+        return max(self.clearance(max(speed, MAKING_ROOM), age), self.spacing + YIELD_GAP)
 
     def clearance(self, speed: float, age: float = 0.0) -> float:
         """The distance at which this robot may still head for another at `speed`."""
@@ -98,25 +99,29 @@ class Barrier:
     def filter(self, u: Array, place: Triple, heading: float, others: Iterable[Other]) -> Array:
         """The velocity to hand to the robot's `limit`. It is `u` itself if nobody is in the way."""
         wanted = triple(self._settings.limit(u, heading, self._period)[1].tolist())
-        found = self._surroundings(place, others, max(math.hypot(*wanted), self._making_room))
+        speed = math.hypot(*wanted)
+        found = self._surroundings(place, others, max(speed, MAKING_ROOM))
         if found is None:
             self._press(ZERO)
             return np.zeros(len(u)) if u.any() else u
         walls, fastest, (rx, ry, rz) = found
-        x, y, z = asked = wanted[0] + rx, wanted[1] + ry, wanted[2] + rz
-        speed = math.hypot(x, y, z)
-        free = nearest(asked, walls)
-        if free == wanted and speed <= fastest:
+        free = nearest(wanted, walls)
+        if free == wanted and speed <= fastest and not (rx or ry or rz):
             self._press(ZERO)
             return u
-        free = free or ZERO
-        denied = x - free[0], y - free[1], z - free[2]
-        self._press(denied)
+
+        x, y, z = asked = wanted[0] + rx, wanted[1] + ry, wanted[2] + rz
+        fx, fy, fz = (free if asked == wanted else nearest(asked, walls)) or ZERO
+        self._press((x - fx, y - fy, z - fz))
         if speed:
-            x, y, z = _to_the_right(asked, SWERVE * min(math.hypot(*denied) / speed, 1.0))
+            blocked = min(math.dist(wanted, free or ZERO) / speed, 1.0)
+            x, y, z = _to_the_right(wanted, SWERVE * blocked)
+            x, y, z = x + rx, y + ry, z + rz
         fastest = min(fastest, self._top_speed)
-        if speed > fastest:
-            x, y, z = x * fastest / speed, y * fastest / speed, z * fastest / speed
+        most, length = min(fastest, max(speed, MAKING_ROOM)), math.hypot(x, y, z)
+        if length > most:
+            x, y, z = x * most / length, y * most / length, z * most / length
+
         walls += self._settings.speed_walls(heading, LATE_TURN / self._delay)
         safe = nearest((x, y, z), walls)
         if safe is None or math.hypot(*safe) > 1.001 * fastest:
@@ -134,7 +139,7 @@ class Barrier:
         x, y, z = place
         walls: list[Wall] = []
         slowest, rx, ry, rz = math.inf, 0.0, 0.0, 0.0
-        for (qx, qy, qz), age, (px, py, pz), radius in others:
+        for (qx, qy, qz), age, push, radius in others:
             distance = math.hypot(qx - x, qy - y, qz - z)
             gap = distance - self.spacing
             if not 0 < distance < math.inf:
@@ -148,17 +153,17 @@ class Barrier:
                 gap, age = gap - self._top_speed * self._excess * (age - self._fresh), self._fresh
                 if gap < 0:
                     return None
-            elif gap < YIELD_GAP and (pressed := px * nx + py * ny + pz * nz) < 0:
-                pressed *= YIELD * min(1 - gap / YIELD_GAP, 1.0)
-                rx, ry, rz = rx + pressed * nx, ry + pressed * ny, rz + pressed * nz
-            if (approach := self._approach(gap, age)) < speed:
+            elif gap < YIELD_GAP and push != ZERO:
+                ax, ay, az = _out_of_the_way((nx, ny, nz), push, min(1 - gap / YIELD_GAP, 1.0))
+                rx, ry, rz = rx + ax, ry + ay, rz + az
+            late = self._delay + max(age, 0.0)
+            if (approach := self._stoppable(gap, REACTION * late)) < speed:
                 walls.append((nx, ny, nz, approach))
-                slowest = min(slowest, approach)
-        return walls, SLIDE + PASSING * max(slowest, 0.0), (rx, ry, rz)
+                slowest = min(slowest, self._stoppable(gap, late))
+        return walls, SLIDE + max(slowest, 0.0), (rx, ry, rz)
 
-    def _approach(self, gap: float, age: float) -> float:
-        """s, the fastest that this robot may close a gap."""
-        reaction = REACTION * (self._delay + max(age, 0.0))
+    def _stoppable(self, gap: float, reaction: float) -> float:
+        """s, the speed from which this robot can stop within half of `gap`."""
         if gap > 0:
             return gap / (reaction + math.sqrt(reaction**2 + gap / self._braking)) / self._excess
         return max(gap / (2 * reaction), -RETREAT) / self._excess
@@ -178,6 +183,21 @@ class Barrier:
 def triple(values: Sequence[float]) -> Triple:
     """A place or velocity in the plane gets z = 0."""
     return values[0], values[1], values[2] if len(values) > 2 else 0.0
+
+
+def _out_of_the_way(towards: Triple, push: Triple, nearness: float) -> Triple:
+    """The velocity that yields to the `push` of a robot in the direction `towards`.
+
+    It leads away from that robot, and as much out of its path. Away alone, it would be driven
+    along in front of it.
+    """
+    (nx, ny, nz), (px, py, pz), size = towards, push, math.hypot(*push)
+    if not (pressed := px * nx + py * ny + pz * nz) < 0:
+        return ZERO
+    along = pressed / size / size
+    sx, sy, sz = nx - along * px, ny - along * py, nz - along * pz
+    width, taken = math.hypot(sx, sy, sz) + DEAD_AHEAD, YIELD * nearness * pressed
+    return taken * (nx + sx / width), taken * (ny + sy / width), taken * (nz + sz / width)
 
 
 def _to_the_right(velocity: Triple, angle: float) -> Triple:
