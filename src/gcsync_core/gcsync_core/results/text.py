@@ -3,6 +3,7 @@
 import textwrap
 
 from gcsync_core.arrays import Array
+from gcsync_core.results.avoidance_text import caveat, measured_rows, predicted_rows
 from gcsync_core.results.certificate import Certificate
 from gcsync_core.results.conditions_text import conditions_rows, robots_room
 from gcsync_core.results.observed_text import block_to_paste, observed_rows
@@ -58,6 +59,7 @@ def certificate_rows(c: Certificate) -> Rows:
     rows += _beside_the_paper(c)
     if c.J_u is not None and c.J_xphi is not None:
         rows.append(("Predicted", _split(c.J_u, c.J_xphi)))
+    rows += predicted_rows(c)
     if c.J_plan:
         rows.append(("Plan needs", f"J_plan {c.J_plan:.6g} on the model, outside the budget"))
     if c.stable and c.decay_rate is not None:
@@ -103,7 +105,7 @@ def measurement_rows(s: Summary) -> Rows:
         if s.disagreement_left is not None:
             end += f", and the team has {_share(s.disagreement_left)} its first disagreement"
         rows.append(("At the end", end))
-    return rows + observed_rows(s)
+    return rows + measured_rows(s) + observed_rows(s)
 
 
 def finding_rows(s: Summary) -> Rows:
@@ -126,7 +128,9 @@ def describe(name: str, result: Certificate | Summary) -> str:
     else:
         rows += certificate_rows(result)
         rows += [("Reason", result.reason)] if result.reason else []
-        rows.append(("Verdict", "certified" if result.certified else "not certified"))
+        rows.append(
+            ("Verdict", f"certified{caveat(result)}" if result.certified else "not certified")
+        )
     lines = []
     for label, text in rows:
         parts = [text] if label == "Scenario" else _wrap(text)
