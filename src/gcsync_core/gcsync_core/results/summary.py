@@ -232,10 +232,13 @@ def summarise(
         )
     if scenario.robot and certificate.bound and ledger.total > certificate.bound * (1 + 1e-6):
         excess = 100 * (ledger.total / certificate.bound - 1)
+        cause = "The robots differ from those."
+        if scenario.keep_apart:
+            cause = "Avoidance can add to it, and so can robots that differ from those."
         warnings = [
             *warnings,
             f"The cost is {excess:.3g}% above the bound, which "
-            "holds for the linear model and the scenario's spread. The robots differ from those.",
+            f"holds for the linear model and the scenario's spread. {cause}",
         ]
     if drift and drift.further_apart:
         warnings = [*warnings, drift.warning]
