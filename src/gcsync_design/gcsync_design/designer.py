@@ -10,6 +10,7 @@ from gcsync_core.errors import require
 from gcsync_core.model.scenario import Gains, Scenario
 from gcsync_core.options import DESIGN_SECONDS, SOLVERS
 from gcsync_core.results.certificate import Certificate
+from gcsync_core.simulation.avoidance_forecast import with_avoidance_forecast
 from gcsync_design.certificate.certify import certify, refuse_too_large
 from gcsync_design.certificate.graph.spectrum import Spectrum
 from gcsync_design.deadline import Deadline, Progress
@@ -53,7 +54,8 @@ def _given(
     scenario: Scenario, gains: Gains, spectrum: Spectrum | None, request: Request
 ) -> Certificate:
     report = Deadline(request.time_limit, request.progress, "Certifying").report
-    return certify(scenario, gains, "given", spectrum, report, request.time_limit)
+    result = certify(scenario, gains, "given", spectrum, report, request.time_limit)
+    return with_avoidance_forecast(result, scenario)
 
 
 @np.errstate(all="ignore")
@@ -82,7 +84,7 @@ def design(scenario: Scenario, request: Request) -> Certificate:
     result = structural_obstacle(scenario) or solve(scenario, request.solver, deadline)
     if isinstance(result, str):
         return Certificate(False, result, method, None, scenario.budget, scenario.spread)
-    return result
+    return with_avoidance_forecast(result, scenario)
 
 
 def for_running(scenario: Scenario, request: Request) -> Certificate:
