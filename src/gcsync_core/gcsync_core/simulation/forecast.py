@@ -1,10 +1,15 @@
 """What the model predicts of a run: the cost still to come, and trouble for robots."""
 
 import math
+from collections.abc import Iterator
+from itertools import islice
 
 import numpy as np
 
 from gcsync_core.accounting.ledger import Ledger
+from gcsync_core.arrays import Array
+from gcsync_core.model.apart.centres import FAR_GONE
+from gcsync_core.model.apart.spacing import closest_pair
 from gcsync_core.model.scenario import Gains, Scenario
 from gcsync_core.results.certificate import Certificate
 from gcsync_core.simulation.network import trajectory
@@ -37,33 +42,39 @@ def robot_warnings(scenario: Scenario, gains: Gains) -> list[str]:
     """Say if two robots would come too close, or if a robot's limits would cut its commands."""
     if scenario.robot is None:
         return []
-    from scipy.spatial import cKDTree
-
     settings, footprint, warnings = scenario.robot.settings, scenario.footprint, []
     closest, peak, saturates = (np.inf, 0, 0, 0), 0.0, False
-    for periods in trajectory(scenario, gains, 1):
-        x, u = periods.x[:, 0], periods.u[:, 0]
-        if periods.first_step > MOST_STEPS or not np.abs(x).max() < 1e9:
+    if scenario.keep_apart:
+        footprint = None
+    for step, x, u in islice(_steps(scenario, gains), MOST_STEPS + 1):
+        if not np.abs(x).max() < FAR_GONE:
             break
         peak = max(peak, float(np.abs(u).max()))
         saturates = saturates or settings.may_saturate(u)
-        if footprint:
-            distances, nearest = cKDTree(x).query(x, k=2)
-            first = distances[:, 1].argmin()
-            if distances[first, 1] < closest[0]:
-                one, other = sorted(nearest[first])
-                closest = distances[first, 1], one, other, periods.first_step
+        if footprint and (pair := closest_pair(x))[0] < closest[0]:
+            closest = *pair, step
 
     distance, one, other, step = closest
     if footprint and distance < footprint.size:
         warnings.append(
             f"Robots {one + 1} and {other + 1} may collide: their predicted paths come within "
             f"{distance:.2g} m at {step * scenario.sample_period:.3g} s, and their size is "
-            f"{footprint.size:g} m. The protocol does not avoid collisions."
+            f"{footprint.size:g} m. The protocol does not avoid collisions, unless you set "
+            "robot.keep_apart."
         )
     if saturates:
+        slower = ", and give the plan's legs more time" if scenario.plan else ""
         warnings.append(
             f"Predicted inputs reach {peak:.3g}, which can pass the robot's limits. The "
-            "certificate does not cover a saturated input. Set design.max_input within them."
+            "certificate does not cover a saturated input. Set design.max_input within "
+            f"them{slower}."
         )
     return warnings
+
+
+def _steps(scenario: Scenario, gains: Gains) -> Iterator[tuple[int, Array, Array]]:
+    """Each step's number, states and whole inputs."""
+    for periods in trajectory(scenario, gains, max(1, min(100, 20_000 // scenario.agents))):
+        inputs = periods.whole_input
+        for index in range(inputs.shape[1]):
+            yield periods.first_step + index, periods.x[:, index], inputs[:, index]
