@@ -67,11 +67,14 @@ def _solve(A_d: Array, B: Array, K: Array, targets: Array, steps: int) -> tuple[
     units = _units(reach.T)
     # The Gramian would square this matrix's condition number.
     left, sizes, right = np.linalg.svd(reach / units, full_matrices=False)
+    usable = sizes > np.finfo(float).eps * sizes[0]
+    # To chase rounding along a direction that is hard to reach would take a wild input.
+    in_units = np.abs(targets / units).max(axis=1, keepdims=True)
+    negligible = _EXACT / 100 * np.minimum(in_units, 1 / np.abs(right * units).max(axis=1))
     states, g = np.zeros((steps + 1, *targets.shape)), np.zeros((steps, len(targets), B.shape[1]))
     for _ in range(_ROUNDS):
         parts = (targets - states[-1]) / units @ right.T
-        needed = np.abs(parts) > _EXACT / 100 * np.abs(targets / units).max(axis=1, keepdims=True)
-        parts = np.where(needed & (sizes > np.finfo(float).eps * sizes[0]), parts / sizes, 0)
+        parts = np.where(usable & (np.abs(parts) > negligible), parts / sizes, 0)
         more = (left @ parts.T).reshape(steps, -1, len(targets)).swapaxes(1, 2) * roots
         states += _stepped(F, more @ B.T)
         g += more
