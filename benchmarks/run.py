@@ -4,6 +4,7 @@ import argparse
 import os
 
 import design_speed
+import filter_speed
 import ros_speed
 import simulate_speed
 import trials_speed
@@ -15,6 +16,7 @@ PARTS = {
     "realtime": lambda _: ros_speed.realtime(),
     "waiting": ros_speed.waiting,
     "guard": lambda _: ros_speed.guard(),
+    "filter": lambda _: filter_speed.main(),
     "simulate": simulate_speed.main,
     "trials": lambda _: trials_speed.main(),
     "design": design_speed.main,
