@@ -57,6 +57,7 @@ _OPTIONAL = """
 #   robot: kind (differential_drive, holonomic, joint or generic). A holonomic base or drone takes
 #     a velocity: A is zeros(2) or zeros(3), and B and C are the identity. It also has
 #     sensor (odometry or pose), command_frame (body or world) and max_speed
+#     keep_apart (wheeled and holonomic: the least metres between two robots' centres)
 #   formation, gains and name, each as a section of its own
 """
 
