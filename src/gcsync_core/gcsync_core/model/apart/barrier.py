@@ -73,7 +73,7 @@ class Barrier:
         self.push = ZERO
         """The velocity that others have lately denied this robot. They make room for it."""
         self._settings, self._period = robot.settings, scenario.sample_period
-        self._top_speed = footprint.top_speed
+        self._top_speed, self._lead = footprint.top_speed, footprint.lead
         self._braking, self._delay = worst.acceleration, worst.latency + self._period
         self._excess = (1 + worst.strength) / (1 + ordinary.strength)
         """REACTION leaves room for an ordinary robot's strength. A stronger one must go slower."""
@@ -100,7 +100,7 @@ class Barrier:
         """The velocity to hand to the robot's `limit`. It is `u` itself if nobody is in the way."""
         wanted = triple(self._settings.limit(u, heading, self._period)[1].tolist())
         speed = math.hypot(*wanted)
-        found = self._surroundings(place, others, max(speed, MAKING_ROOM))
+        found = self._surroundings(place, heading, others, max(speed, MAKING_ROOM))
         if found is None:
             self._press(ZERO)
             return np.zeros(len(u)) if u.any() else u
@@ -130,15 +130,15 @@ class Barrier:
         return np.array((safe or ZERO)[: len(u)])
 
     def _surroundings(
-        self, place: Triple, others: Iterable[Other], speed: float
+        self, place: Triple, heading: float, others: Iterable[Other], speed: float
     ) -> tuple[list[Wall], float, Triple] | None:
         """The walls, the most speed, and the velocity that makes room. None if no move is safe.
 
         Robots that allow `speed` are left out, so it does not matter how many far ones are given.
         """
-        x, y, z = place
+        (x, y, z), lead, bx, by = place, self._lead, -math.cos(heading), -math.sin(heading)
         walls: list[Wall] = []
-        slowest, rx, ry, rz = math.inf, 0.0, 0.0, 0.0
+        slowest, backwards, rx, ry, rz = math.inf, math.inf, 0.0, 0.0, 0.0
         for (qx, qy, qz), age, push, radius in others:
             distance = math.hypot(qx - x, qy - y, qz - z)
             gap = distance - self.spacing
@@ -160,6 +160,15 @@ class Barrier:
             if (approach := self._stoppable(gap, REACTION * late)) < speed:
                 walls.append((nx, ny, nz, approach))
                 slowest = min(slowest, self._stoppable(gap, late))
+                # The centre has its own barrier. A place can reverse past another while its centre
+                # heads for it, counting on a turn that comes late.
+                cx, cy = qx - x - lead * bx, qy - y - lead * by
+                if lead and (behind := cx * bx + cy * by) > 0:
+                    span = math.hypot(cx, cy)
+                    most = self._stoppable(gap + span + lead - distance, REACTION * late)
+                    backwards = min(backwards, max(most, 0.0) * span / behind)
+        if backwards < speed:
+            walls.append((bx, by, 0.0, backwards))
         return walls, SLIDE + max(slowest, 0.0), (rx, ry, rz)
 
     def _stoppable(self, gap: float, reaction: float) -> float:

@@ -1,0 +1,69 @@
+"""The filter of `keep_apart`, beside the rest of a wheeled robot's step."""
+
+import cmath
+import os
+import statistics
+import time
+
+import numpy as np
+from harness import row
+from nav_msgs.msg import Odometry
+
+import gcsync
+from gcsync_agent.agent.inbox import Inbox
+from gcsync_agent.agent.stepper import Stepper
+from gcsync_agent.robots.robot_plant import RobotPlant
+from gcsync_agent.ros.host import Host, Member
+from gcsync_core.model.apart.barrier import Barrier, Other
+from gcsync_core.model.apart.setback import Setback
+from gcsync_core.model.scenario import Gains
+from gcsync_core.reading.scenario import scenario_from_dict
+
+NEARBY, TURNS, STEPS = 5, 15, 200
+
+
+def crowds(spacing: float) -> list[list[Other]]:
+    """The filter's most work: all are close enough to count, and all push."""
+    random = np.random.default_rng(0)
+
+    def other() -> Other:
+        place = cmath.rect(spacing + random.uniform(0, 0.2), random.uniform(0, 2 * np.pi))
+        push = -place * cmath.rect(0.5, random.uniform(-1, 1))
+        return Other((place.real, place.imag, 0.0), 0.05, (push.real, push.imag, 0.0))
+
+    return [[other() for _ in range(NEARBY)] for _ in range(STEPS)]
+
+
+def main() -> None:
+    """The rest takes a reading, checks it, publishes a command, and steps the protocol.
+
+    It leaves out all other messages, so a real step takes longer than this.
+    """
+    document = gcsync.load("robots_hexagon").to_dict()
+    document["robot"]["keep_apart"] = 0.3
+    scenario, gains = scenario_from_dict(document), Gains(-0.5 * np.eye(2), -np.eye(2))
+    barrier, setback, u = Barrier(scenario), Setback(scenario, gains), np.array([0.4, 0.1])
+    around, reading, turns = crowds(barrier.spacing), Odometry(), []
+    with Host(f"/bench_filter_{os.getpid()}", []) as host:
+        plant = RobotPlant(Member(host, "bench"), scenario, 0, False, lambda: None)
+        inbox = Inbox(2, 8)
+        stepper = Stepper(scenario, 0, gains, plant, inbox)
+        for _ in range(TURNS):
+            started = time.thread_time()
+            for _ in range(STEPS):
+                reading.header.stamp.sec += 1
+                plant._on_sensor(reading)
+                y, phi = stepper.begin()
+                inbox.put(1, stepper.step, y + phi)
+                inbox.put(2, stepper.step, y + phi)
+                stepper.end()
+            between = time.thread_time()
+            for others in around:
+                setback.add(u, barrier.filter(u, (0.0, 0.0, 0.0), 0.3, others), acted=True)
+            turns.append((between - started, time.thread_time() - between))
+        if not plant.trusted:
+            raise RuntimeError("The robot's readings were not taken.")
+    rest, own = (1e6 * statistics.median(times) / STEPS for times in zip(*turns, strict=True))
+    ratio = statistics.median(own / rest for rest, own in turns)
+    figure = f"{ratio:.2f} times the rest of a step ({own:.0f} and {rest:.0f} µs)"
+    row(f"The filter of `keep_apart`, with {NEARBY} robots nearby", figure, "1", ratio <= 1)
