@@ -146,7 +146,9 @@ class Recorder(Member):
             if old and old.msg_type is kind:
                 continue
             if old:  # A process can have only one type on a topic.
-                self.destroy_subscription(old)
+                self.destroy_subscription(self._followed.pop(topic))
+                self._robots.complete = False  # The executor lets go of it by the next look.
+                continue
             wanted = Qos(_DEEP, latched=True) if offered.reliable and offered.latched else _LOSSY
             self._followed[topic] = self._record(kind, topic, wanted, offered)
 

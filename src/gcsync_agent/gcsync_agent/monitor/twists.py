@@ -12,6 +12,8 @@ from gcsync_core.runtime import topics
 
 TURN = 0.7
 """Steady seconds of silence before the other type gets its turn, if both are published."""
+RELEASE = 0.05
+"""Steady seconds between two subscriptions. After a stall, two ticks can come at once."""
 
 
 class Twists:
@@ -20,16 +22,14 @@ class Twists:
     def __init__(self, node: Member, hear: Callable[[list[float]], None]) -> None:
         """`hear` gets the three linear values, and then the three angular ones."""
         self._node, self._hear = node, hear
-        self._heard_at = -math.inf
+        self._heard_at = self._dropped_at = -math.inf
         self.mixed = False
         """Whether both types are published."""
-        self._listen(Twist)
+        self._kind: Any = Twist
+        self._subscription: Any = self._subscribe()
 
-    def _listen(self, kind: Any) -> None:
-        self._kind = kind
-        self._subscription = self._node.subscribe(
-            kind, topics.TEAM_COMMAND, self._on_message, topics.TICKS
-        )
+    def _subscribe(self) -> Any:
+        return self._node.subscribe(self._kind, topics.TEAM_COMMAND, self._on_message, topics.TICKS)
 
     def _on_message(self, message: Any) -> None:
         self._heard_at = self._node.clock.steady()
@@ -37,11 +37,15 @@ class Twists:
         self._hear([value for v in (twist.linear, twist.angular) for value in (v.x, v.y, v.z)])
 
     def tick(self, now: float) -> None:
+        if self._subscription is None:
+            # The executor holds on to a destroyed subscription until its next round.
+            if now >= self._dropped_at + RELEASE:
+                self._subscription, self._heard_at = self._subscribe(), now
+            return
         node, other = self._node, TwistStamped if self._kind is Twist else Twist
         topic = self._subscription.topic_name
         kinds = {each.type for each in publishers(node, topic)}
         self.mixed = kinds >= {type_name(Twist), type_name(TwistStamped)}
         if type_name(other) in kinds and not (self.mixed and now - self._heard_at < TURN):
             node.destroy_subscription(self._subscription)
-            self._listen(other)
-            self._heard_at = now
+            self._kind, self._subscription, self._dropped_at = other, None, now
