@@ -119,7 +119,8 @@ def test_far_robots_make_no_difference_and_a_free_command_is_left_alone():
         far = Other((barrier.range(math.hypot(*u), age) + 1e-9, 0.0, 0.0), age)
         assert barrier.filter(u, HERE, 0.0, [far]) is u
         both, one = (barrier.filter(u, HERE, 0.0, others) for others in ([near, far], [near]))
-        assert one is not u and np.array_equal(both, one)
+        assert one is not u
+        assert np.array_equal(both, one)
 
 
 def test_latency_strength_and_age_each_slow_the_approach():
@@ -136,7 +137,8 @@ def test_a_stale_robot_may_be_anywhere_but_a_stopped_one_stays_put():
     stale = [speed_towards(barrier, Other(place, age)) for age in (0.5, 1.5, 2.5, 3.5)]
     assert stale[0] > stale[1] > stale[2] > stale[3] == 0
     stopped = {speed_towards(barrier, Other(place, age, radius=2.0)) for age in (0, 5, 1000)}
-    assert len(stopped) == 1 and 0 < stopped.pop() < stale[0]
+    assert len(stopped) == 1
+    assert 0 < stopped.pop() < stale[0]
     assert barrier.stopping_radius(0.5, 0.2) == pytest.approx(0.2 * 0.9 + 0.2**2 / (2 * 0.5))
 
 
@@ -152,14 +154,17 @@ def test_late_robots_swap_across_a_circle(kind, count):
     starts = crowd.circle(count, max(1, count / 6))
     outcome = crowd.drive(kind, starts, -starts)
     assert outcome.closest >= crowd.KEEP_APART
-    assert outcome.off < 0.01 and not outcome.held and not outcome.ever_stuck
+    assert outcome.off < 0.01
+    assert not outcome.held
+    assert not outcome.ever_stuck
 
 
 @pytest.mark.parametrize("axis", np.eye(3))
 def test_drones_swap_along_any_axis(axis):
     starts = np.array([axis, -axis])
     outcome = crowd.drive("drone", starts, -starts)
-    assert outcome.closest >= crowd.KEEP_APART and outcome.off < 0.01
+    assert outcome.closest >= crowd.KEEP_APART
+    assert outcome.off < 0.01
 
 
 @pytest.mark.parametrize("count", [5, 45])
@@ -176,7 +181,8 @@ def test_closest_is_that_of_the_axles_of_robots_on_arcs(count):
         centres.follow(first, places[first : 41 if first else 7].swapaxes(0, 1))
     centres.follow(41, np.full((count, 2, 2), np.nan))
     distance, one, other, time = centres.closest
-    assert distance == pytest.approx(least(axles), abs=1e-9) and time > 0
+    assert distance == pytest.approx(least(axles), abs=1e-9)
+    assert time > 0
     assert math.dist(*axles[round(time / 0.1), [one - 1, other - 1]]) == pytest.approx(distance)
 
 
@@ -209,25 +215,31 @@ def test_what_cannot_be_kept_apart_is_refused(changes, words):
 
 def test_without_the_key_robots_pass_through_each_other_with_a_warning():
     summary, places = run(without_keep_apart(swap().to_dict()))
-    assert summary.closest == pytest.approx(least(places)) and summary.closest < 0.05
-    assert summary.avoided_for is None and summary.exit_status == Exit.SUCCESS
+    assert summary.closest == pytest.approx(least(places))
+    assert summary.closest < 0.05
+    assert summary.avoided_for is None
+    assert summary.exit_status == Exit.SUCCESS
     assert any("overlap" in warning for warning in summary.warnings)
 
 
 def test_avoidance_changes_only_the_energy_and_the_design_predicts_it():
     s = swap()
     (summary, places), plain = run(s), run(without_keep_apart(s.to_dict()))[0]
-    assert summary.closest == pytest.approx(least(places)) and summary.closest >= 0.3
-    assert summary.final_disagreement < 0.01 and summary.exit_status == Exit.SUCCESS
+    assert summary.closest == pytest.approx(least(places))
+    assert summary.closest >= 0.3
+    assert summary.final_disagreement < 0.01
+    assert summary.exit_status == Exit.SUCCESS
     assert summary.J_xphi == pytest.approx(plain.J_xphi, rel=1e-9)
     assert summary.J_u == pytest.approx(np.sum(np.diff(places, axis=0) ** 2) / s.sample_period)
-    assert summary.avoided_for > 1 and "left the certificate's assumptions" in summary.verdict
+    assert summary.avoided_for > 1
+    assert "left the certificate's assumptions" in summary.verdict
 
     c = Certificate.from_dict(json.loads(json.dumps(for_running(s, Request()).to_dict())))
     assert (c.avoidance_acts, c.avoided_for, c.stuck) == (True, summary.avoided_for, ())
     assert c.cost_with_avoidance == pytest.approx(summary.J_u + summary.J_xphi)
     text = " ".join(describe(s.name, c).split())
-    assert "The bound lapses once it acts" in text and "may collide" not in text
+    assert "The bound lapses once it acts" in text
+    assert "may collide" not in text
     assert text.endswith("certified, until avoidance acts")
 
 
@@ -254,7 +266,8 @@ def test_a_design_says_when_avoidance_is_to_pass_the_budget():
 def test_a_forecast_that_is_cut_short_says_so(monkeypatch):
     monkeypatch.setattr(avoidance_forecast, "MOST_ROBOT_STEPS", 120)
     c = for_running(swap(plan=[{"at": 20, "takes": 10, "move": [1, 0]}]), Request())
-    assert c.stuck is None and any("first 3 s only" in warning for warning in c.warnings)
+    assert c.stuck is None
+    assert any("first 3 s only" in warning for warning in c.warnings)
 
 
 @pytest.mark.parametrize("budget", [1e5, 1e-3])
@@ -263,8 +276,10 @@ def test_a_team_that_is_still_blocked_names_its_robots_and_fails(budget):
     goals = starts * ([[-1]] * 6 + [[1]])
     s = team("wheeled", starts, goals, 6, cost={"Q": 1, "R": 1, "budget": budget})
     summary = Summary.from_dict(json.loads(json.dumps(run(s)[0].to_dict())))
-    assert summary.stuck == [1, 2, 3, 4, 5, 6] and summary.exit_status == Exit.FAILED
-    assert not summary.within_budget and "agents 1, 2, 3, 4, 5 and 6" in summary.failures[0]
+    assert summary.stuck == [1, 2, 3, 4, 5, 6]
+    assert summary.exit_status == Exit.FAILED
+    assert not summary.within_budget
+    assert "agents 1, 2, 3, 4, 5 and 6" in summary.failures[0]
     assert for_running(s, Request()).stuck == (1, 2, 3, 4, 5, 6)
 
 
@@ -277,8 +292,11 @@ def test_a_robot_whose_place_is_taken_for_good_is_stuck():
         setback.add(wanted, safe, safe is not wanted)
         place = place + 0.1 * safe
         said.append(setback.stuck)
-    assert setback.distance == pytest.approx(np.linalg.norm(place)) and setback.distance > 0.5
-    assert not any(said[:300]) and said[-1] and setback.held
+    assert setback.distance == pytest.approx(np.linalg.norm(place))
+    assert setback.distance > 0.5
+    assert not any(said[:300])
+    assert said[-1]
+    assert setback.held
 
 
 @pytest.mark.parametrize("kind", ["base", "drone"])
@@ -287,8 +305,11 @@ def test_a_plan_that_crosses_is_kept_apart_under_conditions(kind):
     conditions = {"latency": 0.2, "loss": 0.1, "input_error": 0.15, "noise": 0.002}
     plan = [{"at": 2, "takes": 10, "formation": -starts}]
     summary, places = run(team(kind, starts, starts, plan=plan, conditions=conditions), seed=3)
-    assert summary.closest == pytest.approx(least(places)) and summary.closest >= 0.3
-    assert summary.avoided_for > 1 and not summary.stuck and summary.final_disagreement < 0.02
+    assert summary.closest == pytest.approx(least(places))
+    assert summary.closest >= 0.3
+    assert summary.avoided_for > 1
+    assert not summary.stuck
+    assert summary.final_disagreement < 0.02
 
 
 @pytest.mark.long
@@ -296,7 +317,9 @@ def test_designed_gains_come_with_a_forecast():
     values = swap("wheeled").to_dict()
     del values["gains"]
     c = design(scenario_from_dict(values), Request())
-    assert c.certified and c.avoidance_acts and c.closest >= 0.3
+    assert c.certified
+    assert c.avoidance_acts
+    assert c.closest >= 0.3
 
 
 def layout(seed):

@@ -53,7 +53,8 @@ def with_avoidance(
 
 
 def _too_close(scenario: Scenario, closest: Closest) -> list[str]:
-    assert scenario.robot and scenario.footprint
+    assert scenario.robot
+    assert scenario.footprint
     asked, size = scenario.robot.keep_apart, scenario.footprint.size
     if closest.distance >= (asked or size):
         return []

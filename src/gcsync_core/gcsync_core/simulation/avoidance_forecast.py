@@ -58,4 +58,9 @@ def _warnings(scenario: Scenario, run: Summary, whole: bool) -> list[str]:
             f"The team is predicted to be stuck at the end, with {name_agents(run.stuck)} still "
             "blocked. Set assign_places, widen the formation, or lengthen run.duration."
         )
+    elif whole and run.avoided_for and (run.disagreement_left or 0) > (scenario.design.settle or 1):
+        warnings.append(
+            f"With avoidance, {run.disagreement_left:.3g} of the first disagreement is predicted "
+            "to be left at the end, which is above design.settle. Lengthen run.duration."
+        )
     return warnings

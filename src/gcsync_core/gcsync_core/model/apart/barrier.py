@@ -66,7 +66,9 @@ class Barrier:
 
     def __init__(self, scenario: Scenario) -> None:
         spacing, robot, footprint = least_spacing(scenario), scenario.robot, scenario.footprint
-        assert spacing and robot and footprint
+        assert spacing
+        assert robot
+        assert footprint
         ordinary = MotionLimits()
         worst = ordinary.widened(scenario.conditions, scenario.sample_period)
         self.spacing = spacing

@@ -30,7 +30,8 @@ class Trailers:
     """A centre trails its place by the footprint's lead, as a trailer follows its hitch."""
 
     def __init__(self, scenario: Scenario) -> None:
-        assert scenario.robot and scenario.footprint
+        assert scenario.robot
+        assert scenario.footprint
         settings, self._lead = scenario.robot.settings, scenario.footprint.lead
         self.places = scenario.initial_states
         self._facing = np.exp([1j * settings.start_heading(j) for j in range(scenario.agents)])

@@ -41,7 +41,9 @@ def too_tight(scenario: Scenario, places: Array) -> str | None:
     distance, one, other = closest_pair(places)
     if distance >= spacing - ROUNDING:
         return None
-    assert scenario.robot and scenario.robot.keep_apart and scenario.footprint
+    assert scenario.robot
+    assert scenario.robot.keep_apart
+    assert scenario.footprint
     asked, lead = scenario.robot.keep_apart, scenario.footprint.lead
     leads = f", twice the {lead:g} m from a robot's centre to its place," if lead else ""
     advice = "Move them apart"
