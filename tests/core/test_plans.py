@@ -249,6 +249,12 @@ def test_a_team_that_starts_in_formation_pays_for_what_unequal_motors_do():
     assert ours.J_xphi == pytest.approx(costs[1])
 
 
+def test_a_team_that_starts_in_formation_follows_its_plan_for_nothing():
+    ours = run(carts(plan=ERRANDS, initial_states=[[3.1, 0], [4.1, 0], [5.1, 0]]))
+    assert (ours.cost_steps, list(ours.warnings), ours.verdict) == (80, [], "within budget")
+    assert ours.J_u + ours.J_xphi < 1e-20
+
+
 def test_limits_cut_the_whole_input_and_the_cut_goes_into_the_protocol():
     robot = {"kind": "holonomic", "max_speed": 0.4, "keep_apart": 0.2}
     s, seen = points(plan=[{"at": 0, "takes": 4, "move": [2, 0]}], robot=robot), []

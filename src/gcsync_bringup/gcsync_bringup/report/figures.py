@@ -68,13 +68,15 @@ def states(scenario: Scenario, summary: Summary, history: History) -> Any:
     figure, axes = panels(count, 2, 0.8 + 1.8 * count)
     common, shifted = synchronisation_function(scenario, times), history.states - scenario.formation
     less = " − offset" if scenario.formation.any() else ""
-    planned = history.references
-    centre, moved = common + scenario.graph.influence @ planned, " − r" * bool(planned.any())
+    shown, centre, planned = shifted, common, history.references
+    if moved := " − r" * bool(planned.any()):
+        shown = history.states
+        centre = common + scenario.graph.influence @ (scenario.formation + planned)
     for i, (left, right) in enumerate(axes):
-        _each_agent(left, times, shifted[:, :, i])
-        left.plot(times, centre[:, i], "k--", lw=1.2, label="plan" if moved else "c(t)")
+        _each_agent(left, times, shown[:, :, i])
+        left.plot(times, centre[:, i], "k--", lw=1.2, label="planned centre" if moved else "c(t)")
         _each_agent(right, times, shifted[:, :, i] - planned[:, :, i] - common[:, None, i])
-        left.set_ylabel(f"x{i + 1}{less}")
+        left.set_ylabel(f"x{i + 1}{'' if moved else less}")
         right.set_ylabel(f"x{i + 1}{less}{moved} − c{i + 1}")
     for panel in axes[-1]:
         panel.set_xlabel("time (s)")

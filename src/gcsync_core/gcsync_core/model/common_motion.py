@@ -11,7 +11,9 @@ from gcsync_core.model.world import World
 LARGEST_STATE = 1e120
 """The square of a state must stay finite."""
 PLAN_PARTING = 1e-3
-"""Unequal robots part on the way. This share of a plan's reach counts as spread, for that."""
+"""Of a plan's reach. Unequal robots part on the way, so this much counts as disagreement."""
+TOGETHER = 1e-9
+"""Of a plan's reach. A team that starts closer has only the plan to measure rounding against."""
 
 
 def synchronisation_function(scenario: Scenario, times: Array) -> Array:
@@ -45,7 +47,8 @@ def trusted_steps(scenario: Scenario, world: World | None = None) -> int:
     spread = scenario.spread
     if world:
         spread += scenario.agents * np.sum(world.conditions.noise**2) / np.sum(scenario.C**2)
-        spread += (PLAN_PARTING * scenario.plan.reach) ** 2 if scenario.plan else 0.0
+    if (plan := scenario.plan) and (world or spread < (TOGETHER * plan.reach) ** 2):
+        spread += (PLAN_PARTING * plan.reach) ** 2
     steps, sizes = _sizes(scenario)
     rounding = np.finfo(float).eps / 2 * np.minimum(sizes[1:], LARGEST_STATE)
     injected = np.cumsum(scenario.agents * rounding**2 * np.diff(steps))

@@ -125,10 +125,13 @@ class Scenario:
             *(weights.indptr, weights.indices, weights.data),
             [-1 if leader is None else leader, self.budget, self.sample_period, self.delay_steps],
             *self._conditions_covered(),
-            *([list(b"keep_apart"), self.keep_apart] if self.keep_apart else []),
-            *(self.plan.ingredients() if self.plan else []),
-            *([] if self.places is None else [list(b"assign_places")]),
+            *self._job_covered(),
         )
+
+    def _job_covered(self) -> list[ArrayLike]:
+        parts: list[ArrayLike] = [list(b"keep_apart"), self.keep_apart] if self.keep_apart else []
+        parts += self.plan.ingredients() if self.plan else []
+        return parts if self.places is None else [*parts, list(b"assign_places")]
 
     def _conditions_covered(self) -> list[ArrayLike]:
         """The trials depend on the duration, and on how toleranced parameters enter the plant."""
