@@ -66,7 +66,7 @@ def test_commands_are_in_the_formation_s_own_frame_and_odometry_follows():
     np.testing.assert_allclose(centre[:2], bridge.centre, atol=0.03)
     assert (heading, velocity) == (pytest.approx(math.pi / 2, abs=0.02), [0.25, 0, 0])
     summary = bridge.steer(0.2).verdict()
-    np.testing.assert_allclose(bridge.centre, HOME + [0, 1], atol=0.03)
+    np.testing.assert_allclose(bridge.centre - HOME, [0, 1], atol=0.03)
     assert bridge.out_of_shape(heading) < 0.02
     assert not summary.failures
     assert not summary.further_apart
@@ -100,7 +100,7 @@ def test_the_team_halts_half_a_second_after_the_last_command(station_dies):
     assert all(speeds(driver, 1) < 0.03 for driver in bridge.drivers)
     bridge.drivers[1].state[1] += 0.08
     bridge.wait(5)
-    np.testing.assert_allclose(bridge.centre, HOME + [0.4 * 2.4, 0], atol=0.025)
+    np.testing.assert_allclose(bridge.centre - HOME, [0.4 * 2.4, 0], atol=0.025)
     assert bridge.out_of_shape() < 0.005
     assert bridge.phases == [Phase.RUNNING] * 4
 
@@ -121,7 +121,7 @@ def test_a_restarted_station_goes_on_from_where_the_team_is():
     bridge.new_station()
     bridge.wait(2.6)
     bridge.steer(1, x=0.5).steer(1)
-    np.testing.assert_allclose(bridge.centre, HOME + [0, 1], atol=0.05)
+    np.testing.assert_allclose(bridge.centre - HOME, [0, 1], atol=0.05)
 
 
 @long
@@ -150,7 +150,7 @@ def test_wheeled_robots_keep_their_shape_under_a_command_that_is_far_too_fast():
 @pytest.mark.parametrize("bad", [math.nan, math.inf])
 def test_values_that_are_not_finite_keep_no_command_alive(bad):
     bridge = running().steer(0.1, x=0.4).steer(1.5, x=0.4, turn=bad)
-    np.testing.assert_allclose(bridge.centre, HOME + [0.2, 0], atol=0.01)
+    np.testing.assert_allclose(bridge.centre - HOME, [0.2, 0], atol=0.01)
     assert "not finite" in bridge.told[0]
 
 
@@ -163,7 +163,7 @@ def test_agents_drop_courses_that_are_malformed_or_of_another_run():
     ):
         for seat in bridge.seats:
             seat.agent.on_course(msg.Course(**fields))
-    np.testing.assert_allclose(bridge.steer(1, y=0.2).steer(1).centre, HOME + [0, 0.2], atol=0.02)
+    np.testing.assert_allclose(bridge.steer(1, y=0.2).steer(1).centre - HOME, [0, 0.2], atol=0.02)
 
 
 def test_steering_takes_over_the_formation_that_the_plan_leaves():
@@ -173,7 +173,7 @@ def test_steering_takes_over_the_formation_that_the_plan_leaves():
     assert bridge.helm.whereabouts().heading == pytest.approx(math.pi / 4, abs=0.15)
     bridge.wait(2)
     bridge.steer(2, x=0.3).steer(1)
-    np.testing.assert_allclose(bridge.centre, HOME + [0, 0.6], atol=0.03)
+    np.testing.assert_allclose(bridge.centre - HOME, [0, 0.6], atol=0.03)
     assert bridge.out_of_shape(math.pi / 2) < 0.01
 
 
@@ -182,7 +182,7 @@ def test_steering_takes_over_the_formation_that_the_plan_leaves():
 )
 def test_steering_goes_by_the_agents_clock(options, metres):
     bridge = running(**options).steer(2, x=0.3).steer(1.5)
-    np.testing.assert_allclose(bridge.centre, HOME + [metres, 0], atol=0.05)
+    np.testing.assert_allclose(bridge.centre - HOME, [metres, 0], atol=0.05)
 
 
 def test_a_station_says_why_it_cannot_steer():
