@@ -14,7 +14,7 @@ EXPECTED = json.loads((DATA / "expected.json").read_text())
 PUBLISHED = ["leaderless_published_gains", "leader_following_published_gains"]
 
 
-def document(name, **changes):
+def document(name, /, **changes):
     """An example as a dict. A dict among the changes is merged into its section."""
     path = DATA / "inputs" / "clean.yaml" if name == "clean" else ROOT / "config" / f"{name}.yaml"
     values = yaml.safe_load(path.read_text())
@@ -27,7 +27,7 @@ def example(name, **changes):
     return scenario_from_dict(document(name, **changes))
 
 
-def saved(folder, name, file="scenario.yaml", **changes):
+def saved(folder, name, /, file="scenario.yaml", **changes):
     path = folder / file
     path.write_text(yaml.safe_dump(document(name, **changes)))
     return path

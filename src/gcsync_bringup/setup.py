@@ -10,7 +10,7 @@ setup(
     name=NAME,
     version="0.1.0",
     packages=find_packages(),
-    package_data={NAME: ["examples/*.yaml", "report/*.css"], "gcsync": ["py.typed"]},
+    package_data={NAME: ["examples/*.yaml", "report/*.css", "report/*.js"], "gcsync": ["py.typed"]},
     data_files=[
         ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
         (f"share/{NAME}", ["package.xml"]),

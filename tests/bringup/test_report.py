@@ -1,13 +1,11 @@
-import os
 import re
-import shutil
-import subprocess
 
 import numpy as np
 import pytest
 from matplotlib.image import imread
 
 import gcsync
+from browser import opened
 from running import gcsync as command
 from scenarios import DATA, example
 
@@ -44,17 +42,9 @@ def test_a_thousand_agents_fit_in_one_small_file(report):
 
 
 def test_a_browser_shows_the_verdict_the_figures_and_the_name_as_text(report, tmp_path):
-    browser = shutil.which("chromium") or shutil.which("google-chrome")
-    if browser is None:
-        pytest.skip("neither chromium nor google-chrome is installed")
-    quiet = ["gpu", "quic", "background-networking", "component-update", "sync"]
-    flags = ["--headless", "--no-first-run", *(f"--disable-{name}" for name in quiet)]
-    flags += [f"--user-data-dir={tmp_path}", *["--no-sandbox"] * (os.geteuid() == 0)]
-    flags += ["--window-size=1000,900", f"--screenshot={tmp_path}/page.png", "--dump-dom"]
-    environment = {k: v for k, v in os.environ.items() if k != "LD_LIBRARY_PATH"}
-    dom = subprocess.check_output(
-        [browser, *flags, report.as_uri()], text=True, timeout=120, env=environment
-    )
+    with opened(report) as page:
+        dom = page.content()
+        page.screenshot(path=tmp_path / "page.png")
     assert "<h1>Within budget</h1>" in dom
     assert "<b>&lt;img src=x onerror=alert(1)&gt;&lt;/title&gt;&lt;script&gt;" in dom
     assert "<script" not in dom

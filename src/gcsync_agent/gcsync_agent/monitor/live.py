@@ -26,7 +26,7 @@ class LiveView:
         if ledger is None or certificate is None:
             return
         self._forecast = self._forecast or CostForecast(self._scenario, certificate)
-        self._markers.update(collector.states, ledger.total)
+        self._markers.update(collector, ledger.total)
         diagnose = self._diagnostics.due(now)
         if not diagnose and not self._costs.get_subscription_count():
             return

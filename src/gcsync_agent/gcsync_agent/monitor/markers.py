@@ -1,4 +1,4 @@
-"""Agents, links and the budget as RViz markers."""
+"""Agents, links, the plan and the budget as RViz markers."""
 
 from typing import Any
 
@@ -8,17 +8,22 @@ from std_msgs.msg import ColorRGBA
 from visualization_msgs.msg import Marker, MarkerArray
 
 from gcsync_agent.ros.host import Member
+from gcsync_core.accounting.telemetry import Collector
 from gcsync_core.arrays import Array
+from gcsync_core.model.common_motion import resting_places
 from gcsync_core.model.scenario import Scenario
 from gcsync_core.runtime import topics
 
 FRAME = "map"
 MOST_LABELS = 50
+MOST_SEGMENTS = 2000
+"""Of all agents' planned ways together. Beyond, only the first agents' are drawn."""
 _BLUE, _GREY, _GREEN, _RED = (0.2, 0.6, 1.0), (0.6, 0.6, 0.6), (0.2, 0.8, 0.3), (1.0, 0.25, 0.2)
+_AMBER = 1.0, 0.7, 0.2
 
 
 def _point(position: Array) -> Any:
-    x, y, z = position.tolist()
+    x, y, z = [*position.tolist(), 0.0][:3]
     return Point(x=x, y=y, z=z)
 
 
@@ -28,14 +33,16 @@ class Markers:
     def __init__(self, node: Member, scenario: Scenario) -> None:
         self._node, self._scenario = node, scenario
         self._publisher = node.publisher(MarkerArray, topics.MARKERS, topics.EVENTS)
+        self._drawn_plan: tuple[Array, list[Any]] | None = None
+        """The first states that the plan was drawn for, and the ends of its segments."""
 
-    def _positions(self, states: Array) -> Array:
+    def _positions(self, states: Array, references: Array) -> Array:
         s = self._scenario
         states = np.where(np.isfinite(states), states, s.initial_states)
         if s.footprint:
-            return np.pad(states, [(0, 0), (0, 3 - s.footprint.dimensions)])
+            return states
         angles = 2 * np.pi * np.arange(s.agents) / s.agents
-        apart = np.linalg.norm(s.graph.disagreement(states - s.formation), axis=1)
+        apart = np.linalg.norm(s.graph.disagreement(states - s.formation - references), axis=1)
         first = np.linalg.norm(s.initial_disagreement, axis=1).max() or 1.0
         return 2 * np.column_stack([np.cos(angles), np.sin(angles), np.minimum(apart / first, 2)])
 
@@ -52,20 +59,41 @@ class Markers:
         marker.text, marker.pose.position = text, _point(at)
         return marker
 
-    def update(self, states: Array, cost: float) -> None:
+    def _plan(self, collector: Collector) -> list[Any]:
+        """Each robot's planned way, and where a plan or steering wants it now."""
+        s, first = self._scenario, collector.first_states
+        if not s.footprint or not (s.plan or collector.references.any()):
+            return []
+        places = resting_places(s, first)
+        goals = self._marker("goals", Marker.SPHERE_LIST, 0.08, _AMBER)
+        goals.points = [_point(place) for place in places + collector.references]
+        if not s.plan:
+            return [goals]
+        if self._drawn_plan is None or self._drawn_plan[0] is not first:
+            steps = s.plan.waypoints()[: MOST_SEGMENTS + 1]
+            shown = slice(MOST_SEGMENTS // (len(steps) - 1))
+            ways = np.stack([places[shown] + s.plan.at(step, shown)[0] for step in steps], axis=1)
+            self._drawn_plan = first, [_point(p) for way in ways for p in way.repeat(2, 0)[1:-1]]
+        plan = self._marker("plan", Marker.LINE_LIST, 0.01, _AMBER)
+        plan.points = self._drawn_plan[1]
+        return [goals, plan]
+
+    def update(self, collector: Collector, cost: float) -> None:
         if not self._publisher.get_subscription_count():
             return
-        positions, budget = self._positions(states), self._scenario.budget
+        positions = self._positions(collector.states, collector.references)
+        positions = np.pad(positions, [(0, 0), (0, 3 - positions.shape[1])])
+        budget = self._scenario.budget
         points = [_point(position) for position in positions]
         agents = self._marker("agents", Marker.SPHERE_LIST, 0.2, _BLUE)
         agents.points = points
         links = self._marker("links", Marker.LINE_LIST, 0.015, _GREY)
         pairs = zip(*self._scenario.graph.pairs.nonzero(), strict=True)
         links.points = [points[end] for i, j in pairs if i < j for end in (i, j)]
-        above = positions.mean(axis=0) * [1, 1, 0] + [0, 0, 2.5]
+        above = np.r_[positions[:, :2].mean(axis=0), max(2.5, positions[:, 2].max() + 0.5)]
         colour = _GREEN if cost <= budget else _RED
         markers = [agents, links, self._label("budget", f"{cost:.5g}/{budget:g}", above, colour)]
         for index, position in enumerate(positions[:MOST_LABELS] + np.array([0, 0, 0.25])):
             markers.append(self._label("numbers", str(index + 1), position, _BLUE))
             markers[-1].id = index
-        self._publisher.publish(MarkerArray(markers=markers))
+        self._publisher.publish(MarkerArray(markers=markers + self._plan(collector)))

@@ -104,7 +104,7 @@ class Tracks:
 
     def _measure(self, first: int, rows: Array) -> None:
         """A step is skipped if no two robots can have moved enough to come closer than before."""
-        usable = (np.abs(rows) < FAR_GONE).all(axis=2)
+        usable = np.abs(rows).max(axis=2) < FAR_GONE
         moves = np.linalg.norm(np.diff(np.where(usable[..., None], rows, FAR_GONE), axis=0), axis=2)
         room = 0.0
         for offset, move in enumerate([math.inf, *moves.max(axis=1).tolist()]):

@@ -22,11 +22,12 @@ NAMED_AGENTS = 10
 """Up to here, each agent has a colour and a legend entry."""
 DRAWN_AGENTS = 30
 """Beyond, a band shows the range of all agents, and lines show a selection."""
+DRAWN_ROBOTS = 300
 DRAWN_CHANNELS = 12
 DRAWN_LINKS = 20_000
 
 
-def _colour(agent: int, agents: int) -> Any:
+def agent_colour(agent: int, agents: int) -> Any:
     return colormaps["tab10"](agent) if agents <= NAMED_AGENTS else BLUE
 
 
@@ -38,7 +39,7 @@ def _each_agent(panel: Any, times: Array, values: Array, **style: Any) -> None:
     for agent in np.unique(np.linspace(0, agents - 1, DRAWN_AGENTS).astype(int)):
         named = {"lw": 1.2, "label": f"agent {agent + 1}"}
         look = named if agents <= NAMED_AGENTS else {"lw": 0.6, "alpha": 0.6}
-        panel.plot(times, values[:, agent], color=_colour(agent, agents), **look, **style)
+        panel.plot(times, values[:, agent], color=agent_colour(agent, agents), **look, **style)
 
 
 def cost(scenario: Scenario, summary: Summary, history: History) -> Any:
@@ -124,7 +125,7 @@ def inputs(scenario: Scenario, summary: Summary, history: History) -> Any:
     return figure
 
 
-def draw_robots(panel: Any, scenario: Scenario, positions: Array) -> None:
+def draw_robots(panel: Any, scenario: Scenario, positions: Array, mark_starts: bool = True) -> None:
     """Paths from above, given by time, agent and coordinate. Each robot is drawn at its end."""
     footprint, agents = scenario.footprint, scenario.agents
     radius = footprint.size / 2 if footprint else 0.1
@@ -132,15 +133,16 @@ def draw_robots(panel: Any, scenario: Scenario, positions: Array) -> None:
     for agent in range(agents):
         path = positions[np.isfinite(positions[:, agent, 0]), agent]
         ends.append(path[-1] if len(path) else np.full(2, np.nan))
-        if len(path) and agent < 300:
-            colour = _colour(agent, agents)
+        if len(path) and agent < DRAWN_ROBOTS:
+            colour = agent_colour(agent, agents)
             panel.plot(*path.T, color=colour, lw=1.4)
-            panel.plot(*path[0], "o", mec=colour, mfc="white", ms=5)
+            if mark_starts:
+                panel.plot(*path[0], "o", mec=colour, mfc="white", ms=5)
             panel.add_patch(Circle(path[-1], radius, color=colour, zorder=3))
             if agents <= DRAWN_AGENTS:
                 panel.text(*path[-1], agent + 1, color="white", ha="center", va="center", size=7)
     panel.add_collection(
-        LineCollection(list(np.array(ends)[_links(scenario)]), color=GREY, lw=0.7, ls=":")
+        LineCollection(list(np.array(ends)[links_of(scenario)]), color=GREY, lw=0.7, ls=":")
     )
     panel.set(xlabel="x (m)", ylabel="y (m)", aspect="equal")
 
@@ -155,7 +157,7 @@ def paths(scenario: Scenario, summary: Summary, history: History) -> Any:
     return figure
 
 
-def _links(scenario: Scenario) -> Array:
+def links_of(scenario: Scenario) -> Array:
     """One row per link: the speaker, then the listener."""
     listeners, speakers = scenario.graph.weights.nonzero()
     return np.column_stack([speakers, listeners])[:: 1 + len(speakers) // DRAWN_LINKS]
@@ -164,7 +166,7 @@ def _links(scenario: Scenario) -> Array:
 def graph(scenario: Scenario, summary: Summary, history: History) -> Any:
     figure, [[panel]] = panels(1, 1, 4.2, 6.0)
     agents, weights = scenario.agents, scenario.graph.weights
-    points, links, small = graph_layout(scenario.graph), _links(scenario), agents <= DRAWN_AGENTS
+    points, links, small = graph_layout(scenario.graph), links_of(scenario), agents <= DRAWN_AGENTS
     faint = min(1.0, max(0.08, 600 / len(links)))
     panel.add_collection(
         LineCollection(list(points[links]), color=GREY, lw=1 if small else 0.4, alpha=faint)
@@ -181,7 +183,7 @@ def graph(scenario: Scenario, summary: Summary, history: History) -> Any:
                 {"fc": "white", "lw": 0},
             )
             panel.text(*at, f"{weight:.3g}", size=8, ha="center", va="center", bbox=backing)
-    colours = [_colour(agent, agents) for agent in range(agents)]
+    colours = [agent_colour(agent, agents) for agent in range(agents)]
     panel.scatter(*points.T, s=320 if small else max(2000 / agents, 2), c=colours, zorder=3)
     for agent in range(agents if small else 0):
         panel.text(*points[agent], agent + 1, color="white", ha="center", va="center", size=9)

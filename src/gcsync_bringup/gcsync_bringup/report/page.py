@@ -1,4 +1,4 @@
-"""report.html: one file, with no scripts and no links out."""
+"""report.html: one file with no links out, which allows no script but its own player."""
 
 import base64
 import io
@@ -8,7 +8,7 @@ from html import escape
 from pathlib import Path
 from typing import Any
 
-from gcsync_bringup.report import figures
+from gcsync_bringup.report import figures, playback
 from gcsync_bringup.report.history import History
 from gcsync_core.errors import Exit
 from gcsync_core.model.scenario import Scenario
@@ -139,10 +139,13 @@ def write_report(path: Path, scenario: Scenario, summary: Summary, history: Hist
     findings = text.measurement_rows(summary) + text.finding_rows(summary)
     design = text.certificate_rows(summary.certificate) if summary.certificate else []
     drawn = figures.draw_all(scenario, summary, history)
+    player = playback.player(scenario, history)
+    policy = _POLICY + (f"; script-src {playback.script_hash()}" if player else "")
     body = [
         f'<header class="{mood}"><h1>{_safe(summary.verdict.capitalize())}</h1>',
         f"<p><b>{_safe(scenario.name)}</b>: {team}</p></header>",
         _table(findings + [row for row in design if row[0] == "Note"]),
+        player,
         *(_figure(name, figure, scenario) for name, figure in drawn.items()),
         "<h2>Certificate</h2>" * bool(design),
         _table(row for row in design if row[0] not in ("Note", "Room")),
@@ -151,7 +154,7 @@ def write_report(path: Path, scenario: Scenario, summary: Summary, history: Hist
     ]
     style = Path(__file__).with_name("report.css").read_text(encoding="utf-8")
     head = (
-        f'<meta charset="utf-8"><meta http-equiv="Content-Security-Policy" content="{_POLICY}">'
+        f'<meta charset="utf-8"><meta http-equiv="Content-Security-Policy" content="{policy}">'
         '<meta name="viewport" content="width=device-width, initial-scale=1">'
         f"<title>{_safe(scenario.name)}: {_safe(summary.verdict)}</title><style>{style}</style>"
     )

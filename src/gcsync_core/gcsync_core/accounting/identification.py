@@ -90,7 +90,7 @@ class Identifier:
         y[..., filled:], u[..., self._lags - 1 + filled :] = np.nan, 0.0
         # A sensor that is slower than the period repeats its last reading.
         repeated = (y == np.concatenate([self._last, y[..., :-1]], axis=2)).all(axis=1)
-        told = (np.abs(u) < LARGEST).all(axis=(1, 2))
+        told = np.abs(u).max(axis=(1, 2)) < LARGEST
         known = (np.abs(y) < LARGEST).all(axis=1) & ~repeated & told[:, None]
         enough = known.sum(axis=1) >= self._views.shape[2] + u.shape[1] + SPARE
         if len(robots := np.flatnonzero(enough)):

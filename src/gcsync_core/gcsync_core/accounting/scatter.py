@@ -47,7 +47,8 @@ class Scatter:
         """Sums of squares of the noise, and of how many readings, by robot and output."""
         squares, counts = np.zeros((2, *self._squares.shape[:2]))
         agrees = np.ones(squares.shape, dtype=bool)
-        for more, count in zip(*np.moveaxis([self._squares, self._counts], 3, 1), strict=True):
+        both = np.array([self._squares, self._counts])
+        for more, count in np.moveaxis(both, 3, 0):
             error = np.sqrt(2 * SHARED * (1 / np.maximum(count, 1) + 1 / np.maximum(counts, 1)))
             fits = more * counts <= (1 + AGREEMENT * error) * squares * count
             agrees &= fits | (counts < FEWEST)

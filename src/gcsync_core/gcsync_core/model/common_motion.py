@@ -28,6 +28,12 @@ def synchronisation_function(scenario: Scenario, times: Array) -> Array:
         return transitions @ (shares @ scenario.initial_states) - shares @ scenario.formation
 
 
+def resting_places(scenario: Scenario, first_states: Array) -> Array:
+    """Where robots with A = 0 gather from these states, before any plan moves them."""
+    offsets = scenario.formation
+    return scenario.graph.influence @ (first_states - offsets) + offsets
+
+
 def _sizes(scenario: Scenario) -> tuple[Array, Array]:
     """Steps from the first to the last, and the largest entry of c up to each of them."""
     steps = np.unique(np.linspace(0, scenario.steps, 201).astype(int))

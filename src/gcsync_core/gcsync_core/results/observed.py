@@ -240,7 +240,7 @@ def _noise(found: Observed, noise: Noise, scenario: Scenario, most_noise: float 
             return
         who, total, count = "the team", squares.sum(), counts.sum()
         least = np.where(counts >= FEWEST_READINGS, squares / chdtri(counts.clip(1), risk), 0.0)
-        if noise.agents and least[worst := least.argmax()] > total / count:
+        if noise.agents and least[worst := int(least.argmax())] > total / count:
             who, total, count = f"agent {noise.agents[worst]}", squares[worst], counts[worst]
         figures.append(deviation := math.sqrt(total / count))
         suggested.append(_up(deviation * (ROOM + LIKELY / math.sqrt(2 * count))))

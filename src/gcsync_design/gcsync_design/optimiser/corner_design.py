@@ -114,7 +114,8 @@ class CornerDesign(Design):
     def _starts(self, others: list[Gains]) -> list[Gains]:
         if starts := super()._starts(others):
             return starts
-        s, last = self._scenario, []
+        s = self._scenario
+        last: list[Gains] = []
         for share in CONTINUATION:
             less = eased(self._conditions, CORNER_KEYS, share, s.sample_period)
             gains = CornerDesign(s, less, self._spectrum, self._deadline).stable_gains(last)

@@ -21,6 +21,8 @@ from gcsync_core.model.plan.places import as_written
 EVERYONE = slice(None)
 _WINDOW_VALUES = 100_000
 _WINDOW_STEPS = 256
+_CHORD, _MOST_CHORDS = 0.1, 200
+"""The mean radians between the waypoints of a turn, and the most of them."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,6 +116,15 @@ class Plan:
             for leg in self.legs
             if leg.kind == "turn" and leg.first < step
         )
+
+    def waypoints(self) -> list[int]:
+        """Steps between which robots with A = 0 go straight, or nearly so in a turn."""
+        steps = [0]
+        for leg in self.legs:
+            chords = abs(float(leg.value)) / _CHORD if leg.kind == "turn" else 0.0
+            count = min(int(chords) + 1, _MOST_CHORDS)
+            steps += np.linspace(leg.first, leg.end, count + 1)[1:].round().astype(int).tolist()
+        return steps
 
     def energy(self, steps: int) -> float:
         """J_plan = ∫ Σ_j f_jᵀ R f_j, over the first `steps` periods."""

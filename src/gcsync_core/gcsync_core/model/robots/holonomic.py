@@ -80,7 +80,7 @@ class _Place(Gauge):
 
 
 class _BodyTravel(Gauge):
-    """The travel along each of the body's directions in `rows`, and then that of its turn at `lever`."""
+    """The travel along each of the body's directions in `rows`, and of its turn at `lever`."""
 
     subject = "pose"
 
