@@ -5,6 +5,7 @@ import os
 
 import design_speed
 import filter_speed
+import positions_speed
 import ros_speed
 import simulate_speed
 import trials_speed
@@ -17,6 +18,7 @@ PARTS = {
     "waiting": ros_speed.waiting,
     "guard": lambda _: ros_speed.guard(),
     "filter": lambda _: filter_speed.main(),
+    "positions": lambda _: positions_speed.main(),
     "simulate": simulate_speed.main,
     "trials": lambda _: trials_speed.main(),
     "design": design_speed.main,

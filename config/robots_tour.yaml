@@ -14,11 +14,11 @@ cost:
   budget: 10
 initial_states:
   - [1.9, 1.0]
-  - [-1.7, 1.4]
   - [0.2, 1.9]
+  - [-1.7, 1.4]
   - [-1.9, -0.9]
-  - [1.5, -1.6]
   - [-0.4, -1.8]
+  - [1.5, -1.6]
 formation: 1.1 * [cos(around), sin(around)]
 assign_places: true
 plan:
@@ -29,7 +29,7 @@ plan:
     formation: [[1.5, 0], [0.6, 0.65], [0.6, -0.65], [-0.3, 1.3], [-0.3, -1.3], [-0.6, 0]]
 robot:
   kind: differential_drive
-  headings: [3, 0, -1, 1, 2, 0]
+  headings: [3, -1, 0, 1, 0, 2]
   max_speed: 0.5
   keep_apart: 0.25
 run:

@@ -1,4 +1,5 @@
 import tracemalloc
+from dataclasses import replace
 from itertools import islice
 
 import numpy as np
@@ -11,6 +12,7 @@ from gcsync_core.model.world import played
 from gcsync_core.results.text import describe
 from gcsync_core.simulation import network
 from gcsync_core.simulation.playing import Playing
+from scenarios import example
 from worlds import EVERYTHING, carts, integrate
 
 QUICK = {"risk": 0.5}
@@ -133,3 +135,22 @@ def test_memory_does_not_grow_with_the_steps():
 
     certificate = gcsync.check(carts(None))
     assert peak(250) < 1.1 * peak(80)
+
+
+@pytest.mark.parametrize(
+    ("shares", "words"),
+    [
+        ((2, None), None),
+        ((0.5, None), "100% above the bound"),
+        ((0.5, 2), None),
+        ((0.5, 0.8), "25% above the corner teams' bound"),
+    ],
+)
+def test_the_cost_of_robots_is_compared_with_the_widest_exact_bound(shares, words):
+    scenario = example("robots_hexagon", gains={"K_u": "-eye(2)", "K_phi": "-2*eye(2)"})
+    certificate = gcsync.check(scenario)
+    plain = network.simulate(scenario, certificate, [])
+    bound, corner_bound = (share and share * (plain.J_u + plain.J_xphi) for share in shares)
+    changed = replace(certificate, bound=bound, corner_bound=corner_bound)
+    notes = [w for w in network.simulate(scenario, changed, []).warnings if "% above" in w]
+    assert [words in note for note in notes] == ([True] if words else [])

@@ -191,6 +191,21 @@ class Summary:
         return cls(**known)
 
 
+def _above_bound(scenario: Scenario, certificate: Certificate, cost: float) -> list[str]:
+    """Explain why robots cost more than the widest exact bound, if they did."""
+    bound = certificate.corner_bound or certificate.bound
+    if not scenario.robot or not bound or cost <= bound * (1 + 1e-6):
+        return []
+    which = "the bound, which holds for the linear model"
+    if certificate.corner_bound:
+        which = "the corner teams' bound, which holds for like robots without noise"
+    excess = 100 * (cost / bound - 1)
+    return [
+        f"The cost is {excess:.3g}% above {which} and the scenario's spread. "
+        "This run differs from those."
+    ]
+
+
 def summarise(
     scenario: Scenario,
     certificate: Certificate,
@@ -230,16 +245,7 @@ def summarise(
             and predicted is not None
             and predicted <= min(scenario.budget, 1.001 * ledger.total)
         )
-    if scenario.robot and certificate.bound and ledger.total > certificate.bound * (1 + 1e-6):
-        excess = 100 * (ledger.total / certificate.bound - 1)
-        cause = "The robots differ from those."
-        if scenario.keep_apart:
-            cause = "Avoidance can add to it, and so can robots that differ from those."
-        warnings = [
-            *warnings,
-            f"The cost is {excess:.3g}% above the bound, which "
-            f"holds for the linear model and the scenario's spread. {cause}",
-        ]
+    warnings = [*warnings, *_above_bound(scenario, certificate, ledger.total)]
     if drift and drift.further_apart:
         warnings = [*warnings, drift.warning]
     if course and course.missed:
