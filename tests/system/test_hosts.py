@@ -10,6 +10,11 @@ from hosts import Hosts
 from running import Command, assert_same_run, gcsync
 from scenarios import ROOT, saved
 
+# A host with robots has three DDS participants: the agents, their guard and the robots. On six
+# such hosts, discovery with loss sends more packets than the relay between the hosts can carry.
+# These pairs put every link of a ring on a cable.
+PAIRS = ["1,4", "2,5", "3,6"]
+
 
 def run_on(hosts, path, ids, *options, robots=False, during=lambda: None, agent_options=()):
     """The station is on the last host. Returns its result."""
@@ -68,23 +73,23 @@ def test_wheeled_robots_form_up_in_real_time_over_a_bad_network(tmp_path, fault)
     gcsync("design", path, "--out", tmp_path)
     watch = "import client\nwith client.Client() as watcher: watcher.until_running()"
     with (
-        Hosts(7) as hosts,
+        Hosts(4) as hosts,
         # It starts first, as discovery over a lossy network can take as long as the run.
         Command(
-            "-c", watch, program=sys.executable, prefix=hosts.prefix(6), cwd=ROOT / "tests"
+            "-c", watch, program=sys.executable, prefix=hosts.prefix(3), cwd=ROOT / "tests"
         ) as watcher,
     ):
         hosts.loss, hosts.delay = 0.1 * ("loss" in fault), 0.03 * ("delay" in fault)
 
         def partition():
             watcher.ends_with(0)
-            hosts.cut_off = {0, 1}
+            hosts.cut_off = {0}
             time.sleep(2)
             hosts.cut_off = set()
 
         during = partition if "partition" in fault else lambda: None
         gains = f"--gains={tmp_path}/gains.yaml"
-        result = run_on(hosts, path, range(1, 7), gains, robots=True, during=during)
+        result = run_on(hosts, path, PAIRS, gains, robots=True, during=during)
     centres = result["final_states"] - load(path).formation
     assert np.linalg.norm(centres - centres.mean(axis=0), axis=1).max() < 0.02
     assert result["clock_skew"] is not None

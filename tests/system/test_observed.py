@@ -7,7 +7,7 @@ from fleet import Fleet, deployed, trio, wheeled
 from hosts import Hosts
 from running import gcsync
 from scenarios import saved
-from system.test_hosts import run_on
+from system.test_hosts import PAIRS, run_on
 
 REALTIME = ["--clock=realtime"]
 
@@ -52,9 +52,10 @@ def test_a_team_designed_for_a_bad_network_keeps_its_certificate_on_it(tmp_path,
         path = saved(tmp_path, "leaderless", run=run, conditions={"loss": 0.1})
     gcsync("design", path, "--out", tmp_path)
     gains = f"--gains={tmp_path}/gains.yaml"
-    with Hosts(7) as hosts:
+    ids = PAIRS if robots else range(1, 7)
+    with Hosts(len(ids) + 1) as hosts:
         hosts.loss, hosts.delay = 0.1, 0.03
-        result = run_on(hosts, path, range(1, 7), gains, robots=robots, agent_options=REALTIME)
+        result = run_on(hosts, path, ids, gains, robots=robots, agent_options=REALTIME)
     print(result)
     assert result["observed_conditions"]["loss"] == pytest.approx(0.1, rel=0.2)
     assert result["departures"] == []
