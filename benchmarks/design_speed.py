@@ -32,9 +32,14 @@ sys.exit(result.reason or " ".join(result.warnings) or None)
 """
 
 
+def for_any_commit(scenario: gcsync.Scenario) -> dict[str, Any]:
+    """Without `design`, which holds only defaults here, under keys that the release lacks."""
+    return {key: value for key, value in scenario.to_dict().items() if key != "design"}
+
+
 def random_network(agents: int, directed: bool = False) -> dict[str, Any]:
     """Example 1 on the union of three random rings."""
-    random, document = np.random.default_rng(0), gcsync.load("leaderless").to_dict()
+    random, document = np.random.default_rng(0), for_any_commit(gcsync.load("leaderless"))
     rings = [random.permutation(agents) + 1 for _ in range(3)]
     edges = {
         (int(i), int(j)) for ring in rings for i, j in zip(ring, np.roll(ring, 1), strict=True)
@@ -112,7 +117,7 @@ def main(rival: Rival) -> None:
 
     for work, scenario, limit in (
         ("Design of Example 1, after imports", "leaderless", 1),
-        ("Design of a plant with 12 states", write(twelve_states().to_dict()), 60),
+        ("Design of a plant with 12 states", write(for_any_commit(twelve_states())), 60),
     ):
         seconds = paired(work, design_alone, scenario).median("seconds")
         row(work, f"{seconds:.2f} s", f"{limit} s", seconds <= limit)

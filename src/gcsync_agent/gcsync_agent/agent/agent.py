@@ -10,7 +10,6 @@ from typing import Any
 from gcsync_msgs.msg import AgentStatus, MonitorStatus
 
 from gcsync_agent.agent.agreement import Terms, is_younger
-from gcsync_agent.agent.apart.kept_apart import watched
 from gcsync_agent.agent.bulletin import Bulletin
 from gcsync_agent.agent.guide import guide_for
 from gcsync_agent.agent.life_cycle import LIVE, TRANSITIONS, Ending, Event, Phase
@@ -26,9 +25,8 @@ from gcsync_agent.clock import Clock
 from gcsync_agent.robots.plant import FROZEN_AFTER, Plant, PlantError
 from gcsync_agent.ros.position_codec import Fix
 from gcsync_core.model.scenario import Scenario
-from gcsync_core.results.certificate import Certificate
+from gcsync_core.results.certificate import Certificate, not_certified
 from gcsync_core.results.failure import Cause, Failure
-from gcsync_core.results.summary import not_certified
 
 GREETING = 0.1
 """Seconds of quick heartbeats for a new peer, which waits to hear that it is known."""
@@ -69,7 +67,11 @@ class Agent:
         self._objection: Failure | None = None
         self._objected_at = math.inf
 
-        self.mobile = watched(plant, scenario, self.status, outlet, clock)
+        self.mobile = None
+        if scenario.footprint:
+            from gcsync_agent.agent.apart.kept_apart import watched
+
+            self.mobile = watched(plant, scenario, self.status, outlet, clock)
         self._plant = plant = self.mobile or plant
         self.team = Team(scenario, index, self.status, clock, options.rejoin)
         self._bulletin: Bulletin | None = None

@@ -14,7 +14,6 @@ from std_srvs.srv import Trigger
 from gcsync_agent.agent.agreement import is_younger
 from gcsync_agent.monitor.live import LiveView
 from gcsync_agent.monitor.referee import MonitorOptions, Referee
-from gcsync_agent.monitor.steering import Steering
 from gcsync_agent.ros import gains_source
 from gcsync_agent.ros.host import Host, Member
 from gcsync_core.accounting.ledger import Observer
@@ -66,6 +65,8 @@ class Monitor(Member):
             self.subscribe(Track, topics.TRACKS, self.referee.tracks.hear, history)
         self._steering = None
         if scenario.footprint:
+            from gcsync_agent.monitor.steering import Steering
+
             self._steering = Steering(self, scenario, self.referee, host.tell)
         self._unmatched = [self._listen_to(index) for index in range(scenario.agents)]
         if certificate := gains_source.from_parameters(self, scenario, certify):

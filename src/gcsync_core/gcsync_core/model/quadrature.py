@@ -6,7 +6,7 @@ The difference of two such robots obeys no equation of its own, so `period_weigh
 import math
 
 import numpy as np
-from scipy.special import roots_legendre
+import scipy  # Loads `special` on first use, which spares each node a tenth of its start.
 
 from gcsync_core.arrays import Array
 from gcsync_core.model.conditions import Conditions
@@ -51,7 +51,7 @@ def period_rule(scenario: Scenario, conditions: Conditions) -> tuple[Array, Arra
     plants = [scenario.A, *(true_plant(scenario, conditions, 1 + e)[0] for e in (*ends, *-ends))]
     exact = [period_weight(A, Q, h) for A in plants]
     for count in _NODES:
-        nodes, weights = roots_legendre(count)
+        nodes, weights = scipy.special.roots_legendre(count)
         times, weights = h * (nodes + 1) / 2, h * weights / 2
         if all(_reproduces(W, A, Q, times, weights) for W, A in zip(exact, plants, strict=True)):
             break

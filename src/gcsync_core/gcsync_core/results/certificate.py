@@ -9,6 +9,7 @@ import numpy as np
 from gcsync_core.arrays import Array
 from gcsync_core.errors import Exit
 from gcsync_core.model.scenario import Gains
+from gcsync_core.results.failure import Cause, Failure
 from gcsync_core.results.files import FORMAT_VERSION, json_value
 from gcsync_core.results.trials import Trials
 
@@ -96,3 +97,8 @@ class Certificate:
 
 
 _PLAIN_FIELDS = [field.name for field in fields(Certificate) if field.name != "gains"]
+
+
+def not_certified(certificate: Certificate) -> Failure:
+    hint = " Pass --force to run these gains anyway." if certificate.gains else ""
+    return Failure(Cause.NOT_CERTIFIED, what=f"{certificate.reason}{hint}")

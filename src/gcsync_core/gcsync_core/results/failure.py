@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass, replace
 from enum import Enum, unique
+from functools import cache
 
 
 @unique
@@ -147,8 +148,8 @@ class Failure:
     @classmethod
     def from_wire(cls, text: str) -> "Failure":
         """The inverse of `str`, since the released AgentStatus has room only for the words."""
-        for cause, pattern in _PATTERNS.items():
-            if len(text) <= _LONGEST_WORDS and (match := pattern.fullmatch(text)):
+        for cause in Cause:
+            if len(text) <= _LONGEST_WORDS and (match := _pattern(cause.value).fullmatch(text)):
                 fields = match.groupdict()
                 number = float(fields.pop("number", 0.0))
                 failure = cls(cause, number=number, **fields)
@@ -162,11 +163,9 @@ _LONGEST_WORDS = 2000
 _FIELDS = {"who": r"agent \d+|the \w+", "number": r"\d+(?:\.\d+)?(?:e[+-]\d+)?"}
 
 
+@cache
 def _pattern(words: str) -> re.Pattern[str]:
     parts = re.split(r"\{(\w+)[^}]*\}", words)
     parts[::2] = map(re.escape, parts[::2])
     parts[1::2] = (f"(?P<{name}>{_FIELDS.get(name, '.*')})" for name in parts[1::2])
     return re.compile("".join(parts), re.DOTALL)
-
-
-_PATTERNS = {cause: _pattern(cause.value) for cause in Cause}

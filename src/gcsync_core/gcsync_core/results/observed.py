@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from scipy.special import bdtrc, chdtri, ndtri
+import scipy  # Loads `special` on first use, which spares each node a tenth of its start.
 
 from gcsync_core.accounting.chance import most_missed
 from gcsync_core.accounting.evidence import Evidence, Losses, Noise
@@ -146,7 +146,7 @@ def _burst(found: Observed, losses: Losses, given: Conditions | None) -> None:
     if given and given.loss and stayed > 0:
         # After each missed sample the link stays down by the same chance.
         stays = link_chances(given.loss, given.burst)[1]
-        if bdtrc(stayed - 1, losses.in_bursts, stays) < FALSE_ALARM:
+        if scipy.special.bdtrc(stayed - 1, losses.in_bursts, stays) < FALSE_ALARM:
             allowed = 1 / (1 - stays)
             found.departures.append(_passed("burst", "the links", burst, allowed, " periods"))
 
@@ -160,7 +160,7 @@ def _delay_steps(losses: Losses, delay_steps: int) -> int | None:
 
 def _sure(tests: int) -> float:
     """The standard errors that one of so many figures passes only by a false alarm."""
-    return float(-ndtri(FALSE_ALARM / (2 * tests)))
+    return float(-scipy.special.ndtri(FALSE_ALARM / (2 * tests)))
 
 
 def _lags(fit: Fit, errors: float) -> Array:
@@ -239,12 +239,14 @@ def _noise(found: Observed, noise: Noise, scenario: Scenario, most_noise: float 
         if counts.sum() < FEWEST_READINGS or not np.isfinite(squares).all():
             return
         who, total, count = "the team", squares.sum(), counts.sum()
-        least = np.where(counts >= FEWEST_READINGS, squares / chdtri(counts.clip(1), risk), 0.0)
+        least = np.where(
+            counts >= FEWEST_READINGS, squares / scipy.special.chdtri(counts.clip(1), risk), 0.0
+        )
         if noise.agents and least[worst := int(least.argmax())] > total / count:
             who, total, count = f"agent {noise.agents[worst]}", squares[worst], counts[worst]
         figures.append(deviation := math.sqrt(total / count))
         suggested.append(_up(deviation * (ROOM + LIKELY / math.sqrt(2 * count))))
-        surely = math.sqrt(total / chdtri(count, risk))
+        surely = math.sqrt(total / scipy.special.chdtri(count, risk))
         if given and surely > max(NOISE_SLACK * given.noise[output], floors[output]):
             who = f"output {output + 1} of {who}"
             found.departures.append(_passed("noise", who, deviation, given.noise[output]))

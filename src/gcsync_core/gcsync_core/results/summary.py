@@ -14,7 +14,7 @@ from gcsync_core.accounting.ledger import Ledger
 from gcsync_core.arrays import Array
 from gcsync_core.errors import Exit
 from gcsync_core.model.scenario import Scenario
-from gcsync_core.results.certificate import Certificate
+from gcsync_core.results.certificate import Certificate, not_certified
 from gcsync_core.results.failure import ROBOT_FAULTS, Cause, Failure
 from gcsync_core.results.files import FORMAT_VERSION, json_value
 from gcsync_core.results.observed import observe
@@ -33,11 +33,6 @@ class LinkHealth:
     lost: int
     rejected: int
     clock_skew: float | None
-
-
-def not_certified(certificate: Certificate) -> Failure:
-    hint = " Pass --force to run these gains anyway." if certificate.gains else ""
-    return Failure(Cause.NOT_CERTIFIED, what=f"{certificate.reason}{hint}")
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,5 +1,6 @@
-"""Two savings at a program's start. docs/performance.md has the paired runs that show them."""
+"""Three savings at a program's start. docs/performance.md has the paired runs that show them."""
 
+import gc
 import importlib
 import os
 from functools import partial
@@ -8,11 +9,14 @@ from types import ModuleType
 BLAS_SPIN = "12"
 """Idle OpenBLAS threads spin for 2 to this power cycles. At its default they take a core from
 the imports, and from the other processes that are starting."""
+COLLECT_AFTER = 100_000
+"""New objects between garbage collections. Imports make many objects, and little garbage."""
 
 
 def shorten_start() -> None:
     """Call before NumPy is imported, and only in gcsync's own programs, never as a library."""
     os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", BLAS_SPIN)
+    gc.set_threshold(COLLECT_AFTER)
     _defer_numpy_tools()
 
 

@@ -173,10 +173,8 @@ class KeptApart(Tracked):
             self._outlet.send_position(self._sent)
 
 
-def watched(
-    robot: Plant, scenario: Scenario, status: Any, outlet: Outlet, clock: Clock
-) -> Tracked | None:
-    """The plant for the agent of a robot that takes up room. None for any other."""
+def watched(robot: Plant, scenario: Scenario, status: Any, outlet: Outlet, clock: Clock) -> Tracked:
+    """The plant for the agent of a robot that takes up room."""
     if scenario.keep_apart:
         return KeptApart(robot, scenario, status, outlet, clock)
-    return Tracked(robot, scenario, status, outlet) if scenario.footprint else None
+    return Tracked(robot, scenario, status, outlet)
