@@ -97,7 +97,11 @@ def test_obstacles_in_the_plant_are_named_as_proofs(name, changes, cause):
     ("name", "section", "key", "value", "advice"),
     [
         ("maglev_chain", "run", "sample_period", 0.1, r"period .* too long.* of ([\d.]+) s\. This"),
-        ("maglev_chain", "run", "delay_steps", 40, r"delay of 40 steps is too long.* of (\d+)\."),
+        pytest.param(
+            *("maglev_chain", "run", "delay_steps", 40),
+            r"delay of 40 steps is too long.* of (\d+)\.",
+            marks=pytest.mark.long,
+        ),
         ("double_integrators", "design", "decay_rate", 30, r"out of reach.* found is ([\d.]+) 1/s"),
         ("double_integrators", "design", "max_input", 0.05, r"limit is out of reach.*\[([\d.]+)\]"),
         ("double_integrators", "cost", "budget", 100, r"too small.* found is ([\d.]+\d)"),
