@@ -70,7 +70,8 @@ def test_teams_that_drifted_apart_meet(name, most):
     assert result.certified
     assert result.bound <= most
     assert share_left(s, result.gains) <= 0.1
-    assert not result.warnings
+    expected = ["These gains amplify noise"] if "noise" in name else []
+    assert [warning.partition(":")[0] for warning in result.warnings] == expected
 
 
 @pytest.mark.long
