@@ -28,6 +28,7 @@ def test_run_and_simulate_observe_the_same_world(tmp_path):
         assert np.all(met)
 
 
+@pytest.mark.long
 def test_drivers_show_their_latency_strength_and_noise_in_real_time(tmp_path):
     drivers = wheeled(latency=0.15, strength=0.8, noise=0.003)
     with Fleet(drivers), deployed(trio(tmp_path, duration=6)) as team:

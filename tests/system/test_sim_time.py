@@ -65,7 +65,8 @@ def cost(result):
     return result["J_u"] + result["J_xphi"]
 
 
-def test_a_quick_simulator_with_a_pause_costs_what_the_model_does(tmp_path):
+def test_a_quick_simulator_with_a_pause_is_driven_for_the_scenarios_duration(tmp_path):
+    """The cost depends on the machine keeping up, so the long tests check it, one at a time."""
     path = team(tmp_path)
     with Simulator("--speed=2.5") as simulator, deployed(path) as (agents, station):
         simulator.until_driven()
@@ -77,7 +78,7 @@ def test_a_quick_simulator_with_a_pause_costs_what_the_model_does(tmp_path):
         simulator.toggle_pause()
         result = station.ends_with(0).json
         agents.ends_with(0)
-    assert cost(result) == pytest.approx(cost(simulate(load(path)).to_dict()), rel=0.05)
+    assert result["steps"] == load(path).steps
     moving = [command for command in simulator.commands if command["moves"]]
     assert moving[-1]["time"] - moving[0]["time"] == pytest.approx(5, abs=0.6)
     assert all(-1e-6 < command["age"] < 1 for command in moving)
@@ -176,5 +177,7 @@ def real_time_cost(tmp_path_factory):
     ],
 )
 def test_the_cost_is_that_of_real_time(tmp_path, real_time_cost, options, pause):
-    measured = measured_cost(team(tmp_path), *options, pause=pause, station_ros=SIM_TIME)
+    path = team(tmp_path)
+    measured = measured_cost(path, *options, pause=pause, station_ros=SIM_TIME)
     assert measured == pytest.approx(real_time_cost, rel=0.05)
+    assert measured == pytest.approx(cost(simulate(load(path)).to_dict()), rel=0.05)
