@@ -60,6 +60,10 @@ class Certificate:
     cost_with_avoidance: float | None = None
     closest: float | None = None
     stuck: tuple[int, ...] | None = None
+    longest_travel: float | None = None
+    """With `robot.drift`: the metres that each robot can travel before two may be too close."""
+    drift_stop_at: float | None = None
+    """The time at which the team is predicted to stop for that reason."""
 
     @property
     def K_u(self) -> Array | None:

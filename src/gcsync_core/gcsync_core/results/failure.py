@@ -50,6 +50,16 @@ class Cause(Enum):
         "robot.keep_apart needs {number:g} m. Nothing has moved. Move the robots apart, or check "
         "their sensors' frames"
     )
+    REAPPEARED = (
+        "{who} cannot rejoin: its robot's sensor puts it {what}. If its odometry was reset, as "
+        "by a reboot, or the robot was moved or replaced, measure where it stands and pass that "
+        "as --pose"
+    )
+    DRIFT_LIMIT = (
+        "the team stopped before {what} may be too close: after {number:.3g} m of travel, their "
+        "formation has no room for robot.keep_apart and the error that robot.drift allows. Widen "
+        "the formation, shorten the way, or use sensor: pose"
+    )
     SEVERAL_SOURCES = (
         "{who} is refused: {what} is shared by the publishers {other}. Give each robot's driver "
         "its own namespace, and remap to that. A driver that was killed stays listed for some "

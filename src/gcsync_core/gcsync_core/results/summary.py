@@ -84,6 +84,10 @@ class Summary:
     off_plan: float | None = None
     missed_plan: bool = False
     assigned_places: Sequence[dict[str, Any]] = ()
+    positions_from: str | None = None
+    """For mobile robots, what `closest` and `off_plan` rest on: ground_truth, pose or odometry."""
+    position_uncertainty: float | None = None
+    """With `robot.drift`: the metres by which a robot's odometry may be wrong at the end."""
 
     @classmethod
     def not_run(cls, scenario: Scenario, certificate: Certificate) -> "Summary":
@@ -130,7 +134,8 @@ class Summary:
 
     @property
     def exit_status(self) -> Exit:
-        if any(cause.name.lower() in self.failure_causes for cause in (*ROBOT_FAULTS, Cause.STUCK)):
+        whatever_the_cost = *ROBOT_FAULTS, Cause.STUCK, Cause.DRIFT_LIMIT
+        if any(cause.name.lower() in self.failure_causes for cause in whatever_the_cost):
             return Exit.FAILED
         if self.refusal or self.within_budget is False:
             return Exit.NOT_WITHIN_BUDGET

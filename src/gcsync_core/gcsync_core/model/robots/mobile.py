@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gcsync_core.arrays import Array
-from gcsync_core.model.robots.settings import Footprint, RobotSettings
+from gcsync_core.model.robots.settings import ODOMETRY, Footprint, RobotSettings
 
 FIRST_READING = "first_reading"
 """As `origins`: each robot's first odometry reading is its starting pose."""
@@ -36,6 +36,17 @@ class MobileRobot(RobotSettings):
     @property
     def starts_at_first_reading(self) -> bool:
         return isinstance(self.origins, str)
+
+    @property
+    def positions_from(self) -> str:
+        return self.sensor
+
+    def at_zero_reading(self, points: Array, index: int) -> tuple[Array, float] | None:
+        if self.sensor != ODOMETRY:
+            return None
+        *origin, heading = self.frames(points)[index].tolist()
+        ahead = turned([self.lead, 0.0, 0.0], heading)[: len(origin)]
+        return np.add(origin, ahead), heading
 
     def start_heading(self, index: int) -> float:
         return float(self.headings[index])

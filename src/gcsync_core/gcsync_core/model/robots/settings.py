@@ -13,6 +13,9 @@ from gcsync_core.model.robots.motion import Gauge, MotionLimits, MotionModel
 MECHANICAL_PLAY = 1e-3
 """Metres or radians by which wheels and joints move even when they are told to stand still."""
 
+ODOMETRY, GROUND_TRUTH = "odometry", "ground_truth"
+"""Two sources of positions. The third is 'pose', a sensor in the common frame."""
+
 Wall = tuple[float, float, float, float]
 """A unit normal n and a bound b, which allow the velocities with n · u ≤ b."""
 
@@ -44,6 +47,18 @@ class RobotSettings(ABC):
     def starts_at_first_reading(self) -> bool:
         """Whether the robot knows its place only from where its agent first found it."""
         return False
+
+    @property
+    def positions_from(self) -> str | None:
+        """ODOMETRY or 'pose' for a robot whose state is a position in space."""
+        return None
+
+    def at_zero_reading(self, points: Array, index: int) -> tuple[Array, float] | None:
+        """The state and heading that a reading of zero stands for, if the robots start at `points`.
+
+        None for a sensor that a restart does not reset.
+        """
+        return None
 
     def motion(self, plant: MotionModel, limits: MotionLimits) -> tuple[MotionModel, Gauge]:
         """How to check the robot's motion. `plant` is the scenario's own, from u to y."""
@@ -102,3 +117,5 @@ class Robot:
     """Whether a robot is stopped when it does not move as it is told."""
     keep_apart: float | None = None
     """The least distance between robots' centres, in metres."""
+    drift: float | None = None
+    """The share of the distance travelled by which odometry may be wrong."""
