@@ -98,6 +98,11 @@ class Barrier:
         strayed = self._top_speed * self._excess * max(age - self._fresh, 0.0)
         return self.spacing + strayed + 2 * reaction * speed + speed**2 / self._braking
 
+    def free_speeds(self, distance: float, age: float = 0.0) -> tuple[float, float]:
+        """What `filter` allows at `distance` from another: towards it, and in any direction."""
+        gap, late = distance - self.spacing, self._delay + age
+        return self._stoppable(gap, REACTION * late), SLIDE + max(self._stoppable(gap, late), 0.0)
+
     def filter(self, u: Array, place: Triple, heading: float, others: Iterable[Other]) -> Array:
         """The velocity to hand to the robot's `limit`. It is `u` itself if nobody is in the way."""
         wanted = triple(self._settings.limit(u, heading, self._period)[1].tolist())
