@@ -104,6 +104,16 @@ class Member(Node):
             kind, topic, guarded, profile, event_callbacks=events, raw=raw
         )
 
+    def subscribe_with_info(
+        self, kind: Any, topic: str, callback: Callable[[Any, dict[str, Any]], None], qos: Qos
+    ) -> Any:
+        """The callback also gets rclpy's message info."""
+        guarded = self._host.guarded(lambda both: callback(*both))
+        subscription = self.subscribe(kind, topic, guarded, qos)
+        # rclpy passes the info to a callback that cannot do with one argument.
+        subscription.callback = lambda message, info: guarded((message, info))
+        return subscription
+
     def others_publishing(self, topic: str) -> list[str]:
         """The names of the process's other nodes that publish on this whole name."""
         others = (member for member in self._host.members if member is not self)
