@@ -7,11 +7,28 @@ import numpy as np
 from gcsync_core.arrays import Array
 from gcsync_core.model.apart.barrier import ZERO, Barrier, Other, triple
 from gcsync_core.model.apart.centres import FAR_GONE, Centres, Trailers
+from gcsync_core.model.apart.odometry import DriftLimit, Odometer, margin, odometry_drift
 from gcsync_core.model.apart.setback import Setback, Standing
+from gcsync_core.model.robots.settings import GROUND_TRUTH
 from gcsync_core.model.scenario import Gains, Scenario
 from gcsync_core.results.avoidance import with_avoidance
+from gcsync_core.results.failure import Failure
+from gcsync_core.results.positions import drift_stop, with_positions
 from gcsync_core.results.summary import Summary
 from gcsync_core.wording import name_agents
+
+
+class Odometers:
+    """The length of each robot's path. Only a team with `robot.drift` needs it."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._each = [Odometer(scenario) for _ in range(scenario.agents)]
+
+    def add(self, positions: Array) -> list[float]:
+        """Take one position for each robot, and return the lengths so far."""
+        for odometer, position in zip(self._each, positions.tolist(), strict=True):
+            odometer.add(position)
+        return [odometer.travelled for odometer in self._each]
 
 
 class Avoiding:
@@ -25,6 +42,11 @@ class Avoiding:
         self._trailers = Trailers(scenario)
         self.saturated: set[int] = set()
         """The agents whose limits cut a command that the filter had left alone."""
+        self._drift, self._step = odometry_drift(scenario), 0
+        self._odometers, self._limit = Odometers(scenario), DriftLimit(scenario)
+        self._margins = [0.0] * scenario.agents
+        self.stop: Failure | None = None
+        """Set once the margins for `robot.drift` no longer fit into the formation."""
 
     @property
     def standings(self) -> dict[int, Standing]:
@@ -37,6 +59,10 @@ class Avoiding:
         """
         if not np.abs([measured, u]).max() < FAR_GONE:
             return u
+        if self._drift:
+            self._follow_drift(measured)
+        if self.stop:
+            return np.zeros_like(u)
         self._trailers.follow(x[:, None])
         places = [triple(place) for place in measured.tolist()]
         team = [Other(q, 0.0, b.push) for q, b in zip(places, self._barriers, strict=True)]
@@ -45,7 +71,7 @@ class Avoiding:
         for j, near in enumerate(self._near(measured, u, pushing)):
             safe = wanted = u[j]
             if len(near) > 1 or team[j].push != ZERO:
-                others = [team[i] for i in near if i != j]
+                others = [self._seen_by(j, i, team[i]) for i in near if i != j]
                 safe = self._barriers[j].filter(wanted, places[j], headings[j], others)
             limited = self._settings.limit(safe, headings[j], self._period)[1]
             self._setbacks[j].add(wanted, limited, acted=safe is not wanted)
@@ -56,17 +82,28 @@ class Avoiding:
                     self.saturated.add(j + 1)
         return applied
 
+    def _follow_drift(self, measured: Array) -> None:
+        travelled = self._odometers.add(measured)
+        self._margins = [margin(self._drift, length) for length in travelled]
+        found = (self._limit.crowded(self._step, j, travelled) for j in range(len(travelled)))
+        if crowded := next(filter(None, found), None):
+            self.stop = self.stop or drift_stop(crowded)
+        self._step += 1
+
+    def _seen_by(self, j: int, i: int, other: Other) -> Other:
+        return other._replace(margin=self._margins[j] + self._margins[i]) if self._drift else other
+
     def _near(self, places: Array, u: Array, pushing: bool) -> list[list[int]]:
         """For each robot, itself and all that can make a difference to its filter."""
         from scipy.spatial import cKDTree
 
         barrier, speeds = self._barriers[0], np.linalg.norm(u, axis=1).tolist()
-        tree = cKDTree(places)
+        tree, widest = cKDTree(places), 2 * max(self._margins)
         if not pushing:
-            nearest = tree.query(places, k=2)[0][:, 1].tolist()
+            nearest = (tree.query(places, k=2)[0][:, 1] - widest).tolist()
             if all(d > barrier.clearance(speed) for d, speed in zip(nearest, speeds, strict=True)):
                 return [[j] for j in range(len(places))]
-        ranges = [barrier.range(speed) for speed in speeds]
+        ranges = [barrier.range(speed) + widest for speed in speeds]
         return list(tree.query_ball_point(places, ranges, return_sorted=True))
 
 
@@ -76,17 +113,34 @@ class Lookout:
     def __init__(self, scenario: Scenario, gains: Gains) -> None:
         self._scenario, self._centres = scenario, Centres(scenario)
         self.avoiding = Avoiding(scenario, gains) if scenario.keep_apart else None
+        self._odometers, self._travelled = Odometers(scenario), 0.0
+
+    @property
+    def may_stop(self) -> bool:
+        """Whether the team may end early, so that the simulation has to look after each step."""
+        return bool(self.avoiding and odometry_drift(self._scenario))
+
+    @property
+    def stop(self) -> Failure | None:
+        return self.avoiding.stop if self.avoiding else None
 
     def add(self, first_step: int, places: Array) -> None:
         """Take the true places of the next steps, by agent, step and axis."""
         self._centres.follow(first_step, places)
+        for positions in places.swapaxes(0, 1) if odometry_drift(self._scenario) else ():
+            self._travelled = max(self._odometers.add(positions))
 
     def judge(self, summary: Summary) -> Summary:
         standings = self.avoiding.standings if self.avoiding else {}
         if self.avoiding and (cut := self.avoiding.saturated):
             departure = f"The robot's limits cut the commands of {name_agents(cut)}."
             summary = replace(summary, departures=[*summary.departures, departure])
-        return with_avoidance(summary, self._scenario, self._centres.closest, standings)
+        if self.stop:
+            # As in a run, only a team that reaches its last step can be stuck.
+            standings = {j: Standing(s.acted_for, 0.0, False) for j, s in standings.items()}
+            summary = summary.with_failures([self.stop])
+        summary = with_avoidance(summary, self._scenario, self._centres.closest, standings)
+        return with_positions(summary, self._scenario, GROUND_TRUTH, self._travelled)
 
 
 def watch_for(scenario: Scenario, gains: Gains) -> Lookout | None:

@@ -98,10 +98,11 @@ def simulate(
     lookout = watch_for(scenario, certificate.gains)
     avoiding = lookout.avoiding if lookout else None
     playing = Playing(world, certificate.gains, avoiding) if world else None
+    batch = 1 if lookout and lookout.may_stop else ledger.batch
     if playing:
-        run = playing.trajectory(ledger.batch)
+        run = playing.trajectory(batch)
     else:
-        batch = ledger.batch if certificate.stable else 1
+        batch = batch if certificate.stable else 1
         run = trajectory(scenario, certificate.gains, batch, avoiding)
     may_overflow = playing or not certificate.stable
     started = time.perf_counter()
@@ -114,13 +115,15 @@ def simulate(
             if may_overflow and not np.abs(final_states).max() < LARGEST_STATE:
                 warnings.append(f"The states overflowed, so the run ended at step {ledger.steps}.")
                 break
+            if lookout and lookout.stop:
+                break
     reference = scenario.plan.at(last)[0] if scenario.plan else None
     summary = summarise(
         scenario,
         certificate,
         ledger,
         final_states,
-        complete=not warnings,
+        complete=not (warnings or (lookout and lookout.stop)),
         drift=measure_drift(scenario, scenario.initial_states, final_states, 0.0, world, reference),
         reference=reference,
         evidence=playing.watch.evidence() if playing else Evidence.of_model(scenario),

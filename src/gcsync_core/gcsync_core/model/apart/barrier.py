@@ -59,6 +59,8 @@ class Other(NamedTuple):
     """Its `Barrier.push`."""
     radius: float | None = None
     """For a robot that was stopped: how far from `place` it may stand. Age then does not count."""
+    margin: float = 0.0
+    """What the drift of both robots' odometry adds to the distance that they keep."""
 
 
 class Barrier:
@@ -146,9 +148,9 @@ class Barrier:
         (x, y, z), lead, bx, by = place, self._lead, -math.cos(heading), -math.sin(heading)
         walls: list[Wall] = []
         slowest, backwards, rx, ry, rz = math.inf, math.inf, 0.0, 0.0, 0.0
-        for (qx, qy, qz), age, push, radius in others:
+        for (qx, qy, qz), age, push, radius, margin in others:
             distance = math.hypot(qx - x, qy - y, qz - z)
-            gap = distance - self.spacing
+            gap = distance - self.spacing - margin
             if not 0 < distance < math.inf:
                 return None
             nx, ny, nz = (qx - x) / distance, (qy - y) / distance, (qz - z) / distance

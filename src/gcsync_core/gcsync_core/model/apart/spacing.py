@@ -13,13 +13,18 @@ NOISE_SPAN = 3.0
 ROUNDING = 1e-9
 
 
+def position_noise(scenario: Scenario) -> float:
+    """The largest standard deviation that the scenario gives to a mobile robot's readings."""
+    stated = float(scenario.conditions.noise.max()) if scenario.conditions else 0.0
+    return max(scenario.robot.noise if scenario.robot else 0.0, stated)
+
+
 def least_spacing(scenario: Scenario) -> float | None:
     """D, the distance that robots keep between their places. None without `keep_apart`."""
     robot, footprint = scenario.robot, scenario.footprint
     if not (robot and footprint and robot.keep_apart):
         return None
-    noise = max(robot.noise, float(scenario.conditions.noise.max()) if scenario.conditions else 0.0)
-    return robot.keep_apart + 2 * footprint.lead + CUSHION + NOISE_SPAN * noise
+    return robot.keep_apart + 2 * footprint.lead + CUSHION + NOISE_SPAN * position_noise(scenario)
 
 
 def closest_pair(places: Array) -> tuple[float, int, int]:
