@@ -1,7 +1,6 @@
 """What `robot.drift` implies: a robot's position uncertainty grows with the length of its path."""
 
 import math
-from bisect import bisect_right
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -86,7 +85,7 @@ class DriftLimit:
         """The robot that leaves robot `index` no room, if any. `travelled` has all the robots."""
         if max(travelled) < self._surely_free:
             return None
-        offsets = self._offsets[bisect_right(self._first_steps, step) - 1]
+        offsets = self._offsets[sum(first <= step for first in self._first_steps) - 1]
         margins = np.array([margin(self._drift, length) for length in travelled])
         gaps = np.linalg.norm(offsets - offsets[index], axis=1) - margins - margins[index]
         gaps[index] = math.inf
