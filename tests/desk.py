@@ -81,6 +81,9 @@ class Seat:
     def send_position(self, fix):
         self.desk.mail.extend((seat.agent.on_position, fix) for seat in self.desk.seats)
 
+    def send_pose(self, pose):
+        self.desk.mail.extend((seat.agent.on_pose, pose) for seat in self.desk.seats)
+
     def send_track(self, track):
         if self.desk.referee:
             self.desk.referee.tracks.hear(copy.copy(track))

@@ -46,5 +46,10 @@ class GroundTruth:
         """Whether a simulated robot has yet to report the end of the run."""
         return bool((np.isfinite(self._time_off) & ~self._passed).any())
 
+    @property
+    def has_all(self) -> bool:
+        """Whether every robot is a simulated one."""
+        return bool(np.isfinite(self._time_off).all())
+
     def correct(self, estimates: Array) -> Array:
         return np.where(self._time_off[:, None] <= self._period, self._states, estimates)

@@ -5,7 +5,7 @@ from typing import Any
 
 from gcsync_agent.agent.comparison import differences
 from gcsync_agent.monitor.latest import Latest
-from gcsync_agent.robots.notes import SKIPPED_READINGS
+from gcsync_agent.robots.notes import SKIPPED_READINGS, TRAVELLED
 
 
 class Notebook(Latest):
@@ -28,6 +28,10 @@ class Notebook(Latest):
             if (count := robot[SKIPPED_READINGS])
         ]
         return [*self.alerts().values(), *skipped]
+
+    def longest_path(self) -> float:
+        """In metres. Only the agents of a team with `robot.drift` measure it."""
+        return max((robot.get(TRAVELLED) or 0.0 for robot in self.robots()), default=0.0)
 
     def robots(self) -> list[dict[str, Any]]:
         """Each robot's figures, under the names that its plant gave them."""

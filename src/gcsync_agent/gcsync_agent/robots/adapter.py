@@ -62,6 +62,9 @@ class Adapter(ABC):
         """The y and the heading, in the team's frame, of a reading that is not impossible."""
         return reading.values, 0.0
 
+    def stand_at(self, pose: tuple[float, ...]) -> None:  # noqa: B027
+        """The first reading will be taken at this position and heading in the common frame."""
+
     def coast(self) -> None:  # noqa: B027
         """The last command acts for a period, which may bring no good reading."""
 

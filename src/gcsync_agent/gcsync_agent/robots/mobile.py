@@ -43,6 +43,12 @@ class MobileAdapter(Adapter):
         self._expects_zero = not self._awaits_origin and np.allclose(frame, start)
         self._command_frame_id = "base_link"
 
+    def stand_at(self, pose: tuple[float, ...]) -> None:
+        self._start, self.heading = list(pose[:-1]), pose[-1]
+        if self._odometry:
+            self._origin, self._frame_heading = np.array(self._start), self.heading
+            self._awaits_origin, self._expects_zero = True, False
+
     def _pose(self, message: Any) -> Any:
         return message.pose.pose if self._odometry else message.pose
 

@@ -4,6 +4,7 @@ from collections import defaultdict
 from dataclasses import dataclass, field
 
 SKIPPED_READINGS = "skipped_readings"
+TRAVELLED = "travelled"
 
 
 @dataclass

@@ -11,6 +11,8 @@ from gcsync_core.runtime.middleware import require_rmw
 from gcsync_core.runtime.settings import Program, Settings, flag, options_of
 from gcsync_core.runtime.startup import shorten_start
 
+_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?,?")
+
 
 def split_ros_arguments(arguments: list[str]) -> tuple[list[str], list[str]]:
     """Return the program's own arguments, and those from --ros-args up to -- or the end."""
@@ -21,7 +23,18 @@ def split_ros_arguments(arguments: list[str]) -> tuple[list[str], list[str]]:
         inside = inside or argument == "--ros-args"
         (ros if inside else own).append(argument)
         inside = inside and argument != "--"
-    return own, ros
+    return _join_pose(own), ros
+
+
+def _join_pose(arguments: list[str]) -> list[str]:
+    """Make one word of --pose and its numbers, which vary in count and may be negative."""
+    joined: list[str] = []
+    for argument in arguments:
+        if joined and joined[-1].partition("=")[0] == "--pose" and _NUMBER.fullmatch(argument):
+            joined[-1] += f" {argument}" if "=" in joined[-1] else f"={argument}"
+        else:
+            joined.append(argument)
+    return joined
 
 
 def parse_ids(text: str | None, agents: int) -> list[int]:
