@@ -7,6 +7,7 @@ import sys
 import pytest
 
 from gcsync_bringup.processes.confinement import confine
+from gcsync_core.errors import RunError
 from gcsync_core.runtime import middleware
 from running import gcsync
 
@@ -120,3 +121,37 @@ def test_a_missing_rmw_is_named(bare, monkeypatch):
     said = gcsync(*words, "robots_hexagon", "--id=1", program=sys.executable, status=3).stderr
     assert "RMW_IMPLEMENTATION is 'rmw_absent_cpp'" in said
     assert "rmw_fastrtps_cpp" in said
+
+
+def ask_for_security(monkeypatch, **more):
+    for name in "KEYSTORE", "STRATEGY":
+        monkeypatch.delenv(f"ROS_SECURITY_{name}", raising=False)
+    for name, value in ({"ENABLE": "true"} | more).items():
+        monkeypatch.setenv(f"ROS_SECURITY_{name}", str(value))
+
+
+@pytest.mark.parametrize("program", ["gcsync_agent.agent_process", "gcsync_bringup agent"])
+def test_sros2_on_a_build_without_security_is_named(program, tmp_path, monkeypatch):
+    (tmp_path / "enclaves").mkdir()
+    ask_for_security(monkeypatch, KEYSTORE=tmp_path)
+    start = [sys.executable, "-c", "import rclpy; rclpy.init(); rclpy.create_node('n')"]
+    if b"security libraries" not in subprocess.run(start, capture_output=True, check=False).stderr:
+        pytest.skip("This Fast DDS has security.")
+    words = "-m", *program.split(), "robots_hexagon", "--id=1"
+    said = gcsync(*words, program=sys.executable, status=3).stderr
+    assert "this build of Fast DDS has no security" in said
+    assert "internal error" not in said
+
+
+def test_sros2_is_refused_only_where_it_would_fail(tmp_path, monkeypatch, capfd):
+    install("rmw_fastrtps_shared_cpp", tmp_path, monkeypatch)
+    ask_for_security(monkeypatch, STRATEGY="Enforce")
+    middleware.require_rmw()
+    assert not capfd.readouterr().err
+    words = "This Fast DDS version doesn't have the security libraries"
+    (tmp_path / "librmw_fastrtps_shared_cpp.so").write_text(words)
+    with pytest.raises(RunError, match="no security"):
+        middleware.require_rmw()
+    ask_for_security(monkeypatch)
+    middleware.require_rmw()
+    assert "all traffic is open" in capfd.readouterr().err

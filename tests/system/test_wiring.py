@@ -9,6 +9,7 @@ import pytest
 import rclpy
 import yaml
 from geometry_msgs.msg import Twist
+from nav_msgs.msg import Odometry
 from rclpy.qos import qos_profile_sensor_data
 
 from fleet import LATCHED, Fleet, deployed, trio, wheeled
@@ -93,6 +94,40 @@ def test_a_driver_in_another_domain_is_explained(tmp_path):
         agents = gcsync("agent", trio(tmp_path), "--id=1-3", "--timeout=2", "--json", status=3)
     for expected in "/gcsync/agent_1/odom", "Odometry", f"ROS_DOMAIN_ID={domain}", "rmw_fastrtps":
         assert expected in reasons(agents)[0]
+
+
+def test_no_advice_offers_our_own_topics_or_a_command_topic_by_its_type(tmp_path):
+    drivers = wheeled(first={"command_topic": "/cf1/cmd_vel_legacy", "stamped": False})[:2]
+    drivers[1].names = "elsewhere", "cmd_vel"
+    with Fleet(drivers) as fleet:
+        node = fleet.nodes[0]
+        node.create_subscription(Twist, "/arm/servo", print, 10)
+        for team in "gcsync", "other":
+            node.create_publisher(Odometry, f"/{team}/team/odom", 10)
+            node.create_subscription(Twist, f"/{team}/team/cmd_vel", print, 10)
+        agents = gcsync("agent", trio(tmp_path), "--id=1-2", "--timeout=3", "--json", status=3)
+    command, sensor = reasons(agents)
+    assert "subscribe to /gcsync/agent_1/cmd_vel" in command
+    assert "nobody publishes nav_msgs/msg/Odometry" in sensor
+    for reason in command, sensor:
+        assert "ROS_DOMAIN_ID" in reason
+        assert not any(word in reason for word in ("legacy", "servo", "team/", ":="))
+
+
+@long
+def test_a_command_topic_of_the_right_name_is_offered(tmp_path):
+    with Fleet(wheeled(first={"command_topic": "/tb/cmd_vel"})):
+        agents = gcsync("agent", trio(tmp_path), "--id=1", "--timeout=4", "--json", status=3)
+    assert "-r cmd_vel:=/tb/cmd_vel" in reasons(agents)[0]
+
+
+def test_a_crazyflies_thrust_topic_is_refused_and_gets_no_stop(tmp_path):
+    topic = "/cf1/cmd_vel_legacy"
+    with Fleet(wheeled(first={"command_topic": topic, "stamped": False})) as fleet:
+        agent = gcsync("agent", trio(tmp_path), "--id=1", *remapped(f"cmd_vel:={topic}"), status=2)
+    assert topic in agent.stderr
+    assert "cut its motors" in agent.stderr
+    assert not fleet[0].commands
 
 
 @long

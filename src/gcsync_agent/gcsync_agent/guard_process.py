@@ -1,7 +1,7 @@
 """The guard: it sends the stop command to the robots of an agent process that dies or freezes.
 
 Agents start it, with a listening socket as its standard input. `ros/guard_link.py` has what they
-say on it. It spins no executor, and sleeps between their ticks.
+say on it. It sleeps between their ticks, and subscribes to nothing until something is amiss.
 """
 
 import importlib
@@ -12,10 +12,12 @@ import socket
 import struct
 import sys
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import rclpy
+from gcsync_msgs.msg import AgentStatus
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.parameter import Parameter
 from rclpy.qos import QoSProfile
@@ -24,7 +26,9 @@ from rclpy.signals import SignalHandlerOptions
 from rosgraph_msgs.msg import Clock as Tick
 
 from gcsync_agent.clock import Clock
+from gcsync_agent.ros.endpoints import reaches_driver
 from gcsync_agent.ros.guard_link import SUSPICIOUS, Order, packets, send
+from gcsync_agent.ros.stopping import Stopping, describe
 from gcsync_core.runtime import process, topics
 from gcsync_core.runtime.console import say
 from gcsync_core.runtime.middleware import prepare_middleware
@@ -34,10 +38,14 @@ SILENCE = 0.7
 """Seconds without a tick that make a freeze. The rest of a second is for the stop to arrive."""
 BUSY_SILENCE = 2.0
 """The same for a process that is computing, or waiting for a core or a disk."""
-STOPPING = 0.5
-"""Seconds for which the stop is repeated. A restarted agent takes longer to drive again."""
+NOTICE = 0.5
+"""Seconds after which the guard says that it has stepped in. The stop itself comes first."""
 ALERT = 0.05
-"""Seconds between rounds while anything is amiss, and so between stop commands."""
+"""Seconds between rounds while anything is amiss."""
+
+DIED, FROZE = "died", "froze"
+ENDED = "ended with its stop command unacknowledged"
+OVERLOADED = f"was too busy to send a command for {BUSY_SILENCE:g} s. The host cannot keep up"
 
 _CREDENTIALS = struct.Struct("iII")
 
@@ -63,7 +71,19 @@ class Ward:
         self.stamp: list[int] | None = None
         """The last simulated time that it knew. None on the wall clock."""
         self.fate = ""
-        self.over_at = math.inf
+        """Why the guard has stepped in, in words."""
+        self.ending = False
+        self.notice_at = math.inf
+        self.stops: dict[int, Stopping] = {}
+        self.heartbeats: list[Any] = []
+        """Subscriptions that look out for new agents of its robots, during the stops."""
+
+    def hear_heartbeat(self, index: int, status: Any) -> None:
+        if (
+            status.phase == AgentStatus.RUNNING
+            and status.instance != self.robots[index][0].instance
+        ):
+            self.stops[index].cease()
 
     def is_frozen(self, now: float) -> bool:
         silence = now - self.heard_at
@@ -97,13 +117,14 @@ class Guard:
                     self._listen(ward, now)
                 if not ward.fate and ward.is_frozen(now):
                     send(ward.line, stopped=True)
-                    self._take_over(ward, "froze")
+                    self._take_over(ward, OVERLOADED if is_busy(ward.pid) else FROZE)
             amiss = [w for w in self._wards if w.driving and self._is_amiss(w, now)]
             self._follow_clock(any(ward.stamp for ward in amiss))
+            self._take_messages()
             for ward in list(self._wards):
                 if not ward.fate:
                     self._confirm(ward)
-                elif not self._stop(ward, now):
+                elif not self._stop(ward):
                     self._dismiss(last := ward)
             if not self._wards:
                 return last
@@ -126,7 +147,9 @@ class Guard:
         ward.heard_at = now
         for packet in packets(ward.line):
             if packet is None:
-                self._take_over(ward, "died")
+                self._take_over(ward, ENDED if ward.ending else DIED)
+            elif "ending" in packet:
+                ward.ending = True
             elif "order" in packet:
                 self._prepare(ward, Order(**packet["order"]))
             else:
@@ -148,11 +171,21 @@ class Guard:
     def _confirm(self, ward: Ward) -> None:
         for index in list(ward.unconfirmed):
             order, publisher, _ = ward.robots[index]
-            if publisher.get_subscription_count() and send(ward.line, ready=order.key):
+            if reaches_driver(self._node, publisher) and send(ward.line, ready=order.key):
                 ward.unconfirmed.remove(index)
 
     def _take_over(self, ward: Ward, fate: str) -> None:
-        ward.fate, ward.over_at = fate, self._clock.steady() + STOPPING
+        now = self._clock.steady()
+        ward.fate, ward.notice_at = fate, now + NOTICE
+        for index in ward.driving:
+            stop = partial(self._send_stop, ward, index)
+            ward.stops[index] = Stopping(self._node, ward.robots[index][1], stop, now)
+
+    def _look_out_for_successors(self, ward: Ward) -> None:
+        qos = QoSProfile(**topics.HEARTBEAT.arguments())
+        for index in ward.stops:
+            topic, hear = ward.robots[index][0].status_topic, partial(ward.hear_heartbeat, index)
+            ward.heartbeats.append(self._node.create_subscription(AgentStatus, topic, hear, qos))
 
     def _follow_clock(self, needed: bool) -> None:
         """Only when it is needed, since up to a thousand ticks a second would cost too much."""
@@ -162,32 +195,52 @@ class Guard:
         elif self._ticks and not needed:
             self._node.destroy_subscription(self._ticks)
             self._ticks = self._last_tick = None
+
+    def _take_messages(self) -> None:
         if self._ticks:
             self._executor.spin_once(timeout_sec=0.01)
+        for _ in range(sum(len(ward.heartbeats) for ward in self._wards)):
+            self._executor.spin_once(timeout_sec=0)
 
     def _hear(self, tick: Any) -> None:
         self._last_tick = tick.clock.sec, tick.clock.nanosec
 
-    def _stop(self, ward: Ward, now: float) -> bool:
-        """Send the stop commands. Return whether to do so again."""
-        stamp = (self._last_tick or ward.stamp) if ward.stamp else self._clock.stamp()
-        for index in ward.driving:
-            _, publisher, stop = ward.robots[index]
-            if hasattr(stop, "header"):
-                stop.header.stamp.sec, stop.header.stamp.nanosec = stamp
-            publisher.publish(stop)
-        return bool(ward.driving) and now < ward.over_at
+    def _send_stop(self, ward: Ward, index: int) -> None:
+        _, publisher, stop = ward.robots[index]
+        if hasattr(stop, "header"):
+            stamp = (self._last_tick or ward.stamp) if ward.stamp else self._clock.stamp()
+            stop.header.stamp.sec, stop.header.stamp.nanosec = stamp
+        publisher.publish(stop)
+
+    def _stop(self, ward: Ward) -> bool:
+        """Send the stop commands that are due. Return whether any is still to be repeated."""
+        for stopping in ward.stops.values():
+            stopping.tick(self._clock.steady())
+        if not ward.heartbeats:
+            self._look_out_for_successors(ward)
+        goes_on = not all(stopping.outcome for stopping in ward.stops.values())
+        if ward.stops and ward.notice_at <= self._clock.steady() + NOTICE * (not goes_on):
+            ward.notice_at, who = math.inf, name_agents(index + 1 for index in ward.stops)
+            _tell(f"The process of {who} {ward.fate}, so its guard sends the stop command.")
+        return goes_on
 
     def _dismiss(self, ward: Ward) -> None:
         self._wards.remove(ward)
+        for subscription in ward.heartbeats:
+            self._node.destroy_subscription(subscription)
         for _, publisher, _ in ward.robots.values():
             self._node.destroy_publisher(publisher)
         if self._wards:
             ward.line.close()
-        # A full pipe, which may be what froze the agent, must not hold up the guard.
-        if ward.driving and select.select([], [sys.stderr], [], 0)[1]:
-            who = name_agents(index + 1 for index in ward.driving)
-            say(f"The process of {who} {ward.fate}, so its guard sent the stop command.")
+        outcomes = {index: each.outcome for index, each in ward.stops.items() if each.outcome}
+        for sentence in describe(outcomes):
+            _tell(sentence)
+
+
+def _tell(text: str) -> None:
+    """A full pipe, which may be what froze the agent, must not hold up the guard."""
+    if select.select([], [sys.stderr], [], 0)[1]:
+        say(text)
 
 
 def _run() -> int:

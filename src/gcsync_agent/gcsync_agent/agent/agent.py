@@ -16,13 +16,14 @@ from gcsync_agent.agent.life_cycle import LIVE, TRANSITIONS, Ending, Event, Phas
 from gcsync_agent.agent.lockstep import LockStep
 from gcsync_agent.agent.options import AgentOptions
 from gcsync_agent.agent.outlet import Outlet
+from gcsync_agent.agent.pace import Pace
 from gcsync_agent.agent.realtime import RealTime
 from gcsync_agent.agent.reporter import Reporter
 from gcsync_agent.agent.scheduler import Parts, Scheduler
 from gcsync_agent.agent.stepper import Stepper
 from gcsync_agent.agent.team import Start, Team
 from gcsync_agent.clock import Clock
-from gcsync_agent.robots.plant import FROZEN_AFTER, Plant, PlantError
+from gcsync_agent.robots.plant import Plant, PlantError
 from gcsync_agent.ros.position_codec import Fix
 from gcsync_core.model.scenario import Scenario
 from gcsync_core.results.certificate import Certificate, not_certified
@@ -63,7 +64,11 @@ class Agent:
         """Whether the process may leave."""
         self._interrupted = False
         self._monitor: Any = MonitorStatus()
-        self._ticked_at = math.inf
+        self._pace = Pace()
+        self._robot = plant
+        """The plant itself, without what may wrap it."""
+        self._replaced = False
+        """Whether another process has been heard running as this agent."""
         self._objection: Failure | None = None
         self._objected_at = math.inf
 
@@ -80,7 +85,7 @@ class Agent:
         self._guide = guide_for(scenario, self.status, clock, outlet)
         parts = Parts(scenario, self.team, plant, clock, outlet)
         kind = RealTime if options.realtime else LockStep
-        self.scheduler: Scheduler = kind(parts, self._check, self._send_batch, self.end)
+        self.scheduler: Scheduler = kind(parts, self._before_step, self._send_batch, self.end)
         self._reporter = Reporter(parts, self.status, self.scheduler)
 
     def adopt(self, certificate: Certificate) -> None:
@@ -139,7 +144,10 @@ class Agent:
 
     def on_namesake(self, other: Any, node_name: str) -> None:
         """`other` is a heartbeat under this agent's name."""
-        if self.phase is not Phase.WAITING or other.instance == self.status.instance:
+        if other.instance == self.status.instance:
+            return
+        self._replaced |= self.phase not in LIVE and other.phase == Phase.RUNNING
+        if self.phase is not Phase.WAITING:
             return
         waits = other.phase == Phase.WAITING
         if other.phase == Phase.RUNNING or (waits and is_younger(self.status, other)):
@@ -160,7 +168,7 @@ class Agent:
     def interrupt(self, failure: Failure) -> None:
         self._interrupted = failure.cause is Cause.INTERRUPTED
         self.end(Ending(Event.FAIL, failure))
-        self.done = self.phase is Phase.FINISHED
+        self.done = self.phase is Phase.FINISHED and not self._robot.keep_stopping(self._replaced)
 
     def tick(self, now: float) -> None:
         """Housekeeping. `now` is the steady time."""
@@ -175,8 +183,9 @@ class Agent:
         elif not self.done:
             if now - self._entered_at < FAREWELL:
                 self._stop_plant()
-            self.done = self._may_leave(now)
-        self._ticked_at = now
+            stopping = self._robot.keep_stopping(self._replaced)
+            self.done = self._may_leave(now) and not stopping
+        self._pace.ticked(now)
         self._reporter.tick(now)
 
     def end(self, ending: Ending) -> None:
@@ -220,6 +229,18 @@ class Agent:
             self._outlet.mention_waiting(now, awaited)
             if now - self._entered_at > timeout:
                 self.end(Ending(Event.FAIL, Failure(Cause.GAVE_UP, what=awaited, number=timeout)))
+
+    def _inherits_robot(self, now: float) -> bool:
+        """Whether the robot may still hold a dead agent's command, and no living one drives it.
+
+        A living one would have been heard by now, and the peers would not have given its place
+        away. In lock-step a robot waits by itself, and a command would move it on.
+        """
+        if not (self._options.rejoin and self._options.realtime):
+            return False
+        aware = (peer.status for peer in self.team.peers.values() if peer.knows_me)
+        admitted = self.team.rejoining and any(each.phase == Phase.RUNNING for each in aware)
+        return admitted or now - self._entered_at > DISCOVERY
 
     def _exchange_notes(self, now: float) -> None:
         if self._bulletin and self.phase in LIVE:
@@ -282,6 +303,8 @@ class Agent:
         awaited, was_ready = self._waiting_for(now), status.ready
         if self.phase is not Phase.WAITING:
             return
+        if self._inherits_robot(now):
+            self._robot.stop()
         status.ready, status.detail = awaited is None, awaited or ""
         if awaited is None and (team.start or team.is_root):
             self._start(team.start or team.decide_start(self._plant.output()))
@@ -315,10 +338,14 @@ class Agent:
         reporter.hurry_until = clock.steady() + min(clock.until(at), self.team.lead)
         reporter.follow(self._stepper)
         reporter.heartbeat()
-        self._ticked_at = clock.steady()
+        self._pace.ticked(clock.steady())
         if self.mobile and self.certificate.gains:
             self.mobile.start(self.certificate.gains, self._stepper.step, at)
         self.scheduler.start(self._stepper, at)
+
+    def _before_step(self) -> None:
+        self._check()
+        self._pace.stepped(self._clock.steady())
 
     def _check(self) -> None:
         """End a run whose clock or plant has failed. The clock is the whole team's."""
@@ -327,10 +354,12 @@ class Agent:
             self.end(Ending(Event.STOP, failure))
             return
         # A robot has gone on meanwhile, or has been stopped by the guard. In lock-step it waits.
-        stalled = self._clock.steady() - self._ticked_at
-        if stalled >= FROZEN_AFTER and self._scenario.robot and self._options.realtime:
-            self.end(Ending(Event.FAIL, Failure(Cause.FROZE)))
-            return
+        if self._scenario.robot and self._options.realtime:
+            if failure := self._pace.fault(self._clock.steady()):
+                self.end(Ending(Event.FAIL, failure))
+                return
+            if warning := self._pace.warning():
+                self._outlet.warn(warning)
         try:
             self._plant.check(self._clock.now())
         except PlantError as error:
@@ -341,7 +370,7 @@ class Agent:
 
     def _stop_plant(self) -> None:
         """A duplicate must leave the robot to the agent that is driving it."""
-        if not (self.failure and self.failure.cause is Cause.DUPLICATE):
+        if not (self._replaced or (self.failure and self.failure.cause is Cause.DUPLICATE)):
             self._plant.stop()
 
     def _may_leave(self, now: float) -> bool:

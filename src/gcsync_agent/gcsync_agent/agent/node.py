@@ -81,6 +81,7 @@ class AgentNode(Member):
         attended = self._options.wait_for_station
         history = topics.TELEMETRY_ATTENDED if attended else topics.TELEMETRY
         self._heartbeats = self.publisher(AgentStatus, own, topics.HEARTBEAT)
+        self.guard.introduce(index, self._heartbeats.topic_name, agent.status.instance)
         self._telemetry = self.publisher(msg.Telemetry, topics.telemetry(index), history)
         for peer in agent.team.peers:
             hear = partial(agent.on_peer, peer)
@@ -114,6 +115,7 @@ class AgentNode(Member):
     def outcome(self) -> dict[str, Any]:
         """The agent's entry in the JSON of `gcsync agent`."""
         s = self._agent.status
+        stop = self.guard.outcomes.get(s.agent - 1)
         return {
             "agent": s.agent,
             "finished": s.phase == Phase.FINISHED,
@@ -121,6 +123,7 @@ class AgentNode(Member):
             "steps": s.step,
             "missed_samples": sum(s.late) + sum(s.lost),
             "rejected_samples": sum(s.rejected),
+            "stop": stop.value if stop else None,
         }
 
     def _on_gains(self, message: Any) -> None:

@@ -6,7 +6,7 @@ from typing import Any
 from rclpy.node import NodeNameNonExistentError
 from rclpy.qos import DurabilityPolicy, ReliabilityPolicy
 
-from gcsync_agent.robots.wiring import publishers, subscribers, type_name
+from gcsync_agent.ros.endpoints import publishers, subscribers, type_name
 from gcsync_agent.ros.host import Member
 from gcsync_core.model.scenario import Scenario
 from gcsync_core.runtime import topics

@@ -1,20 +1,16 @@
 """The command side of a robot: its topic, and what is sent on it."""
 
 import math
+from contextlib import suppress
 from typing import Any
 
 from gcsync_agent.robots.adapter import Adapter
 from gcsync_agent.robots.notes import Notes
 from gcsync_agent.robots.plant import PlantError
-from gcsync_agent.robots.wiring import (
-    UNNAMED,
-    Wiring,
-    qos_conflict,
-    robot_topic,
-    subscribers,
-    type_name,
-)
+from gcsync_agent.robots.wiring import Wiring, refuse_thrust_topic, robot_topic
+from gcsync_agent.ros.endpoints import UNNAMED, reaches_driver, subscribers
 from gcsync_agent.ros.host import Member
+from gcsync_agent.ros.stopping import Stopping
 from gcsync_core.arrays import Array
 from gcsync_core.results.failure import Cause, Failure
 from gcsync_core.runtime import topics
@@ -32,12 +28,15 @@ class Commander:
         self._index, self._notes = index, notes
         self._node, self._clock, self._adapter = node, node.clock, adapter
         self._name = robot_topic(node, index, adapter.command_topic)
+        refuse_thrust_topic(node.resolve_topic_name(self._name))
         self.wiring = Wiring(node, adapter, index)
         self.message_type = adapter.command_types[0]
         self._commands = node.publisher(self.message_type, self._name, topics.EVENTS)
         self._looked_at, self._unnamed_since = -math.inf, math.inf
         self._awaited: str | None = None
         self._said = ""
+        self._has_driven = False
+        self._stopping: Stopping | None = None
 
     @property
     def topic(self) -> str:
@@ -71,12 +70,7 @@ class Commander:
                 self._said = mismatch
                 self._node.warn(f"The robot cannot hear {self.topic}: {mismatch}.")
             return mismatch
-        kind, offered = type_name(self.message_type), self._commands.qos_profile
-        observers = sum(
-            each.observes and each.type == kind and not qos_conflict(offered, each.qos)
-            for each in everyone
-        )
-        if self._commands.get_subscription_count() <= observers:
+        if not reaches_driver(self._node, self._commands):
             return f"{drivers[0].node} is there, but has not matched yet"
         return None
 
@@ -100,11 +94,37 @@ class Commander:
             raise PlantError(Failure(Cause.FROZE))
         message, applied = self._adapter.command(u, self.message_type)
         self._send(message)
+        self._has_driven = True
         return applied
 
     def stop(self) -> None:
+        """Send the stop command. After other commands, `keep_stopping` then sees it through."""
+        steady = self._clock.steady()
+        if not self._has_driven:
+            with suppress(PlantError):
+                self._look_for_driver(steady)  # For its type, which may not be known yet.
+        elif self._stopping:
+            return
+        elif self._node.guard.covers(self._index):
+            self._stopping = Stopping(self._node, self._commands, self._send_stop, steady)
+            self._stopping.tick(steady)
+            return
+        self._send_stop()
+
+    def keep_stopping(self, replaced: bool) -> bool:
+        """Repeat a stop, unless another agent has `replaced` this one. Return whether to go on."""
+        stopping = self._stopping
+        if stopping is None:
+            return False
+        if replaced:
+            stopping.cease()
+        stopping.tick(self._clock.steady())
+        if stopping.outcome:
+            self._node.guard.release(self._index, stopping.outcome)
+        return stopping.outcome is None
+
+    def _send_stop(self) -> None:
         self._send(self.stop_message())
-        self._node.guard.stopped(self._index)
 
     def _send(self, message: Any) -> None:
         if hasattr(message, "header"):

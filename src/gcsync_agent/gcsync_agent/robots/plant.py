@@ -5,8 +5,8 @@ from gcsync_core.arrays import Array
 from gcsync_core.results.failure import Failure
 
 FROZEN_AFTER = 2.0
-"""Steady seconds without a tick, after which the agent of a real-time robot counts as frozen.
-It then never drives again. A guard acts sooner, unless it is absent or froze too."""
+"""Steady seconds without a step or a tick, after which the agent of a real-time robot counts as
+frozen. It then never drives again. A guard acts sooner, unless it is absent or froze too."""
 
 
 class PlantError(Exception):
@@ -64,3 +64,10 @@ class Plant:
 
     def stop(self) -> None:
         """Command a standstill."""
+
+    def keep_stopping(self, replaced: bool) -> bool:
+        """Repeat the stop until it has arrived, or another agent has `replaced` this one.
+
+        Return whether that is still to come.
+        """
+        return False

@@ -85,3 +85,6 @@ class RobotPlant(Plant):
 
     def stop(self) -> None:
         self.commander.stop()
+
+    def keep_stopping(self, replaced: bool) -> bool:
+        return self.commander.keep_stopping(replaced)

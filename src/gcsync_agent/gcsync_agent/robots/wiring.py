@@ -3,53 +3,37 @@
 Only endpoints that this process has discovered count, so equal names out of its reach do not.
 """
 
-import copy
 import os
 import re
 from collections.abc import Iterable
-from typing import Any, NamedTuple
+from typing import Any
 
-from rclpy.duration import Duration, Infinite
-from rclpy.qos import QoSCompatibility, qos_check_compatible
 from rclpy.utilities import get_rmw_implementation_identifier
 
 from gcsync_agent.robots.adapter import Adapter
 from gcsync_agent.robots.plant import PlantError
+from gcsync_agent.ros.endpoints import (
+    OBSERVER,
+    UNNAMED,
+    Endpoint,
+    publishers,
+    qos_conflict,
+    subscribers,
+    type_name,
+)
 from gcsync_agent.ros.host import Member
+from gcsync_core.errors import InputError
 from gcsync_core.results.failure import Cause, Failure
 from gcsync_core.runtime import topics
 
-UNNAMED = "_NODE_NAME_UNKNOWN_"
-"""The graph's name for a node whose endpoints have been discovered before the node itself."""
-_OBSERVER = re.compile(
-    rf"{topics.RECORDER_NODE}|rosbag2_recorder.*|_ros2cli_.*|rqt_gui_.*|rviz2?(_.*)?"
-    r"|foxglove_bridge|plotjuggler.*"
-)
-"""The default node names of tools that listen, and drive nothing."""
 _PARTICIPANT = slice(12)
 """The bytes of an endpoint's GID that DDS gives to its process."""
 _MOST_NAMED = 4
 """Names in one message, which has to fit a heartbeat."""
-
-
-class Endpoint(NamedTuple):
-    node: str
-    """With its namespace."""
-    gid: bytes
-    type: str
-    qos: Any
-
-    @property
-    def name(self) -> str:
-        return self.node.rpartition("/")[2]
-
-    @property
-    def observes(self) -> bool:
-        return bool(_OBSERVER.fullmatch(self.name))
-
-
-def type_name(kind: Any) -> str:
-    return f"{kind.__module__.partition('.')[0]}/msg/{kind.__name__}"
+_THRUST_TOPIC = "cmd_vel_legacy"
+"""A Crazyflie's Twist of roll, pitch, yaw rate and thrust."""
+_TEAM_TOPIC = re.compile(r"(.*/)?(team/\w+|robot_\d+/ground_truth)")
+_SIMULATED_ROBOT = re.compile(r"(.*/)robot_(\d+)")
 
 
 def robot_topic(node: Member, index: int, name: str) -> str:
@@ -58,37 +42,21 @@ def robot_topic(node: Member, index: int, name: str) -> str:
     return name if remapped else topics.of_agent(index, name)
 
 
-def publishers(node: Member, topic: str) -> list[Endpoint]:
-    return _endpoints(node.get_publishers_info_by_topic(topic))
-
-
-def subscribers(node: Member, topic: str) -> list[Endpoint]:
-    return _endpoints(node.get_subscriptions_info_by_topic(topic))
-
-
-def _endpoints(found: list[Any]) -> list[Endpoint]:
-    return [
-        Endpoint(
-            f"{each.node_namespace.rstrip('/')}/{each.node_name}",
-            bytes(each.endpoint_gid),
-            each.topic_type,
-            each.qos_profile,
+def refuse_thrust_topic(topic: str) -> None:
+    """Call before anything is published on a command topic, since even a stop would do harm."""
+    if topic.rpartition("/")[2] == _THRUST_TOPIC:
+        raise InputError(
+            f"The commands cannot go to {topic}. A Crazyflie reads that Twist as roll, pitch and "
+            "thrust, so the stop command would cut its motors. Remap to a topic that takes "
+            "velocities."
         )
-        for each in found
-    ]
 
 
-def qos_conflict(offered: Any, wanted: Any) -> str:
-    """The middleware's reasons why the two cannot match, or nothing."""
-    wanted = copy.copy(wanted)
-    # The graph gives "no limit" as infinite, which the check would take for a demand.
-    for policy in "deadline", "liveliness_lease_duration":
-        if getattr(wanted, policy) == Infinite:
-            setattr(wanted, policy, Duration())
-    verdict, reasons = qos_check_compatible(offered, wanted)
-    if verdict != QoSCompatibility.ERROR:
-        return ""
-    return ", ".join(re.findall(r"ERROR: ([^;]+)", reasons)) or str(reasons)
+def _is_ours(topic: str, end: Endpoint) -> bool:
+    """Whether this is a topic of a team or of its simulated robot, in any namespace."""
+    robot = _SIMULATED_ROBOT.fullmatch(end.node)
+    simulated = robot is not None and topic.startswith(f"{robot[1]}agent_{robot[2]}/")
+    return simulated or bool(_TEAM_TOPIC.fullmatch(topic))
 
 
 def _some(names: Iterable[str]) -> str:
@@ -132,7 +100,7 @@ class Wiring:
         topic, kind = self._sensor_name, type_name(sensor.msg_type)
         sources = publishers(self._node, topic)
         if not sources:
-            missing = self._elsewhere(publishers, [kind], self._adapter.sensor_topic)
+            missing = self._advice(self._elsewhere(publishers, [kind]), self._adapter.sensor_topic)
             return f" (nobody publishes {kind} there. {missing})"
         fitting = [each for each in sources if each.type == kind]
         if not fitting:
@@ -172,28 +140,35 @@ class Wiring:
         there = f"no driver takes {' or '.join(kinds)} there"
         if observers:
             there += f", only {_some({each.node for each in observers})}, which drives nothing"
-        return f"{there}. {self._elsewhere(subscribers, kinds, self._adapter.command_topic)}"
+        # A type says too little of what a command does: a Twist may be a thrust, or an arm's.
+        name = self._adapter.command_topic
+        namesakes = [t for t in self._elsewhere(subscribers, kinds) if t.endswith(f"/{name}")]
+        return f"{there}. {self._advice(namesakes, name)}"
 
-    def _elsewhere(self, ends: Any, kinds: list[str], short_name: str) -> str:
-        """What there is instead, and what to try. Topics of the team's own names are taken."""
+    def _elsewhere(self, ends: Any, kinds: list[str]) -> list[str]:
+        """Other drivers' topics of these types. Those under the team's own names are taken."""
         node = self._node
         team = re.compile(re.escape(node.get_namespace().rstrip("/")) + r"/(agent|robot)_\d+/.*")
-        candidates = [
+        return [
             topic
             for topic, types in node.get_topic_names_and_types()
             if set(types) & set(kinds)
             and not team.fullmatch(topic)
-            and any(not each.observes for each in ends(node, topic))
+            and any(not (each.observes or _is_ours(topic, each)) for each in ends(node, topic))
         ]
+
+    def _advice(self, candidates: list[str], short_name: str) -> str:
+        """Which topic to try, or else why the driver may be out of sight."""
+        node = self._node
         if candidates:
             return (
-                f"That type is on {_some(candidates)}. To use one, pass "
+                f"That type is on {_some(candidates)}. If one is this robot's, pass it as in "
                 f"--ros-args -r {short_name}:={min(candidates)}"
             )
         strangers = {
             f"{space.rstrip('/')}/{name}"
             for name, space in node.get_node_names_and_namespaces()
-            if space != node.get_namespace() and not _OBSERVER.fullmatch(name)
+            if space != node.get_namespace() and not OBSERVER.fullmatch(name)
         }
         seen = f"Other nodes in sight: {_some(strangers) or 'none'}"
         reach = os.environ.get("ROS_AUTOMATIC_DISCOVERY_RANGE") or "SUBNET"

@@ -3,7 +3,9 @@
 The line is a local socket, with one JSON object per packet. The kernel closes it at a death.
 
     to the guard    {"order": an `Order`}
-                    {"driving": [index, ...], "stamp": [sec, nanosec] or null}, at every tick
+                    {"driving": [index, ...], "stamp": [sec, nanosec] or null}, at every tick,
+                    and with the commands if ticks are late
+                    {"ending": true}, before the process closes the line itself
     from the guard  {"ready": [index, topic, kind]}, once it can reach that robot
                     {"stopped": true}, if it has taken the process for frozen
 """
@@ -23,13 +25,14 @@ from typing import Any
 from rclpy.serialization import serialize_message
 
 from gcsync_agent.clock import Clock
+from gcsync_agent.ros.stopping import StopOutcome, describe
 from gcsync_core.runtime.console import say
 from gcsync_core.runtime.process import GUARD_VARIABLE, new_guard_name
 
 PROGRAM = "gcsync_agent.guard_process"
 LARGEST_PACKET = 1 << 18
-HANDOVER = 0.3
-"""Seconds after an agent's own stop command, by when that has surely left the process."""
+BEAT = 0.15
+"""Seconds without a tick, after which a command tells the guard that the process is alive."""
 SUSPICIOUS = 0.3
 """Seconds without a tick, three in a row, after which the guard may be about to act."""
 MOST_STARTS = 4
@@ -50,6 +53,9 @@ class Order:
     """Serialised, in hexadecimal."""
     realtime: bool
     """In lock-step a robot waits for its agent, so a freeze does no harm."""
+    status_topic: str = ""
+    instance: int = 0
+    """The agent's heartbeats. One of another instance shows who takes the robot over."""
 
     @property
     def key(self) -> list[Any]:
@@ -93,9 +99,16 @@ class GuardLink:
         self._orders: dict[int, Order] = {}
         self._unsent: set[int] = set()
         self._ready: set[int] = set()
-        self._driving_until: dict[int, float] = {}
-        self._ticked_at = -math.inf
+        self._agents: dict[int, tuple[str, int]] = {}
+        self._driving: set[int] = set()
+        self.outcomes: dict[int, StopOutcome] = {}
+        """What became of the stop commands that the agents themselves have seen through."""
+        self._beat_at = -math.inf
         self._stepped_in = False
+
+    def introduce(self, index: int, status_topic: str, instance: int) -> None:
+        """Name the whole topic of an agent's heartbeats, and the instance number in them."""
+        self._agents[index] = status_topic, instance
 
     def entrust(self, index: int, topic: str, stop: Any, clock: Clock) -> str | None:
         """Name a robot's whole topic and its stop message. Return what the start still needs."""
@@ -103,27 +116,33 @@ class GuardLink:
             return None
         kind = f"{type(stop).__module__}:{type(stop).__name__}"
         if index not in self._orders or self._orders[index].key != [index, topic, kind]:
-            message = serialize_message(stop).hex()
-            self._orders[index] = Order(index, topic, kind, message, self.realtime)
+            message, agent = serialize_message(stop).hex(), self._agents[index]
+            self._orders[index] = Order(index, topic, kind, message, self.realtime, *agent)
             self._stamper = clock
             self._unsent.add(index)
             self._ready.discard(index)
         return None if index in self._ready else f"its guard to reach the robot on {topic}"
 
+    def covers(self, index: int) -> bool:
+        """False for a simulated robot that ends with its agent, and so needs no guard."""
+        return index in self._orders
+
     def may_drive(self, index: int) -> bool:
         """Ask before each command. After the guard has stopped the robots, none may follow."""
-        if index in self._orders:
-            if self._clock.steady() - self._ticked_at > SUSPICIOUS:
-                self._listen()
-            if self._driving_until.get(index) != math.inf:
-                self._driving_until[index] = math.inf
-                self._beat()
+        overdue = self._clock.steady() - self._beat_at > BEAT
+        if self.covers(index) and (overdue or index not in self._driving):
+            self._listen()
+            self._driving.add(index)
+            self._beat()
         return not self._stepped_in
 
-    def stopped(self, index: int) -> None:
-        """The agent has sent the stop command itself, so another agent may soon take over."""
-        if self._driving_until.get(index) == math.inf:
-            self._driving_until[index] = self._clock.steady() + HANDOVER
+    def release(self, index: int, outcome: StopOutcome) -> None:
+        """The agent has seen its own stop command through, so the guard has no more to do."""
+        if index not in self.outcomes:
+            self._driving.discard(index)
+            self.outcomes[index] = outcome
+            if outcome is not StopOutcome.ACKNOWLEDGED:  # Good news waits, to be told in one line.
+                say(*describe({index: outcome}))
 
     def tick(self, now: float) -> None:
         if not (self.enabled and self._orders):
@@ -137,14 +156,17 @@ class GuardLink:
             self._unsent = {
                 i for i in self._unsent if not send(line, order=asdict(self._orders[i]))
             }
-        self._ticked_at = now
         self._beat()
 
     def close(self) -> None:
         """The guard stops what is still driving. If this was its last process, wait for its end."""
+        good = {i: each for i, each in self.outcomes.items() if each is StopOutcome.ACKNOWLEDGED}
+        for sentence in describe(good):
+            say(sentence)
         if not self._line:
             return
         self._beat()
+        send(self._line, ending=True)
         with self._line as line, suppress(OSError, subprocess.TimeoutExpired):
             line.shutdown(socket.SHUT_WR)
             line.settimeout(LEAVING)
@@ -154,10 +176,10 @@ class GuardLink:
                 self._child.wait(0.05)
 
     def _beat(self) -> None:
+        self._beat_at, stamper = self._clock.steady(), self._stamper
         if self._line:
-            now, stamper = self._clock.steady(), self._stamper
-            driving = [index for index, until in self._driving_until.items() if now < until]
-            send(self._line, driving=driving, stamp=stamper.stamp() if stamper.simulated else None)
+            stamp = stamper.stamp() if stamper.simulated else None
+            send(self._line, driving=sorted(self._driving), stamp=stamp)
 
     def _listen(self) -> None:
         line = self._line

@@ -41,6 +41,11 @@ class Cause(Enum):
         "as with a namespace for its driver"
     )
     FROZE = "the robot of {who} was stopped: its agent's process froze, and does not drive on"
+    OVERLOADED = (
+        "the robot of {who} was stopped: its host cannot keep up, and messages have waited for "
+        "{number:g} s. Run fewer agents in a process, lengthen run.sample_period, or slow down "
+        "the simulator or its /clock"
+    )
     NOT_CERTIFIED = "Not certified. {what}"
     SPREAD_NOT_COVERED = (
         "{what} Nothing has moved. Move the robots closer, update initial_states, or pass --force."

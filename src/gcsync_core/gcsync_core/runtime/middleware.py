@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from gcsync_core.errors import RunError
+from gcsync_core.runtime.console import say
 
 
 class FastDds(NamedTuple):
@@ -33,10 +34,20 @@ VERSIONS = (
 )
 
 
+_WITHOUT_SECURITY = b"doesn't have the security libraries"
+"""rmw_fastrtps holds these words only if it was built so. Its other sign is a node that fails."""
+_NO_SECURITY = "ROS_SECURITY_ENABLE asks for SROS2, but this build of Fast DDS has no security"
+
+
+def _paths(name: str) -> list[Path]:
+    """Where the loader looks for the library, in order."""
+    folders = [*os.environ.get("LD_LIBRARY_PATH", "").split(os.pathsep), f"{sys.prefix}/lib"]
+    return [Path(f"{folder}/lib{name}.so") for folder in folders]
+
+
 def _libraries(name: str) -> list[int]:
     """Where the library lies in the loader's search order."""
-    folders = [*os.environ.get("LD_LIBRARY_PATH", "").split(os.pathsep), f"{sys.prefix}/lib"]
-    return [i for i, folder in enumerate(folders) if os.path.exists(f"{folder}/lib{name}.so")]
+    return [i for i, path in enumerate(_paths(name)) if os.path.exists(path)]
 
 
 def fast_dds() -> FastDds:
@@ -69,8 +80,31 @@ def prepare_middleware() -> None:
         os.environ[version.variables[0]] = str(version.profile)
 
 
+def _security_is_missing() -> bool:
+    """Whether the user asks for SROS2 of a Fast DDS that was built without it."""
+    rmw = os.environ.get("RMW_IMPLEMENTATION") or "rmw_fastrtps_cpp"
+    if os.environ.get("ROS_SECURITY_ENABLE") != "true" or not rmw.startswith("rmw_fastrtps"):
+        return False
+    library = next(filter(os.path.exists, _paths("rmw_fastrtps_shared_cpp")), None)
+    return library is not None and _WITHOUT_SECURITY in library.read_bytes()
+
+
+def _require_security() -> None:
+    """Without a keystore, ROS's permissive strategy runs unsecured on any build."""
+    if not _security_is_missing():
+        return
+    enforced = os.environ.get("ROS_SECURITY_STRATEGY") == "Enforce"
+    if enforced or os.environ.get("ROS_SECURITY_KEYSTORE"):
+        raise RunError(
+            f"{_NO_SECURITY}. pip's ROS never has. Build gcsync with colcon on a ROS 2 that has "
+            "it, or unset the variable to run without security."
+        )
+    say(f"warning: {_NO_SECURITY}, so all traffic is open.")
+
+
 def require_rmw() -> None:
     """Call before rclpy is imported, which ends the process if the chosen RMW is missing."""
+    _require_security()
     name = os.environ.get("RMW_IMPLEMENTATION")
     if not name or _libraries(name):
         return
