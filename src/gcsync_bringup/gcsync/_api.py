@@ -1,6 +1,5 @@
 """The commands that need no ROS, as functions."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal
@@ -64,11 +63,6 @@ def _chosen(name: str, value: str | None, choices: tuple[str, ...]) -> None:
         raise InputError(f"{name}: {value!r} is not one of {', '.join(choices)}.")
 
 
-def _progress(scenario: Scenario) -> Callable[[str], None] | None:
-    """Trials can take minutes. All other work is silent."""
-    return say if scenario.conditions else None
-
-
 def design(
     scenario: Scenario,
     *,
@@ -83,7 +77,7 @@ def design(
     _chosen("solver", solver, options.SOLVERS)
     if not 0 < time_limit <= 1e6:
         raise InputError(f"time_limit: {time_limit!r} is not between 0 and a million seconds.")
-    request = designer.Request(method, objective, solver, time_limit, _progress(scenario))
+    request = designer.Request(method, objective, solver, time_limit, say)
     return designer.design(scenario, request)
 
 
@@ -109,7 +103,7 @@ def check(
 ) -> Certificate:
     """Certify these gains, or the scenario's own."""
     _chosen("solver", solver, options.SOLVERS)
-    request = designer.Request(solver=solver, progress=_progress(scenario))
+    request = designer.Request(solver=solver, progress=say)
     return designer.check(scenario, _fitting(scenario, gains), request)
 
 
@@ -127,7 +121,7 @@ def simulate(
     check_seed("seed", seed)
     world = asked_for(scenario, seed, ideal)
     given = scenario if gains is None else replace(scenario, gains=_fitting(scenario, gains))
-    certificate = designer.for_running(given, designer.Request(progress=_progress(scenario)))
+    certificate = designer.for_running(given, designer.Request(progress=say))
     history = History(scenario, most_steps=scenario.steps)
     summary = network.simulate(scenario, certificate, [history], world)
     values = {part.name: getattr(summary, part.name) for part in fields(summary)}

@@ -1,6 +1,9 @@
 """Whether avoidance will act, and at what cost: the filter run on the model."""
 
+import math
 from dataclasses import replace
+
+import numpy as np
 
 from gcsync_core.errors import InputError
 from gcsync_core.model.scenario import Scenario
@@ -11,19 +14,23 @@ from gcsync_core.wording import name_agents, round_up
 
 MOST_ROBOT_STEPS = 400_000
 """Agents times steps. This many take some seconds."""
+TIME_CONSTANTS = 20
+"""After the plan, this many leave 2e-9 of a disagreement, unless avoidance holds robots back."""
+AT_REST = 1e-6
+"""Metres. A team that is this near to its formation has nothing more to show."""
+GROWTH = 3
+"""The factor by which the forecast is lengthened while the team is not at rest."""
 
 
 def with_avoidance_forecast(certificate: Certificate, scenario: Scenario) -> Certificate:
     """The forecast starts from the scenario's initial states, and never decides `certified`."""
     if not (scenario.keep_apart and scenario.footprint and certificate.stable):
         return certificate
-    steps = min(scenario.steps, max(MOST_ROBOT_STEPS // scenario.agents, 1))
-    whole = steps == scenario.steps
-    covered = scenario if whole else replace(scenario, duration=steps * scenario.sample_period)
     try:
-        run = simulate(covered, certificate, [])
+        covered, run = _run_until_rest(scenario, certificate)
     except InputError as error:
         return replace(certificate, warnings=(*certificate.warnings, f"No forecast: {error}"))
+    whole = covered.steps == scenario.steps or _at_rest(covered, run)
     warnings = _warnings(scenario, run, whole)
     if scenario.keep_apart < scenario.footprint.size:
         warnings.append(
@@ -44,6 +51,37 @@ def with_avoidance_forecast(certificate: Certificate, scenario: Scenario) -> Cer
         stuck=tuple(run.stuck) if whole else None,
         warnings=(*certificate.warnings, *warnings),
     )
+
+
+def _run_until_rest(scenario: Scenario, certificate: Certificate) -> tuple[Scenario, Summary]:
+    """The part of the scenario that was simulated, and its outcome."""
+    most = min(scenario.steps, max(MOST_ROBOT_STEPS // scenario.agents, 1))
+    period, rate = scenario.sample_period, certificate.decay_rate or 0.0
+    settling = math.ceil(TIME_CONSTANTS / (rate * period)) if rate > 0 else most
+    while True:
+        steps = _end_of_plan(scenario) + settling
+        steps = steps if 2 * steps < most else most
+        covered = scenario
+        if steps < scenario.steps:
+            covered = replace(scenario, duration=steps * period)
+        run = simulate(covered, certificate, [])
+        if steps == most or _at_rest(covered, run):
+            return covered, run
+        settling *= GROWTH
+
+
+def _end_of_plan(scenario: Scenario) -> int:
+    return scenario.plan.legs[-1].end if scenario.plan else 0
+
+
+def _at_rest(covered: Scenario, run: Summary) -> bool:
+    """Whether the plan is over, and every robot stands in its place in the last formation."""
+    if covered.steps < _end_of_plan(covered):
+        return False
+    errors = np.asarray(run.final_states) - covered.formation
+    if covered.plan:
+        errors = errors - covered.plan.at(covered.steps)[0]
+    return bool(np.ptp(errors, axis=0).max() < AT_REST)
 
 
 def _warnings(scenario: Scenario, run: Summary, whole: bool) -> list[str]:

@@ -19,7 +19,7 @@ from gcsync_design.certificate.arithmetic.ball import EPSILON, UP
 from gcsync_design.certificate.dynamics.inputs import peak_inputs
 from gcsync_design.certificate.dynamics.loop import Loop
 from gcsync_design.certificate.dynamics.room import with_room
-from gcsync_design.certificate.dynamics.settling import settle_warnings, settles_to
+from gcsync_design.certificate.dynamics.settling import settle_warnings, settles_to, steps_to_rest
 from gcsync_design.certificate.dynamics.stability import (
     MARGINAL,
     Margins,
@@ -192,12 +192,17 @@ def _of_model(scenario: Scenario, gains: Gains, method: str, spectrum: Spectrum)
         J_xphi=J_xphi,
         largest_spread=proof.largest_spread(scenario.budget),
         edge_scale_range=margins.edge_scale_range(),
-        warnings=(*_warnings(scenario, gains, rate, bound), *settle_warnings(scenario, left)),
+        warnings=(
+            *_warnings(scenario, gains, spectrum, rate, bound),
+            *settle_warnings(scenario, left),
+        ),
         settles_to=left,
     )
 
 
-def _warnings(scenario: Scenario, gains: Gains, rate: float, bound: float) -> tuple[str, ...]:
+def _warnings(
+    scenario: Scenario, gains: Gains, spectrum: Spectrum, rate: float, bound: float
+) -> tuple[str, ...]:
     goal, notes = scenario.design, []
     if rate < goal.decay_rate * (1 - 1e-6):
         notes.append(
@@ -218,7 +223,10 @@ def _warnings(scenario: Scenario, gains: Gains, rate: float, bound: float) -> tu
             for channel, (peak, limit) in enumerate(zip(peaks, goal.max_input, strict=True))
             if peak > limit
         ]
-    return (*notes, *robot_warnings(scenario, gains))
+    if scenario.robot:
+        moving = steps_to_rest(scenario, gains, spectrum, rate) * scenario.sample_period
+        notes += robot_warnings(replace(scenario, duration=moving), gains)
+    return tuple(notes)
 
 
 def _why_unstable(

@@ -117,6 +117,8 @@ class CornerDesign(Design):
         s = self._scenario
         last: list[Gains] = []
         for share in CONTINUATION:
+            if self._deadline.passed:
+                return []
             less = eased(self._conditions, CORNER_KEYS, share, s.sample_period)
             gains = CornerDesign(s, less, self._spectrum, self._deadline).stable_gains(last)
             if gains is None:

@@ -34,10 +34,15 @@ WINDOW = 8
 """Progress is judged over this many steps, because single ones stall at corners."""
 
 
-def inverse_curvature(function: Function, x: Array, gradient: Array) -> Array:
-    """A positive definite inverse Hessian from differences, for variables that are near 1."""
-    columns = []
+def inverse_curvature(function: Function, x: Array, stop: Callable[[Array], bool]) -> Array | None:
+    """A positive definite inverse Hessian from differences, for variables that are near 1.
+
+    It takes an evaluation for each variable, so it gives up with None once `stop` holds.
+    """
+    columns, gradient = [], function(x)[1]
     for step in np.eye(len(x)) * DIFFERENCE:
+        if stop(x):
+            return None
         value, moved = function(x + step)
         if not np.isfinite(value):
             step = -step
@@ -63,7 +68,9 @@ def descend(
     value, gradient = function(x)
     if not np.isfinite(value) or stop(x):
         return x, value
-    H = inverse_curvature(curvature_of or function, x, (curvature_of or function)(x)[1])
+    H = inverse_curvature(curvature_of or function, x, stop)
+    if H is None:
+        return x, value
     history = [value]
     while evaluations > 0 and not stop(x):
         direction = -H @ gradient
@@ -85,7 +92,7 @@ def descend(
                 low, found = length, (length * direction, trial, trial_gradient)
                 if trial_gradient @ direction >= FLATTER * slope:
                     break
-            if found and evaluations <= 0:
+            if (found and evaluations <= 0) or stop(x):
                 break
             length = 2 * low if high == np.inf else (low + high) / 2 if low else high / RETREAT
         if found is None:

@@ -1,7 +1,7 @@
 """From Riccati gains to the cheapest: first into the constraints, then down the cost."""
 
 from functools import cached_property, partial
-from itertools import product
+from itertools import product, takewhile
 from operator import gt
 
 import numpy as np
@@ -129,6 +129,8 @@ class Search:
         candidates = self.riccati_gains
         found: list[Gains] = []
         for gains in [candidates[0], *others, *candidates[UNLIKE]]:
+            if found and self._deadline.passed:
+                break
             if len(found) < count and (inside := self.feasible(gains)):
                 found.append(inside)
         return found
@@ -136,7 +138,9 @@ class Search:
     def meeting_start(self) -> Gains | None:
         """The pair of Riccati gains that does best once `settle` counts too."""
         pairs = (Gains(K_u, K_phi) for K_u, K_phi in product(*self._riccati_parts))
-        return self.feasible(min(pairs, key=self._rank))
+        in_time = takewhile(lambda _: not self._deadline.passed, pairs)
+        best = min(in_time, key=self._rank, default=None)
+        return best and self.feasible(best)
 
     def _merit(self, stage: Stage, pieces: list[Blocks] | None = None) -> Merit:
         def merit(gains: Gains, _: float) -> Terms:
@@ -182,6 +186,8 @@ class Search:
         """The same, within the valley of these gains."""
         land = self.land
         for attempt in range(ATTEMPTS):
+            if self._deadline.passed:
+                break
             for stage in STAGES if attempt else (MIDDLE, FINE):
                 gains = self._descend(stage, gains)
             if land.input_limit and land.input_limit(gains)[0] > HOPELESS_EXCESS**2:

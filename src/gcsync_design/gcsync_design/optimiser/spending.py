@@ -97,6 +97,8 @@ class Spending:
     ) -> Gains:
         """Descend by `step` on the model, until the true cost lands just inside the budget."""
         land, log_most = self._land, np.log(self._most) - HEADROOM
+        if land.deadline.passed:
+            return best
         log_budget = log_most - np.log(self._cost_of(best)) + land.log_cost(best)
 
         def descend(stage: Stage, end: _End) -> _End:

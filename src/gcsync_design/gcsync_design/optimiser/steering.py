@@ -34,28 +34,36 @@ SURPRISE = 1.15
 """The tail that is assumed of gains that passed the steering trials, and then failed a look."""
 
 
-def _verdict(scenario: Scenario, gains: Gains, count: int, deadline: Deadline) -> Verdict:
+def _verdict(scenario: Scenario, gains: Gains, count: int, deadline: Deadline) -> Verdict | None:
     """With an exponential tail, the largest cost's lead on the 99th percentile, taken twice,
     is passed by about one in a hundred thousand."""
 
     def watch(share: float) -> bool:
         deadline.report(f"trying the gains on random teams ({share:.0%})")
-        return False
+        return deadline.passed
 
-    with deadline.paused():
-        trials = run_trials(scenario, gains, count, stream=STEERING_STREAM, watch=watch)
+    if deadline.passed:
+        return None
+    trials = run_trials(scenario, gains, count, stream=STEERING_STREAM, watch=watch)
+    if trials.trials < count:
+        return None
     *_, high, highest = trials.cost_percentiles
     tail = math.inf if high is None or highest is None else 2 * highest - high
     return Verdict(trials.failed / trials.trials, tail / scenario.budget, trials.further_apart > 0)
 
 
-def steer(scenario: Scenario, conditions: Conditions, gains: Gains, deadline: Deadline) -> Verdict:
+def steer(
+    scenario: Scenario, conditions: Conditions, gains: Gains, deadline: Deadline
+) -> Verdict | None:
+    """These trials are part of the search, so there is no verdict if its time runs out."""
     needed = trials_needed(conditions.risk, LOOKS)
     verdict = _verdict(scenario, gains, min(FEW_TRIALS, MOST_FACTOR * needed), deadline)
+    if verdict is None:
+        return None
     clear = verdict.failed > CLEAR_FAILURES or (verdict.passes and verdict.tail < CLEAR_TAIL)
     if clear or needed // 2 <= FEW_TRIALS:
         return verdict
-    return _verdict(scenario, gains, needed // 2, deadline)
+    return _verdict(scenario, gains, needed // 2, deadline) or verdict
 
 
 def candidates(
@@ -73,6 +81,9 @@ def candidates(
         assert draft.gains
         seen.add(draft.gains.fingerprint)
         verdict = steer(scenario, conditions, draft.gains, deadline)
+        if verdict is None:
+            yield draft
+            break
         if verdict.passes:
             yield draft
             looked = True
@@ -96,7 +107,10 @@ def candidates(
             break
         draft = following
     if fallback.certified and fallback.gains and fallback.gains.fingerprint not in seen:
-        misses.append((steer(scenario, conditions, fallback.gains, deadline), fallback))
+        if verdict := steer(scenario, conditions, fallback.gains, deadline):
+            misses.append((verdict, fallback))
+        else:
+            yield fallback
     if misses:
         verdict, draft = min(misses, key=lambda miss: miss[0])
         if not looked or verdict.failed < CLEAR_FAILURES:

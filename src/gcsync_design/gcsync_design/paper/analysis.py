@@ -5,11 +5,19 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 from scipy.linalg import block_diag, eigh, solve_continuous_lyapunov
+from scipy.sparse.csgraph import connected_components
 
 from gcsync_core.arrays import Array
 from gcsync_core.model.scenario import Gains, Scenario
 from gcsync_design.deadline import Deadline
 from gcsync_design.paper.sdp import negative, solve
+
+SPLIT_ABOVE = 16
+"""A plant with up to this many states is quick to solve for as a whole."""
+MOST_COUPLED_STATES = 24
+"""The solver's work grows with the sixth power of the states: 40 take a minute and a gigabyte."""
+NEGLIGIBLE_COUPLING = 1e-7
+"""Of a block's largest entry. A search leaves such traces in gains. The final check counts them."""
 
 
 def lmi_bound(
@@ -34,6 +42,41 @@ def lmi_bound(
     if max(np.linalg.eigvals(F).real.max() for F in Fs) >= 0:
         return None
 
+    subsystems = _subsystems(Fs + Ns) if n > SPLIT_ABOVE else [np.arange(n)]
+    if max(map(len, subsystems)) > MOST_COUPLED_STATES:
+        return None
+    P = np.zeros((2 * n, 2 * n))
+    for states in subsystems:
+        block = np.ix_(*[np.r_[states, n + states]] * 2)
+        part = _least_solution([F[block] for F in Fs], [N[block] for N in Ns], solver, deadline)
+        if part is None:
+            return None
+        P[block] = part
+    factor = _least_factor(Fs, Ns, P)
+    return None if factor is None else factor * _level(P) * scenario.spread
+
+
+def _subsystems(matrices: list[Array]) -> list[Array]:
+    """The groups of states that no n × n block of these matrices couples to one another.
+
+    Changing the sign of one group maps a solution of the LMI to a solution, and so does their
+    mean. So the best P is block diagonal too, and each group can be solved for alone.
+    """
+    n = len(matrices[0]) // 2
+    blocks = np.abs(matrices).reshape(-1, 2, n, 2, n)
+    coupled = blocks > NEGLIGIBLE_COUPLING * blocks.max(axis=(2, 4), keepdims=True)
+    count, labels = connected_components(coupled.any(axis=(0, 1, 3)), directed=False)
+    return [np.flatnonzero(labels == label) for label in range(count)]
+
+
+def _least_solution(
+    Fs: list[Array], Ns: list[Array], solver: str, deadline: Deadline
+) -> Array | None:
+    """The P that meets the LMIs with the least λmax(P_x), if the solver finds one in time."""
+    if deadline.passed:
+        return None
+    n = len(Fs[0]) // 2
+    controller, energy = Fs[0][:n, :n], Ns[0][:n, :n]
     slowest = -np.linalg.eigvals(controller).real.max()
     P_x_guess = sum(_lyapunov(F[n:, n:], N[n:, n:]) for F, N in zip(Fs, Ns, strict=True)) / 2
     P_energy = _lyapunov(controller, energy)
@@ -60,17 +103,22 @@ def lmi_bound(
         block = cp.bmat([[-slack, coupling], [coupling.T, errors]])
         constraints.append(negative(block + margin * np.eye(2 * n)))
     problem = cp.Problem(cp.Minimize(level), constraints)
-    best = None
+    candidates = []
     for margin.value in (1e-5, 1e-3, 1e-1):
         if not solve(problem, solver, deadline):
             break
         P = block_diag(P_phi.value, P_x.value)
         if (factor := _least_factor(Fs, Ns, (P + P.T) / 2)) is not None:
-            bound = float(factor * np.linalg.eigvalsh(P_x.value)[-1] * scenario.spread)
-            best = bound if best is None else min(best, bound)
+            candidates.append(factor * (P + P.T) / 2)
             if factor < 1.001:
                 break
-    return best
+    return min(candidates, key=_level, default=None)
+
+
+def _level(P: Array) -> float:
+    """λmax(P_x)."""
+    n = len(P) // 2
+    return float(np.linalg.eigvalsh(P[n:, n:])[-1])
 
 
 def _lyapunov(F: Array, N: Array) -> Array:

@@ -5,6 +5,7 @@ not among them, so it cannot swamp the result however much it grows.
 """
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -19,6 +20,8 @@ from gcsync_design.certificate.graph.spectrum import Spectrum
 
 ROWS_PER_STEP = 8
 """Squaring a matrix takes about as long as one step by it for every so many of its rows."""
+AT_REST = 1e-7
+"""With this share of its first disagreement left, a team has nothing more to show a forecast."""
 
 
 def square(F: Array) -> Array:
@@ -77,6 +80,23 @@ def settles_to(scenario: Scenario, gains: Gains, spectrum: Spectrum) -> float | 
         errors = (spectrum.basis.T @ initial)[None, :, :, None]
         left = _end_spreads(loop, gains, spectrum.project(spectrum.basis), errors).sum()
     return math.sqrt(left) if np.isfinite(left) else math.inf
+
+
+def steps_to_rest(scenario: Scenario, gains: Gains, spectrum: Spectrum, rate: float) -> int:
+    """The step by which the plan is over and the model's team is at rest, or else the last step.
+
+    `rate` is the gains' decay rate. A long chain can take far longer than that alone suggests.
+    """
+    period, planned = scenario.sample_period, scenario.plan.legs[-1].end if scenario.plan else 0
+    if not rate > 0:
+        return scenario.steps
+    steps = scenario.delay_steps + math.ceil(-math.log(AT_REST) / (rate * period))
+    while planned + steps < scenario.steps:
+        left = settles_to(replace(scenario, duration=steps * period), gains, spectrum)
+        if (left or 0.0) <= AT_REST:
+            return planned + steps
+        steps += steps // 2 + 1
+    return scenario.steps
 
 
 def settle_warnings(scenario: Scenario, share: float | None) -> tuple[str, ...]:
