@@ -2,6 +2,7 @@
 
 import importlib.util
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -16,7 +17,8 @@ from gcsync_design.certificate.graph.spectrum import Spectrum
 from gcsync_design.deadline import Deadline, Progress
 from gcsync_design.optimiser.conditioned import optimise_for_conditions
 from gcsync_design.optimiser.diagnosis import structural_obstacle
-from gcsync_design.optimiser.method import optimise
+from gcsync_design.optimiser.method import find_gains, optimise
+from gcsync_design.optimiser.preferred_rate import Finder, raise_rate
 
 if TYPE_CHECKING:
     from gcsync_design.paper.method import Paper
@@ -51,22 +53,29 @@ def _paper(
 
 
 def _given(
-    scenario: Scenario, gains: Gains, spectrum: Spectrum | None, request: Request
+    scenario: Scenario, gains: Gains, spectrum: Spectrum | None, deadline: Deadline
 ) -> Certificate:
-    report = Deadline(request.time_limit, request.progress, "Certifying").report
-    result = certify(scenario, gains, "given", spectrum, report, request.time_limit)
+    deadline.activity = "proving the bound"
+    result = certify(scenario, gains, "given", spectrum, deadline.report, deadline.remaining)
+    return _with_forecast(result, scenario, deadline)
+
+
+def _with_forecast(result: Certificate, scenario: Scenario, deadline: Deadline) -> Certificate:
+    deadline.activity = "predicting collision avoidance"
     return with_avoidance_forecast(result, scenario)
 
 
 @np.errstate(all="ignore")
 def check(scenario: Scenario, gains: Gains, request: Request) -> Certificate:
     """The exact certificate, with the bound of Corollary 1 or 3 beside it."""
-    spectrum = Spectrum(scenario)
-    result = _given(scenario, gains, spectrum, request)
     deadline = Deadline(request.time_limit, request.progress, "Certifying")
-    deadline.activity = "solving the paper's corollary"
-    paper = _paper(scenario, spectrum, request.solver, deadline)
-    return replace(result, lmi_bound=paper.lmi_bound(gains) if paper else None)
+    with deadline.reporting():
+        with deadline.paused():
+            spectrum = Spectrum(scenario)
+            result = _given(scenario, gains, spectrum, deadline)
+        deadline.activity = "solving the paper's corollary"
+        paper = _paper(scenario, spectrum, request.solver, deadline)
+        return replace(result, lmi_bound=paper.lmi_bound(gains) if paper else None)
 
 
 @np.errstate(all="ignore")
@@ -81,17 +90,32 @@ def design(scenario: Scenario, request: Request) -> Certificate:
     solve = _by_lmi if method == "lmi" else _by_optimiser
     deadline = Deadline(request.time_limit, request.progress)
     deadline.activity = "solving the paper's LMIs"
-    result = structural_obstacle(scenario) or solve(scenario, request.solver, deadline)
-    if isinstance(result, str):
-        return Certificate(False, result, method, None, scenario.budget, scenario.spread)
-    return with_avoidance_forecast(result, scenario)
+    with deadline.reporting():
+        result = structural_obstacle(scenario) or solve(scenario, request.solver, deadline)
+        if isinstance(result, str):
+            return Certificate(False, result, method, None, scenario.budget, scenario.spread)
+        return _with_forecast(result, scenario, deadline)
 
 
 def for_running(scenario: Scenario, request: Request) -> Certificate:
     """As `design`, but given gains get the exact certificate alone, which needs no CVXPY."""
-    if scenario.gains:
-        return _given(scenario, scenario.gains, None, request)
-    return design(scenario, request)
+    if not scenario.gains:
+        return design(scenario, request)
+    deadline = Deadline(request.time_limit, request.progress, "Certifying")
+    with deadline.reporting():
+        return _given(scenario, scenario.gains, None, deadline)
+
+
+def _at_preferred_rate(
+    slow: Certificate, scenario: Scenario, spectrum: Spectrum, deadline: Deadline, find: Finder
+) -> Certificate:
+    """The certificate of faster gains if there are any, or else `slow`."""
+    if not (slow.certified and slow.gains):
+        return slow
+    raised, result = raise_rate(scenario, slow.gains, spectrum, deadline, find), slow
+    if raised.gains and (fast := certify(scenario, raised.gains, slow.method, spectrum)).certified:
+        result = replace(fast, objective=slow.objective)
+    return replace(result, warnings=(*result.warnings, *raised.warnings))
 
 
 def _by_lmi(scenario: Scenario, solver: str, deadline: Deadline) -> Certificate | str:
@@ -104,7 +128,16 @@ def _by_lmi(scenario: Scenario, solver: str, deadline: Deadline) -> Certificate 
     if result is None:
         deadline.activity = "finding the least budget that would do"
         return paper.why_not()
-    if scenario.conditions and result.gains:
+    if not scenario.conditions:
+
+        def find(faster: Scenario) -> Gains | None:
+            paper = _paper(faster, spectrum, solver, deadline)
+            found = paper and paper.design(faster.budget)
+            return found.gains if found else None
+
+        if (faster := _at_preferred_rate(result, scenario, spectrum, deadline, find)).gains:
+            result = replace(faster, lmi_bound=faster.lmi_bound or paper.lmi_bound(faster.gains))
+    elif result.gains:
         result = replace(
             certify(scenario, result.gains, "lmi", spectrum, deadline.report, deadline.remaining),
             lmi_bound=result.lmi_bound,
@@ -122,7 +155,7 @@ def _by_optimiser(scenario: Scenario, solver: str, deadline: Deadline) -> Certif
     spectrum = Spectrum(scenario)
 
     def paper_within(share: float) -> "Paper | None":
-        if scenario.states > COMPARED_STATES:
+        if scenario.states > COMPARED_STATES or not deadline.remaining:
             return None
         return _paper(scenario, spectrum, solver, deadline.share(share))
 
@@ -133,6 +166,9 @@ def _by_optimiser(scenario: Scenario, solver: str, deadline: Deadline) -> Certif
         ours = optimise_for_conditions(scenario, scenario.conditions, spectrum, starts, deadline)
     else:
         ours = optimise(scenario, spectrum, starts, deadline)
+        if not isinstance(ours, str):
+            find = partial(find_gains, spectrum=spectrum, deadline=deadline)
+            ours = _at_preferred_rate(ours, scenario, spectrum, deadline, find)
     if isinstance(ours, str) or ours.gains is None:
         return ours
     deadline.activity = "solving the paper's corollary"

@@ -41,6 +41,8 @@ class DesignGoal:
     """One limit per input channel."""
     settle: float | None = None
     """The share of the first disagreement that may be left at the end. None leaves it free."""
+    preferred_decay_rate: float | None = None
+    """A higher rate that is aimed for, as far as the budget and the limits on inputs allow."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,7 +10,7 @@ from gcsync_core import limits
 from gcsync_core.arrays import Array
 from gcsync_core.model.protocol import discretise
 from gcsync_core.model.scenario import DesignGoal, Gains, Scenario
-from gcsync_core.options import METHODS, OBJECTIVES, SETTLE
+from gcsync_core.options import METHODS, MOBILE_DECAY_RATE, OBJECTIVES, SETTLE
 from gcsync_core.reading import conditions, network, plant, states
 from gcsync_core.reading.document import Node, from_python, read_document
 from gcsync_core.reading.formations import read_formation
@@ -26,7 +26,7 @@ _KEYS = (
     *("design", "gains", "formation", "robot", "conditions", "name", "parameters", "expressions"),
     *("plan", "assign_places"),
 )
-_DESIGN_KEYS = ("method", "objective", "decay_rate", "settle", "max_input")
+_DESIGN_KEYS = ("method", "objective", "decay_rate", "preferred_decay_rate", "settle", "max_input")
 
 
 def load_scenario(path: str | Path) -> Scenario:
@@ -55,6 +55,7 @@ def read_scenario(document: Node, file: str) -> Scenario:
     cost = root.section("cost", ("Q", "R", "budget"))
     run = root.section("run", ("sample_period", "duration", "delay_steps"))
     period, duration, delay = _read_timing(run, A, p)
+    design = root.section("design", _DESIGN_KEYS, True)
     scenario = Scenario(
         name=" ".join(root.text("name").split())[:200] if "name" in root else Path(file).stem,
         A=A,
@@ -70,13 +71,14 @@ def read_scenario(document: Node, file: str) -> Scenario:
         sample_period=period,
         duration=duration,
         delay_steps=delay,
-        design=_read_goal(root.section("design", _DESIGN_KEYS, True), duration, m),
+        design=_read_goal(design, duration, m),
     )
     if "gains" in root:
         gains = read_gains(root.section("gains", ("K_u", "K_phi")), n, m, p)
         scenario = replace(scenario, gains=gains)
     if "robot" in root:
         scenario = replace(scenario, robot=read_robot(root, scenario))
+    scenario = _with_preferred_rate(design, scenario)
     if parameters := keep_parameters(root, agent, (A, B, C)):
         scenario = replace(scenario, parameters=parameters)
     if "conditions" in root:
@@ -140,6 +142,16 @@ def _read_timing(run: Section, A: Array, outputs: int) -> tuple[float, float, in
             run.fail("sample_period", "is far too long for this A: exp(A h) passes 1e30.")
     most = min(limits.DELAY_STEPS, limits.DELAYED_OUTPUTS // outputs)
     return period, duration, run.whole("delay_steps", 0, most, default=0)
+
+
+def _with_preferred_rate(design: Section, scenario: Scenario) -> Scenario:
+    """The default decay rate falls with the duration, which would leave mobile robots sluggish."""
+    goal, rate = scenario.design, None
+    if "preferred_decay_rate" in design:
+        rate = design.positive("preferred_decay_rate")
+    elif scenario.footprint and "decay_rate" not in design and goal.decay_rate < MOBILE_DECAY_RATE:
+        rate = MOBILE_DECAY_RATE
+    return replace(scenario, design=replace(goal, preferred_decay_rate=rate))
 
 
 def _read_goal(design: Section, duration: float, inputs: int) -> DesignGoal:

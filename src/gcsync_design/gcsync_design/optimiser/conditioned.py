@@ -1,5 +1,6 @@
 """`--method exact` under `conditions`: design for the corner teams, and put the gains to trials."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from itertools import islice
 
@@ -16,7 +17,8 @@ from gcsync_design.deadline import Deadline
 from gcsync_design.optimiser.corner_design import CornerDesign
 from gcsync_design.optimiser.diagnosis import ADVICE_MARGIN, NOT_A_PROOF, why_infeasible
 from gcsync_design.optimiser.method import CUT_SHORT, OUT_OF_TIME
-from gcsync_design.optimiser.steering import LOOKS, candidates
+from gcsync_design.optimiser.preferred_rate import raise_rate
+from gcsync_design.optimiser.steering import LOOKS, candidates, steer
 from gcsync_design.optimiser.tightening import Aim
 
 LESS_NOISE_ROOM = (0.25, 0.05)
@@ -25,6 +27,12 @@ SLIGHT_NOISE = 0.03
 """A noise that costs less than this share of the corner bound has hardly moved the gains."""
 WORTH_THE_NOISE = 0.99
 """The corner bound must fall by this factor to justify gains that pass on more noise."""
+PREFERENCE_SHARE = 0.5
+"""Of the time left, for the preferred decay rate. The slower gains may need the rest."""
+FASTER_FAILED = (
+    "Gains for design.preferred_decay_rate failed the Monte Carlo trials, so these are slower. "
+    "Raise cost.budget, or set design.decay_rate to require a rate."
+)
 FOUND = "gains were found that bear"
 
 
@@ -40,11 +48,11 @@ def optimise_for_conditions(
     draft = first.best(other_starts)
     if isinstance(draft, str):
         return _why_none(scenario, conditions, spectrum, deadline) if first.stuck else draft
-    design, draft = _with_less_noise_room(scenario, first, draft)
+    design, draft = _with_less_noise_room(scenario, first, draft, deadline)
     assert draft.gains
     bound, needed = draft.bound or 0, (draft.bound or 0) + design.noise_cost(draft.gains)
 
-    drafts = candidates(scenario, conditions, design, draft, deadline)
+    drafts = _faster_first(scenario, conditions, spectrum, design, draft, deadline)
     for tried in islice(drafts, LOOKS) if draft.certified else [draft]:
         assert tried.gains
         with deadline.paused():
@@ -72,8 +80,36 @@ def optimise_for_conditions(
     return replace(result, reason=f"{reason} {cause} {NOT_A_PROOF}")
 
 
+def _faster_first(
+    scenario: Scenario,
+    conditions: Conditions,
+    spectrum: Spectrum,
+    design: CornerDesign,
+    draft: Certificate,
+    deadline: Deadline,
+) -> Iterator[Certificate]:
+    """The candidates, after gains for the preferred decay rate that pass the steering trials."""
+    part = deadline.share(PREFERENCE_SHARE)
+
+    def find(faster: Scenario) -> Gains | None:
+        found = CornerDesign(faster, conditions, spectrum, part).best([])
+        if isinstance(found, str) or not (found.certified and found.gains):
+            return None
+        verdict = steer(scenario, conditions, found.gains, part)
+        return found.gains if verdict is None or verdict.passes else None
+
+    assert draft.gains
+    raised = raise_rate(scenario, draft.gains, spectrum, part, find)
+    notes = raised.warnings
+    if raised.gains:
+        yield replace(draft, gains=raised.gains, warnings=notes)
+        notes = (FASTER_FAILED,)
+    for later in candidates(scenario, conditions, design, draft, deadline):
+        yield replace(later, warnings=(*later.warnings, *notes))
+
+
 def _with_less_noise_room(
-    scenario: Scenario, design: CornerDesign, draft: Certificate
+    scenario: Scenario, design: CornerDesign, draft: Certificate, deadline: Deadline
 ) -> tuple[CornerDesign, Certificate]:
     """The search lowers the sum of the corner bound and the noise's cost.
 
@@ -83,7 +119,7 @@ def _with_less_noise_room(
         if draft.bound is None or (draft.certified and scenario.design.objective == "fastest"):
             break
         assert draft.gains
-        if design.noise_cost(draft.gains) < SLIGHT_NOISE * draft.bound:
+        if deadline.passed or design.noise_cost(draft.gains) < SLIGHT_NOISE * draft.bound:
             break
         lighter = design.resumed(Aim(noise_weight=weight), draft.gains)
         other = lighter.best([])

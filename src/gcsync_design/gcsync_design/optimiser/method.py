@@ -47,6 +47,12 @@ def optimise(
     return replace(result, reason=reason)
 
 
+def find_gains(scenario: Scenario, spectrum: Spectrum, deadline: Deadline) -> Gains | None:
+    """Certified gains, or None with no search for the reason."""
+    result = _Undiagnosed(scenario, spectrum, deadline).best([])
+    return result.gains if isinstance(result, Certificate) and result.certified else None
+
+
 def _over_budget(result: Certificate) -> bool:
     return result.bound is not None and result.bound > result.budget
 
@@ -82,6 +88,7 @@ class Design:
         return why_infeasible(self._scenario, self._spectrum, self._deadline)
 
     def _certify(self, gains: Gains) -> Certificate:
+        self._deadline.activity = "proving the bound"
         result = certify(self._scenario, self._alignment.back(gains), "exact", self._spectrum)
         return replace(result, objective=self._scenario.design.objective)
 
@@ -111,9 +118,9 @@ class Design:
                     cheapest, gains, result = spare, spare, other
                     break
         settle = scenario.design.settle
-        if result.certified and settle is not None and (share := self._share(gains)) > settle:
-            return self._meet(cheapest, result, share, settle)
-        return result
+        if not result.certified or settle is None or (share := self._share(gains)) <= settle:
+            return result
+        return result if deadline.passed else self._meet(cheapest, result, share, settle)
 
     def _for_objective(self, cheapest: Gains) -> Gains:
         if self._scenario.design.objective != "fastest" or self._cost(cheapest) > self._most:
@@ -155,3 +162,8 @@ class Design:
         if self._deadline.cut_short:
             return result
         return replace(result, warnings=(*result.warnings, note))
+
+
+class _Undiagnosed(Design):
+    def _why_infeasible(self) -> str:
+        return "No gains were found."
