@@ -11,6 +11,7 @@ from scipy.integrate import solve_ivp
 
 from bridge import Bridge, square
 from gcsync_agent.agent.life_cycle import Phase
+from gcsync_core.model.governor import Governor, GovernorSettings
 from gcsync_core.model.steering import Course, Formation
 from gcsync_core.reading.scenario import scenario_from_dict
 
@@ -42,7 +43,9 @@ LOPSIDED = np.array([[0, 0, 0], [3, 0, 1], [0, 1, 0], [1, 1, 0.0]])
 
 @given(st.tuples(*[st.floats(-3, 3) | st.floats(allow_nan=False, allow_infinity=False)] * 4))
 def test_a_command_is_limited_to_what_the_outermost_robot_can_do(command):
-    *linear, turn_rate = limited = Formation(DRONES, LOPSIDED, heading=math.pi / 2).limited(command)
+    formation = Formation(DRONES, LOPSIDED, heading=math.pi / 2)
+    limited, _ = formation.limited(command, Governor(GovernorSettings.of(DRONES)))
+    *linear, turn_rate = limited
     arms = (LOPSIDED - LOPSIDED.mean(axis=0)) @ [[0, -1, 0], [1, 0, 0], [0, 0, 1]]
     fastest = np.linalg.norm(linear + np.cross([0, 0, turn_rate], arms), axis=1).max()
     assert fastest <= 1.7 + 1e-9
@@ -60,8 +63,8 @@ def test_a_steady_command_gives_a_steady_motion(every):
 
 
 def test_commands_are_in_the_formation_s_own_frame_and_odometry_follows():
-    bridge = running("wheeled", 15, loss=0.1, strength=0.85)
-    bridge.steer(4, turn=math.pi / 8).steer(4, x=0.25)
+    bridge = running("wheeled", 26, loss=0.1, strength=0.85)
+    bridge.steer(12, turn=math.pi / 24).steer(3).steer(4, x=0.25)
     centre, heading, velocity, _ = bridge.helm.whereabouts()
     np.testing.assert_allclose(centre[:2], bridge.centre, atol=0.03)
     assert (heading, velocity) == (pytest.approx(math.pi / 2, abs=0.02), [0.25, 0, 0])
@@ -71,7 +74,7 @@ def test_commands_are_in_the_formation_s_own_frame_and_odometry_follows():
     assert not summary.failures
     assert not summary.further_apart
     assert max(summary.off_plan, summary.final_disagreement) < 0.02
-    assert summary.J_plan > 4 * 4 * (0.25**2 + (math.pi / 8) ** 2)
+    assert summary.J_plan > 4 * (4 * 0.25**2 + 12 * (math.pi / 24) ** 2)
 
 
 def test_steering_a_team_that_gathers_changes_neither_cost():

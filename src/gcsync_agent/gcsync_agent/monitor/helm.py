@@ -12,9 +12,11 @@ from gcsync_agent.clock import Clock, unmarked
 from gcsync_agent.ros import course_codec
 from gcsync_core.accounting.telemetry import Collector
 from gcsync_core.arrays import Array
+from gcsync_core.model.governor import FREE_LAG, Governor, GovernorSettings, Limit, Pace
 from gcsync_core.model.robots.mobile import turned
 from gcsync_core.model.scenario import Scenario
-from gcsync_core.model.steering import NOTICE, Course, Formation, Route
+from gcsync_core.model.steering import NOTICE, Formation, Route
+from gcsync_core.wording import name_agents
 
 LISTENING = 2.0
 """Steady seconds for which a station that finds the team running listens for an earlier course."""
@@ -44,6 +46,8 @@ class Helm:
         self._scenario, self._statuses, self._collector = scenario, statuses, collector
         self._clock, self._send, self._tell = clock, send, tell
         self._formation, self._route = Formation.after_plan(scenario), Route()
+        self._governor = Governor(GovernorSettings.of(scenario))
+        self._mentioned: set[Limit] = set()
         self._first_free = scenario.plan.legs[-1].end if scenario.plan else 0
         self._running: Any = None
         """The last heartbeat of a running agent."""
@@ -107,7 +111,8 @@ class Helm:
     def _steer(self, command: Sequence[float]) -> None:
         latest, period = self._route.latest, self._scenario.sample_period
         step = math.ceil(self._step() + NOTICE / period)
-        if not any(self._formation.limited(command)) and not any(latest.velocity_at(step)):
+        velocity, pace = self._formation.limited(command, self._governor)
+        if not (any(velocity) or pace or any(latest.velocity_at(step))):
             if step <= latest.step:
                 self._waiting = command
             return
@@ -119,21 +124,41 @@ class Helm:
         elif step <= latest.step:
             self._waiting = command
         elif self._clock.steady() >= self._listens_until and step < self._scenario.steps:
-            course = self._formation.next_course(latest, step, command)
+            course = self._formation.next_course(latest, step, velocity)
             self._route.add(course)
             self._send(course_codec.encode(course))
-            self._mention_limit(command, course)
+            if pace and pace.limit not in self._mentioned:
+                self._mentioned.add(pace.limit)
+                self._tell(self._why_slowed(pace, pace.factor / max(map(abs, command))))
 
-    def _mention_limit(self, command: Sequence[float], course: Course) -> None:
-        if any(
-            0 < abs(kept) < abs(asked) for kept, asked in zip(course.velocity, command, strict=True)
-        ):
-            self._tell(
-                f"team/cmd_vel is slowed, so that no robot needs more than "
-                f"{self._formation.top_speed:.3g} m/s."
+    def _why_slowed(self, pace: Pace, share: float) -> str:
+        who = name_agents([index + 1 for index in pace.robots]) if pace.robots else ""
+        if pace.limit is Limit.GAP:
+            return (
+                f"team/cmd_vel is slowed to {100 * share:.2g}% of the command, since the places of "
+                f"{who} are {pace.metres:.3g} m apart, and the filter of robot.keep_apart would "
+                "hold them back. Widen the formation, or lower robot.keep_apart, to go faster."
             )
+        if pace.limit is Limit.LAG:
+            return (
+                f"team/cmd_vel is slowed, since {who} lags {pace.metres:.2g} m behind its "
+                f"reference, and the limit for full speed is {FREE_LAG:g} m. Its robot may be "
+                "weak, late or held back."
+            )
+        return (
+            f"team/cmd_vel is slowed, so that no robot needs more than "
+            f"{self._governor.settings.top_speed:.3g} m/s."
+        )
+
+    def _observe_lags(self) -> None:
+        if lags := self._collector.lags:
+            step = self._step()
+            velocities = self._formation.velocities(self._route.at(step).velocity_at(step))
+            speed = float(np.linalg.norm(velocities, axis=1).max())
+            self._governor.observe(lags.measure(), speed, self._clock.now())
 
     def tick(self) -> None:
+        self._observe_lags()
         latest, (waiting, self._waiting) = self._route.latest, (self._waiting, None)
         if waiting:
             self._steer(waiting)

@@ -9,6 +9,7 @@ import numpy as np
 from gcsync_core.accounting.drift import Drift, measure_drift
 from gcsync_core.accounting.estimation import Estimator
 from gcsync_core.accounting.guidance import HeldGuidance, as_rows, guidance_width
+from gcsync_core.accounting.lag import Lags
 from gcsync_core.accounting.ledger import Ledger, Observer, Periods
 from gcsync_core.accounting.watch import RobotWatch
 from gcsync_core.accounting.world_estimation import WorldEstimator
@@ -64,6 +65,8 @@ class Collector:
         self.ledger: Ledger | None = None
         self.watch: RobotWatch | None = None
         """None for agents that can only step the model."""
+        self.lags: Lags | None = None
+        """Only for mobile robots."""
         self.received = [0] * scenario.agents
         """For each agent, the step after the last row that came."""
         self.gaps: set[int] = set()
@@ -73,9 +76,12 @@ class Collector:
         self.references = np.zeros_like(self.states)
         """Where a plan and steering had sent each agent by then."""
 
-    def open(self, gains: Gains, observers: list[Observer]) -> None:
+    def open(self, gains: Gains, observers: list[Observer], identify: bool = True) -> None:
+        """Without `identify`, it finds the costs and states only, and no `watch` or `lags`."""
         self.ledger = Ledger(self._scenario, gains, observers, self._world)
-        if self._scenario.robot or self._scenario.conditions:
+        if identify and self._scenario.footprint:
+            self.lags = Lags(self._scenario, gains)
+        if identify and (self._scenario.robot or self._scenario.conditions):
             self.watch = RobotWatch(self._scenario, from_states=not self._scenario.robot)
         if self._scenario.robot:
             world = self._world
@@ -110,9 +116,18 @@ class Collector:
             self._batches[agent].append((first_step, rows))
             self.received[agent] = first_step + len(rows)
             self._backlog += rows.size
+            self._note_lag(agent, first_step, rows)
         if rows.shape[1] > self._width and not self._guidance:
             self._guidance = HeldGuidance(s, self._done, bool(s.robot and self._world))
         return True
+
+    def _note_lag(self, agent: int, first_step: int, rows: Array) -> None:
+        """Steering cannot wait until the batch is lined up with the others."""
+        if self.lags:
+            n, guidance = self._scenario.states, rows[:, self._width :]
+            y, phi = rows[:, :n], rows[:, n : 2 * n]
+            r, shift = (guidance[:, :n], guidance[:, -n:]) if guidance.size else (0 * phi, 0 * phi)
+            self.lags.add(agent, first_step, y, phi, r, shift)
 
     def _is_finite(self, rows: Array) -> bool:
         """A robot's output is NaN in a step without a good reading. The estimator fills that in."""

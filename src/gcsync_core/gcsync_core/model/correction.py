@@ -39,7 +39,8 @@ class Correction:
         met = scenario.conditions
         margin = 1 - min(met.input_error, 0.9) if met else 1.0
         lag = self._period * (1 + (met.latency_steps(self._period) if met else 0))
-        self._response = max(RESPONSE, 2 * lag / margin)
+        self.response = max(RESPONSE, 2 * lag / margin)
+        """T."""
         self.shortfall = np.zeros((*shape, scenario.states))
         """D. Set it when a round is due."""
         self.shift = np.zeros_like(self.shortfall)
@@ -47,7 +48,7 @@ class Correction:
 
     def advance(self) -> Array:
         """Return c for the next period, and add that period to `shift`."""
-        c = (self.shortfall - self.shift) / self._response
+        c = (self.shortfall - self.shift) / self.response
         speed = np.sqrt((c * c).sum(axis=-1, keepdims=True))
         c *= self._fastest / np.maximum(speed, self._fastest)
         self.shift = self.shift + self._period * c

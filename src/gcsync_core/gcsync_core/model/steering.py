@@ -15,14 +15,13 @@ from functools import cached_property
 import numpy as np
 
 from gcsync_core.arrays import Array
+from gcsync_core.model.governor import Governor, Limit, Pace, sure_speed
 from gcsync_core.model.scenario import Scenario
 
 COMMAND_LIFE = 0.5
 """Seconds for which a command moves the formation, unless another follows."""
 NOTICE = 0.1
 """Seconds that a course has to reach the agents, at least, before its step."""
-SPEED_SHARE = 0.85
-"""Of the robots' speed. The rest is for the protocol, the correction and catching up."""
 CATCH_UP = 0.3
 """The time constant, in seconds, with which an agent that heard a course late makes up for it."""
 
@@ -93,45 +92,37 @@ class Formation:
         arms = self.places - self.places.mean(axis=0)
         return arms[:, 0] + 1j * arms[:, 1]
 
-    @cached_property
-    def sure_speed(self) -> float:
-        """What a robot can do in any direction, whichever way it faces."""
-        robot, footprint = self.scenario.robot, self.scenario.footprint
-        assert robot is not None
-        assert footprint is not None
-        walls = robot.settings.speed_walls(0.0, math.inf)
-        return min([footprint.top_speed, *(wall[-1] for wall in walls)])
-
-    @property
-    def top_speed(self) -> float:
-        """The most that steering asks of a robot."""
-        return SPEED_SHARE * self.sure_speed
-
-    def limited(self, command: Sequence[float]) -> Four:
-        """All parts shrink alike, which keeps the arc, until the fastest robot can follow."""
+    def limited(self, command: Sequence[float], governor: Governor) -> tuple[Four, Pace | None]:
+        """All parts shrink alike, which keeps the arc. The `Pace` says why, if they had to."""
         footprint = self.scenario.footprint
         assert footprint is not None
         parts = np.array(command, dtype=float) * [1, 1, footprint.dimensions == 3, 1]
         size = float(np.abs(parts).max())
         if not size:
-            return ZERO
-        ahead, left, up, turn_rate = (parts / size).tolist()  # So that nothing overflows.
-        own_arms = self.arms * cmath.rect(1, -self.heading)
-        level = np.abs(complex(ahead, left) + 1j * turn_rate * own_arms).max()
+            return ZERO, None
+        direction = parts / size  # So that nothing overflows.
+        pace = governor.pace(self.places, self.velocities(direction.tolist()))
         # A formation without extent must not spin without limit.
-        fastest = max(math.hypot(level, up), abs(turn_rate) * footprint.size / 2)
-        most = self.top_speed / fastest
-        if size <= most:
-            ahead, left, up, turn_rate = parts.tolist()
-            most = 1.0
-        return most * ahead, most * left, most * up, most * turn_rate
+        rim_speed = abs(float(direction[3])) * footprint.size / 2
+        if rim_speed and (most := governor.settings.top_speed / rim_speed) < pace.factor:
+            pace = Pace(most, Limit.ROBOT_SPEED)
+        slowed = pace.factor < size
+        ahead, left, up, turn_rate = (pace.factor * direction if slowed else parts).tolist()
+        return (ahead, left, up, turn_rate), pace if slowed else None
 
-    def next_course(self, latest: Course, step: int, command: Sequence[float]) -> Course:
-        """What a finite command makes of the formation's way, from `step` on."""
+    def velocities(self, velocity: Sequence[float]) -> Array:
+        """Of each place, in the frame of `places`, when the formation moves at `velocity`."""
+        ahead, left, up, turn_rate = velocity
+        level = complex(ahead, left) * cmath.rect(1, self.heading) + 1j * turn_rate * self.arms
+        rows = np.column_stack([level.real, level.imag, np.full(len(level), up)])
+        return rows[:, : self.scenario.states]
+
+    def next_course(self, latest: Course, step: int, velocity: Four) -> Course:
+        """The formation's way at a `limited` velocity, from `step` on."""
         period = self.scenario.sample_period
         pose = latest.pose_at(step, period) if latest.step else (0.0, 0.0, 0.0, self.heading)
         life = max(round(COMMAND_LIFE / period), 1)
-        return Course(step, step + life, pose, self.limited(command))
+        return Course(step, step + life, pose, velocity)
 
     def shifts(self, course: Course, step: float, arms: Array) -> Array:
         """How far steering has moved the places with these `arms`, one row each."""
@@ -149,7 +140,8 @@ class Steered:
 
     def __init__(self, formation: Formation, index: int) -> None:
         self._formation, self._arm = formation, formation.arms[index : index + 1]
-        self._period, self._fastest = formation.scenario.sample_period, formation.sure_speed
+        self._period = formation.scenario.sample_period
+        self._fastest = sure_speed(formation.scenario)
         self.route = Route()
         self.shift = np.zeros(formation.scenario.states)
         """The reference, at the start of the next period."""
