@@ -7,6 +7,7 @@ from typing import Any
 from gcsync_msgs.msg import Course, Shortfall
 from nav_msgs.msg import Odometry
 
+from gcsync_agent.monitor.command_check import CommandCheck
 from gcsync_agent.monitor.helm import Helm
 from gcsync_agent.monitor.markers import FRAME
 from gcsync_agent.monitor.referee import Referee
@@ -26,7 +27,7 @@ class Steering:
         send = node.publisher(Course, topics.COURSE, topics.COURSES).publish
         self.helm = Helm(scenario, referee.statuses, referee.collector, node.clock, send, tell)
         node.subscribe(Shortfall, topics.SHORTFALL, self.helm.hear_shortfall, topics.COURSES)
-        self._twists = Twists(node, self.helm.command)
+        self._twists = Twists(node, CommandCheck(node.clock, tell), self.helm.command)
         self._odometry = node.publisher(Odometry, topics.TEAM_ODOMETRY, topics.EVENTS)
 
     def tick(self, now: float) -> None:

@@ -6,6 +6,7 @@ from typing import Any
 
 from geometry_msgs.msg import Twist, TwistStamped
 
+from gcsync_agent.monitor.command_check import Command, CommandCheck
 from gcsync_agent.robots.wiring import publishers, type_name
 from gcsync_agent.ros.host import Member
 from gcsync_core.runtime import topics
@@ -19,9 +20,11 @@ RELEASE = 0.05
 class Twists:
     """A process can have only one type on a topic, so this follows the publishers."""
 
-    def __init__(self, node: Member, hear: Callable[[list[float]], None]) -> None:
-        """`hear` gets the three linear values, and then the three angular ones."""
-        self._node, self._hear = node, hear
+    def __init__(
+        self, node: Member, check: CommandCheck, hear: Callable[[list[float]], None]
+    ) -> None:
+        """`hear` gets the three linear and three angular values of each command that passes."""
+        self._node, self._check, self._hear = node, check, hear
         self._heard_at = self._dropped_at = -math.inf
         self.mixed = False
         """Whether both types are published."""
@@ -29,12 +32,21 @@ class Twists:
         self._subscription: Any = self._subscribe()
 
     def _subscribe(self) -> Any:
-        return self._node.subscribe(self._kind, topics.TEAM_COMMAND, self._on_message, topics.TICKS)
+        return self._node.subscribe_with_info(
+            self._kind, topics.TEAM_COMMAND, self._on_message, topics.TICKS
+        )
 
-    def _on_message(self, message: Any) -> None:
+    def _on_message(self, message: Any, info: dict[str, Any]) -> None:
         self._heard_at = self._node.clock.steady()
-        twist = getattr(message, "twist", message)
-        self._hear([value for v in (twist.linear, twist.angular) for value in (v.x, v.y, v.z)])
+        twist, stamp = message, 0.0
+        if isinstance(message, TwistStamped):
+            twist, time = message.twist, message.header.stamp
+            stamp = time.sec + 1e-9 * time.nanosec
+        values = [value for v in (twist.linear, twist.angular) for value in (v.x, v.y, v.z)]
+        command = Command(values, stamp, info.get("publication_sequence_number") or None)
+        count = self._subscription.get_publisher_count() if self._subscription else 1
+        if self._check.admits(command, count):
+            self._hear(values)
 
     def tick(self, now: float) -> None:
         if self._subscription is None:
