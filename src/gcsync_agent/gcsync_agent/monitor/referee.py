@@ -16,6 +16,7 @@ from gcsync_agent.monitor.roster import MOST_NAMED, Roster
 from gcsync_agent.monitor.tallies import Tallies
 from gcsync_agent.monitor.tracks import Tracks
 from gcsync_core.accounting.ledger import Observer
+from gcsync_core.accounting.running_cost import RunningCost
 from gcsync_core.accounting.telemetry import Collector
 from gcsync_core.arrays import Array
 from gcsync_core.model.scenario import Scenario
@@ -51,6 +52,9 @@ class Referee:
         self._scenario, self._options, self._observers = scenario, options, observers
         self._clock, self._created = clock, clock.steady()
         self._roster, self.collector = Roster(scenario), Collector(scenario, options.world)
+        self._running_cost = None
+        if options.stop_over_budget:
+            self._running_cost = RunningCost(scenario, options.world, self.collector)
         self.statuses = self._roster.statuses
         self.truth = GroundTruth(scenario)
         self.notebook = Notebook(scenario.agents, self._roster.statuses)
@@ -70,6 +74,8 @@ class Referee:
         self.certificate = certificate
         if certificate.gains is not None and (certificate.certified or self._options.force):
             self.collector.open(certificate.gains, self._observers)
+            if self._running_cost:
+                self._running_cost.open(certificate.gains)
         elif self.summary is None:
             self.summary = Summary.not_run(self._scenario, certificate)
 
@@ -81,6 +87,8 @@ class Referee:
         counts = self.summary is None and self._roster.hear(index, batch.status, now)
         if counts and self.collector.put(index, batch.first_step, rows):
             self._elapsed = max(self._elapsed, batch.elapsed)
+            if self._running_cost:
+                self._running_cost.put(index, batch.first_step, rows, now)
 
     def tick(self) -> None:
         self.awaited = None
@@ -119,7 +127,7 @@ class Referee:
             self._next_count = now + COUNT_INTERVAL
             collector.count(silent | {i for i in left if collector.received[i] >= left[i].step})
             self.tracks.count(silent | self.tracks.ended())
-        self._mind_the_budget()
+            self._mind_the_budget()
         self.stop_reason = self.stop_reason or next(iter(self.truth.contacts), None)
         unfinished = {i for i in range(self._scenario.agents) if not collector.has_all_of(i)}
         if unfinished <= silent | set(left) or (self._options.fail_fast and left):
@@ -130,9 +138,10 @@ class Referee:
                 self.conclude()
 
     def _mind_the_budget(self) -> None:
-        ledger = self.collector.ledger
-        if self._options.stop_over_budget and ledger and ledger.total > self._scenario.budget:
-            self.stop_reason = self.stop_reason or Failure(Cause.OVER_BUDGET, number=ledger.steps)
+        if self._running_cost and not self.stop_reason:
+            cost, step = self._running_cost.count()
+            if cost > self._scenario.budget:
+                self.stop_reason = Failure(Cause.OVER_BUDGET, number=step)
 
     def failures(self) -> list[Failure]:
         """The contacts, and the agents that have ended early or fallen silent so far."""
