@@ -42,7 +42,7 @@ def test_the_run_opens_with_every_saved_value(read, source):
     np.testing.assert_allclose(history.states, columns("x_1", "x_2"), atol=1e-12)
     np.testing.assert_allclose(history.inputs, columns("u_1", "u_2"), atol=1e-12)
     np.testing.assert_allclose(history.costs, columns("J_u", "J_xphi")[:, 0], atol=1e-12)
-    np.testing.assert_allclose(history.references.mean(axis=1)[-1], [0.2, 0], atol=0.005)
+    np.testing.assert_allclose(history.references.mean(axis=1)[-1], [0.2, 0], atol=1e-9)
     assert history.costs[-1].sum() == pytest.approx(0.0525703, rel=1e-5)
 
 

@@ -11,8 +11,8 @@ from gcsync_bringup.report.sources import read_folder
 from gcsync_core.model.conditions import Conditions
 from gcsync_core.model.draws import RobotDraws, true_plant
 from gcsync_core.model.world import World
-from gcsync_core.results import output_folder
 from gcsync_core.results.certificate import Certificate
+from gcsync_core.results.output_folder import OutputFolder
 from gcsync_core.results.text import describe
 from gcsync_core.simulation import network
 from gcsync_core.simulation.trials import batch
@@ -269,8 +269,8 @@ def test_limits_cut_the_whole_input_and_the_cut_goes_into_the_protocol():
 
 def test_the_csv_holds_the_true_states_and_inputs_and_reads_back(tmp_path):
     s = carts(plan=ERRANDS)
-    with output_folder.trajectory_writers(tmp_path, s) as writers:
-        output_folder.save_result(tmp_path, s, summary := run(s, observers=writers))
+    with OutputFolder(tmp_path, print) as folder:
+        folder.save(s, summary := run(s, observers=[folder.trajectory(s)]))
     with (tmp_path / "trajectory.csv").open() as stream:
         rows = list(csv.DictReader(stream))
 

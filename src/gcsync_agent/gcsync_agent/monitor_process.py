@@ -14,6 +14,8 @@ if TYPE_CHECKING:
     from gcsync_agent.ros.gains_source import Certify
     from gcsync_agent.ros.host import Host
     from gcsync_core.model.scenario import Scenario
+    from gcsync_core.results.output_folder import OutputFolder
+    from gcsync_core.results.summary import Summary
 
 DESCRIPTION = "Add up a run's costs, and give the verdict."
 
@@ -26,32 +28,53 @@ def run_monitor(
     """`add_nodes` can put other nodes into the monitor's process. `checker` lets it certify."""
     stdout = reserve_stdout()
 
+    from gcsync_core.reading.scenario import load_scenario
+    from gcsync_core.results.text import describe
+    from gcsync_core.runtime import reporting
+
+    scenario = load_scenario(given.scenario)
+    with reporting.output_folder(given) as folder:
+        summary, interrupted = _monitor(scenario, given, folder, add_nodes, checker)
+        handed_over = given.result and reporting.hand_over(summary, given.result)
+        if folder:
+            folder.save(scenario, summary)
+    if not handed_over and not interrupted:
+        print(describe(scenario.name, summary), file=stdout, flush=True)
+    return folder.exit_status(summary.exit_status) if folder else summary.exit_status
+
+
+def _monitor(
+    scenario: "Scenario",
+    given: Settings,
+    folder: "OutputFolder | None",
+    add_nodes: Callable[["Host"], None] | None,
+    checker: Callable[["Scenario"], "Certify"] | None,
+) -> tuple["Summary", bool]:
+    """Follow the run to its end. Return its summary, and whether a signal ended it."""
     from gcsync_agent.monitor.interruptible import InterruptibleMonitor
     from gcsync_agent.monitor.referee import MonitorOptions
     from gcsync_agent.ros.host import Host
     from gcsync_core.model.world import played
-    from gcsync_core.reading.scenario import load_scenario
-    from gcsync_core.results import output_folder
-    from gcsync_core.results.files import json_text, write_text
-    from gcsync_core.results.text import describe
     from gcsync_core.runtime.progress import progress_bars
 
-    scenario = load_scenario(given.scenario)
-    if given.out:
-        output_folder.prepare(given.out)
     certify = checker(scenario) if checker else None
     world = played(scenario, given.world, is_realtime(given.clock, real_robots=False))
     ideal = given.ideal and scenario.conditions is not None
     options = MonitorOptions(
         given.force, given.timeout, given.fail_fast, given.stop_over_budget, world, ideal
     )
+    trajectory = None
+    if folder:
+        folder.clear()
+        trajectory = folder.trajectory(scenario)
     with (
-        output_folder.trajectory_writers(given.out, scenario) as writers,
         progress_bars(scenario) as bars,
         Host(given.namespace, list(given.ros)) as host,
     ):
         monitor, recorder = (
-            InterruptibleMonitor(host, scenario, options, writers + bars, certify),
+            InterruptibleMonitor(
+                host, scenario, options, [trajectory, *bars] if trajectory else bars, certify
+            ),
             None,
         )
         # Where the first failure ends the run, whoever started it also ends its robots.
@@ -61,10 +84,11 @@ def run_monitor(
         )
         if add_nodes:
             add_nodes(host)
-        if given.record and given.out:
+        if given.record and folder and trajectory:
             from gcsync_agent.monitor.recorder import Recorder
 
-            recorder = Recorder(host, scenario, given.out / output_folder.BAG)
+            recorder = Recorder(host, scenario, folder)
+            trajectory.add_sink(recorder.add_trajectory)
             monitor.others_ready = recorder.ready
         try:
             host.run()
@@ -75,13 +99,7 @@ def run_monitor(
         say(interruption.how_to_stop(given.namespace))
     summary = monitor.referee.summary
     assert summary is not None
-    if given.out:
-        output_folder.save_result(given.out, scenario, summary)
-    if given.result:
-        write_text(given.result, json_text(summary.to_dict()))
-    elif not host.interrupted:
-        print(describe(scenario.name, summary), file=stdout, flush=True)
-    return summary.exit_status
+    return summary, bool(host.interrupted)
 
 
 def main() -> None:

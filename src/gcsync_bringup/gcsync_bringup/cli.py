@@ -134,7 +134,7 @@ def report(source: Path, out: Path | None) -> Exit:
     Example:
       gcsync report results/bag --out elsewhere
     """
-    from gcsync_bringup.report.sources import rebuild_report
+    from gcsync_bringup.report.rebuilding import rebuild_report
 
     rebuilt = rebuild_report(source, out)
     click.echo(printable(f"Wrote {rebuilt.path}."))

@@ -1,29 +1,30 @@
 """What each command does. `cli` imports this only once a command runs, to keep --help quick."""
 
-import tempfile
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from pathlib import Path
 from typing import TextIO
 
 from gcsync_bringup import preflight
 from gcsync_bringup.processes import plan, shared_memory
 from gcsync_bringup.rechecking import checker
+from gcsync_core.accounting.ledger import Observer
 from gcsync_core.errors import Exit, InputError
 from gcsync_core.model.common_motion import refuse_overflow
 from gcsync_core.model.scenario import Scenario
 from gcsync_core.model.world import asked_for
 from gcsync_core.options import is_realtime
-from gcsync_core.results import output_folder
+from gcsync_core.results import folder_contents
 from gcsync_core.results.certificate import Certificate
 from gcsync_core.results.failure import Cause, Failure
 from gcsync_core.results.files import json_text, json_value
+from gcsync_core.results.output_folder import OutputFolder, parse_summary
 from gcsync_core.results.summary import Summary
 from gcsync_core.results.text import describe
 from gcsync_core.runtime.arguments import parse_ids
 from gcsync_core.runtime.console import say
 from gcsync_core.runtime.progress import progress_bars
+from gcsync_core.runtime.reporting import output_folder, result_file
 from gcsync_core.runtime.settings import Settings
 from gcsync_core.simulation import network
 from gcsync_design import designer
@@ -34,7 +35,13 @@ def _request(s: Settings) -> designer.Request:
     return designer.Request(s.method, s.objective, s.solver, s.time_limit, say)
 
 
-def _show(scenario: Scenario, result: Certificate | Summary, s: Settings, stdout: TextIO) -> Exit:
+def _show(
+    scenario: Scenario,
+    result: Certificate | Summary,
+    s: Settings,
+    stdout: TextIO,
+    folder: OutputFolder | None,
+) -> Exit:
     if s.json:  # A program that reads this does not see what preflight has said.
         text = json_text(replace(result, warnings=(*scenario.warnings, *result.warnings)).to_dict())
     else:
@@ -43,7 +50,7 @@ def _show(scenario: Scenario, result: Certificate | Summary, s: Settings, stdout
     if s.json and isinstance(result, Summary):
         for message in (*result.warnings, *result.failures, *filter(None, [result.refusal])):
             say(message)
-    return result.exit_status
+    return folder.exit_status(result.exit_status) if folder else result.exit_status
 
 
 def design(settings: Settings, stdout: TextIO, need_gains: bool = False) -> Exit:
@@ -53,14 +60,14 @@ def design(settings: Settings, stdout: TextIO, need_gains: bool = False) -> Exit
             f"{settings.scenario}: gains: there are no gains to check. Add a gains section, pass "
             "--gains FILE, or find some with gcsync design."
         )
-    if settings.out:
-        output_folder.prepare(settings.out)
     if scenario.gains and (settings.method or settings.objective):
         say("Gains are given, so they are checked, and --method and --objective do not apply.")
-    certificate = designer.design(scenario, _request(settings))
-    if settings.out:
-        output_folder.save_result(settings.out, scenario, certificate)
-    return _show(scenario, certificate, settings, stdout)
+    with output_folder(settings) as folder:
+        certificate = designer.design(scenario, _request(settings))
+        if folder:
+            folder.clear()
+            folder.save(scenario, certificate)
+    return _show(scenario, certificate, settings, stdout, folder)
 
 
 check = partial(design, need_gains=True)
@@ -69,35 +76,45 @@ check = partial(design, need_gains=True)
 def simulate(settings: Settings, stdout: TextIO) -> Exit:
     from gcsync_bringup.report.history import History
 
-    scenario, out = preflight.load(settings), settings.out
+    scenario = preflight.load(settings)
     refuse_overflow(scenario)
-    if out:
-        output_folder.prepare(out)
-    certificate = designer.for_running(scenario, _request(settings))
-    history = History(scenario) if out else None
-    with (
-        output_folder.trajectory_writers(out, scenario) as writers,
-        progress_bars(scenario) as bars,
-    ):
-        observers = writers + bars + ([history] if history else [])
-        world = asked_for(scenario, settings.seed, settings.ideal)
-        summary = network.simulate(scenario, certificate, observers, world)
-    summary = replace(summary, forced=settings.force)
-    if out and history:
-        from gcsync_bringup.report.page import write_report
+    world = asked_for(scenario, settings.seed, settings.ideal)
+    with output_folder(settings) as folder:
+        certificate = designer.for_running(scenario, _request(settings))
+        observers: list[Observer] = []
+        if folder:
+            folder.clear()
+            history = History(scenario)
+            observers = [folder.trajectory(scenario), history]
+        with progress_bars(scenario) as bars:
+            summary = network.simulate(scenario, certificate, observers + bars, world)
+        summary = replace(summary, forced=settings.force)
+        if folder:
+            folder.save(scenario, summary)
+            with folder.writing():
+                from gcsync_bringup.report.page import write_report
 
-        output_folder.save_result(out, scenario, summary)
-        write_report(out / output_folder.REPORT, scenario, summary, history)
-    return _show(scenario, summary, settings, stdout)
+                if path := folder.make_way(folder_contents.REPORT):
+                    write_report(path, scenario, summary, history)
+    return _show(scenario, summary, settings, stdout, folder)
 
 
-def _save(scenario: Scenario, summary: Summary, out: Path | None) -> None:
-    """Also after a refusal or a failure, so that no earlier verdict is left standing."""
-    if out:
-        from gcsync_bringup.report.sources import rebuild_report
+def _save(scenario: Scenario, summary: Summary, folder: OutputFolder) -> None:
+    """Also after a refusal or a failure, so that the folder says what became of the run."""
+    folder.save(scenario, summary)
+    with folder.writing():
+        from gcsync_bringup.report.rebuilding import report_into
 
-        output_folder.save_result(out, scenario, summary)
-        rebuild_report(out)
+        report_into(folder, folder.path)
+
+
+def _amend_bag(summary: Summary, folder: OutputFolder) -> None:
+    from gcsync_bringup.report.bag_file import replace_summary
+
+    bag = folder.path / folder_contents.BAG
+    if folder_contents.is_ours(bag / folder_contents.BAG_DATA):
+        with folder.writing():
+            replace_summary(bag, summary)
 
 
 def run(settings: Settings, stdout: TextIO) -> Exit:
@@ -109,8 +126,11 @@ def run(settings: Settings, stdout: TextIO) -> Exit:
         cost = cost_per_spread(scenario, scenario.gains)
         if not cost * scenario.spread <= scenario.budget:  # The design node would refuse them.
             refused = Summary.not_run(scenario, designer.for_running(scenario, _request(settings)))
-            _save(scenario, refused, settings.out)
-            return _show(scenario, refused, settings, stdout)
+            with output_folder(settings) as folder:
+                if folder:
+                    folder.clear()
+                    _save(scenario, refused, folder)
+            return _show(scenario, refused, settings, stdout, folder)
     isolation = Isolation(settings.namespace)
     settings = replace(
         settings, ros=("--ros-args", "--disable-external-lib-logs", "--", *settings.ros)
@@ -138,21 +158,27 @@ def _follow(
     """Run a plan that has a monitor, and give the monitor's verdict."""
     from gcsync_bringup.processes.supervisor import supervise
 
-    with tempfile.TemporaryDirectory(prefix="gcsync") as folder:
-        result = Path(folder, output_folder.SUMMARY)
-        outcome = supervise(planner(replace(settings, result=result)), environment, settings.ros)
-        concluded = result.exists()
-        summary = Summary(scenario.name, None, scenario.budget)
-        if concluded:
-            summary = output_folder.parse_summary(result.read_text(encoding="utf-8"), result)
-    if outcome.death:
-        summary = summary.cut_short_by(outcome.death)
-    elif not concluded:
-        summary = summary.cut_short_by(Failure(Cause.NO_VERDICT))
-    _save(scenario, summary, settings.out)
+    with output_folder(settings) as folder, result_file() as result:
+        processes = planner(replace(settings, result=result))
+        if folder:
+            folder.clear()
+        outcome = supervise(processes, environment, settings.ros)
+        summary = monitors = Summary(scenario.name, None, scenario.budget)
+        if concluded := result.read_text(encoding="utf-8"):
+            summary = monitors = parse_summary(concluded, result)
+        if outcome.death:
+            summary = summary.cut_short_by(outcome.death)
+        elif not concluded:
+            summary = summary.cut_short_by(Failure(Cause.NO_VERDICT))
+        if folder:
+            if summary is not monitors:
+                _amend_bag(summary, folder)
+            _save(scenario, summary, folder)
     if outcome.interrupted and not settings.json:
         return Exit.FAILED
-    status = _show(scenario, summary, settings, stdout)
+    status = _show(scenario, summary, settings, stdout, folder)
+    if status == Exit.SUCCESS and outcome.statuses["monitor"] == Exit.FAILED:
+        status = Exit.FAILED  # The monitor could not write the trajectory or the bag.
     if Exit.BAD_INPUT in outcome.statuses.values():
         return Exit.BAD_INPUT
     return Exit.FAILED if outcome.death or outcome.interrupted else status

@@ -17,7 +17,7 @@ from gcsync_bringup.processes import plan
 from gcsync_bringup.processes.isolation import Isolation
 from gcsync_core import options
 from gcsync_core.errors import InputError
-from gcsync_core.results.output_folder import SUMMARY
+from gcsync_core.results.folder_contents import SUMMARY
 from gcsync_core.runtime.settings import OPTIONS, Program, Settings, options_of
 from launch import LaunchDescription
 
@@ -119,7 +119,7 @@ def _until_verdict(
             if process.name == "monitor":
                 concluded = event.returncode in (0, 1, 3) and out and (out / SUMMARY).exists()
                 if out and concluded and not context.is_shutdown:
-                    from gcsync_bringup.report.sources import rebuild_report
+                    from gcsync_bringup.report.rebuilding import rebuild_report
 
                     rebuild_report(out)
                 if isolation:

@@ -4,6 +4,8 @@ import math
 import re
 import shutil
 import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -31,8 +33,11 @@ from std_msgs.msg import String
 from gcsync_agent.monitor.robot_topics import RobotTopics
 from gcsync_agent.robots.wiring import type_name
 from gcsync_agent.ros.host import Host, Member
+from gcsync_core.errors import InputError
 from gcsync_core.model.scenario import Scenario
+from gcsync_core.results import folder_contents as contents
 from gcsync_core.results.files import json_text
+from gcsync_core.results.output_folder import OutputFolder
 from gcsync_core.results.summary import Summary
 from gcsync_core.runtime import topics
 from gcsync_core.runtime.topics import Qos
@@ -89,17 +94,20 @@ class Recorder(Member):
     done = True
     """It never keeps the process alive."""
 
-    def __init__(self, host: Host, scenario: Scenario, folder: Path) -> None:
+    def __init__(self, host: Host, scenario: Scenario, folder: OutputFolder) -> None:
         super().__init__(host, topics.RECORDER_NODE)
         self._folder = folder
         self._store = get_typestore(Stores.ROS2_JAZZY)
         for kind in _OWN_TYPES:
             self._store.register(get_types_from_msg(_definition(kind), type_name(kind)))
-        self._draft = Path(tempfile.mkdtemp(prefix=".bag", dir=folder.parent)) / folder.name
+        self._draft = Path(
+            tempfile.mkdtemp(prefix=contents.BAG_DRAFT_PREFIX, dir=folder.path), contents.BAG
+        )
         self._writer = Writer(self._draft, version=8, storage_plugin=StoragePlugin.MCAP)
         self._writer.open()
+        self._abandoned = False
         self._connections: dict[tuple[str, str], Any] = {}
-        self._note(topics.BAG_SCENARIO, scenario.to_dict())
+        self._note(topics.BAG_SCENARIO, json_text(scenario.to_dict()))
 
         kept = Qos(_DEEP, latched=True)
         self._record(Gains, topics.GAINS, kept, topics.LATCHED)
@@ -154,30 +162,56 @@ class Recorder(Member):
 
     def _connect(self, kind: Any, topic: str, offered: Qos) -> Any:
         key = self.resolve_topic_name(topic), type_name(kind)
-        if key not in self._connections:
-            self._connections[key] = self._writer.add_connection(
-                *key, typestore=self._store, offered_qos_profiles=[_profile(offered)]
-            )
-        return self._connections[key]
+        if key not in self._connections and not self._abandoned:
+            with self._writing():
+                self._connections[key] = self._writer.add_connection(
+                    *key, typestore=self._store, offered_qos_profiles=[_profile(offered)]
+                )
+        return self._connections.get(key)
 
     def _record(self, kind: Any, topic: str, wanted: Qos, offered: Qos) -> Any:
         """A player publishes the topic as it was `offered`."""
         write = partial(self._write, self._connect(kind, topic, offered))
         return self.subscribe(kind, topic, write, wanted, raw=True)
 
-    def _write(self, connection: Any, data: bytes) -> None:
-        self._writer.write(connection, round(self.clock.wall() * 1e9), data)
+    @contextmanager
+    def _writing(self) -> Iterator[None]:
+        """After a write that fails, as on a full disk, the run goes on without its bag."""
+        with self._folder.writing():
+            try:
+                yield
+            except OSError as error:
+                self._abandoned = True
+                with suppress(OSError):
+                    self._writer.close()
+                shutil.rmtree(self._draft.parent, ignore_errors=True)
+                bag_folder = self._folder.path / contents.BAG
+                raise InputError(f"{bag_folder}: cannot write: {error.strerror}") from error
 
-    def _note(self, topic: str, values: dict[str, Any]) -> None:
-        data = serialize_message(String(data=json_text(values)))
+    def _write(self, connection: Any, data: bytes) -> None:
+        if not self._abandoned:
+            with self._writing():
+                self._writer.write(connection, round(self.clock.wall() * 1e9), data)
+
+    def _note(self, topic: str, text: str) -> None:
+        data = serialize_message(String(data=text))
         self._write(self._connect(String, topic, topics.LATCHED), data)
+
+    def add_trajectory(self, text: str) -> None:
+        """Keep the next lines of trajectory.csv. The agents' telemetry alone would not say which
+        of its rows the monitor counted."""
+        self._note(topics.BAG_TRAJECTORY, text)
 
     def close(self, summary: Summary | None) -> None:
         """Add the summary, and move the finished bag into place."""
         if summary:
-            self._note(topics.BAG_SUMMARY, summary.to_dict())
-        self._writer.close()
-        self._folder.mkdir(exist_ok=True)
-        for file in self._draft.iterdir():
-            file.replace(self._folder / file.name)
-        shutil.rmtree(self._draft.parent)
+            self._note(topics.BAG_SUMMARY, json_text(summary.to_dict()))
+        if self._abandoned:
+            return
+        with self._writing():
+            self._writer.close()
+            if target := self._folder.make_way(contents.BAG):
+                target.mkdir(exist_ok=True)
+                for name in (contents.BAG_DATA, contents.BAG_METADATA):
+                    (self._draft / name).replace(target / name)
+            shutil.rmtree(self._draft.parent)

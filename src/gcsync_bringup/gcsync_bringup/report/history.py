@@ -27,6 +27,8 @@ class History:
         self._references = np.zeros(self._states.shape)
         self._costs = np.empty((len(self._steps), 2))
         self._filled = 0
+        self.missing: list[str] = []
+        """For a stored run, sentences that say what its record lacks."""
 
     def __call__(self, periods: Periods, costs: Array) -> None:
         end = int(np.searchsorted(self._steps, periods.first_step + len(costs)))
@@ -36,6 +38,8 @@ class History:
         self._inputs[kept] = periods.whole_input[:, chosen].swapaxes(0, 1)
         if periods.r is not None:
             self._references[kept] = periods.r[:, chosen].swapaxes(0, 1)
+        if periods.correction is not None:
+            self._references[kept] -= periods.correction[:, chosen].swapaxes(0, 1)
         self._costs[kept], self._filled = costs[chosen], end
 
     @property
@@ -49,7 +53,7 @@ class History:
 
     @property
     def references(self) -> Array:
-        """By time, agent and state. Zero for a team that was not sent anywhere."""
+        """Where a plan and steering sent each agent, by time, agent and state. Zero without."""
         return self._references[: self._filled]
 
     @property

@@ -129,14 +129,15 @@ def _link_health(summary: Summary) -> str:
 
 def write_report(path: Path, scenario: Scenario, summary: Summary, history: History) -> None:
     mood = "bad" if summary.exit_status == Exit.NOT_WITHIN_BUDGET else "doubt"
-    in_doubt = summary.departures or summary.further_apart
+    in_doubt = summary.departures or summary.further_apart or history.missing
     if summary.exit_status == Exit.SUCCESS and summary.certified and not in_doubt:
         mood = "good"
     team = (
         f"{scenario.agents:,} agents with {scenario.states} states each, "
         f"{scenario.duration:g} s at a period of {scenario.sample_period:g} s"
     )
-    findings = text.measurement_rows(summary) + text.finding_rows(summary)
+    findings = [("Missing", sentence) for sentence in history.missing]
+    findings += text.measurement_rows(summary) + text.finding_rows(summary)
     design = text.certificate_rows(summary.certificate) if summary.certificate else []
     drawn = figures.draw_all(scenario, summary, history)
     player = playback.player(scenario, history)

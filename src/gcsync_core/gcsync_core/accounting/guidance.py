@@ -62,4 +62,4 @@ class HeldGuidance:
             periods = replace(periods, u=periods.u - f)
         elif self._scenario.robot:
             periods = replace(periods, x=periods.x + r)
-        return replace(periods, r=r, f=f), r - shift
+        return replace(periods, r=r, f=f, correction=shift), r - shift

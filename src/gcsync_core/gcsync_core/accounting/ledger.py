@@ -31,6 +31,8 @@ class Periods:
     """The reference and the feedforward. None is zero. `x` is the true state, and so includes r."""
     unplanned: Array | None = None
     """x − r, where that is known without the rounding of the difference."""
+    correction: Array | None = None
+    """The part of r that makes up for weak actuators. Each agent was sent to r less this."""
 
     @property
     def whole_input(self) -> Array:

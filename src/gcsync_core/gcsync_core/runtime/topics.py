@@ -34,6 +34,7 @@ DIAGNOSTICS = "/diagnostics"
 CLOCK = "/clock"
 BAG_SCENARIO = "scenario"
 BAG_SUMMARY = "summary"
+BAG_TRAJECTORY = "trajectory"
 
 
 def agent_node(index: int) -> str:

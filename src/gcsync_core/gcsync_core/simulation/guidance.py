@@ -1,5 +1,7 @@
 """What a team in one process adds to the protocol: its plan, and what keeps it apart."""
 
+import numpy as np
+
 from gcsync_core.arrays import Array
 from gcsync_core.model.correction import TeamCorrection
 from gcsync_core.model.scenario import Scenario
@@ -20,6 +22,8 @@ class Guidance:
         self._correction = TeamCorrection(scenario) if corrected else None
         self.r: Array | None = None
         self.f: Array | None = None
+        self.shift: Array | None = None
+        """The correction's part of r, where there is a correction."""
 
     def begin(self, signals: Array | None = None) -> None:
         """`signals` is y − C (offset + φ), which only the correction needs."""
@@ -29,6 +33,7 @@ class Guidance:
         if self._correction:
             assert signals is not None
             shift = self._correction.shift
+            self.shift = np.broadcast_to(shift, r.shape).copy()
             r, f = r + shift, f + self._correction.advance(signals - r)
         self.r, self.f = r, f
 

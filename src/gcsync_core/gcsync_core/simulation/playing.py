@@ -1,6 +1,7 @@
 """The whole network in a world drawn from its conditions, in one process."""
 
 from collections.abc import Iterator
+from itertools import takewhile
 
 import numpy as np
 from scipy import sparse
@@ -38,13 +39,16 @@ class Playing:
             if len(rows) == batch or step == steps or not np.abs(row[0]).max() < LARGEST_STATE:
                 x, heard, *columns = zip(*rows, strict=True)
                 noise, *parts = (np.stack(column, axis=1) for column in columns)
-                periods = Periods(first, np.stack(x, axis=1), *parts)
+                names = "phi", "u", "v", "r", "f", "correction"
+                periods = Periods(
+                    first, np.stack(x, axis=1), **dict(zip(names, parts, strict=False))
+                )
                 self.watch.add(periods, noise, np.array(heard))
                 yield periods
                 first, rows = step + 1, []
 
     def _periods(self) -> Iterator[tuple[Array, ...]]:
-        """x, the links that v was heard on, the noise, φ, u and v, and with a plan r and f."""
+        """x, the links that v was heard on, the noise, φ, u and v, and any r, f and correction."""
         world, scenario, law = self._world, self._world.scenario, self._law
         plants, links = TruePlants(world, world.everyone), world.links(world.everyone)
         offsets, phi = law.output(scenario.formation), np.zeros_like(plants.x)
@@ -58,12 +62,20 @@ class Playing:
                 signals = signals - law.output(guidance.r)
             whole, u = guidance.inputs(plants.x, plants.y, law.control(phi))
             v, heard = line.shift((self._mismatch(signals, up), up))
-            yield plants.x, heard, plants.noise, phi, u, v, *_known(guidance.r, guidance.f)
+            yield (
+                plants.x,
+                heard,
+                plants.noise,
+                phi,
+                u,
+                v,
+                *_known(guidance.r, guidance.f, guidance.shift),
+            )
             plants.advance(whole)
             phi = law.advance_protocol(phi, u, v)
         guidance.begin(law.signal(plants.y - offsets, phi))
         no_input = np.zeros((scenario.agents, scenario.inputs))
-        planned = _known(guidance.r, no_input)
+        planned = _known(guidance.r, no_input, guidance.shift)
         yield plants.x, silence[1], plants.noise, phi, no_input, silence[0], *planned
 
     def _mismatch(self, signals: Array, up: Array) -> Array:
@@ -82,5 +94,6 @@ class Playing:
         ]
 
 
-def _known(r: Array | None, f: Array | None) -> tuple[Array, ...]:
-    return () if r is None or f is None else (r, f)
+def _known(*values: Array | None) -> list[Array]:
+    """The values before the first that is None."""
+    return list(takewhile(lambda value: value is not None, values))  # type: ignore[arg-type]
