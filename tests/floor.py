@@ -85,6 +85,9 @@ class Wired(Plant):
     heading = property(lambda self: self._adapter.heading)
     age = property(lambda self: self._sensor.age)
 
+    def stand_at(self, pose):
+        self._adapter.stand_at(pose)
+
     def hear(self, message):
         if heard := self._sensor.hear(message):
             self._y, self.trusted, self.has_reading = self._sensor.y, self._sensor.trusted, True
@@ -116,6 +119,8 @@ class Stand(Seat):
         self.desk, self.index, self.clock = floor, index, clock
         self.rows, self.said, self.beats, self.sent_at, self.fixes = [], [], [], [], []
         self.plant = Wired(floor, index, clock, options.realtime)
+        if options.pose:
+            self.plant.stand_at(options.pose)
         self.agent = Agent(floor.scenario, index, options, self.plant, clock, self)
         self.warn = self.tell = self.said.append
 

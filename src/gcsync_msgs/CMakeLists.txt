@@ -13,6 +13,7 @@ rosidl_generate_interfaces(${PROJECT_NAME}
   msg/MonitorStatus.msg
   msg/Position.msg
   msg/RobotNotes.msg
+  msg/RobotPose.msg
   msg/Sample.msg
   msg/Shortfall.msg
   msg/Telemetry.msg

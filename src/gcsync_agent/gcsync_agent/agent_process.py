@@ -36,14 +36,14 @@ def run_agents(
 def _run() -> int:
     given = node_settings(Program.AGENT_NODE, "Run agent nodes.")
 
-    from gcsync_agent.agent.options import AgentOptions, check_rejoin
+    from gcsync_agent.agent.options import AgentOptions, rejoining_pose
     from gcsync_core.model.common_motion import refuse_overflow
     from gcsync_core.model.world import played
     from gcsync_core.reading.scenario import load_scenario
 
     scenario = load_scenario(given.scenario)
     refuse_overflow(scenario)
-    check_rejoin(scenario, given.rejoin)
+    pose = rejoining_pose(scenario, given)
     indices = parse_ids(given.id, scenario.agents)
     realtime = is_realtime(given.clock, scenario.robot is not None)
     options = AgentOptions(
@@ -53,6 +53,7 @@ def _run() -> int:
         given.wait_for_station,
         longest_pause=given.longest_pause,
         rejoin=given.rejoin,
+        pose=pose,
         world=played(scenario, given.world, realtime),
     )
     status, _ = run_agents(

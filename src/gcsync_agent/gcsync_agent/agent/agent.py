@@ -120,6 +120,8 @@ class Agent:
         peer.returning = peer.status.phase == Phase.WAITING
         if slot := self.team.slots.get(index):
             self.scheduler.inbox.resume(slot, peer.status.step)
+        if self.mobile and peer.returning:
+            self.mobile.poses.repeat()
         self._reporter.heartbeat()
 
     def on_notes(self, note: Any) -> None:
@@ -130,6 +132,11 @@ class Agent:
         if self.mobile and self.phase in LIVE:
             self.mobile.on_position(fix)
             self.scheduler.on_reading()
+
+    def on_pose(self, pose: Any) -> None:
+        """Before a new run starts, a pose can only be left over from an earlier one."""
+        if self.mobile and (self.phase is Phase.RUNNING or self.team.rejoining):
+            self.mobile.poses.hear(pose)
 
     def on_course(self, course: Any) -> None:
         if self._guide and self.phase is Phase.RUNNING:
@@ -281,7 +288,9 @@ class Agent:
         if awaited := self._waiting_for_plant(now):
             return awaited
         if self.team.rejoining:
-            return self._ask_to_rejoin(now)
+            return self._ask_to_rejoin(now) or self._waiting_for_pose(now)
+        if awaited := self._waiting_for_pose(now):
+            return awaited
         if self.team.start:
             return None
         if awaited := self.team.waiting_for(now):
@@ -291,6 +300,15 @@ class Agent:
         if not self._outlet.samples_matched():
             return f"the sample topics of {self._name} to match"
         return self._bulletin.waiting_for(now) if self._bulletin and self.team.is_root else None
+
+    def _waiting_for_pose(self, now: float) -> str | None:
+        if not self.mobile:
+            return None
+        try:
+            return self.mobile.waiting_to_start(self.team.rejoining, self._options.pose)
+        except PlantError as error:
+            self._object(error.failure, now)
+            return f"the others, to tell them that {self._objection}"
 
     def _ask_to_rejoin(self, now: float) -> str | None:
         assert self.team.start is not None
@@ -352,6 +370,9 @@ class Agent:
         longest_pause = self._options.longest_pause or self._options.timeout
         if failure := self._clock.fault(self._entered_at, longest_pause):
             self.end(Ending(Event.STOP, failure))
+            return
+        if self.mobile and self.mobile.stops_team:
+            self.end(Ending(Event.STOP, self.mobile.stops_team))
             return
         # A robot has gone on meanwhile, or has been stopped by the guard. In lock-step it waits.
         if self._scenario.robot and self._options.realtime:

@@ -58,7 +58,8 @@ class AgentNode(Member):
             return Plant(scenario.C @ scenario.initial_states[index])
         from gcsync_agent.robots.robot_plant import RobotPlant
 
-        return RobotPlant(self, scenario, index, self._options.realtime, self._on_reading)
+        realtime, pose = self._options.realtime, self._options.pose
+        return RobotPlant(self, scenario, index, realtime, self._on_reading, pose)
 
     def _connect_samples(self, index: int) -> None:
         codec = SampleCodec(self._scenario.outputs, self._scenario.states)
@@ -94,6 +95,9 @@ class AgentNode(Member):
 
     def _connect_mobile(self) -> None:
         self._tracks = self.publisher(msg.Track, topics.TRACKS, topics.TELEMETRY)
+        qos = topics.Qos(8 * self._scenario.agents, reliable=False)
+        self._poses = self.shared_publisher(msg.RobotPose, "robot_poses", qos)
+        self.subscribe_shared(msg.RobotPose, "robot_poses", self._agent.on_pose, qos)
         if self._scenario.keep_apart:
             qos = topics.positions(self._scenario.agents, self._options.realtime)
             self._positions = self.shared_publisher(msg.Position, topics.POSITIONS, qos)
@@ -180,6 +184,9 @@ class AgentNode(Member):
 
     def send_position(self, fix: position_codec.Fix) -> None:
         self._positions.publish(position_codec.encode(fix))
+
+    def send_pose(self, pose: Any) -> None:
+        self._poses.publish(pose)
 
     def send_track(self, track: Any) -> None:
         self._tracks.publish(track)

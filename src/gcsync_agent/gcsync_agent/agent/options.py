@@ -1,5 +1,6 @@
 """What the user chooses for an agent, beside its scenario."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -7,6 +8,8 @@ from gcsync_core.errors import InputError
 from gcsync_core.model.scenario import Gains, Scenario
 from gcsync_core.model.world import World
 from gcsync_core.results.certificate import Certificate
+from gcsync_core.runtime.arguments import parse_ids
+from gcsync_core.runtime.settings import Settings
 
 
 @dataclass(frozen=True)
@@ -25,11 +28,35 @@ class AgentOptions:
     """Join a team that is already running."""
     world: World | None = None
     """What a simulated team injects. An agent that may drive a real robot has none."""
+    pose: tuple[float, ...] | None = None
+    """Where the centre of a mobile robot stands in the common frame, and then its heading."""
 
 
-def check_rejoin(scenario: Scenario, rejoin: bool) -> None:
-    if rejoin and scenario.robot and scenario.robot.settings.starts_at_first_reading:
+def rejoining_pose(scenario: Scenario, settings: Settings) -> tuple[float, ...] | None:
+    """Check --rejoin and --pose against the scenario, and return the pose if one is given."""
+    if settings.pose is None:
+        if settings.rejoin and scenario.robot and scenario.robot.settings.starts_at_first_reading:
+            raise InputError(
+                "--rejoin needs --pose with robot.origins: first_reading. A restarted agent would "
+                "otherwise take its robot to be back at the start."
+            )
+        return None
+    if not settings.rejoin:
+        raise InputError("--pose needs --rejoin. For a new run, set initial_states and headings.")
+    if not scenario.footprint:
+        raise InputError("--pose is only for differential_drive and holonomic robots.")
+    if len(parse_ids(settings.id, scenario.agents)) != 1:
+        raise InputError("--pose is the pose of one robot, so --id must name one agent.")
+    names = [*"XYZ"[: scenario.footprint.dimensions], "HEADING"]
+    try:
+        pose = tuple(map(float, settings.pose.strip("[] ").replace(",", " ").split()))
+    except ValueError:
+        pose = ()
+    if len(pose) != len(names) or not all(map(math.isfinite, pose)):
         raise InputError(
-            "--rejoin cannot be used with robot.origins: first_reading. A restarted agent would "
-            "take its robot to be back at the start. Give the origins as numbers."
+            f"--pose: {settings.pose[:60]!r} is not the {len(names)} numbers {' '.join(names)}, "
+            "in metres and radians."
         )
+    if abs(pose[-1]) > math.tau + 0.01:
+        raise InputError(f"--pose: a heading of {pose[-1]:g} is over a full turn. Give radians.")
+    return pose

@@ -27,11 +27,14 @@ class RobotPlant(Plant):
         index: int,
         realtime: bool,
         on_reading: Callable[[], None],
+        pose: tuple[float, ...] | None = None,
     ) -> None:
         assert scenario.robot is not None
         super().__init__(np.zeros(scenario.outputs))
         self._realtime, self._on_reading = realtime, on_reading
         self._adapter = adapter = adapter_for(scenario, index)
+        if pose:
+            adapter.stand_at(pose)
         self._sensor = Sensor(scenario, index, adapter, node.clock, realtime, self.notes)
         self.has_reading = self._heard = False
         self.commander = Commander(node, adapter, index, self.notes)

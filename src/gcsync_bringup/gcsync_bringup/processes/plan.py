@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from typing import TYPE_CHECKING
 
-from gcsync_agent.agent.options import check_rejoin
+from gcsync_agent.agent.options import rejoining_pose
 from gcsync_core import options
 from gcsync_core.errors import InputError
 from gcsync_core.model.risk import trial_seconds
@@ -98,7 +98,7 @@ def agents(scenario: "Scenario", settings: Settings) -> list[Process]:
     """One host's share of a team, as `gcsync agent` commands of one process each."""
     indices = parse_ids(settings.id, scenario.agents)
     refuse_crowding(scenario, indices)
-    check_rejoin(scenario, settings.rejoin)
+    rejoining_pose(scenario, settings)
     shared = replace(settings, id=None, processes=None, json=False).arguments(Program.AGENT)
     one_guard = {**_ONE_THREAD, GUARD_VARIABLE: new_guard_name()}
     return [

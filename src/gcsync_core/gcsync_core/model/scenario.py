@@ -132,6 +132,8 @@ class Scenario:
 
     def _job_covered(self) -> list[ArrayLike]:
         parts: list[ArrayLike] = [list(b"keep_apart"), self.keep_apart] if self.keep_apart else []
+        if self.keep_apart and self.robot and self.robot.drift:
+            parts += [list(b"drift"), self.robot.drift]
         parts += self.plan.ingredients() if self.plan else []
         return parts if self.places is None else [*parts, list(b"assign_places")]
 
@@ -194,7 +196,7 @@ class Scenario:
         if self.robot:
             shared = _plain(self.robot, "kind", "sensor_timeout", "check_motion", "noise", "seed")
             document["robot"] = (
-                shared | _plain(self.robot, "keep_apart") | _plain(self.robot.settings)
+                shared | _plain(self.robot, "keep_apart", "drift") | _plain(self.robot.settings)
             )
         if self.conditions:
             document["conditions"] = self.conditions.to_dict()

@@ -174,6 +174,13 @@ class Settings:
     )
     unguarded: bool = _flag(Program.AGENT_NODE, "Start no guard: the robots end with the run.")
     rejoin: bool = _flag(_AGENTS, "After a restart, join the team if it is still running.")
+    pose: str | None = _option(
+        _AGENTS,
+        str,
+        "With --rejoin: where the robot's centre now stands in the common frame, in metres and "
+        "radians. A drone takes X Y Z HEADING.",
+        metavar="X Y HEADING",
+    )
     stop_over_budget: bool = _flag(_WATCHING, "Stop the team once its cost passes the budget.")
     fail_fast: bool = _flag(_MONITORS, "End at the first failed agent.")
     result: Path | None = _option(

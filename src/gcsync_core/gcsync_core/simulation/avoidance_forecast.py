@@ -6,8 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from gcsync_core.errors import InputError
+from gcsync_core.model.apart.odometry import longest_travel, odometry_drift
 from gcsync_core.model.scenario import Scenario
 from gcsync_core.results.certificate import Certificate
+from gcsync_core.results.failure import Cause
 from gcsync_core.results.summary import Summary
 from gcsync_core.simulation.network import simulate
 from gcsync_core.wording import name_agents, round_up
@@ -24,6 +26,7 @@ GROWTH = 3
 
 def with_avoidance_forecast(certificate: Certificate, scenario: Scenario) -> Certificate:
     """The forecast starts from the scenario's initial states, and never decides `certified`."""
+    certificate = replace(certificate, longest_travel=longest_travel(scenario))
     if not (scenario.keep_apart and scenario.footprint and certificate.stable):
         return certificate
     try:
@@ -31,13 +34,21 @@ def with_avoidance_forecast(certificate: Certificate, scenario: Scenario) -> Cer
     except InputError as error:
         return replace(certificate, warnings=(*certificate.warnings, f"No forecast: {error}"))
     whole = covered.steps == scenario.steps or _at_rest(covered, run)
-    warnings = _warnings(scenario, run, whole)
+    stops = Cause.DRIFT_LIMIT.name.lower() in run.failure_causes
+    warnings = _warnings(scenario, run, whole and not stops)
+    if stops:
+        warnings.append(
+            f"The margins for robot.drift are predicted to stop the team at "
+            f"{run.steps * scenario.sample_period:.3g} s of {scenario.duration:g} s. Widen the "
+            f"formation by {round_up(2 * odometry_drift(scenario), 3)} m for each further metre of "
+            "travel, shorten the way, or use sensor: pose."
+        )
     if scenario.keep_apart < scenario.footprint.size:
         warnings.append(
             f"The robot.keep_apart of {scenario.keep_apart:g} m is less than the robots' size of "
             f"{scenario.footprint.size:g} m, so they may touch."
         )
-    if not whole:
+    if not (whole or stops):
         warnings.append(
             f"Avoidance is predicted for the first {covered.duration:.3g} s only. gcsync simulate "
             "--ideal covers the whole run."
@@ -48,6 +59,7 @@ def with_avoidance_forecast(certificate: Certificate, scenario: Scenario) -> Cer
         avoided_for=run.avoided_for,
         cost_with_avoidance=run.J_u + run.J_xphi,
         closest=run.closest,
+        drift_stop_at=run.steps * scenario.sample_period if stops else None,
         stuck=tuple(run.stuck) if whole else None,
         warnings=(*certificate.warnings, *warnings),
     )

@@ -6,13 +6,19 @@ from typing import Any
 
 from gcsync_msgs.msg import Track
 
+from gcsync_agent.agent.apart.poses import Poses
+from gcsync_agent.agent.apart.reappearance import Reappearance
 from gcsync_agent.agent.outlet import Outlet
 from gcsync_agent.agent.reporter import REALTIME_INTERVAL
-from gcsync_agent.robots.plant import Plant
+from gcsync_agent.robots.notes import TRAVELLED
+from gcsync_agent.robots.plant import Plant, PlantError
 from gcsync_agent.ros.position_codec import Fix
 from gcsync_core.arrays import Array
+from gcsync_core.model.apart.barrier import triple
+from gcsync_core.model.apart.odometry import odometry_drift
+from gcsync_core.model.apart.projection import Triple
 from gcsync_core.model.scenario import Gains, Scenario
-from gcsync_core.results.failure import Failure
+from gcsync_core.results.failure import Cause, Failure
 
 
 class Tracked(Plant):
@@ -20,6 +26,8 @@ class Tracked(Plant):
 
     stuck: Failure | None = None
     """Set after the last step, if others still keep the robot from its place."""
+    stops_team: Failure | None = None
+    """Set once no robot of the team may drive on."""
 
     def __init__(self, robot: Plant, scenario: Scenario, status: Any, outlet: Outlet) -> None:
         assert scenario.footprint
@@ -29,6 +37,7 @@ class Tracked(Plant):
         self._centres: list[float] = []
         self._step, self._reported_at = 0, -math.inf
         self._started = self._ended = False
+        self._agent, self.poses = status.agent, Poses(scenario, status.agent, outlet)
 
     @property
     def has_reading(self) -> bool:  # type: ignore[override]
@@ -62,6 +71,26 @@ class Tracked(Plant):
     def fit(self, ended: bool) -> list[float]:
         return self._robot.fit(ended)
 
+    def waiting_to_start(self, rejoining: bool, given: tuple[float, ...] | None) -> str | None:
+        """Call this last before a start. Raise PlantError if the robot cannot be where it seems.
+
+        `given` is the pose from --pose, which counts for more than what the team remembers.
+        """
+        seen = Reappearance(self._scenario, self._agent - 1, self.output(), self.heading)
+        last, objection = self.poses.last.get(self._agent), None
+        if given:
+            objection = seen.against_given(given)
+            self.poses.start(0.0, frame_moved=True)
+        elif rejoining and last is None:
+            return "a neighbour that knows its robot's last pose. If none does, pass --pose"
+        elif rejoining and last:
+            objection = seen.against_last(last)
+            self.poses.start(last.travelled, frame_moved=False)
+            self.notes.warnings.pop("origin", None)  # The robot has left its start, as it should.
+        if objection:
+            raise PlantError(Failure(Cause.REAPPEARED, what=objection))
+        return None
+
     def start(self, gains: Gains, step: int, at: float) -> None:
         """`step` is this agent's first, and `at` the time of step 0 on the run's clock."""
         self._started = True
@@ -82,6 +111,9 @@ class Tracked(Plant):
     def apply(self, u: Array) -> Array:
         applied = self._robot.apply(u)
         self._note_centre()
+        self.poses.add(self._step, self._place(), self.heading, math.hypot(*applied.tolist()))
+        if odometry_drift(self._scenario):
+            self.notes.figures[TRAVELLED] = self.poses.travelled(self._agent)
         self._step += 1
         return applied
 
@@ -89,9 +121,13 @@ class Tracked(Plant):
         self._robot.stop()
         if self._started and not self._ended:
             self._note_centre()
+            self.poses.send(self._step, self._place(), self.heading)
             self._track.ended = True
             self._report()
         self._ended = True
+
+    def _place(self) -> Triple:
+        return triple(self._robot.output().tolist())
 
     def _note_centre(self) -> None:
         centre, heading = self._robot.output().tolist(), self._robot.heading
