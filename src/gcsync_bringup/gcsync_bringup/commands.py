@@ -197,7 +197,7 @@ def agent(settings: Settings, stdout: TextIO) -> Exit:
         status = Exit.FAILED if outcome.death else Exit(max(outcome.statuses.values()))
         report: dict[str, object] = {"processes": outcome.statuses}
     else:
-        from gcsync_agent.agent.options import AgentOptions
+        from gcsync_agent.agent.options import AgentOptions, rejoining_pose
         from gcsync_agent.agent_process import run_agents
 
         certify = checker(scenario)
@@ -212,6 +212,7 @@ def agent(settings: Settings, stdout: TextIO) -> Exit:
             certificate=certificate,
             certify=certify,
             rejoin=settings.rejoin,
+            pose=rejoining_pose(scenario, settings),
         )
         indices = parse_ids(settings.id, scenario.agents)
         status, nodes = run_agents(

@@ -95,9 +95,9 @@ class AgentNode(Member):
 
     def _connect_mobile(self) -> None:
         self._tracks = self.publisher(msg.Track, topics.TRACKS, topics.TELEMETRY)
-        qos = topics.Qos(8 * self._scenario.agents, reliable=False)
-        self._poses = self.shared_publisher(msg.RobotPose, "robot_poses", qos)
-        self.subscribe_shared(msg.RobotPose, "robot_poses", self._agent.on_pose, qos)
+        qos = topics.poses(self._scenario.agents)
+        self._poses = self.shared_publisher(msg.RobotPose, topics.POSES, qos)
+        self.subscribe_shared(msg.RobotPose, topics.POSES, self._agent.on_pose, qos)
         if self._scenario.keep_apart:
             qos = topics.positions(self._scenario.agents, self._options.realtime)
             self._positions = self.shared_publisher(msg.Position, topics.POSITIONS, qos)

@@ -19,10 +19,13 @@ from gcsync_core.accounting.ledger import Observer
 from gcsync_core.accounting.running_cost import RunningCost
 from gcsync_core.accounting.telemetry import Collector
 from gcsync_core.arrays import Array
+from gcsync_core.model.apart.spacing import position_noise
+from gcsync_core.model.robots.settings import GROUND_TRUTH
 from gcsync_core.model.scenario import Scenario
 from gcsync_core.model.world import World
 from gcsync_core.results.certificate import Certificate
 from gcsync_core.results.failure import Cause, Failure
+from gcsync_core.results.positions import with_positions
 from gcsync_core.results.summary import Summary, summarise
 from gcsync_core.wording import name_agents
 
@@ -173,7 +176,16 @@ class Referee:
         missing = {index + 1 for index in gaps} - set(self._roster.rejoined())
         if missing and not failures:
             failures.append(Failure(Cause.TELEMETRY_GAPS, who=name_agents(missing)))
-        self.summary = self.tracks.judge(self._measured(bool(failures)).with_failures(failures))
+        summary = self.tracks.judge(self._measured(bool(failures)).with_failures(failures))
+        self.summary = self._with_positions(summary)
+
+    def _with_positions(self, summary: Summary) -> Summary:
+        """A simulated robot's readings are its true pose, unless noise is added to them."""
+        scenario = self._scenario
+        source = scenario.robot.settings.positions_from if scenario.robot else None
+        if source and self.truth.has_all and not (position_noise(scenario) or summary.rejoined):
+            source = GROUND_TRUTH
+        return with_positions(summary, scenario, source, self.notebook.longest_path())
 
     def _blank(self) -> Summary:
         blank = Summary(self._scenario.name, self.certificate, self._scenario.budget)

@@ -21,6 +21,8 @@ COUNTS = "counts"
 """All agents write to it, where `has_counts` says so."""
 POSITIONS = "positions"
 """With `keep_apart`, all agents write to it and read it."""
+POSES = "robot_poses"
+"""The agents of mobile robots write to it and read it, to check a robot that rejoins."""
 TRACKS = "tracks"
 """The agents of mobile robots write to it, for the monitor."""
 SHORTFALL = "shortfall"
@@ -115,6 +117,11 @@ def has_counts(realtime: bool, uneven: bool) -> bool:
 def positions(agents: int, realtime: bool) -> Qos:
     """Lock-step waits for every position. In real time a resent one would only delay newer ones."""
     return Qos(8 * agents, reliable=not realtime)
+
+
+def poses(agents: int) -> Qos:
+    """Poses are repeated. For an agent that rejoins, each of its peers sends all at once."""
+    return Qos(8 * agents, reliable=False)
 
 
 def tracks(agents: int) -> Qos:
