@@ -3,6 +3,7 @@
 import argparse
 import os
 
+import check_speed
 import design_speed
 import filter_speed
 import positions_speed
@@ -22,6 +23,7 @@ PARTS = {
     "simulate": simulate_speed.main,
     "trials": lambda _: trials_speed.main(),
     "design": design_speed.main,
+    "check": lambda _: check_speed.main(),
     "methods": lambda _: design_speed.methods(),
 }
 

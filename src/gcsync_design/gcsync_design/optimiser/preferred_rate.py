@@ -102,7 +102,8 @@ class _Demands:
 
     def _passes_a_limit(self, inputs: Array) -> bool:
         limits = self._scenario.design.max_input
-        return self._saturates(inputs) or (limits is not None and (np.abs(inputs) > limits).any())
+        over = limits is not None and bool((np.abs(inputs) > limits).any())
+        return over or self._saturates(inputs)
 
     def _channel_limits(self, inputs: Array) -> Array | None:
         """The robot's limit as a `max_input`, for which the search can shape the gains.
