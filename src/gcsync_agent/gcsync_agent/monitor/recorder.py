@@ -31,7 +31,7 @@ from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 from std_msgs.msg import String
 
 from gcsync_agent.monitor.robot_topics import RobotTopics
-from gcsync_agent.robots.wiring import type_name
+from gcsync_agent.ros.endpoints import type_name
 from gcsync_agent.ros.host import Host, Member
 from gcsync_core.errors import InputError
 from gcsync_core.model.scenario import Scenario

@@ -7,7 +7,7 @@ from typing import Any
 from geometry_msgs.msg import Twist, TwistStamped
 
 from gcsync_agent.monitor.command_check import Command, CommandCheck
-from gcsync_agent.robots.wiring import publishers, type_name
+from gcsync_agent.ros.endpoints import publishers, type_name
 from gcsync_agent.ros.host import Member
 from gcsync_core.runtime import topics
 
