@@ -1,6 +1,7 @@
 """One process's ROS context and executor, and the base of the nodes that share them."""
 
 import gc
+import inspect
 import math
 from collections.abc import Callable
 from types import TracebackType
@@ -110,8 +111,14 @@ class Member(Node):
         """The callback also gets rclpy's message info."""
         guarded = self._host.guarded(lambda both: callback(*both))
         subscription = self.subscribe(kind, topic, guarded, qos)
-        # rclpy passes the info to a callback that cannot do with one argument.
-        subscription.callback = lambda message, info: guarded((message, info))
+
+        def receive(*both: Any) -> None:
+            """The events executor passes one tuple, and the other executors two arguments."""
+            guarded(both if len(both) == 2 else both[0])
+
+        # rclpy passes the info only if the signature asks for two arguments.
+        vars(receive)["__signature__"] = inspect.signature(lambda message, info: None)
+        subscription.callback = receive
         return subscription
 
     def others_publishing(self, topic: str) -> list[str]:
