@@ -74,9 +74,9 @@ class Agent:
 
         self.mobile = None
         if scenario.footprint:
-            from gcsync_agent.agent.apart.kept_apart import watched
+            from gcsync_agent.agent.apart.drifting import mobile_plant
 
-            self.mobile = watched(plant, scenario, self.status, outlet, clock)
+            self.mobile = mobile_plant(plant, scenario, self.status, outlet, clock)
         self._plant = plant = self.mobile or plant
         self.team = Team(scenario, index, self.status, clock, options.rejoin)
         self._bulletin: Bulletin | None = None
