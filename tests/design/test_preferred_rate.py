@@ -1,6 +1,7 @@
 """Mobile robots get gains that a person can drive, as far as the budget and the limits allow."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
@@ -15,6 +16,10 @@ from scenarios import DATA, example
 HOUR = yaml.safe_load((DATA / "faults" / "long_run_weak_gains.yaml").read_text())
 MINUTE = {"sample_period": 0.1, "duration": 60}
 CONDITIONS = {"input_error": 0.1, "risk": 0.3}
+
+
+design = partial(gcsync.design, time_limit=1000)
+"""The work is capped by counts, so a loaded machine gets the same gains."""
 
 
 def robots(**changes):
@@ -60,7 +65,7 @@ def test_the_preference_is_saved_and_leaves_the_fingerprint_alone():
     ],
 )
 def test_a_run_of_an_hour_gets_gains_that_settle_in_seconds(options):
-    result = gcsync.design(s := robots(), **options)
+    result = design(s := robots(cost=HOUR["cost"] | {"Q": 0.1}), **options)
     assert result.certified
     assert result.decay_rate >= 0.25
     assert played(s, result.gains)[0] < 0.05
@@ -69,7 +74,7 @@ def test_a_run_of_an_hour_gets_gains_that_settle_in_seconds(options):
 @pytest.mark.long
 def test_slow_robots_get_the_fastest_gains_that_they_can_follow():
     s = robots(run=MINUTE, initial_states=(4 * np.array(HOUR["formation"])).tolist())
-    result = gcsync.design(s)
+    result = design(s)
     assert 1.2 * s.design.decay_rate < result.decay_rate < 0.25
     assert 0.18 < played(s, result.gains)[1] <= 0.22
     assert [warning for warning in result.warnings if "limits" in warning] == [result.warnings[-1]]
@@ -81,9 +86,9 @@ def test_slow_robots_get_the_fastest_gains_that_they_can_follow():
 @pytest.mark.parametrize("room", [1.02, 1.5])
 def test_a_tight_budget_is_still_certified_and_buys_what_it_can(conditions, room):
     cost = {"Q": 0.01, "R": 1, "budget": 10}
-    slow = gcsync.design(without_preference(robots(run=MINUTE, cost=cost, **conditions)))
+    slow = design(without_preference(robots(run=MINUTE, cost=cost, **conditions)))
     cost["budget"] = room * (slow.corner_bound or slow.bound)
-    result = gcsync.design(robots(run=MINUTE, cost=cost, **conditions))
+    result = design(robots(run=MINUTE, cost=cost, **conditions))
     assert result.certified
     assert (1.2 if room > 1.1 else 0.99) * slow.decay_rate < result.decay_rate < 0.25
     assert any("cost.budget" in warning for warning in result.warnings)
@@ -92,14 +97,14 @@ def test_a_tight_budget_is_still_certified_and_buys_what_it_can(conditions, room
 def test_faster_gains_that_are_not_certified_are_not_used(monkeypatch):
     s, certify = robots(run=MINUTE), designer.certify
     monkeypatch.setattr(designer, "certify", lambda s, *rest: certify(replace(s, budget=0), *rest))
-    result = gcsync.design(s)
+    result = design(s)
     assert result.certified
     assert result.decay_rate == pytest.approx(s.design.decay_rate, rel=0.05)
 
 
 @pytest.mark.long
 def test_every_corner_team_gets_the_preferred_rate():
-    result = gcsync.design(robots(run=MINUTE, conditions=CONDITIONS))
+    result = design(robots(run=MINUTE, conditions=CONDITIONS))
     assert result.certified
     assert result.corner_decay_rate >= 0.25
 
@@ -113,6 +118,6 @@ def test_the_slower_gains_stand_if_the_faster_fail_the_trials(monkeypatch):
         return replace(result, certified=result.certified and result.decay_rate < 0.25)
 
     monkeypatch.setattr(conditioned, "one_look", failing_if_fast)
-    result = gcsync.design(robots(run=MINUTE, conditions=CONDITIONS))
+    result = design(robots(run=MINUTE, conditions=CONDITIONS))
     assert result.certified
     assert conditioned.FASTER_FAILED in result.warnings

@@ -71,6 +71,9 @@ class CornerDesign(Design):
         s = self._scenario
         return CornerDesign(s, self._conditions, self._spectrum, self._deadline, aim, earlier)
 
+    def _design_for(self, scenario: Scenario) -> "CornerDesign":
+        return CornerDesign(scenario, self._conditions, self._spectrum, self._deadline, self.aim)
+
     def _for_objective(self, cheapest: Gains) -> Gains:
         self._cheapest = cheapest
         return super()._for_objective(cheapest)

@@ -126,7 +126,22 @@ class Design:
         if self._scenario.design.objective != "fastest" or self._cost(cheapest) > self._most:
             return cheapest
         self._deadline.activity = "raising the decay rate"
-        return self._spending.fastest(cheapest)
+        return self._fastest_from_preferred_rate() or self._spending.fastest(cheapest)
+
+    def _fastest_from_preferred_rate(self) -> Gains | None:
+        """A descent from the tiny default rate of a long run stalls, so it starts higher."""
+        goal = self._scenario.design
+        if (goal.preferred_decay_rate or 0) <= goal.decay_rate or self._deadline.passed:
+            return None
+        goal = replace(goal, decay_rate=goal.preferred_decay_rate or 0, preferred_decay_rate=None)
+        result = self._design_for(replace(self._scenario, design=goal)).best([])
+        if isinstance(result, str) or not (result.certified and result.gains):
+            return None
+        return self._alignment.into(result.gains)
+
+    def _design_for(self, scenario: Scenario) -> "Design":
+        """A design of this kind, which spends no time on explaining a failure."""
+        return _Undiagnosed(scenario, self._spectrum, self._deadline)
 
     def _meet(self, cheapest: Gains, apart: Certificate, left: float, settle: float) -> Certificate:
         """Improve on certified gains that leave too much. The result is certified too."""

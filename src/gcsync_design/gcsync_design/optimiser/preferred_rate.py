@@ -54,6 +54,8 @@ def raise_rate(
         gains = find(demands.scenario_for(rate))
         if gains and demands.met_by(gains):
             best, low = gains, max(rate, _rate(scenario, gains, spectrum))
+        elif gains and demands.tighten(gains):
+            continue
         else:
             high = rate
         if high < RESOLUTION * low:
@@ -125,13 +127,25 @@ class _Demands:
 
     def scenario_for(self, rate: float) -> Scenario:
         s = self._scenario
-        goal = replace(s.design, decay_rate=rate, max_input=self._max_input)
+        goal = replace(
+            s.design, decay_rate=rate, preferred_decay_rate=None, max_input=self._max_input
+        )
         return replace(s, design=goal, budget=BUDGET_SHARE * s.budget, plan=None, robot=None)
 
     def met_by(self, gains: Gains) -> bool:
         if (settles_to(self._scenario, gains, self._spectrum) or 0) > self._share:
             return False
         return not self._passes_a_limit(self._inputs(self._watched, gains))
+
+    def tighten(self, gains: Gains) -> bool:
+        """Shrink the box if these gains' inputs reach further into its corners. True if so."""
+        limits = self._channel_limits(self._inputs(replace(self._scenario, plan=None), gains))
+        if limits is None or self._max_input is None:
+            return False
+        if not (limits < INPUT_SHARE * self._max_input).any():
+            return False
+        self._max_input = np.minimum(limits, self._max_input)
+        return True
 
     def describe(self) -> str:
         s = self._scenario
