@@ -1,12 +1,16 @@
 """The commands that need no ROS, as functions."""
 
 from dataclasses import dataclass, field, fields, replace
+from numbers import Real
+from os import PathLike
 from pathlib import Path
+from types import UnionType
 from typing import TYPE_CHECKING, Literal
+
+import numpy as np
 
 from gcsync._building import with_warnings_shown
 from gcsync_bringup.report.history import History
-from gcsync_bringup.templates import find_scenario
 from gcsync_core import options
 from gcsync_core.arrays import Array
 from gcsync_core.errors import InputError
@@ -19,6 +23,7 @@ from gcsync_core.results.certificate import Certificate
 from gcsync_core.results.gains_file import load_with_gains
 from gcsync_core.results.summary import Summary
 from gcsync_core.runtime.console import say
+from gcsync_core.runtime.examples import find_scenario
 from gcsync_core.runtime.settings import check_seed
 from gcsync_core.simulation import network
 from gcsync_design import designer
@@ -55,11 +60,22 @@ class Simulation(Summary):
 
 def load(path: str | Path, *, gains: str | Path | None = None) -> Scenario:
     """Read a scenario file or an example. `gains` names a saved gains.yaml to use with it."""
-    return with_warnings_shown(load_with_gains(find_scenario(str(path)), gains))
+    _expect("path", path, str | PathLike, "a file's or an example's name")
+    _expect("gains", gains, str | PathLike | None, "the name of a saved gains.yaml")
+    return with_warnings_shown(load_with_gains(find_scenario(str(Path(path))), gains))
+
+
+def _expect(name: str, value: object, kind: type | UnionType, wanted: str) -> None:
+    if not isinstance(value, kind):
+        raise InputError(f"{name}: needs {wanted}, not a value of type {type(value).__name__}.")
+
+
+def _expect_scenario(scenario: object) -> None:
+    _expect("scenario", scenario, Scenario, "a Scenario from gcsync.load or gcsync.build")
 
 
 def _chosen(name: str, value: str | None, choices: tuple[str, ...]) -> None:
-    if value is not None and value not in choices:
+    if value is not None and not (isinstance(value, str) and value in choices):
         raise InputError(f"{name}: {value!r} is not one of {', '.join(choices)}.")
 
 
@@ -72,6 +88,8 @@ def design(
     time_limit: float = options.DESIGN_SECONDS,
 ) -> Certificate:
     """Find gains and certify them. If none fit, `certified` is false and `reason` says why."""
+    _expect_scenario(scenario)
+    _expect("time_limit", time_limit, Real, "a number of seconds")
     _chosen("method", method, options.METHODS)
     _chosen("objective", objective, options.OBJECTIVES)
     _chosen("solver", solver, options.SOLVERS)
@@ -82,6 +100,7 @@ def design(
 
 
 def _fitting(scenario: Scenario, gains: Gains | Certificate | None) -> Gains:
+    _expect("gains", gains, Gains | Certificate | None, "Gains(K_u, K_phi) or a Certificate")
     if isinstance(gains, Certificate):
         if gains.gains is None:
             raise InputError(f"gains: the design found none. {gains.reason}")
@@ -102,6 +121,7 @@ def check(
     solver: Literal["clarabel", "scs"] = "clarabel",
 ) -> Certificate:
     """Certify these gains, or the scenario's own."""
+    _expect_scenario(scenario)
     _chosen("solver", solver, options.SOLVERS)
     request = designer.Request(solver=solver, progress=say)
     return designer.check(scenario, _fitting(scenario, gains), request)
@@ -118,6 +138,8 @@ def simulate(
 
     `seed` says which world is drawn from the scenario's conditions, and `ideal` runs the model.
     """
+    _expect_scenario(scenario)
+    _expect("ideal", ideal, int | np.bool_ | None, "True or False")
     check_seed("seed", seed)
     world = asked_for(scenario, seed, ideal)
     given = scenario if gains is None else replace(scenario, gains=_fitting(scenario, gains))
@@ -133,6 +155,8 @@ def plot(result: Simulation, report: str | Path | None = None) -> dict[str, "Fig
     from gcsync_bringup.report.figures import draw_all
     from gcsync_bringup.report.page import write_report
 
+    _expect("result", result, Simulation, "the Simulation that gcsync.simulate returns")
+    _expect("report", report, str | PathLike | None, "a file's name")
     if report is not None:
         write_report(Path(report), result.scenario, result, result._history)
     return draw_all(result.scenario, result, result._history)

@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from gcsync_core.errors import InputError
@@ -73,7 +74,38 @@ def with_warnings_shown(scenario: Scenario) -> Scenario:
     return scenario
 
 
+def _is_system(value: Any) -> bool:
+    """Whether this is a whole system, and not one of its matrices."""
+    if isinstance(value, tuple | list):
+        return len(value) >= 3 and _is_matrix(value[0])
+    return all(hasattr(value, matrix) for matrix in "ABCD") or hasattr(value, "den")
+
+
+def _is_matrix(value: Any) -> bool:
+    if isinstance(value, tuple | list):
+        return bool(value) and isinstance(value[0], tuple | list | np.ndarray)
+    return getattr(value, "ndim", 0) == 2
+
+
+def _is_graph_matrix(network: Any) -> bool:
+    """Whether it is an adjacency matrix or a Laplacian. No list of edges looks like those."""
+    if hasattr(network, "toarray"):
+        return True
+    try:
+        table = np.asarray(network, dtype=float)
+    except (TypeError, ValueError):
+        return False
+    if table.ndim != 2 or not 2 <= len(table) == table.shape[1]:
+        return False
+    return bool(len(table) > 3 or not table.diagonal().any() or not table.sum(axis=1).any())
+
+
 def _plant(system: Any) -> dict[str, Any]:
+    if isinstance(system, tuple | list) and any(map(_is_system, system)):
+        raise InputError(
+            "system: is a list of systems, but all agents share one model. Give that one system. "
+            "For agents that differ a little, see conditions.tolerance."
+        )
     if isinstance(system, tuple | list) and len(system) in (3, 4, 5):
         return dict(zip("ABCD", system, strict=False))
     kind = type(system).__name__
@@ -91,6 +123,8 @@ def _step(system: Any, dt: float | str | None, sample_period: float | str) -> fl
         own = system[4] if len(system) == 5 else dt
     else:
         own = getattr(system, "dt", dt)
+    if any(getattr(step, "ndim", 0) for step in (own, dt)):
+        raise InputError("dt: needs one number of seconds, not an array.")
     if own is True:
         return sample_period if dt is None or dt is True else dt
     if dt is not None and dt != own:
@@ -105,6 +139,11 @@ def _network(network: Any, leader: Any) -> dict[str, Any]:
     if isinstance(network, Mapping):
         return dict(network) if leader is None else {**network, "leader": leader}
     if not hasattr(network, "is_directed"):
+        if _is_graph_matrix(network):
+            raise InputError(
+                "network: a bare square matrix is ambiguous. Write {'adjacency': matrix} or "
+                "{'laplacian': matrix}, or give a list of edges between agents numbered from 1."
+            )
         return {"edges": network, "leader": leader}
     if network.is_multigraph():
         raise InputError("network: a multigraph is ambiguous. Merge its parallel edges first.")
@@ -114,8 +153,8 @@ def _network(network: Any, leader: Any) -> dict[str, Any]:
         raise InputError(
             "network: its nodes must be sortable, to give the agents' order."
         ) from None
-    if leader is not None and leader not in numbers:
-        raise InputError(f"leader: {leader!r} is not a node of the graph.")
+    if leader is not None and leader not in network:
+        raise InputError(f"leader: {leader!r} is not a node of the graph. A team has one leader.")
     edges = network.edges(data="weight", default=1)
     return {
         "agents": len(numbers),

@@ -4,6 +4,8 @@ import re
 from pathlib import Path
 
 from gcsync_core.errors import InputError
+from gcsync_core.runtime.examples import examples as examples
+from gcsync_core.runtime.examples import find_scenario as find_scenario
 
 DEFAULT = "double_integrators"
 
@@ -62,19 +64,8 @@ _OPTIONAL = """
 """
 
 
-def examples() -> dict[str, Path]:
-    return {path.stem: path for path in sorted(Path(__file__).with_name("examples").glob("*.yaml"))}
-
-
 def headline(path: Path) -> str:
     return path.read_text(encoding="utf-8").partition("\n")[0].removeprefix("# ")
-
-
-def find_scenario(name: str) -> Path:
-    """The file of this name or, if there is none, the example."""
-    if name in examples() and not Path(name).is_file():
-        return examples()[name]
-    return Path(name)
 
 
 def write_new(file: Path, example: str) -> None:

@@ -17,6 +17,8 @@ from gcsync_core.reading.matrix_text import MatrixError, Table, parse_number, re
 
 REFERENCE = re.compile(r"([^\n]{1,4000}\.(npy|mat|csv))(?::(\w+))?", re.IGNORECASE)
 """A file name, then for a .mat file perhaps a colon and a variable."""
+_NOT_MATLAB = (b"#", b"%", b" ", b"Octave-1-", b"\x1f\x8b", b"\x89HDF")
+"""How files begin that Octave saves by default, or with -ascii, -binary, -zip or -hdf5."""
 
 
 def table_from_array(values: Any) -> Table:
@@ -71,6 +73,10 @@ def _read_npy(stream: io.BytesIO) -> Table:
 def _read_mat(stream: io.BytesIO, variable: str | None, key: str) -> Table:
     from scipy.io import loadmat, matlab
 
+    if stream.getvalue().startswith(_NOT_MATLAB):
+        raise MatrixError(
+            "is in one of Octave's own formats, or plain text. Save it with save(..., '-v7')."
+        )
     if matlab.matfile_version(stream)[0] == 2:
         raise MatrixError("version 7.3 is not supported. Save it with save(..., '-v7').")
     contents, objects = _list_mat(stream)

@@ -3,10 +3,10 @@
 import argparse
 import re
 import sys
-from pathlib import Path
 from typing import Any
 
 from gcsync_core.errors import InputError
+from gcsync_core.runtime.examples import find_scenario
 from gcsync_core.runtime.middleware import require_rmw
 from gcsync_core.runtime.settings import Program, Settings, flag, options_of
 from gcsync_core.runtime.startup import shorten_start
@@ -55,7 +55,9 @@ def parse_ids(text: str | None, agents: int) -> list[int]:
 def node_settings(program: Program, description: str) -> Settings:
     """Read the command line of a node's own program. Call it before importing NumPy."""
     parser = argparse.ArgumentParser(description=description)
-    parser.add_argument("scenario", type=Path, help="The scenario file.")
+    parser.add_argument(
+        "scenario", type=find_scenario, help="A scenario file, or an example's name."
+    )
     for name, option in options_of(program).items():
         details: dict[str, Any] = {"action": "store_true"}
         if option.kind is not bool:
