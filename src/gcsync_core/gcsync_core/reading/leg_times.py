@@ -10,6 +10,7 @@ from gcsync_core.arrays import Array
 from gcsync_core.model.plan.motions import Arc, Motion
 from gcsync_core.model.plan.transfer import directions_of, transfer
 from gcsync_core.model.protocol import discretise
+from gcsync_core.model.robots.input_limit import InputLimit, per_channel
 from gcsync_core.model.scenario import Scenario
 from gcsync_core.reading.section import Section
 
@@ -75,9 +76,10 @@ class Timekeeper:
         inputs = _inputs(motion, rows)
         if not (passed := self._passed(inputs)):
             return
+        needs = passed.shortfall(passed.demand(inputs))
         self._warned += 1
         if self._warned > _ADVISED:
-            leg.warn("takes", f"this leg can pass {passed} too. Later legs were not checked.")
+            leg.warn("takes", f"this leg needs {needs}. Later legs were not checked.")
             return
 
         def slow_enough(steps: int) -> bool:
@@ -91,16 +93,18 @@ class Timekeeper:
             advice = f"Let it take {seconds(enough, s)} s or more."
         leg.warn(
             "takes",
-            f"in {seconds(motion.steps, s)} s this leg needs inputs of up to "
-            f"{np.linalg.norm(inputs, axis=1).max():.3g}, which can pass {passed}. The "
+            f"in {seconds(motion.steps, s)} s this leg needs inputs of up to {needs}. The "
             f"certificate does not cover an input that is cut. {advice}",
         )
 
-    def _passed(self, inputs: Array) -> str | None:
+    def _passed(self, inputs: Array) -> InputLimit | None:
+        """The limit that `inputs` pass by the largest factor, if they pass any."""
         robot, most = self._scenario.robot, self._scenario.design.max_input
-        if robot and robot.settings.may_saturate(inputs):
-            return "the robot's limits"
-        return "design.max_input" if most is not None and (np.abs(inputs) > most).any() else None
+        known = per_channel("design.max_input", most) + (
+            robot.settings.input_limits if robot else []
+        )
+        passed = [limit for limit in known if limit.demand(inputs) > limit.largest]
+        return max(passed, key=lambda limit: limit.demand(inputs) / limit.largest, default=None)
 
     def _least(self, works: Callable[[int], bool], too_few: int) -> int | None:
         """A number of steps that was seen to work, just above one that was seen not to."""

@@ -10,6 +10,7 @@ from gcsync_core.accounting.ledger import Ledger
 from gcsync_core.arrays import Array
 from gcsync_core.model.apart.centres import FAR_GONE
 from gcsync_core.model.apart.spacing import closest_pair
+from gcsync_core.model.robots.input_limit import InputLimit, safe_max_input
 from gcsync_core.model.scenario import Gains, Scenario
 from gcsync_core.results.certificate import Certificate
 from gcsync_core.simulation.network import trajectory
@@ -42,15 +43,14 @@ def robot_warnings(scenario: Scenario, gains: Gains) -> list[str]:
     """Say if two robots would come too close, or if a robot's limits would cut its commands."""
     if scenario.robot is None:
         return []
-    settings, footprint, warnings = scenario.robot.settings, scenario.footprint, []
-    closest, peak, saturates = (np.inf, 0, 0, 0), 0.0, False
+    limits, footprint, warnings = scenario.robot.settings.input_limits, scenario.footprint, []
+    closest, demands = (np.inf, 0, 0, 0), [0.0] * len(limits)
     if scenario.keep_apart:
         footprint = None
     for step, x, u in islice(_steps(scenario, gains), MOST_STEPS + 1):
         if not np.abs(x).max() < FAR_GONE:
             break
-        peak = max(peak, float(np.abs(u).max()))
-        saturates = saturates or settings.may_saturate(u)
+        demands = [max(most, limit.demand(u)) for most, limit in zip(demands, limits, strict=True)]
         if footprint and (pair := closest_pair(x))[0] < closest[0]:
             closest = *pair, step
 
@@ -62,14 +62,27 @@ def robot_warnings(scenario: Scenario, gains: Gains) -> list[str]:
             f"{footprint.size:g} m. The protocol does not avoid collisions, unless you set "
             "robot.keep_apart."
         )
-    if saturates:
-        slower = ", and give the plan's legs more time" if scenario.plan else ""
-        warnings.append(
-            f"Predicted inputs reach {peak:.3g}, which can pass the robot's limits. The "
-            "certificate does not cover a saturated input. Set design.max_input within "
-            f"them{slower}."
-        )
+    if passed := [pair for pair in zip(limits, demands, strict=True) if pair[1] > pair[0].largest]:
+        warnings.append(_saturation(scenario, limits, passed))
     return warnings
+
+
+def _saturation(
+    scenario: Scenario, limits: list[InputLimit], passed: list[tuple[InputLimit, float]]
+) -> str:
+    """`passed` holds each limit that the inputs pass, and what they ask of it."""
+    tightest, demand = max(passed, key=lambda pair: pair[1] / pair[0].largest)
+    setting = f"design.max_input to {safe_max_input(limits, scenario.inputs)}"
+    remedy = f"Leave out the given gains and set {setting}" if scenario.gains else f"Set {setting}"
+    if tightest.channel is None:
+        remedy += ", as it limits each axis alone"
+    if scenario.plan:
+        remedy += ", and give each leg the time that this needs"
+    raised = " and ".join(limit.raised(asked) for limit, asked in passed)
+    return (
+        f"Predicted inputs reach {tightest.shortfall(demand)}. The certificate does not cover a "
+        f"saturated input. {remedy}. Or, if the robot allows it, raise {raised}."
+    )
 
 
 def _steps(scenario: Scenario, gains: Gains) -> Iterator[tuple[int, Array, Array]]:

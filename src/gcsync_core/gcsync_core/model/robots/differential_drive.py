@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gcsync_core.arrays import Array
+from gcsync_core.model.robots.input_limit import InputLimit
 from gcsync_core.model.robots.mobile import MobileRobot, describe_leap
 from gcsync_core.model.robots.motion import Gauge, MotionLimits, MotionModel
 from gcsync_core.model.robots.settings import Wall
@@ -60,10 +61,13 @@ class DifferentialDrive(MobileRobot):
         applied = facing * _mean_velocity(speed, turn_rate, self.look_ahead, period)
         return np.array([speed, turn_rate]), np.array([applied.real, applied.imag])
 
-    def may_saturate(self, inputs: Array) -> bool:
+    @property
+    def input_limits(self) -> list[InputLimit]:
         """Driving straight ahead takes the most speed, and sideways the most turning."""
-        fastest = np.linalg.norm(inputs, axis=1).max()
-        return bool(fastest > min(self.max_speed, self.look_ahead * self.max_turn_rate))
+        turning = InputLimit(
+            "robot.max_turn_rate", self.max_turn_rate, None, self.look_ahead, "robot.look_ahead"
+        )
+        return [InputLimit("robot.max_speed", self.max_speed), turning]
 
 
 class _Travel(Gauge):

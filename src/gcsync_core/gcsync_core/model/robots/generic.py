@@ -11,6 +11,7 @@ class GenericRobot(LimitedPerChannel):
     """A robot that sends y and takes u as they are."""
 
     play = 0.0
+    limit_key = "robot.max_command"
 
     max_command: Array | None
 

@@ -7,6 +7,7 @@ from itertools import product
 import numpy as np
 
 from gcsync_core.arrays import Array
+from gcsync_core.model.robots.input_limit import InputLimit
 from gcsync_core.model.robots.mobile import MobileRobot, describe_leap, turned
 from gcsync_core.model.robots.motion import Gauge, MotionLimits, MotionModel
 from gcsync_core.model.robots.settings import Footprint
@@ -53,8 +54,9 @@ class Holonomic(MobileRobot):
             return np.array(turned(applied.tolist(), -heading)), applied
         return applied, applied
 
-    def may_saturate(self, inputs: Array) -> bool:
-        return bool(np.linalg.norm(inputs, axis=1).max() > self.max_speed)
+    @property
+    def input_limits(self) -> list[InputLimit]:
+        return [InputLimit("robot.max_speed", self.max_speed)]
 
 
 def _directions(dimensions: int) -> Array:

@@ -10,6 +10,8 @@ from gcsync_core.model.robots.settings import LimitedPerChannel
 class Joints(LimitedPerChannel):
     """A robot that takes one effort per joint."""
 
+    limit_key = "robot.max_effort"
+
     joints: tuple[str, ...]
     outputs: tuple[str, ...]
     """For each output, 'joint/position' or 'joint/velocity'."""

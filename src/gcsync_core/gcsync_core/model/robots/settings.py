@@ -8,6 +8,7 @@ from typing import ClassVar
 import numpy as np
 
 from gcsync_core.arrays import Array
+from gcsync_core.model.robots.input_limit import InputLimit, per_channel
 from gcsync_core.model.robots.motion import Gauge, MotionLimits, MotionModel
 
 MECHANICAL_PLAY = 1e-3
@@ -82,26 +83,34 @@ class RobotSettings(ABC):
         nowhere ignores `heading`. Within the limits, the applied input equals `u` exactly.
         """
 
+    @property
     @abstractmethod
+    def input_limits(self) -> list[InputLimit]:
+        """What an input must keep to for `limit` to leave it alone, whatever the heading."""
+
     def may_saturate(self, inputs: Array) -> bool:
         """Whether `limit` can cut any row of `inputs`, when the headings are unknown."""
+        return any(limit.demand(inputs) > limit.largest for limit in self.input_limits)
 
 
 class LimitedPerChannel(RobotSettings):
     """A robot whose command is u itself, with each channel clipped alone."""
 
+    limit_key: ClassVar[str]
+    """The scenario key that holds `channel_limits`."""
+
     @property
     @abstractmethod
     def channel_limits(self) -> Array | None: ...
+
+    @property
+    def input_limits(self) -> list[InputLimit]:
+        return per_channel(self.limit_key, self.channel_limits)
 
     def limit(self, u: Array, heading: float, period: float) -> tuple[Array, Array]:
         limits = self.channel_limits
         applied = u if limits is None else np.clip(u, -limits, limits)
         return applied, applied
-
-    def may_saturate(self, inputs: Array) -> bool:
-        limits = self.channel_limits
-        return limits is not None and bool((np.abs(inputs) > limits).any())
 
 
 @dataclass(frozen=True, eq=False)
