@@ -187,6 +187,13 @@ class Referee:
             source = GROUND_TRUTH
         return with_positions(summary, scenario, source, self.notebook.longest_path())
 
+    def _unhealthy(self) -> set[int]:
+        """The numbers of the agents that failed, fell silent or restarted during the run."""
+        roster = self._roster
+        silent = roster.silent(self._clock.steady()) - set(roster.left())
+        lost = {index + 1 for index in silent if not self.collector.has_all_of(index)}
+        return lost | roster.faulty() | set(roster.rejoined())
+
     def _blank(self) -> Summary:
         blank = Summary(self._scenario.name, self.certificate, self._scenario.budget)
         return replace(blank, warnings=self.notebook.warnings(), robots=self.notebook.robots())
@@ -203,6 +210,7 @@ class Referee:
             states,
             complete=not failed and not roster.rejoined() and ledger.steps == self._scenario.steps,
             drift=collector.drift(states),
+            reached_end=all(map(collector.has_all_of, range(self._scenario.agents))),
             first_states=collector.first_states,
             reference=collector.references,
             warnings=self.notebook.warnings() + roster.warnings(),
@@ -213,7 +221,7 @@ class Referee:
             clock="realtime" if any(status.realtime for status in statuses) else "lockstep",
             start_time=max(status.start_time for status in statuses),
             links=roster.links(),
-            evidence=self.tallies.evidence(roster.links(), collector.watch),
+            evidence=self.tallies.evidence(roster.links(), collector.watch, self._unhealthy()),
             departures=roster.departures(self.certificate.largest_spread),
             forced=self._options.force,
             ideal=self._options.ideal,

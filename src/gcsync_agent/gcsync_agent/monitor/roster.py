@@ -80,6 +80,14 @@ class Roster:
     def left(self) -> dict[int, Any]:
         return self.in_phase(*ENDED_EARLY)
 
+    def faulty(self) -> set[int]:
+        """The numbers of the agents that failed, other than by being interrupted."""
+        return {
+            status.agent
+            for status in self.in_phase(Phase.FAILED).values()
+            if Failure.from_wire(status.detail).cause is not Cause.INTERRUPTED
+        }
+
     def failures(self) -> list[Failure]:
         """Why agents ended early. What the whole team says is listed once."""
         ended = [status for status in self._replaced if status.phase == Phase.FAILED]

@@ -6,14 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import expm
 
-from gcsync_core.accounting.drift import ROUNDING
+from gcsync_core.accounting.drift import ROUNDING, plan_tolerance
 from gcsync_core.arrays import Array
 from gcsync_core.model.scenario import Scenario
-
-SHARE = 0.02
-"""Of the furthest that a plan takes an agent. A team that ends further off has missed its plan."""
-ROOM = 0.05
-"""Metres that robots may always be off, since their own places are seldom known better."""
 
 
 @dataclass(frozen=True)
@@ -46,13 +41,11 @@ def measure_course(
     """
     shares = scenario.graph.influence
     goal = expm(scenario.A * (steps * scenario.sample_period)) @ (shares @ first)
-    reach = scenario.plan.reach if scenario.plan else 0.0
     if reference is not None:
         goal = goal + shares @ reference
-        reach = max(reach, float(np.linalg.norm(reference, axis=1).max()))
     off_plan = math.hypot(*(shares @ last - goal))
     if not math.isfinite(off_plan):
         return None
-    allowed = max(SHARE * reach, ROOM if scenario.footprint else 0.0)
+    allowed = plan_tolerance(scenario, reference)
     rounding = ROUNDING * max(steps, 1) ** 0.5 * float(np.abs([first, last]).max())
-    return Course(off_plan, allowed + rounding if reach else math.inf)
+    return Course(off_plan, allowed + rounding if allowed else math.inf)

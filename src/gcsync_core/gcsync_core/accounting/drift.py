@@ -16,6 +16,10 @@ NOISE_MARGIN = 3.0
 """Standard deviations of noise by which a team must have moved apart."""
 NOISE_DEVIATIONS = 10
 """A team that starts closer than this many of its sensors' may be parted by their noise alone."""
+SHARE = 0.02
+"""Of the furthest that a plan takes an agent. A team that ends further off has missed its plan."""
+ROOM = 0.05
+"""Metres that robots may always be off, since their own places are seldom known better."""
 
 
 @dataclass(frozen=True)
@@ -26,10 +30,12 @@ class Drift:
     end: float
     resolution: float
     """The change that rounding and noise could make by themselves."""
+    tolerance: float = 0.0
+    """The disagreement with which a team that was sent somewhere still counts as in formation."""
 
     @property
     def further_apart(self) -> bool:
-        return self.end > self.start + self.resolution
+        return self.end > max(self.start + self.resolution, self.tolerance)
 
     @property
     def share_left(self) -> float | None:
@@ -42,9 +48,16 @@ class Drift:
             return f"The team began together, and ended with a disagreement of {self.end:.3g}."
         return (
             f"The team ended {self.share_left:.4g} times as far apart as it began. The budget "
-            "limits the cost, and not the disagreement. Design gains with design.settle, or "
-            "lengthen run.duration."
+            "limits the cost, and not the disagreement."
         )
+
+
+def plan_tolerance(scenario: Scenario, reference: Array | None) -> float:
+    """How far off its plan a team may end. Zero for a team that was not sent anywhere."""
+    reach = scenario.plan.reach if scenario.plan else 0.0
+    if reference is not None:
+        reach = max(reach, float(np.linalg.norm(reference, axis=1).max()))
+    return max(SHARE * reach, ROOM if scenario.footprint else 0.0) if reach else 0.0
 
 
 def starts_within_noise(scenario: Scenario, conditions: Conditions) -> bool:
@@ -74,4 +87,7 @@ def measure_drift(
         resolution += scenario.robot.settings.play * math.sqrt(scenario.agents)
     if world and starts_within_noise(scenario, world.conditions):
         resolution = math.inf
-    return None if math.isnan(start + end) else Drift(start, end, resolution)
+    # However far robots travel, they must hold their formation to within ROOM.
+    each = min(plan_tolerance(scenario, reference), ROOM if scenario.footprint else math.inf)
+    tolerance = each * math.sqrt(scenario.agents)
+    return None if math.isnan(start + end) else Drift(start, end, resolution, tolerance)

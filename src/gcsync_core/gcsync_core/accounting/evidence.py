@@ -1,6 +1,6 @@
 """What a run's data show of the conditions that it met, before anything is concluded."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -41,6 +41,14 @@ class Noise:
     """They count from 1. Empty if one row holds the whole team."""
     squares: Array
     readings: Array
+
+    def without(self, agents: Collection[int]) -> "Noise | None":
+        """The noise of the other agents, or None if there are no others."""
+        if not self.agents:
+            return self
+        rows = [row for row, agent in enumerate(self.agents) if agent not in agents]
+        kept = [self.agents[row] for row in rows]
+        return Noise(kept, self.squares[rows], self.readings[rows]) if rows else None
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,18 +5,23 @@ from dataclasses import replace
 
 from gcsync_core.model.apart.centres import Closest
 from gcsync_core.model.apart.setback import ARRIVED, Standing
-from gcsync_core.model.scenario import Scenario
+from gcsync_core.model.scenario import Gains, Scenario
+from gcsync_core.results.advice import catching_up
 from gcsync_core.results.failure import Cause, Failure
 from gcsync_core.results.summary import Summary
 from gcsync_core.wording import name_agents
 
 
-def stuck_team(standings: Mapping[int, Standing]) -> Failure | None:
+def stuck_team(
+    standings: Mapping[int, Standing], scenario: Scenario, gains: Gains
+) -> Failure | None:
     """`standings` are those at the end of the run, by agent number."""
     held = {agent: standing.setback for agent, standing in standings.items() if standing.held}
     if not held:
         return None
-    return Failure(Cause.STUCK, what=name_agents(held), number=max(held.values()))
+    furthest = max(standing.setback for standing in standings.values())
+    advice = catching_up(scenario, gains, furthest, blocked=True)
+    return Failure(Cause.STUCK, what=name_agents(held), number=max(held.values()), other=advice)
 
 
 def with_avoidance(
@@ -35,12 +40,16 @@ def with_avoidance(
             f"Avoidance changed the commands of {name_agents(acted)}, for up to "
             f"{summary.avoided_for:.3g} s each. The bound does not cover that."
         )
+    gains = summary.certificate.gains if summary.certificate else None
+    failure = stuck_team(standings, scenario, gains) if gains else None
     if late := {j: s.setback for j, s in standings.items() if s.setback > ARRIVED and not s.held}:
+        behind = max(late.values())
+        advice = catching_up(scenario, gains, behind, False) if gains and not failure else ""
         warnings.append(
-            f"Avoidance delayed {name_agents(late)}, with up to {max(late.values()):.2g} m still "
-            "to make up at the end. Lengthen run.duration."
+            f"Avoidance delayed {name_agents(late)}, with up to {behind:.2g} m still to make up "
+            f"at the end. {advice}".rstrip()
         )
-    if failure := stuck_team(standings):
+    if failure:
         stuck = summary.with_failures([failure])
         summary = replace(
             summary,

@@ -114,7 +114,7 @@ class Cause(Enum):
     OVER_BUDGET = "the monitor stopped the team: its cost passed the budget by step {number:.0f}"
     STUCK = (
         "the team is stuck: at the end of the run, other robots still block {what}, by up to "
-        "{number:.2g} m. Set assign_places, widen the formation, or lengthen run.duration"
+        "{number:.2g} m. {other}"
     )
     TELEMETRY_GAPS = "telemetry of {who} has gaps, so the costs are lower bounds"
     SECOND_MONITOR = (

@@ -34,6 +34,11 @@ NEXT_TO_NO_NOISE = 1e-3
 """As a share of the outputs' first disagreement. Friction leaves that much on a perfect sensor."""
 HARMLESS_NOISE = 0.03
 """Even that counts above this share of `most_noise`, where it costs 0.1% of the bound."""
+RESOLUTION = 1e-6
+"""As a share of the outputs' size. Less noise than this is rounding, even for a team that starts
+in formation, whose bound is zero."""
+SHARE_OF_PLAY = 0.1
+"""Nor does noise matter that is below this share of a robot's mechanical play."""
 LATE_SHARE, CAUGHT = 0.25, 0.95
 """More delay steps are suggested if this share of the missed samples came late, and as many
 as catch this share of those."""
@@ -220,7 +225,8 @@ def _input_error(found: Observed, team: dict[int, list[Fit]], given: Conditions 
         error = round(max(sharp, key=lambda pair: pair[0] - pair[1])[0], 6)
         found.figures["input_error"] = error
         roomy = round(max(ROOM * error, *map(sum, sharp)), 3)
-        found.suggested["input_error"] = min(_up(roomy), LARGEST_SHARE)
+        if roomy > STRENGTH_SLACK or (given and given.input_error):
+            found.suggested["input_error"] = min(_up(roomy), LARGEST_SHARE)
     if given and beyond:
         error, agent = max(beyond)
         found.departures.append(_passed("input_error", f"agent {agent}", error, given.input_error))
@@ -231,6 +237,9 @@ def _noise(found: Observed, noise: Noise, scenario: Scenario, most_noise: float 
     first = np.sqrt(np.mean((scenario.initial_disagreement @ scenario.C.T) ** 2, axis=0))
     floors = NEXT_TO_NO_NOISE * np.where(first > 0, first, first.max())
     floors = np.minimum(floors, HARMLESS_NOISE * (most_noise or math.inf))
+    floors = np.maximum(floors, RESOLUTION * np.abs(scenario.initial_states @ scenario.C.T).max())
+    if scenario.robot:
+        floors = np.maximum(floors, SHARE_OF_PLAY * scenario.robot.settings.play)
     if not noise.agents:  # The team's own noise is known, and not fitted.
         floors = np.zeros_like(floors)
     risk, given = FALSE_ALARM / noise.squares.size, scenario.conditions
@@ -245,7 +254,10 @@ def _noise(found: Observed, noise: Noise, scenario: Scenario, most_noise: float 
         if noise.agents and least[worst := int(least.argmax())] > total / count:
             who, total, count = f"agent {noise.agents[worst]}", squares[worst], counts[worst]
         figures.append(deviation := math.sqrt(total / count))
-        suggested.append(_up(deviation * (ROOM + LIKELY / math.sqrt(2 * count))))
+        matters = deviation > floors[output] or bool(given and given.noise[output])
+        suggested.append(
+            _up(deviation * (ROOM + LIKELY / math.sqrt(2 * count))) if matters else 0.0
+        )
         surely = math.sqrt(total / scipy.special.chdtri(count, risk))
         if given and surely > max(NOISE_SLACK * given.noise[output], floors[output]):
             who = f"output {output + 1} of {who}"

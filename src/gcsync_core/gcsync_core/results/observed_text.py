@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 import yaml
 
 from gcsync_core.results.summary import Summary
@@ -22,6 +23,7 @@ def observed_rows(s: Summary) -> list[tuple[str, str]]:
     text = ", ".join(_WORDS[key](value) for key, value in known.items())
     if len(known) == len(_WORDS) - 1 and not s.suggested_conditions:
         text = "no loss, latency, input error or noise"
+        text += " that matters" * any(np.any(value) for value in known.values())
     unknown = [key for key in _WORDS if key not in known and (key != "burst" or known.get("loss"))]
     if unknown:
         text += f"{'; ' * bool(text)}the data do not show {', '.join(unknown).replace('_', ' ')}"

@@ -14,6 +14,7 @@ from gcsync_core.accounting.ledger import Ledger
 from gcsync_core.arrays import Array
 from gcsync_core.errors import Exit
 from gcsync_core.model.scenario import Scenario
+from gcsync_core.results.advice import settling
 from gcsync_core.results.certificate import Certificate, not_certified
 from gcsync_core.results.failure import ROBOT_FAULTS, Cause, Failure
 from gcsync_core.results.files import FORMAT_VERSION, json_value
@@ -21,6 +22,9 @@ from gcsync_core.results.observed import observe
 from gcsync_core.results.places import assigned_places
 from gcsync_core.results.unproven import from_marked_dict, marked_dict
 from gcsync_core.wording import name_agents
+
+NEGLIGIBLE = 1e-12
+"""A cost below this share of another is zero but for rounding."""
 
 
 @dataclass(frozen=True)
@@ -196,14 +200,34 @@ def _above_bound(scenario: Scenario, certificate: Certificate, cost: float) -> l
     bound = certificate.corner_bound or certificate.bound
     if not scenario.robot or not bound or cost <= bound * (1 + 1e-6):
         return []
+    if cost <= NEGLIGIBLE * min(scenario.budget, 1.0):
+        return []
+    if bound <= NEGLIGIBLE * cost:
+        return [
+            f"The team starts in formation, so the bound is zero. The whole cost of {cost:.3g} "
+            "comes from ways in which this run differs from the linear model."
+        ]
     which = "the bound, which holds for the linear model"
     if certificate.corner_bound:
         which = "the corner teams' bound, which holds for like robots without noise"
-    excess = 100 * (cost / bound - 1)
+    excess = f"{100 * (cost / bound - 1):.3g}%" if cost < 10 * bound else f"{cost - bound:.3g}"
     return [
-        f"The cost is {excess:.3g}% above {which} and the scenario's spread. "
+        f"The cost is {excess} above {which} and the scenario's spread. "
         "This run differs from those."
     ]
+
+
+@np.errstate(all="ignore")
+def _final_disagreement(
+    scenario: Scenario, states: Array, reference: Array | None, reached_end: bool
+) -> float | None:
+    """Last states of different times compare only if their targets stood still."""
+    moving = scenario.plan or scenario.A.any() or (reference is not None and reference.any())
+    if moving and not reached_end:
+        return None
+    places = scenario.formation if reference is None else scenario.formation + reference
+    furthest = float(np.linalg.norm(scenario.graph.disagreement(states - places), axis=1).max())
+    return None if np.isnan(furthest) else furthest
 
 
 def summarise(
@@ -214,6 +238,7 @@ def summarise(
     *,
     complete: bool,
     drift: Drift | None,
+    reached_end: bool = True,
     warnings: Sequence[str] = (),
     departures: Sequence[str] = (),
     evidence: Evidence | None = None,
@@ -224,12 +249,15 @@ def summarise(
     """Give the verdict. `complete` says that the ledger saw every period of every agent.
 
     Costs only grow, so an excess is certain even when periods are missing. Success is not.
+    `reached_end` says that all `final_states` are those of the run's last step.
     `first_states` and the final `reference` are by default those of the scenario and its plan.
     """
     if reference is None and scenario.plan:
         reference = scenario.plan.at(ledger.steps)[0]
     first = scenario.initial_states if first_states is None else first_states
-    course = measure_course(scenario, first, final_states, reference, ledger.steps)
+    course = None
+    if reached_end:
+        course = measure_course(scenario, first, final_states, reference, ledger.steps)
     if ledger.steps > ledger.trusted_steps:
         warnings = [
             *warnings,
@@ -247,13 +275,9 @@ def summarise(
         )
     warnings = [*warnings, *_above_bound(scenario, certificate, ledger.total)]
     if drift and drift.further_apart:
-        warnings = [*warnings, drift.warning]
+        warnings = [*warnings, f"{drift.warning} {settling(scenario, certificate)}"]
     if course and course.missed:
         warnings = [*warnings, course.warning]
-    with np.errstate(all="ignore"):
-        places = scenario.formation if reference is None else scenario.formation + reference
-        apart = scenario.graph.disagreement(final_states - places)
-        disagreement = float(np.linalg.norm(apart, axis=1).max())
     if evidence:
         observed = observe(scenario, evidence, certificate.most_noise)
         departures = [*departures, *observed.departures]
@@ -274,7 +298,7 @@ def summarise(
         steps=ledger.steps,
         cost_steps=min(ledger.steps, ledger.trusted_steps),
         final_states=final_states,
-        final_disagreement=disagreement,
+        final_disagreement=_final_disagreement(scenario, final_states, reference, reached_end),
         disagreement_left=drift.share_left if drift else None,
         further_apart=drift.further_apart if drift else None,
         peak_input=ledger.peak_input,

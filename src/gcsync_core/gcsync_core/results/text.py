@@ -34,7 +34,7 @@ def _beside_the_paper(c: Certificate) -> Rows:
         theirs, subject = c.lmi_bound, "for the same gains, the original paper's test guarantees"
     else:
         return []
-    if not c.bound:
+    if not (c.bound and theirs):  # Both are zero for a team that starts in formation.
         return []
     return [("Paper", f"{subject} {theirs:.6g}, or {theirs / c.bound:.3g} times this cost")]
 

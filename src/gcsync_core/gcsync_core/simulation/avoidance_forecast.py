@@ -7,12 +7,13 @@ import numpy as np
 
 from gcsync_core.errors import InputError
 from gcsync_core.model.apart.odometry import longest_travel, odometry_drift
-from gcsync_core.model.scenario import Scenario
+from gcsync_core.model.scenario import Gains, Scenario
+from gcsync_core.results.advice import catching_up, reassigning_helps
 from gcsync_core.results.certificate import Certificate
 from gcsync_core.results.failure import Cause
 from gcsync_core.results.summary import Summary
 from gcsync_core.simulation.network import simulate
-from gcsync_core.wording import name_agents, round_up
+from gcsync_core.wording import round_up
 
 MOST_ROBOT_STEPS = 400_000
 """Agents times steps. This many take some seconds."""
@@ -27,7 +28,9 @@ GROWTH = 3
 def with_avoidance_forecast(certificate: Certificate, scenario: Scenario) -> Certificate:
     """The forecast starts from the scenario's initial states, and never decides `certified`."""
     certificate = replace(certificate, longest_travel=longest_travel(scenario))
-    if not (scenario.keep_apart and scenario.footprint and certificate.stable):
+    if not (
+        scenario.keep_apart and scenario.footprint and certificate.stable and certificate.gains
+    ):
         return certificate
     try:
         covered, run = _run_until_rest(scenario, certificate)
@@ -35,7 +38,7 @@ def with_avoidance_forecast(certificate: Certificate, scenario: Scenario) -> Cer
         return replace(certificate, warnings=(*certificate.warnings, f"No forecast: {error}"))
     whole = covered.steps == scenario.steps or _at_rest(covered, run)
     stops = Cause.DRIFT_LIMIT.name.lower() in run.failure_causes
-    warnings = _warnings(scenario, run, whole and not stops)
+    warnings = _warnings(scenario, certificate.gains, run, whole and not stops)
     if stops:
         warnings.append(
             f"The margins for robot.drift are predicted to stop the team at "
@@ -96,21 +99,20 @@ def _at_rest(covered: Scenario, run: Summary) -> bool:
     return bool(np.ptp(errors, axis=0).max() < AT_REST)
 
 
-def _warnings(scenario: Scenario, run: Summary, whole: bool) -> list[str]:
+def _warnings(scenario: Scenario, gains: Gains, run: Summary, whole: bool) -> list[str]:
     warnings, cost = [], run.J_u + run.J_xphi
     if run.avoided_for and cost > scenario.budget:
         warnings.append(
             f"With avoidance, the run is predicted to pass the budget. Raise cost.budget above "
-            f"{round_up(cost)}, or set assign_places."
+            f"{round_up(cost)}{', or set assign_places' * reassigning_helps(scenario)}."
         )
     if run.stuck and whole:
-        warnings.append(
-            f"The team is predicted to be stuck at the end, with {name_agents(run.stuck)} still "
-            "blocked. Set assign_places, widen the formation, or lengthen run.duration."
-        )
+        warnings += [f"Predicted on the model: {failure}" for failure in run.failures]
     elif whole and run.avoided_for and (run.disagreement_left or 0) > (scenario.design.settle or 1):
+        advice = catching_up(scenario, gains, run.final_disagreement or 0.0, blocked=False)
         warnings.append(
             f"With avoidance, {run.disagreement_left:.3g} of the first disagreement is predicted "
-            "to be left at the end, which is above design.settle. Lengthen run.duration."
+            f"to be left at the end, where design.settle allows {scenario.design.settle or 1:g}. "
+            f"{advice}"
         )
     return warnings

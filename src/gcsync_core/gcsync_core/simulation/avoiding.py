@@ -48,9 +48,13 @@ class Avoiding:
         self.stop: Failure | None = None
         """Set once the margins for `robot.drift` no longer fit into the formation."""
 
-    @property
-    def standings(self) -> dict[int, Standing]:
-        return {j + 1: setback.standing for j, setback in enumerate(self._setbacks)}
+    def standings(self, x: Array) -> dict[int, Standing]:
+        """By agent number, for robots that are now at `x`."""
+        team = [Other(triple(place)) for place in x.tolist()]
+        return {
+            j + 1: setback.standing(self._barriers[j], team[j].place, team[:j] + team[j + 1 :])
+            for j, setback in enumerate(self._setbacks)
+        }
 
     def apply(self, x: Array, measured: Array, u: Array) -> Array:
         """This period's applied inputs, for the true places `x`. `u` is each robot's whole input.
@@ -131,7 +135,8 @@ class Lookout:
             self._travelled = max(self._odometers.add(positions))
 
     def judge(self, summary: Summary) -> Summary:
-        standings = self.avoiding.standings if self.avoiding else {}
+        assert summary.final_states is not None
+        standings = self.avoiding.standings(summary.final_states) if self.avoiding else {}
         if self.avoiding and (cut := self.avoiding.saturated):
             departure = f"The robot's limits cut the commands of {name_agents(cut)}."
             summary = replace(summary, departures=[*summary.departures, departure])

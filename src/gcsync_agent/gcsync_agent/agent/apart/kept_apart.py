@@ -14,7 +14,7 @@ from gcsync_agent.ros.position_codec import DRIVING, STOPPED, WAITING, Fix
 from gcsync_core.arrays import Array
 from gcsync_core.model.apart.barrier import ZERO, Barrier, Other, triple
 from gcsync_core.model.apart.projection import Triple
-from gcsync_core.model.apart.setback import Setback
+from gcsync_core.model.apart.setback import Setback, Standing
 from gcsync_core.model.scenario import Gains, Scenario
 from gcsync_core.results.avoidance import stuck_team
 from gcsync_core.results.failure import Cause, Failure
@@ -82,6 +82,7 @@ class KeptApart(Tracked):
     def start(self, gains: Gains, step: int, at: float) -> None:
         super().start(gains, step, at)
         self._setback = Setback(self._scenario, gains)
+        self._gains = gains
         self._others.start(step, at)
         self._announce(DRIVING)
 
@@ -99,7 +100,7 @@ class KeptApart(Tracked):
         self._others.tick(now)
         if now - self._sent_at >= WAITING_INTERVAL:
             self._repeat()
-        if self._setback.stuck:
+        if self._setback.stuck and self._standing().held:
             self.notes.warn("stuck", "it is stuck, since other robots keep it from its place.")
         else:
             self.notes.warnings.pop("stuck", None)
@@ -144,12 +145,17 @@ class KeptApart(Tracked):
             held_for = self._clock.now() - self._commanded_at if self._realtime else 0.0
             radius = self._doubt.once_stopped(max(held_for, 0.0))
             self._send(STOPPED, self._place(), ZERO, radius)
+        if first and self._track.held:  # Working out the advice must not delay the stop.
+            standing = Standing(self._setback.acted_for, self._track.setback, True)
+            self.stuck = stuck_team({self._agent: standing}, self._scenario, self._gains)
 
     def _conclude(self) -> None:
-        track, standing = self._track, self._setback.standing
         if self._step == self._scenario.steps:
-            track.setback, track.held = standing.setback, standing.held
-            self.stuck = stuck_team({self._agent: standing})
+            _, self._track.setback, self._track.held = self._standing()
+
+    def _standing(self) -> Standing:
+        place = self._place()
+        return self._setback.standing(self._barrier, place, self._obstacles(place))
 
     def _report(self) -> None:
         self._track.acted_for = self._setback.acted_for

@@ -6,9 +6,14 @@ holds whether the team gathers, follows a plan or is steered.
 """
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
+import numpy as np
+
 from gcsync_core.arrays import Array
+from gcsync_core.model.apart.barrier import YIELD_GAP, Barrier, Other, triple
+from gcsync_core.model.apart.projection import Triple
 from gcsync_core.model.scenario import Gains, Scenario
 
 ARRIVED = 0.02
@@ -27,6 +32,25 @@ class Standing(NamedTuple):
     acted_for: float
     setback: float
     held: bool
+    """Whether another robot blocks it. One that the filter has only slowed is not held."""
+
+
+def _in_the_way(barrier: Barrier, place: Triple, way: Triple, other: Other) -> bool:
+    """Whether `other` obstructs the displacement `way`, which is not zero."""
+    offset, length = np.subtract(other.place, place), math.hypot(*way)
+    if other.radius is None:
+        room = barrier.clearance(0.0, other.age)
+        anywhere = room if room > barrier.spacing else 0.0
+    else:
+        room, anywhere = barrier.spacing + other.radius, other.radius
+    if np.linalg.norm(offset) <= anywhere:  # Its position is so uncertain that no move is safe.
+        return True
+    direction = np.array(way) / length
+    along = float(offset @ direction)
+    if 0 < along < length - room:  # The two have yet to pass each other.
+        return bool(np.linalg.norm(offset - along * direction) < room + YIELD_GAP)
+    ahead = min(along, length, YIELD_GAP)
+    return bool(ahead > 0 and np.linalg.norm(offset - ahead * direction) < room)
 
 
 class Setback:
@@ -56,9 +80,11 @@ class Setback:
             if self._waited < PATIENCE / 2:  # It falls behind for a while when it is first blocked.
                 self._mark = max(self._mark, distance)
 
-    @property
-    def standing(self) -> Standing:
-        return Standing(self.acted_for, self.distance, self.held)
+    def standing(self, barrier: Barrier, place: Triple, others: Sequence[Other]) -> Standing:
+        """Of the robot that is at `place` now. At the end of a run, being held is being stuck."""
+        way_back = triple((-self._delta).tolist())
+        blocked = self.held and any(_in_the_way(barrier, place, way_back, each) for each in others)
+        return Standing(self.acted_for, self.distance, blocked)
 
     @property
     def acted_for(self) -> float:
@@ -72,7 +98,7 @@ class Setback:
 
     @property
     def held(self) -> bool:
-        """Whether others keep it from its place now. At the end of a run, that is being stuck."""
+        """Whether it is behind, and the filter has lately slowed or blocked it."""
         return self._free_for < LATELY and self.distance > ARRIVED
 
     @property

@@ -1,0 +1,53 @@
+"""The figures of runs on independent drivers, when a robot fails or nothing is wrong."""
+
+import numpy as np
+import pytest
+
+from crowd import circle, document
+from floor import Floor, centres
+from gcsync_core.results.text import describe
+
+PLACES = circle(3, 1.5)
+
+
+def convoy(**more):
+    values = document("base", PLACES, PLACES, 10, max_speed=0.5)
+    del values["robot"]["keep_apart"]
+    return values | {"plan": [{"at": 0, "takes": 9, "move": [2, 0]}]} | more
+
+
+@pytest.mark.parametrize("fault", [{"strength": 0.0}, {"silent": True}, None], ids=str)
+def test_a_robot_that_fails_leaves_no_false_figure(fault):
+    floor = Floor(convoy()).until_driven(2)
+    if fault:
+        vars(floor.drivers[1]).update(fault)
+    else:  # Its agent dies.
+        del floor.seats[1]
+    summary = floor.verdict()
+    assert summary.exit_status == 3
+    assert (summary.off_plan, summary.final_disagreement, summary.further_apart) == (None,) * 3
+    assert not summary.missed_plan
+    assert summary.missed_samples > 50
+    assert not summary.observed_conditions["loss"]
+    assert set(summary.suggested_conditions or ()) <= {"latency"}
+
+
+def test_loss_between_healthy_robots_still_counts_beside_a_failed_one():
+    floor = Floor(convoy(network={"agents": 3, "topology": "ring"}))
+    floor.loses = lambda speaker, listener, step: step % 5 == 4
+    floor.until_driven(2).drivers[1].silent = True
+    assert floor.verdict().observed_conditions["loss"] == pytest.approx(0.2, abs=0.02)
+
+
+def test_a_clean_run_gives_the_true_distance_from_its_plan_and_suggests_no_noise():
+    floor = Floor(convoy(), noise=2e-10)
+    summary = floor.verdict()
+    off = np.linalg.norm(centres(floor.drivers).mean(axis=0) - [2, 0])
+    assert summary.off_plan == pytest.approx(off, abs=0.002)
+    assert set(summary.suggested_conditions or ()) <= {"latency"}
+    assert "% above" not in describe("", summary)
+
+
+def test_noise_that_matters_is_still_suggested():
+    summary = Floor(convoy(), noise=0.004).verdict()
+    assert min(summary.suggested_conditions["noise"]) >= 0.004
