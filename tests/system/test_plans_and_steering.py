@@ -21,6 +21,7 @@ from gcsync_bringup.report.sources import read_bag
 from gcsync_core.model.world import played
 from running import Command, gcsync
 from scenarios import saved
+from stored_runs import assert_records_agree
 from worlds import EVERYTHING, carts_document
 
 long = pytest.mark.long
@@ -136,7 +137,7 @@ def test_either_type_of_twist_steers_a_run_in_mujoco(tmp_path):
     assert np.abs(places - complex(x, y) - arms).max() < 0.02
     assert max(result["off_plan"], result["final_disagreement"]) < 0.02
     assert (odometry[-1].header.frame_id, odometry[-1].child_frame_id) == ("map", "team")
-    assert read_bag(tmp_path / "bag")[2].references[-1].any()
+    assert assert_records_agree(tmp_path, result, tolerance=0.01).references[-1].any()
     assert json.loads((tmp_path / "summary.json").read_text())["J_plan"] > 1
 
 
