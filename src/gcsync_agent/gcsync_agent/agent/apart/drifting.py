@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from gcsync_agent.agent.apart.kept_apart import KeptApart, watched
+from gcsync_agent.agent.apart.kept_apart import KeptApart
 from gcsync_agent.agent.apart.tracked import Tracked
 from gcsync_agent.agent.outlet import Outlet
 from gcsync_agent.clock import Clock
@@ -40,6 +40,7 @@ def mobile_plant(
     robot: Plant, scenario: Scenario, status: Any, outlet: Outlet, clock: Clock
 ) -> Tracked:
     """The plant for the agent of a robot that takes up room."""
-    if scenario.keep_apart and odometry_drift(scenario):
-        return KeptApartWithDrift(robot, scenario, status, outlet, clock)
-    return watched(robot, scenario, status, outlet, clock)
+    if not scenario.keep_apart:
+        return Tracked(robot, scenario, status, outlet)
+    kind = KeptApartWithDrift if odometry_drift(scenario) else KeptApart
+    return kind(robot, scenario, status, outlet, clock)

@@ -34,7 +34,7 @@ class KeptApart(Tracked):
         assert scenario.keep_apart
         assert scenario.footprint
         self._clock, self._realtime = clock, bool(status.realtime)
-        self._agent, self._instance = status.agent, status.instance
+        self._instance = status.instance
         self._least = scenario.keep_apart + 2 * self._lead
         self._top_speed = scenario.footprint.top_speed
         self._barrier = Barrier(scenario)
@@ -161,9 +161,6 @@ class KeptApart(Tracked):
         self._track.acted_for = self._setback.acted_for
         super()._report()
 
-    def _place(self) -> Triple:
-        return triple(self._robot.output().tolist())
-
     def _announce(self, phase: int) -> None:
         place = self._place()
         self._send(phase, place, self._barrier.push, self._doubt.while_driving(place))
@@ -177,10 +174,3 @@ class KeptApart(Tracked):
         if self._sent:
             self._sent_at = self._clock.steady()
             self._outlet.send_position(self._sent)
-
-
-def watched(robot: Plant, scenario: Scenario, status: Any, outlet: Outlet, clock: Clock) -> Tracked:
-    """The plant for the agent of a robot that takes up room."""
-    if scenario.keep_apart:
-        return KeptApart(robot, scenario, status, outlet, clock)
-    return Tracked(robot, scenario, status, outlet)

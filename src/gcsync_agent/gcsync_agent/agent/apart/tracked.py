@@ -68,6 +68,9 @@ class Tracked(Plant):
     def check(self, now: float) -> None:
         self._robot.check(now)
 
+    def keep_stopping(self, replaced: bool) -> bool:
+        return self._robot.keep_stopping(replaced)
+
     def fit(self, ended: bool) -> list[float]:
         return self._robot.fit(ended)
 
