@@ -3,8 +3,10 @@
 import os
 import random
 import signal
+import sys
 import time
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
 
 import pytest
 import rclpy
@@ -136,12 +138,31 @@ def test_an_agent_that_waits_to_rejoin_stops_its_robot(tmp_path):
 
 ROUNDS, KILLS = 10, 10
 LONGEST_STALL = 3.0
+FORK_AGENTS = """
+import os, runpy, sys
+import gcsync_agent.agent.apart.kept_apart, gcsync_agent.agent.node, gcsync_agent.robots.robot_plant
+import gcsync_bringup.commands
+count = int(sys.argv.pop(1))
+for number in range(1, count + 1):
+    if not os.fork():
+        sys.argv.append(f"--id={number}")
+        runpy.run_module("gcsync_bringup", run_name="__main__")
+        sys.exit()
+for _ in range(count):
+    os.wait()
+"""
+"""Runs `gcsync` once for each agent. Most of a round's time would go to imports without forks."""
+
+
+def _kill(pid):
+    with suppress(ProcessLookupError):
+        os.kill(pid, signal.SIGKILL)
 
 
 def _plan_round(chance, drivers, agents):
     """Each kill's time, and for most drivers a stall that overlaps a kill of one of its agents."""
     kills = [chance.uniform(LONGEST_STALL, LONGEST_STALL + 1.5) for _ in agents]
-    events = [(at, agent.process.kill) for at, agent in zip(kills, agents, strict=True)]
+    events = [(at, partial(_kill, pid)) for at, pid in zip(kills, agents, strict=True)]
     for index, driver in enumerate(drivers):
         seconds, kind = chance.uniform(0.6, LONGEST_STALL), chance.random()
         start = kills[2 * index] - chance.uniform(0, 0.3) * seconds
@@ -161,29 +182,33 @@ def test_a_hundred_kills_leave_no_robot_moving(tmp_path, seed):
     # The agents share one guard, as those of one command do.
     environment = os.environ | {"GCSYNC_GUARD": f"gcsync_guard_{os.getpid()}_{seed}"}
     with ExitStack() as stack:
-        drivers, agents = [], []
+        drivers = []
         for first in range(0, KILLS, 2):
             reliable = seed % 3 != 2 or first % 4 == 2
             robots = {prefix(j + 1, team): (0, j, reliable) for j in (first, first + 1)}
             drivers.append(stack.enter_context(DriverProcess(robots)))
-        for j in range(KILLS):
-            agent = Command("agent", path, f"--id={j + 1}", *options, env=environment)
-            agents.append(stack.enter_context(agent))
+        words = "-c", FORK_AGENTS, KILLS, "agent", path, *options
+        parent = stack.enter_context(Command(*words, program=sys.executable, env=environment))
+        stack.callback(
+            lambda: parent.process.poll() is None and list(map(_kill, parent.children()))
+        )
+        agents = wait_until(lambda: len(pids := list(parent.children())) == KILLS and pids)
 
         def moving():
             return set().union(*(driver.moving() for driver in drivers))
 
-        def said():
-            return "".join(agent.stderr for agent in agents)
-
-        wait_until(lambda: len(moving()) == KILLS)
+        while len(moving()) < KILLS:  # The agents give up by themselves, after their --timeout.
+            assert "gave up" not in parent.stderr, parent.stderr
+            assert parent.process.poll() is None, parent.stderr
+            time.sleep(0.2)
         events = _plan_round(chance, drivers, agents)
         began = time.monotonic() - events[0][0]
         for at, act in events:
             time.sleep(max(began + at - time.monotonic(), 0))
             act()
         # What the drivers hold once the guard has finished, they hold for ever.
-        wait_until(lambda: said().count("The stop command of") >= KILLS)
+        wait_until(lambda: parent.stderr.count("The stop command of") >= KILLS)
         time.sleep(0.3)
-        assert not moving(), said()
-        assert said().count("died") == KILLS, said()
+        assert not moving(), parent.stderr
+        # On a loaded host, the guard may find a process silent before it finds it dead.
+        assert parent.stderr.count("so its guard sends") == KILLS, parent.stderr
