@@ -9,8 +9,11 @@ import yaml
 
 import gcsync
 from gcsync_core.reading.scenario import scenario_from_dict
+from gcsync_core.results.certificate import Certificate
 from gcsync_design import designer
-from gcsync_design.optimiser import conditioned
+from gcsync_design.deadline import Deadline
+from gcsync_design.optimiser import conditioned, preferred_rate
+from gcsync_design.optimiser.preferred_rate import FASTER_FAILED
 from scenarios import DATA, example
 
 HOUR = yaml.safe_load((DATA / "faults" / "long_run_weak_gains.yaml").read_text())
@@ -96,7 +99,9 @@ def test_a_tight_budget_is_still_certified_and_buys_what_it_can(conditions, room
 
 def test_faster_gains_that_are_not_certified_are_not_used(monkeypatch):
     s, certify = robots(run=MINUTE), designer.certify
-    monkeypatch.setattr(designer, "certify", lambda s, *rest: certify(replace(s, budget=0), *rest))
+    monkeypatch.setattr(
+        designer, "certify", lambda s, gains, **rest: certify(replace(s, budget=0), gains, **rest)
+    )
     result = design(s)
     assert result.certified
     assert result.decay_rate == pytest.approx(s.design.decay_rate, rel=0.05)
@@ -120,4 +125,37 @@ def test_the_slower_gains_stand_if_the_faster_fail_the_trials(monkeypatch):
     monkeypatch.setattr(conditioned, "one_look", failing_if_fast)
     result = design(robots(run=MINUTE, conditions=CONDITIONS))
     assert result.certified
-    assert conditioned.FASTER_FAILED in result.warnings
+    assert FASTER_FAILED in result.warnings
+
+
+@pytest.mark.parametrize(
+    ("slow_candidates", "passes", "tested", "kept"),
+    [
+        (3, [False, True, False], ["slow", "slow", "fast"], "slow"),
+        (3, [False, True, True], ["slow", "slow", "fast"], "fast"),
+        (3, [True, False], ["slow", "fast"], "slow"),
+        (3, [False, False], ["slow", "slow"], None),
+        (1, [False, True], ["slow", "fast"], "fast"),
+        (1, [False, False], ["slow", "fast"], None),
+    ],
+)
+def test_faster_gains_take_no_test_from_the_slower_and_add_no_risk(
+    monkeypatch, slow_candidates, passes, tested, kept
+):
+    """A third test comes only after a pass, so two shares of the 1% cover all three."""
+    s, seen = robots(run=MINUTE, conditions=CONDITIONS), []
+    gains = {name: gcsync.Gains(-np.eye(2), -np.eye(2)) for name in ("slow", "fast")}
+    names = {id(each): name for name, each in gains.items()}
+    draft = Certificate(True, None, "exact", gains["slow"], s.budget, s.spread)
+
+    def scripted(_scenario, tried, _method, _spectrum, _report, shares):
+        assert shares == 2
+        seen.append(names[id(tried)])
+        return replace(draft, gains=tried, certified=passes[len(seen) - 1])
+
+    monkeypatch.setattr(conditioned, "one_look", scripted)
+    monkeypatch.setattr(conditioned, "candidates", lambda *_: [draft] * slow_candidates)
+    monkeypatch.setattr(preferred_rate, "_raise_rate", lambda *_: (gains["fast"], ()))
+    result = conditioned._certified(s, s.conditions, None, None, draft, Deadline(60))
+    assert seen == tested
+    assert (names[id(result.gains)] if result.certified else None) == kept

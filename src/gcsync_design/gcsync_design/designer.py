@@ -18,7 +18,7 @@ from gcsync_design.deadline import Deadline, Progress
 from gcsync_design.optimiser.conditioned import optimise_for_conditions
 from gcsync_design.optimiser.diagnosis import structural_obstacle
 from gcsync_design.optimiser.method import find_gains, optimise
-from gcsync_design.optimiser.preferred_rate import Finder, raise_rate
+from gcsync_design.optimiser.preferred_rate import Finder, at_preferred_rate
 
 if TYPE_CHECKING:
     from gcsync_design.paper.method import Paper
@@ -109,13 +109,10 @@ def for_running(scenario: Scenario, request: Request) -> Certificate:
 def _at_preferred_rate(
     slow: Certificate, scenario: Scenario, spectrum: Spectrum, deadline: Deadline, find: Finder
 ) -> Certificate:
-    """The certificate of faster gains if there are any, or else `slow`."""
-    if not (slow.certified and slow.gains):
+    if not slow.certified:
         return slow
-    raised, result = raise_rate(scenario, slow.gains, spectrum, deadline, find), slow
-    if raised.gains and (fast := certify(scenario, raised.gains, slow.method, spectrum)).certified:
-        result = replace(fast, objective=slow.objective)
-    return replace(result, warnings=(*result.warnings, *raised.warnings))
+    prove = partial(certify, scenario, method=slow.method, spectrum=spectrum)
+    return at_preferred_rate(slow, scenario, spectrum, deadline, find, prove)
 
 
 def _by_lmi(scenario: Scenario, solver: str, deadline: Deadline) -> Certificate | str:

@@ -1,6 +1,5 @@
 """`--method exact` under `conditions`: design for the corner teams, and put the gains to trials."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 from itertools import islice
 
@@ -17,7 +16,7 @@ from gcsync_design.deadline import Deadline
 from gcsync_design.optimiser.corner_design import CornerDesign
 from gcsync_design.optimiser.diagnosis import ADVICE_MARGIN, NOT_A_PROOF, why_infeasible
 from gcsync_design.optimiser.method import CUT_SHORT, OUT_OF_TIME
-from gcsync_design.optimiser.preferred_rate import raise_rate
+from gcsync_design.optimiser.preferred_rate import at_preferred_rate
 from gcsync_design.optimiser.steering import LOOKS, candidates, steer
 from gcsync_design.optimiser.tightening import Aim
 
@@ -27,12 +26,6 @@ SLIGHT_NOISE = 0.03
 """A noise that costs less than this share of the corner bound has hardly moved the gains."""
 WORTH_THE_NOISE = 0.99
 """The corner bound must fall by this factor to justify gains that pass on more noise."""
-PREFERENCE_SHARE = 0.5
-"""Of the time left, for the preferred decay rate. The slower gains may need the rest."""
-FASTER_FAILED = (
-    "Gains for design.preferred_decay_rate failed the Monte Carlo trials, so these are slower. "
-    "Raise cost.budget, or set design.decay_rate to require a rate."
-)
 FOUND = "gains were found that bear"
 
 
@@ -52,15 +45,7 @@ def optimise_for_conditions(
     assert draft.gains
     bound, needed = draft.bound or 0, (draft.bound or 0) + design.noise_cost(draft.gains)
 
-    drafts = _faster_first(scenario, conditions, spectrum, design, draft, deadline)
-    for tried in islice(drafts, LOOKS) if draft.certified else [draft]:
-        assert tried.gains
-        with deadline.paused():
-            result = one_look(scenario, tried.gains, "exact", spectrum, deadline.report, LOOKS)
-        if result.certified:
-            break
-    notes = (*tried.warnings, *[CUT_SHORT] * deadline.cut_short)
-    result = replace(result, objective=tried.objective, warnings=(*result.warnings, *notes))
+    result = _certified(scenario, conditions, spectrum, design, draft, deadline)
     if bound <= scenario.budget:
         return with_advice(result, scenario, spectrum, deadline.report, deadline.remaining)
 
@@ -80,32 +65,45 @@ def optimise_for_conditions(
     return replace(result, reason=f"{reason} {cause} {NOT_A_PROOF}")
 
 
-def _faster_first(
+def _certified(
     scenario: Scenario,
     conditions: Conditions,
     spectrum: Spectrum,
     design: CornerDesign,
     draft: Certificate,
     deadline: Deadline,
-) -> Iterator[Certificate]:
-    """The candidates, after gains for the preferred decay rate that pass the steering trials."""
-    part = deadline.share(PREFERENCE_SHARE)
+) -> Certificate:
+    """Put candidates to the certifying trials, and then gains for the preferred decay rate.
+
+    Each of the `LOOKS` candidates has an equal share of the 1% chance of a false certificate.
+    Faster gains are tested only on a share that is left: that of a candidate that has passed, or
+    one that no candidate took. The first case is fixed-sequence testing. If the candidate is bad,
+    its pass was already the error that its share allows for. If it is good, the share is unused.
+    So the confidence stays 99%, and the preference takes no test from the slower gains.
+    """
+
+    def test(gains: Gains) -> Certificate:
+        with deadline.paused():
+            return one_look(scenario, gains, "exact", spectrum, deadline.report, LOOKS)
 
     def find(faster: Scenario) -> Gains | None:
-        found = CornerDesign(faster, conditions, spectrum, part).best([])
+        found = CornerDesign(faster, conditions, spectrum, deadline).best([])
         if isinstance(found, str) or not (found.certified and found.gains):
             return None
-        verdict = steer(scenario, conditions, found.gains, part)
+        verdict = steer(scenario, conditions, found.gains, deadline)
         return found.gains if verdict is None or verdict.passes else None
 
-    assert draft.gains
-    raised = raise_rate(scenario, draft.gains, spectrum, part, find)
-    notes = raised.warnings
-    if raised.gains:
-        yield replace(draft, gains=raised.gains, warnings=notes)
-        notes = (FASTER_FAILED,)
-    for later in candidates(scenario, conditions, design, draft, deadline):
-        yield replace(later, warnings=(*later.warnings, *notes))
+    drafts, tests = candidates(scenario, conditions, design, draft, deadline), 0
+    for tried in islice(drafts, LOOKS) if draft.certified else [draft]:
+        assert tried.gains
+        result, tests = test(tried.gains), tests + 1
+        if result.certified:
+            break
+    notes = (*tried.warnings, *[CUT_SHORT] * deadline.cut_short)
+    result = replace(result, objective=tried.objective, warnings=(*result.warnings, *notes))
+    if result.certified or (draft.certified and tests < LOOKS):
+        return at_preferred_rate(result, scenario, spectrum, deadline, find, test)
+    return result
 
 
 def _with_less_noise_room(

@@ -5,12 +5,13 @@ The gains for `design.decay_rate` are found first, and stand unless faster ones 
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from gcsync_core.arrays import Array
 from gcsync_core.model.scenario import Gains, Scenario
+from gcsync_core.results.certificate import Certificate
 from gcsync_core.simulation.network import trajectory
 from gcsync_design.certificate.dynamics.loop import Loop
 from gcsync_design.certificate.dynamics.settling import settles_to, steps_to_rest
@@ -28,25 +29,41 @@ MOST_STEPS = 20_000
 """Inputs are followed for no longer, as in the forecast that warns of them."""
 BATCH_ROWS = 20_000
 """Agents times steps that are held at once."""
+FASTER_FAILED = (
+    "The gains for design.preferred_decay_rate could not be certified, so these are slower. "
+    "Raise cost.budget, or set design.decay_rate to require a rate."
+)
 
 Finder = Callable[[Scenario], Gains | None]
 """Finds gains that keep the scenario's budget and decay rate."""
 
 
-@dataclass(frozen=True)
-class Raised:
-    gains: Gains | None = None
-    """None if no faster gains were found, or none were needed."""
-    warnings: tuple[str, ...] = ()
+def at_preferred_rate(
+    slow: Certificate,
+    scenario: Scenario,
+    spectrum: Spectrum,
+    deadline: Deadline,
+    find: Finder,
+    certify: Callable[[Gains], Certificate],
+) -> Certificate:
+    """The certificate of faster gains if there are any, or else `slow`. It certifies only once."""
+    assert slow.gains
+    gains, notes = _raise_rate(scenario, slow.gains, spectrum, deadline, find)
+    result = slow
+    if gains and (fast := certify(gains)).certified:
+        result = replace(fast, objective=slow.objective)
+    elif gains:
+        notes = (FASTER_FAILED,)
+    return replace(result, warnings=(*result.warnings, *notes))
 
 
-def raise_rate(
+def _raise_rate(
     scenario: Scenario, slow: Gains, spectrum: Spectrum, deadline: Deadline, find: Finder
-) -> Raised:
-    """Bisect between the rate of the `slow` gains and the preferred one, which is tried first."""
+) -> tuple[Gains | None, tuple[str, ...]]:
+    """Bisect up to the preferred rate, which is tried first. Return faster gains and warnings."""
     preferred = scenario.design.preferred_decay_rate
     if preferred is None or (low := _rate(scenario, slow, spectrum)) >= preferred:
-        return Raised()
+        return None, ()
     deadline.activity = "raising the decay rate towards design.preferred_decay_rate"
     demands = _Demands(scenario, slow, spectrum)
     best, high, rate = None, preferred, preferred
@@ -62,13 +79,13 @@ def raise_rate(
             break
         rate = math.sqrt(low * high)
     if low >= preferred:
-        return Raised(best)
+        return best, ()
     obstacle = "in time. Raise --time-limit" if deadline.cut_short else demands.describe()
     warning = (
         f"Disagreement decays at {low:.3g} 1/s, below the design.preferred_decay_rate of "
         f"{preferred:g} 1/s. No faster gains were found {obstacle}."
     )
-    return Raised(best, (warning,))
+    return best, (warning,)
 
 
 def _rate(scenario: Scenario, gains: Gains, spectrum: Spectrum) -> float:
