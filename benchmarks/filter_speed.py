@@ -14,8 +14,8 @@ from gcsync_agent.agent.inbox import Inbox
 from gcsync_agent.agent.stepper import Stepper
 from gcsync_agent.robots.robot_plant import RobotPlant
 from gcsync_agent.ros.host import Host, Member
-from gcsync_core.model.apart.barrier import Barrier, Other
-from gcsync_core.model.apart.setback import Setback
+from gcsync_core.model.safety.collision_filter import CollisionFilter, Other
+from gcsync_core.model.safety.deviation import Deviation
 from gcsync_core.model.scenario import Gains
 from gcsync_core.reading.scenario import scenario_from_dict
 
@@ -42,7 +42,11 @@ def main() -> None:
     document = gcsync.load("robots_hexagon").to_dict()
     document["robot"]["keep_apart"] = 0.3
     scenario, gains = scenario_from_dict(document), Gains(-0.5 * np.eye(2), -np.eye(2))
-    barrier, setback, u = Barrier(scenario), Setback(scenario, gains), np.array([0.4, 0.1])
+    barrier, setback, u = (
+        CollisionFilter(scenario),
+        Deviation(scenario, gains),
+        np.array([0.4, 0.1]),
+    )
     around, reading, turns = crowds(barrier.spacing), Odometry(), []
     with Host(f"/bench_filter_{os.getpid()}", []) as host:
         plant = RobotPlant(Member(host, "bench"), scenario, 0, False, lambda: None)

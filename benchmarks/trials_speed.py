@@ -15,7 +15,7 @@ from gcsync_core.arrays import Array
 from gcsync_core.model.conditions import Conditions
 from gcsync_core.model.protocol import discretise
 from gcsync_core.model.stage_cost import period_weight
-from gcsync_core.simulation.trials.run import run_trials
+from gcsync_core.simulation.monte_carlo.run import run_trials
 
 TRIALS = 4603
 SCENARIOS = ROOT / "tests" / "data" / "conditions"

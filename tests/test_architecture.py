@@ -5,7 +5,7 @@ from functools import cache
 
 import pytest
 
-from scenarios import ROOT
+from support.scenarios import ROOT
 
 ROS = {"rclpy", "gcsync_msgs", "rcl_interfaces", "std_msgs", "launch", "launch_ros"}
 FORBIDDEN = {

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from scenarios import ROOT
+from support.scenarios import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 

@@ -7,7 +7,7 @@ import pytest
 from gcsync_agent.robots.kinds import ADAPTERS
 from gcsync_agent.simulated.kinds import BODIES
 from gcsync_core.reading.robots.kinds import SETTINGS
-from scenarios import ROOT
+from support.scenarios import ROOT
 
 LAYERS = ("robots", "simulated")
 

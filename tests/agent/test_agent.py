@@ -1,12 +1,12 @@
 import numpy as np
 import pytest
 
-from desk import Desk
 from gcsync_agent.agent.life_cycle import Ending, Event, Phase
 from gcsync_core.results.failure import Cause, Failure
 from gcsync_core.runtime import topics
-from hand_clock import HandClock
-from scenarios import example
+from support.agent_rig import AgentRig
+from support.manual_clock import ManualClock
+from support.scenarios import example
 
 SHORT = example("clean", run={"duration": 2})
 LONG = example("clean", run={"duration": 30})
@@ -21,11 +21,11 @@ def causes(desk):
 @pytest.mark.parametrize(("directed", "delay"), [(False, 0), (False, 2), (True, 1)])
 def test_a_team_runs_as_it_simulates(realtime, directed, delay):
     s = example("clean", network={"directed": directed}, run={"duration": 2, "delay_steps": delay})
-    Desk(s, realtime, force=True).until_ended().assert_ran_as_simulated()
+    AgentRig(s, realtime, force=True).until_ended().assert_ran_as_simulated()
 
 
 def test_nothing_starts_before_the_last_agent_and_the_monitor():
-    desk = Desk(SHORT, absent=[3], wait_for_station=True)
+    desk = AgentRig(SHORT, absent=[3], wait_for_station=True)
     desk.wait(5)
     assert desk.seats[0].agent.status.detail == "agent 4"
     desk.add(3)
@@ -37,7 +37,7 @@ def test_nothing_starts_before_the_last_agent_and_the_monitor():
 
 
 def test_a_lonely_agent_says_for_whom_it_waited_and_leaves():
-    desk = Desk(SHORT, absent=[0, 2, 3], timeout=7.0)
+    desk = AgentRig(SHORT, absent=[0, 2, 3], timeout=7.0)
     desk.wait(6.8)
     assert desk.phases == [Phase.WAITING]
     desk.wait(4)
@@ -54,11 +54,11 @@ def test_a_lonely_agent_says_for_whom_it_waited_and_leaves():
             "other gains",
         ),
         ({"realtime": False}, "another --clock"),
-        ({"clock": HandClock()}, "another use_sim_time"),
+        ({"clock": ManualClock()}, "another use_sim_time"),
     ],
 )
 def test_an_agent_that_differs_stops_the_team_before_anything_moves(odd, words):
-    desk = Desk(SHORT, realtime=True, speed=1, absent=[3], force=True)
+    desk = AgentRig(SHORT, realtime=True, speed=1, absent=[3], force=True)
     desk.add(3, **odd)
     desk.until_ended()
     assert (set(desk.phases), causes(desk)) == ({Phase.STOPPED}, {Cause.DISAGREEMENT})
@@ -67,7 +67,7 @@ def test_an_agent_that_differs_stops_the_team_before_anything_moves(odd, words):
 
 @pytest.mark.parametrize("force", [False, True])
 def test_a_start_that_the_certificate_does_not_cover_needs_force(force):
-    desk = Desk(SHORT, force=force)
+    desk = AgentRig(SHORT, force=force)
     desk.seats[2].plant.output = lambda: np.array([1e4])
     desk.until_ended()
     assert set(desk.phases) == {Phase.FINISHED if force else Phase.REFUSED}
@@ -76,7 +76,7 @@ def test_a_start_that_the_certificate_does_not_cover_needs_force(force):
 
 
 def test_a_duplicate_leaves_without_touching_the_robot():
-    desk = Desk(SHORT, absent=[3])
+    desk = AgentRig(SHORT, absent=[3])
     desk.wait(1)
     duplicate = desk.add(1)
     desk.until(lambda: duplicate.agent.done)
@@ -88,7 +88,7 @@ def test_a_duplicate_leaves_without_touching_the_robot():
 
 @BOTH_CLOCKS
 def test_the_others_finish_without_a_killed_agent_that_cannot_rejoin(realtime):
-    desk = Desk(LONG, realtime).until_step(20)
+    desk = AgentRig(LONG, realtime).until_step(20)
     desk.seats.pop()
     again = desk.add(3)
     desk.until_ended()
@@ -99,7 +99,7 @@ def test_the_others_finish_without_a_killed_agent_that_cannot_rejoin(realtime):
 
 @BOTH_CLOCKS
 def test_a_failed_plant_is_stopped_and_ends_only_its_agent(realtime):
-    desk = Desk(LONG, realtime).until_step(5)
+    desk = AgentRig(LONG, realtime).until_step(5)
     seat = desk.seats[1]
     seat.plant.failure, sent = Failure(Cause.SENSOR_NOT_FINITE, what="odom"), len(seat.sent_at)
     desk.until_ended()
@@ -110,7 +110,7 @@ def test_a_failed_plant_is_stopped_and_ends_only_its_agent(realtime):
 
 
 def test_a_stop_reaches_the_whole_team_and_the_first_ending_stands():
-    desk = Desk(LONG, realtime=True).until_step(5)
+    desk = AgentRig(LONG, realtime=True).until_step(5)
     desk.seats[3].agent.end(Ending(Event.STOP, Failure(Cause.STOP_REQUESTED)))
     desk.until_ended().seats[0].agent.interrupt(Failure(Cause.INTERRUPTED))
     assert (set(desk.phases), causes(desk)) == ({Phase.STOPPED}, {Cause.STOP_REQUESTED})
@@ -119,7 +119,7 @@ def test_a_stop_reaches_the_whole_team_and_the_first_ending_stands():
 
 @pytest.mark.parametrize(("confirmed", "least", "most"), [(True, 0, 0.2), (False, 4.9, 5.3)])
 def test_a_finished_agent_keeps_its_telemetry_for_the_monitor(confirmed, least, most):
-    desk = Desk(SHORT).until_ended()
+    desk = AgentRig(SHORT).until_ended()
     desk.announce(done=confirmed)
     ended = desk.host.steady()
     desk.until(lambda: all(seat.agent.done for seat in desk.seats))
@@ -127,7 +127,7 @@ def test_a_finished_agent_keeps_its_telemetry_for_the_monitor(confirmed, least, 
 
 
 def test_a_leader_stays_within_reach_of_a_listener_that_it_does_not_hear():
-    desk = Desk(example("clean", network={"directed": True}, run={"duration": 40}), force=True)
+    desk = AgentRig(example("clean", network={"directed": True}, run={"duration": 40}), force=True)
     leader, listener = desk.seats[:2]
     listener.plant.has_reading = False
     desk.wait(5)
@@ -137,7 +137,7 @@ def test_a_leader_stays_within_reach_of_a_listener_that_it_does_not_hear():
 
 
 def test_real_time_drops_a_lost_sample_and_keeps_its_beat():
-    desk = Desk(SHORT, realtime=True)
+    desk = AgentRig(SHORT, realtime=True)
     desk.loses = lambda speaker, listener, step: (speaker, listener, step % 10) == (0, 1, 3)
     seat = desk.until_ended().seats[1]
     assert list(seat.agent.status.lost) == [SHORT.steps // 10, 0]
@@ -146,7 +146,7 @@ def test_real_time_drops_a_lost_sample_and_keeps_its_beat():
 
 
 def test_a_team_that_stalls_together_catches_up_without_loss():
-    desk = Desk(SHORT, realtime=True).until_step(10)
+    desk = AgentRig(SHORT, realtime=True).until_step(10)
     desk.host.advance(0.3)
     desk.until_ended().assert_ran_as_simulated()
     assert all(seat.agent.status.overruns for seat in desk.seats)
@@ -154,7 +154,7 @@ def test_a_team_that_stalls_together_catches_up_without_loss():
 
 @pytest.mark.parametrize("speed", [0.6, 2.5])
 def test_periods_follow_simulated_time_through_a_pause(speed):
-    desk = Desk(SHORT, realtime=True, speed=speed).until_step(30)
+    desk = AgentRig(SHORT, realtime=True, speed=speed).until_step(30)
     seat, desk.speed = desk.seats[0], 0
     steps, beats = len(seat.sent_at), len(seat.beats)
     desk.wait(15)
@@ -171,7 +171,7 @@ def test_periods_follow_simulated_time_through_a_pause(speed):
     [({"speed": 0}, Cause.CLOCK_PAUSED), ({"simulator_time": 0.0}, Cause.CLOCK_JUMPED_BACK)],
 )
 def test_a_dead_or_reset_simulator_stops_every_robot(change, cause):
-    desk = Desk(LONG, realtime=True, speed=1, timeout=5.0).until_step(10)
+    desk = AgentRig(LONG, realtime=True, speed=1, timeout=5.0).until_step(10)
     vars(desk).update(change)
     desk.until_ended()
     assert (set(desk.phases), causes(desk)) == ({Phase.STOPPED}, {cause})
@@ -179,6 +179,6 @@ def test_a_dead_or_reset_simulator_stops_every_robot(change, cause):
 
 
 def test_the_wait_for_a_missing_clock_ends_on_the_steady_one():
-    desk = Desk(SHORT, realtime=True, speed=0, timeout=2.0).until_ended()
+    desk = AgentRig(SHORT, realtime=True, speed=0, timeout=2.0).until_ended()
     assert causes(desk) == {Cause.GAVE_UP}
     assert "/clock" in desk.seats[0].said[0]

@@ -10,14 +10,14 @@ from geometry_msgs.msg import Twist
 
 from gcsync_agent.agent.life_cycle import Phase
 from gcsync_agent.monitor.ground_truth import GroundTruth
-from gcsync_agent.simulated.arena import Arena
 from gcsync_agent.simulated.drive import Drive
 from gcsync_agent.simulated.kinds import body_for
+from gcsync_agent.simulated.shared_world import SharedWorld
 from gcsync_agent.simulated.turns import PATIENCE, Turns
 from gcsync_bringup.processes import plan
 from gcsync_core.results.failure import Failure
 from gcsync_core.runtime.settings import Settings
-from scenarios import holonomic
+from support.scenarios import holonomic
 
 KINDS = pytest.mark.parametrize(
     ("kind", "n"), [("differential_drive", 2), ("holonomic", 2), ("holonomic", 3)]
@@ -28,7 +28,7 @@ PERIOD = 0.05
 def facing_the_middle(kind, n, indices):
     headings = [math.pi * (1 + j / 2) for j in range(4)]
     scenario = holonomic(n, 4, kind=kind, headings=headings)
-    arena, bodies = Arena(indices, PERIOD), {j: body_for(scenario, j) for j in indices}
+    arena, bodies = SharedWorld(indices, PERIOD), {j: body_for(scenario, j) for j in indices}
     drives = {j: Drive(body, PERIOD, j, None) for j, body in bodies.items()}
     for j in indices:
         arena.admit(j, bodies[j], drives[j])

@@ -6,12 +6,12 @@ from hypothesis import strategies as st
 
 from gcsync_agent.clock import SimulatedClock, as_stamp
 from gcsync_core.results.failure import Cause
-from hand_clock import HandClock
+from support.manual_clock import ManualClock
 
 
 def running(speed=1.0, rate=10, start=0.0):
     """A clock that has heard two steady seconds of ticks."""
-    host = HandClock()
+    host = ManualClock()
     clock = SimulatedClock(host)
     for tick in range(2 * rate + 1):
         host.advance(1 / rate)
@@ -56,7 +56,7 @@ def test_a_jump_back_is_a_fault_only_for_a_run_that_had_begun():
 
 
 def test_a_run_waits_until_the_clock_advances():
-    clock = SimulatedClock(HandClock())
+    clock = SimulatedClock(ManualClock())
     assert "use_sim_time" in clock.waiting_for()
     clock.hear(0, 0)
     assert "paused" in clock.waiting_for()
@@ -66,7 +66,7 @@ def test_a_run_waits_until_the_clock_advances():
 
 @given(st.lists(st.tuples(st.floats(0, 3), st.integers(0, 20)), max_size=30))
 def test_the_runs_time_never_goes_back(ticks):
-    host = HandClock()
+    host = ManualClock()
     clock, times = SimulatedClock(host), []
     for wait, second in ticks:
         host.advance(wait)

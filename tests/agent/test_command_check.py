@@ -5,7 +5,7 @@ import pytest
 
 from gcsync_agent.clock import SimulatedClock, as_stamp
 from gcsync_agent.monitor.command_check import Command, CommandCheck
-from hand_clock import HandClock
+from support.manual_clock import ManualClock
 
 AHEAD, HALT = [0.3, 0, 0, 0, 0, 0], [0.0] * 6
 
@@ -13,7 +13,7 @@ AHEAD, HALT = [0.3, 0, 0, 0, 0, 0], [0.0] * 6
 class Station:
     def __init__(self, speed=None):
         """With a `speed`, it follows a simulator that runs at it."""
-        self.host, self.speed, self.told, self.numbers = HandClock(), speed, [], {}
+        self.host, self.speed, self.told, self.numbers = ManualClock(), speed, [], {}
         self.clock, self.simulator_time = SimulatedClock(self.host) if speed else self.host, 50.0
         self.check = CommandCheck(self.clock, self.told.append)
         self.wait(0.1)

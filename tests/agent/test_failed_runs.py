@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from crowd import circle, document
-from floor import Floor, centres
 from gcsync_core.results.text import describe
+from support.filter_rig import circle, document
+from support.robot_rig import RobotRig, centres
 
 PLACES = circle(3, 1.5)
 
@@ -18,7 +18,7 @@ def convoy(**more):
 
 @pytest.mark.parametrize("fault", [{"strength": 0.0}, {"silent": True}, None], ids=str)
 def test_a_robot_that_fails_leaves_no_false_figure(fault):
-    floor = Floor(convoy()).until_driven(2)
+    floor = RobotRig(convoy()).until_driven(2)
     if fault:
         vars(floor.drivers[1]).update(fault)
     else:  # Its agent dies.
@@ -33,14 +33,14 @@ def test_a_robot_that_fails_leaves_no_false_figure(fault):
 
 
 def test_loss_between_healthy_robots_still_counts_beside_a_failed_one():
-    floor = Floor(convoy(network={"agents": 3, "topology": "ring"}))
+    floor = RobotRig(convoy(network={"agents": 3, "topology": "ring"}))
     floor.loses = lambda speaker, listener, step: step % 5 == 4
     floor.until_driven(2).drivers[1].silent = True
     assert floor.verdict().observed_conditions["loss"] == pytest.approx(0.2, abs=0.02)
 
 
 def test_a_clean_run_gives_the_true_distance_from_its_plan_and_suggests_no_noise():
-    floor = Floor(convoy(), noise=2e-10)
+    floor = RobotRig(convoy(), noise=2e-10)
     summary = floor.verdict()
     off = np.linalg.norm(centres(floor.drivers).mean(axis=0) - [2, 0])
     assert summary.off_plan == pytest.approx(off, abs=0.002)
@@ -49,5 +49,5 @@ def test_a_clean_run_gives_the_true_distance_from_its_plan_and_suggests_no_noise
 
 
 def test_noise_that_matters_is_still_suggested():
-    summary = Floor(convoy(), noise=0.004).verdict()
+    summary = RobotRig(convoy(), noise=0.004).verdict()
     assert min(summary.suggested_conditions["noise"]) >= 0.004

@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
-from drivers import Generic, Jointed
-from fleet import Fleet, deployed, linear, trio, wheeled
 from gcsync_core.reading.scenario import load_scenario
-from scenarios import saved
+from support.driver_nodes import Fleet, deployed, linear, trio, wheeled
+from support.drivers import Generic, Jointed
+from support.scenarios import saved
 
 FAULTS = {
     "ignores": {"strength": 0},

@@ -4,15 +4,15 @@ import numpy as np
 import pytest
 
 import gcsync
-from bridge import MOVE, Bridge, square
-from desk import Desk
 from gcsync_agent.agent import guide
 from gcsync_agent.agent.life_cycle import Phase
 from gcsync_core.accounting.guidance import MARK
 from gcsync_core.accounting.telemetry import Collector, row_width
-from gcsync_core.model.world import played
+from gcsync_core.model.realisation import played
 from gcsync_core.reading.scenario import scenario_from_dict
-from worlds import EVERYTHING, carts
+from support.agent_rig import AgentRig
+from support.reference.carts import EVERYTHING, carts
+from support.steered_team import MOVE, SteeredTeam, square
 
 LEGS = [
     {"at": 0.2, "takes": 0.8, "move": [3, 0]},
@@ -41,7 +41,7 @@ def with_network(file, network):
 def test_a_plan_moves_the_model_and_changes_neither_cost(realtime, sections):
     planned, still = carts(None, plan=LEGS, **sections), carts(None, **sections)
     with_plan, without = (
-        Desk(s, realtime, force=True).watched(force=True).verdict() for s in (planned, still)
+        AgentRig(s, realtime, force=True).watched(force=True).verdict() for s in (planned, still)
     )
     assert with_plan.J_u == pytest.approx(without.J_u, rel=1e-12)
     assert with_plan.J_xphi == pytest.approx(without.J_xphi, rel=1e-12)
@@ -57,7 +57,7 @@ def test_a_plan_moves_the_model_and_changes_neither_cost(realtime, sections):
 def test_in_a_world_agents_follow_the_plan_as_the_simulation_does():
     s = carts(EVERYTHING, plan=LEGS)
     world = played(s, 3)
-    summary = Desk(s, force=True, world=world).watched(force=True, world=world).verdict()
+    summary = AgentRig(s, force=True, world=world).watched(force=True, world=world).verdict()
     expected = gcsync.simulate(s, seed=3)
     for name in ("J_u", "J_xphi", "J_plan", "off_plan", "peak_input"):
         assert getattr(summary, name) == pytest.approx(getattr(expected, name), rel=1e-9), name
@@ -67,7 +67,7 @@ def test_in_a_world_agents_follow_the_plan_as_the_simulation_does():
 @pytest.mark.parametrize("network", [None, LEADER, ONE_WAY])
 def test_on_the_model_the_correction_is_zero_wherever_robots_start_and_whatever_is_cut(network):
     file = square("base", 6, apart=0.3, plan=SHORT, robot={"sensor": "pose", "max_speed": 0.45})
-    bridge = Bridge(with_network(file, network), realtime=False, mocap=True)
+    bridge = SteeredTeam(with_network(file, network), realtime=False, mocap=True)
     bridge.mail.clear()
     for driver, off in zip(bridge.drivers, [0.9, -0.6, 0.2, 0.1], strict=True):
         driver.state[0] += off
@@ -83,7 +83,7 @@ def test_a_cut_input_is_made_up_for_and_costs_no_mismatch():
     """What the limit takes goes into φ, so e never learns of it."""
     legs = [{"at": 0, "takes": 3, "move": [0.6, 0]}]
     slow, fast = (
-        Bridge(square("base", 12, 0.5, plan=legs, robot={"max_speed": top}), False).verdict()
+        SteeredTeam(square("base", 12, 0.5, plan=legs, robot={"max_speed": top}), False).verdict()
         for top in (0.4, 5)
     )
     assert slow.peak_input <= 0.4 < fast.peak_input
@@ -93,9 +93,9 @@ def test_a_cut_input_is_made_up_for_and_costs_no_mismatch():
 
 def test_the_correction_leaves_the_disagreement_of_weak_robots_alone(monkeypatch):
     file = square("base", 8, apart=0.3, plan=SHORT)
-    corrected = Bridge(file, realtime=False, strength=0.8).verdict()
+    corrected = SteeredTeam(file, realtime=False, strength=0.8).verdict()
     monkeypatch.setattr(guide.Rounds, "take", lambda *_: None)
-    left = Bridge(file, realtime=False, strength=0.8).verdict()
+    left = SteeredTeam(file, realtime=False, strength=0.8).verdict()
     assert left.off_plan == pytest.approx(0.2 * 0.6, rel=1e-6)
     assert (left.missed_plan, corrected.missed_plan) == (True, False)
     assert corrected.off_plan < 1e-3
@@ -109,7 +109,7 @@ def test_agents_correct_as_the_simulation_does():
     file["robot"] |= {"command_frame": "world", "sensor": "pose"}
     world = played(scenario_from_dict(file), 4)
 
-    class Played(Bridge):
+    class Played(SteeredTeam):
         def add(self, index):
             driver = self.drivers[index]
             driver.strength = world.robots.strength[index]
@@ -130,7 +130,7 @@ def test_agents_correct_as_the_simulation_does():
 )
 def test_weak_wheeled_robots_end_a_move_of_3_m_at_their_goal(network, rounds_lost):
     file = with_network(square(plan=MOVE, apart=0.3), network)
-    bridge = Bridge(file, loss=0.1, strength=0.85, latency=0.1, noise=0.002)
+    bridge = SteeredTeam(file, loss=0.1, strength=0.85, latency=0.1, noise=0.002)
     bridge.rounds_lost, s = rounds_lost, bridge.scenario
     summary = bridge.verdict()
     assert not summary.failures
@@ -141,7 +141,7 @@ def test_weak_wheeled_robots_end_a_move_of_3_m_at_their_goal(network, rounds_los
 
 
 def test_a_robot_that_ignores_the_feedforward_is_found_out():
-    bridge = Bridge(square(plan=[{"at": 0, "takes": 5, "move": [1.5, 0]}], duration=6))
+    bridge = SteeredTeam(square(plan=[{"at": 0, "takes": 5, "move": [1.5, 0]}], duration=6))
     for driver in bridge.drivers:
         driver.strength = 0
     summary = bridge.verdict()
@@ -152,7 +152,9 @@ def test_a_robot_that_ignores_the_feedforward_is_found_out():
 @pytest.mark.parametrize("realtime", [True, pytest.param(False, marks=long)])
 def test_an_agent_that_rejoins_takes_up_the_plan_where_the_team_is(realtime):
     legs = [{"at": 0, "takes": 8, "move": [2, 0]}]
-    bridge = Bridge(square("base", 14, plan=legs), realtime, strength=0.85, command_timeout=0.3)
+    bridge = SteeredTeam(
+        square("base", 14, plan=legs), realtime, strength=0.85, command_timeout=0.3
+    )
     kill(bridge, 2, step=50)
     bridge.add(2, rejoin=True)
     if not realtime:
@@ -164,7 +166,7 @@ def test_an_agent_that_rejoins_takes_up_the_plan_where_the_team_is(realtime):
 
 
 def test_lock_step_goes_on_without_the_rounds_of_an_agent_that_died():
-    bridge = Bridge(square("base", 6, plan=SHORT), realtime=False)
+    bridge = SteeredTeam(square("base", 6, plan=SHORT), realtime=False)
     kill(bridge, 2, step=30)
     bridge.until_ended()
     assert bridge.phases == [Phase.FINISHED] * 3
@@ -172,8 +174,8 @@ def test_lock_step_goes_on_without_the_rounds_of_an_agent_that_died():
 
 def test_reports_that_an_earlier_run_has_left_move_nobody():
     file = square("base", 2, plan=[{"at": 0, "takes": 2, "move": [0.3, 0]}])
-    earlier = Bridge(file, realtime=False, strength=0.6).until_ended()
-    bridge = Bridge(file, realtime=False)
+    earlier = SteeredTeam(file, realtime=False, strength=0.6).until_ended()
+    bridge = SteeredTeam(file, realtime=False)
     for report in earlier.shortfalls:
         for seat in bridge.seats:
             seat.agent.on_shortfall(report)

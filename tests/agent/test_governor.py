@@ -7,12 +7,12 @@ import numpy as np
 import pytest
 import yaml
 
-from bridge import Bridge, square
-from crowd import KINDS, document, scatter
 from gcsync_agent.agent.life_cycle import Phase
-from gcsync_core.model.apart.barrier import Barrier, Other, triple
 from gcsync_core.model.governor import Governor, GovernorSettings, Limit
+from gcsync_core.model.safety.collision_filter import CollisionFilter, Other, triple
 from gcsync_core.reading.scenario import scenario_from_dict
+from support.filter_rig import KINDS, document, scatter
+from support.steered_team import SteeredTeam, square
 
 LINE = yaml.safe_load((Path(__file__).parents[1] / "data/faults/steering_runs_on.yaml").read_text())
 STANDING = 0.03
@@ -33,7 +33,7 @@ def motion_after_the_last_command(bridge):
 
 
 def started(file, **habits):
-    return Bridge(file, **habits).until_step(20)
+    return SteeredTeam(file, **habits).until_step(20)
 
 
 @pytest.mark.parametrize(
@@ -114,7 +114,7 @@ def test_the_filter_leaves_the_governed_speed_alone_and_no_more(kind, seed):
     def filter_acts(index, factor):
         u, place = factor * velocities[index], triple(places[index])
         others = [Other(triple(other), age=0.1) for other in np.delete(places, index, axis=0)]
-        return Barrier(scenario).filter(u, place, 0.0, others) is not u
+        return CollisionFilter(scenario).filter(u, place, 0.0, others) is not u
 
     assert pace.limit is Limit.GAP
     assert pace.metres == pytest.approx(math.dist(*places[list(pace.robots)]))

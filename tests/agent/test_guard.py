@@ -7,9 +7,9 @@ import sys
 
 import pytest
 
-from gcsync_agent.guard_process import Ward
-from gcsync_agent.ros.guard_link import Order, send
-from running import wait_until
+from gcsync_agent.ros.watchdog_link import Order, send
+from gcsync_agent.watchdog_process import WatchedProcess
+from support.commands import wait_until
 
 
 @pytest.fixture
@@ -17,7 +17,7 @@ def spinning():
     """A process that always wants a core, as the ward of a guard, and its end of the line."""
     child = subprocess.Popen([sys.executable, "-S", "-c", "while True: pass"])
     near, far = socket.socketpair(socket.AF_UNIX, socket.SOCK_SEQPACKET)
-    ward = Ward(near, child.pid, now=0)
+    ward = WatchedProcess(near, child.pid, now=0)
     ward.robots[0], ward.driving = (Order(0, "/go", "", "", realtime=True), None, None), [0]
     with near, far:
         yield ward, child, far

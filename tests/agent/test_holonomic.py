@@ -8,14 +8,14 @@ from geometry_msgs.msg import Twist, TwistStamped
 from scipy.spatial.transform import Rotation
 
 import gcsync
-from fleet import omni, omni_trio
 from gcsync_agent.robots.kinds import adapter_for
 from gcsync_agent.simulated.body import Noise
 from gcsync_agent.simulated.kinds import body_for
 from gcsync_core.reading.scenario import scenario_from_dict
 from gcsync_core.results.failure import Cause
-from scenarios import holonomic, holonomic_document
-from sensor_bench import Bench
+from support.driver_nodes import omni, omni_trio
+from support.scenarios import holonomic, holonomic_document
+from support.sensor_rig import SensorRig
 
 BOTH = pytest.mark.parametrize("n", [2, 3])
 FRAMES = pytest.mark.parametrize("frame", ["body", "world"])
@@ -26,7 +26,7 @@ SENSORS = pytest.mark.parametrize("sensor", ["odometry", "pose"])
 def bench(tmp_path):
     def make(n, robot=None, number=3, **habits):
         scenario = gcsync.load(omni_trio(tmp_path, n, robot=robot))
-        return Bench(scenario, omni(n, **habits)[number - 1]).wait(0.3)
+        return SensorRig(scenario, omni(n, **habits)[number - 1]).wait(0.3)
 
     return make
 

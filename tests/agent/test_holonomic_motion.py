@@ -5,10 +5,10 @@ import math
 import numpy as np
 import pytest
 
-from drivers import Omni
 from gcsync_core.results.failure import Cause
-from motion_bench import FAULTS, WORST, Bare, drive
-from scenarios import holonomic
+from support.drivers import Omni
+from support.motion_rig import FAULTS, WORST, Bare, drive
+from support.scenarios import holonomic
 
 
 class Craft(Bare, Omni):

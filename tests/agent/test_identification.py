@@ -4,13 +4,17 @@ import numpy as np
 import pytest
 
 from agent.test_motion import Cart, Linear, drive
+from gcsync_core.accounting.body_frame_identification import (
+    BodyFrameIdentifier,
+    fits_from,
+    own_terms,
+)
+from gcsync_core.accounting.conditions_estimator import RobotConditionsEstimator
 from gcsync_core.accounting.evidence import Evidence, Losses
-from gcsync_core.accounting.own_terms import OwnWatch, fits_from, own_terms
-from gcsync_core.accounting.watch import RobotWatch
 from gcsync_core.model.protocol import Protocol
 from gcsync_core.reading.scenario import scenario_from_dict
 from gcsync_core.results.observed import observe
-from scenarios import document, example
+from support.scenarios import document, example
 
 ARM = [[0, 1, 0, 0], [-48.6, -1.25, 48.6, 0], [0, 0, 0, 1], [19.5, 0, -19.5, 0]]
 PLANTS = {
@@ -41,9 +45,13 @@ def linear_robots(s, seed=0, **habits):
 
 def observed(s, robots, substeps=1):
     """Run the protocol on the robots. With substeps, their readings have an age."""
-    law, h, watch = Protocol(s, s.gains), s.sample_period, RobotWatch(s, from_states=False)
+    law, h, watch = (
+        Protocol(s, s.gains),
+        s.sample_period,
+        RobotConditionsEstimator(s, from_states=False),
+    )
     agents = range(s.agents) if own_terms(s) else ()
-    own = [OwnWatch(s, j, *own_terms(s)) for j in agents]
+    own = [BodyFrameIdentifier(s, j, *own_terms(s)) for j in agents]
     phi, sensed = np.zeros_like(s.initial_states), {}
 
     def listen(seconds):

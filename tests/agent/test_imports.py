@@ -5,7 +5,7 @@ import sys
 
 import pytest
 
-from scenarios import ROOT
+from support.scenarios import ROOT
 
 LOADED = """
 import sys

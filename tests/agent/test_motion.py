@@ -6,12 +6,12 @@ import math
 import numpy as np
 import pytest
 
-from drivers import Generic, Wheeled
 from gcsync_core.errors import InputError
 from gcsync_core.reading.scenario import scenario_from_dict
 from gcsync_core.results.failure import Cause, Failure
-from motion_bench import FAULTS, WORST, Bare, drive
-from scenarios import document, example, random_document
+from support.drivers import Generic, Wheeled
+from support.motion_rig import FAULTS, WORST, Bare, drive
+from support.scenarios import document, example, random_document
 
 
 class Cart(Bare, Wheeled):

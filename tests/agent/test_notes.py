@@ -2,23 +2,23 @@
 
 import pytest
 
-from desk import Desk
-from fleet import trio
 from gcsync_agent.agent.life_cycle import Ending, Event, Phase
-from gcsync_agent.robots.notes import SKIPPED_READINGS
 from gcsync_agent.robots.plant import FROZEN_AFTER, PlantError
+from gcsync_agent.robots.robot_diagnostics import SKIPPED_READINGS
 from gcsync_core.errors import Exit
 from gcsync_core.reading.scenario import load_scenario
 from gcsync_core.results.failure import Cause, Failure
 from gcsync_core.results.summary import Summary
 from gcsync_core.results.text import describe
-from scenarios import example
+from support.agent_rig import AgentRig
+from support.driver_nodes import trio
+from support.scenarios import example
 
 
 @pytest.fixture
 def desk(tmp_path):
     """Three robots in a chain, so 1 and 3 are not neighbours."""
-    return Desk(load_scenario(trio(tmp_path, duration=2)), realtime=True).watched()
+    return AgentRig(load_scenario(trio(tmp_path, duration=2)), realtime=True).watched()
 
 
 def notes(desk):
@@ -26,7 +26,7 @@ def notes(desk):
 
 
 def test_a_team_without_robots_sends_no_notes():
-    desk = Desk(example("clean", run={"duration": 1})).watched()
+    desk = AgentRig(example("clean", run={"duration": 1})).watched()
     assert (desk.verdict().robots, desk.notes) == ([], {})
 
 
@@ -94,7 +94,7 @@ def test_a_plant_that_refuses_ends_the_waiting_team_with_its_reason(desk):
 
 
 def test_a_refusal_waits_for_the_station_that_was_asked_for(tmp_path):
-    desk = Desk(load_scenario(trio(tmp_path)), realtime=True, wait_for_station=True)
+    desk = AgentRig(load_scenario(trio(tmp_path)), realtime=True, wait_for_station=True)
     for own in notes(desk):
         own.exclusive["a"] = "/cmd_vel"
     desk.wait(10)
@@ -107,7 +107,7 @@ def test_a_refusal_waits_for_the_station_that_was_asked_for(tmp_path):
 @pytest.mark.parametrize("budget", [1e9, 1e-6])
 def test_a_faulty_robot_fails_the_run_whatever_its_cost(tmp_path, budget):
     s = load_scenario(trio(tmp_path, duration=2, cost={"budget": budget}))
-    desk = Desk(s, realtime=True, force=True).watched(force=True).until_step(s.steps // 2)
+    desk = AgentRig(s, realtime=True, force=True).watched(force=True).until_step(s.steps // 2)
     desk.seats[0].plant.failure = Failure(Cause.SENSOR_NOT_FINITE, what="/odom")
     summary = desk.verdict()
     assert desk.phases == [Phase.FAILED, Phase.FINISHED, Phase.FINISHED]
@@ -132,7 +132,7 @@ def test_an_agent_that_wakes_from_a_freeze_does_not_drive_on(desk, seconds, driv
 )
 def test_the_monitor_stops_a_team_over_budget_if_asked(budget, asked, stops):
     s = example("clean", run={"duration": 5}, cost={"budget": budget})
-    desk = Desk(s, realtime=True, force=True).watched(force=True, stop_over_budget=asked)
+    desk = AgentRig(s, realtime=True, force=True).watched(force=True, stop_over_budget=asked)
     desk.until(lambda: desk.referee.stop_reason or desk.referee.summary)
     assert bool(desk.referee.stop_reason) == stops
     desk.seats[0].agent.end(Ending(Event.STOP, Failure(Cause.STOP_REQUESTED)))

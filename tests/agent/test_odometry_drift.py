@@ -5,13 +5,13 @@ import pytest
 import yaml
 
 import gcsync
-from floor import Floor, closest
 from gcsync_core.errors import InputError
-from gcsync_core.model.apart.odometry import Odometer
+from gcsync_core.model.safety.odometry import Odometer
 from gcsync_core.reading.scenario import scenario_from_dict
 from gcsync_core.results.text import describe
-from odometry_faults import Drifting
-from scenarios import ROOT
+from support.odometry_faults import Drifting
+from support.robot_rig import RobotRig, closest
+from support.scenarios import ROOT
 
 KEEP_APART, SPACING = 0.3, 0.3 + 2 * 0.1 + 0.015
 
@@ -23,7 +23,7 @@ def abreast(without=(), robot=None, **changes):
 
 
 def drifting(file, degrees=(-0.4, 1.0, 0.0), **options):
-    floor = Floor(file, wheeled=Drifting, **options)
+    floor = RobotRig(file, wheeled=Drifting, **options)
     for driver, rate in zip(floor.drivers, degrees, strict=True):
         driver.degrees_per_metre = rate
     return floor
@@ -91,7 +91,7 @@ def test_robots_that_pass_each_other_keep_the_grown_margin():
     file = abreast(robot={"kind": "holonomic"}, initial_states=starts, formation=-starts, **pair)
     del file["plan"]
     file = scenario_from_dict(file).to_dict()
-    floor = Floor(file, latency=0.2, acceleration=0.5)
+    floor = RobotRig(file, latency=0.2, acceleration=0.5)
     assert floor.verdict().failures == []
     # They meet after at least 2.5 m each.
     assert closest(floor.drivers) >= KEEP_APART + 2 * 0.08 * 2.5
@@ -111,7 +111,7 @@ def test_a_sensor_in_the_common_frame_is_named_and_needs_no_caveat():
     run = {"sample_period": 0.1, "duration": 1}
     file = abreast(without=["drift"], robot={"sensor": "pose"}, run=run)
     del file["plan"]
-    summary = Floor(file, mocap=True).verdict()
+    summary = RobotRig(file, mocap=True).verdict()
     assert summary.positions_from == "pose"
     assert "odometry" not in text_of(summary)
 

@@ -4,19 +4,19 @@ import math
 
 import pytest
 
-from desk import Desk
-from fleet import trio
 from gcsync_agent.agent.life_cycle import Phase
-from gcsync_agent.ros.guard_link import GuardLink
+from gcsync_agent.ros.watchdog_link import WatchdogLink
 from gcsync_core.reading.scenario import load_scenario
 from gcsync_core.results.failure import Cause
-from hand_clock import HandClock
+from support.agent_rig import AgentRig
+from support.driver_nodes import trio
+from support.manual_clock import ManualClock
 
 
 @pytest.fixture
 def desk(tmp_path):
     scenario = load_scenario(trio(tmp_path, duration=20))
-    return Desk(scenario, realtime=True, force=True, rejoin=True).until_step(5)
+    return AgentRig(scenario, realtime=True, force=True, rejoin=True).until_step(5)
 
 
 @pytest.mark.parametrize(("seconds", "ends"), [(1.2, False), (2.5, True)])
@@ -37,10 +37,10 @@ def test_a_short_freeze_is_not_called_overload(desk):
 
 
 def test_commands_alone_keep_the_guard_informed(monkeypatch):
-    clock, beats = HandClock(), []
-    monkeypatch.setattr("gcsync_agent.ros.guard_link.packets", lambda _: ())
-    monkeypatch.setattr("gcsync_agent.ros.guard_link.send", lambda _, **beat: beats.append(beat))
-    link = GuardLink(clock, "/team", [])
+    clock, beats = ManualClock(), []
+    monkeypatch.setattr("gcsync_agent.ros.watchdog_link.packets", lambda _: ())
+    monkeypatch.setattr("gcsync_agent.ros.watchdog_link.send", lambda _, **beat: beats.append(beat))
+    link = WatchdogLink(clock, "/team", [])
     link._line, link._orders = object(), {0: None}
     for _ in range(10):
         clock.advance(0.19)

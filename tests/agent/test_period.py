@@ -5,7 +5,7 @@ import gcsync
 from gcsync_agent.agent.period import Period
 from gcsync_core.model.protocol import Protocol
 from gcsync_core.reading.scenario import scenario_from_dict
-from scenarios import DATA, random_document
+from support.scenarios import DATA, random_document
 
 
 @pytest.mark.parametrize("seed", range(8))

@@ -1,8 +1,8 @@
 import pytest
 
 from gcsync_agent.simulated.physics import Diverged, Physics
-from running import gcsync
-from scenarios import saved
+from support.commands import gcsync
+from support.scenarios import saved
 
 SLIDER = """<mujoco><worldbody><body><joint name="j" type="slide" axis="1 0 0"/><geom size="1"/>
 </body></worldbody><actuator><motor joint="j"/></actuator></mujoco>"""

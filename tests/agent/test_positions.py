@@ -9,19 +9,19 @@ from gcsync_msgs.msg import Position, Track
 from rclpy.serialization import deserialize_message, serialize_message
 
 import gcsync
-from crowd import KEEP_APART, document
-from floor import Floor, centres, closest, least_distance, off_formation, swap
-from gcsync_agent.agent.apart.tracked import Tracked
 from gcsync_agent.agent.life_cycle import Phase
+from gcsync_agent.agent.safety.tracked import Tracked
 from gcsync_agent.monitor.tracks import Tracks
 from gcsync_agent.robots.plant import Plant
-from gcsync_agent.ros.position_codec import DRIVING, STOPPED, Fix, decode, encode
+from gcsync_agent.ros.position_codec import DRIVING, STOPPED, PositionReport, decode, encode
 from gcsync_core.reading.scenario import scenario_from_dict
 from gcsync_core.results.summary import Summary
+from support.filter_rig import KEEP_APART, document
+from support.robot_rig import RobotRig, centres, closest, least_distance, off_formation, swap
 
 long = pytest.mark.long
 SLOW = {"latency": 0.2, "acceleration": 0.5}
-FIX = Fix(3, 77, 2**40, -0.25, 0.02, (1.0, -2.0, 3.0), (0.1, 0.2, -0.3), 0.5, DRIVING)
+FIX = PositionReport(3, 77, 2**40, -0.25, 0.02, (1.0, -2.0, 3.0), (0.1, 0.2, -0.3), 0.5, DRIVING)
 
 
 def pair(duration=10, kind="base", **robot):
@@ -65,7 +65,7 @@ def test_all_of_a_plant_is_passed_on():
     ],
 )
 def test_late_robots_swap_across_a_circle_while_a_tenth_of_all_messages_is_lost(kind, count):
-    floor = Floor(swap(count, kind, duration=14 + 3 * count), loss=0.1, **SLOW)
+    floor = RobotRig(swap(count, kind, duration=14 + 3 * count), loss=0.1, **SLOW)
     summary = floor.verdict()
     assert (summary.exit_status, summary.failures) == (0, [])
     assert closest(floor.drivers) >= KEEP_APART
@@ -76,7 +76,7 @@ def test_late_robots_swap_across_a_circle_while_a_tenth_of_all_messages_is_lost(
 
 
 def test_lock_step_agrees_with_the_simulation_however_late_positions_come():
-    floor = Floor(swap(3, "base", duration=6), realtime=False)
+    floor = RobotRig(swap(3, "base", duration=6), realtime=False)
     floor.delay = 0.06
     summary, expected = floor.verdict(), gcsync.simulate(floor.scenario).to_dict()
     assert expected["avoided_for"] > 1
@@ -89,13 +89,13 @@ def test_lock_step_agrees_with_the_simulation_however_late_positions_come():
     "clocks", [{"offsets": [0, 3600]}, pytest.param({"offsets": [0, -4]}, marks=long), {"speed": 2}]
 )
 def test_hosts_clocks_need_not_agree(clocks):
-    floor, plain = (Floor(pair(6), rate=50, **each, **SLOW) for each in (clocks, {}))
+    floor, plain = (RobotRig(pair(6), rate=50, **each, **SLOW) for each in (clocks, {}))
     assert floor.verdict().avoided_for == pytest.approx(plain.verdict().avoided_for, abs=0.3)
     np.testing.assert_allclose(centres(floor.drivers), centres(plain.drivers), atol=0.05)
 
 
 def test_nobody_moves_before_everybody_has_every_place():
-    floor = Floor(swap(4))
+    floor = RobotRig(swap(4))
     floor.cut = {(0, 2)}  # They are no neighbours in the graph.
     floor.wait(3)
     assert floor.phases == [Phase.WAITING] * 4
@@ -105,7 +105,7 @@ def test_nobody_moves_before_everybody_has_every_place():
 
 
 def test_a_measured_start_that_is_too_tight_is_refused():
-    floor = Floor(pair(sensor="pose"), mocap=True)
+    floor = RobotRig(pair(sensor="pose"), mocap=True)
     floor.drivers[1].state[0] = 1.25
     summary = floor.verdict()
     assert (summary.exit_status, summary.failure_causes) == (3, ["start_too_tight"])
@@ -115,7 +115,7 @@ def test_a_measured_start_that_is_too_tight_is_refused():
 
 @pytest.mark.parametrize("cut", [{(0, 1)}, pytest.param({(0, 1), (1, 0)}, marks=long)])
 def test_a_robot_that_is_not_heard_may_be_anywhere(cut):
-    floor = Floor(pair(22), **SLOW).until_driven(0.5)
+    floor = RobotRig(pair(22), **SLOW).until_driven(0.5)
     floor.cut = cut
     floor.wait(6)
     assert not floor.drivers[1].told_to_move
@@ -140,7 +140,7 @@ def test_a_robot_that_is_not_heard_may_be_anywhere(cut):
     ids=lambda fault: next(iter(fault)),
 )
 def test_a_faulty_robot_stays_an_obstacle_whose_radius_covers_it(fault, after):
-    floor = Floor(pair(7), **SLOW)
+    floor = RobotRig(pair(7), **SLOW)
     faulty, seat = floor.drivers[0], floor.seats[0]
     faulty.fault, faulty.fault_after = fault, after
     assert floor.verdict().exit_status == 3
@@ -158,7 +158,7 @@ def test_the_others_go_round_a_robot_that_was_stopped():
     starts, goals = np.array([[0, 0], [-2, 0], [0, 2.0]]), np.array([[0, 0], [2, 0], [0, 2.0]])
     file = document("base", starts, goals, 25, max_speed=0.4)
     file["network"] = {"agents": 3, "leader": 3, "edges": [[3, 1], [3, 2]], "directed": True}
-    floor = Floor(file, **SLOW).until_driven(0.2)
+    floor = RobotRig(file, **SLOW).until_driven(0.2)
     floor.drivers[0].silent = True
     assert floor.verdict().failure_causes == ["sensor_stale"]
     assert closest(floor.drivers) >= KEEP_APART
@@ -168,7 +168,7 @@ def test_the_others_go_round_a_robot_that_was_stopped():
 @long
 @pytest.mark.parametrize("realtime", [True, False])
 def test_a_dead_agent_halts_the_team_until_it_rejoins(realtime):
-    floor = Floor(pair(30), realtime)
+    floor = RobotRig(pair(30), realtime)
     floor.delay = 0.02
     floor.until_driven(1)
     floor.seats.pop().plant.stop()  # As its guard does.
@@ -187,7 +187,7 @@ def test_a_dead_agent_halts_the_team_until_it_rejoins(realtime):
 
 
 def test_lock_step_does_not_wait_for_ever_for_a_dead_agent():
-    floor = Floor(pair(), realtime=False)
+    floor = RobotRig(pair(), realtime=False)
     floor.delay = 0.02
     floor.until_driven(0.5).seats.pop()
     assert "lost" in floor.verdict().failure_causes
@@ -196,7 +196,7 @@ def test_lock_step_does_not_wait_for_ever_for_a_dead_agent():
 
 
 def test_a_duplicate_does_not_speak_for_a_robot():
-    floor, plain = (Floor(pair(4)).until_driven(1) for _ in range(2))
+    floor, plain = (RobotRig(pair(4)).until_driven(1) for _ in range(2))
     near = FIX._replace(agent=2, place=(1.0, 0.0, 0.0))
     for fix in (near, near._replace(phase=STOPPED), near._replace(agent=9)):
         floor.seats[0].agent.on_position(fix)
@@ -204,7 +204,7 @@ def test_a_duplicate_does_not_speak_for_a_robot():
 
 
 def test_a_team_that_is_still_blocked_at_the_end_is_stuck():
-    floor = Floor(pair(4))
+    floor = RobotRig(pair(4))
     summary = floor.verdict()
     assert (summary.exit_status, summary.within_budget, summary.stuck) == (3, None, [1, 2])
     assert "block agents 1 and 2" in summary.failures[0]
@@ -212,7 +212,7 @@ def test_a_team_that_is_still_blocked_at_the_end_is_stuck():
 
 
 def test_there_is_no_success_without_each_agent_s_last_track():
-    floor = Floor(document("base", np.eye(2), np.eye(2), 1))
+    floor = RobotRig(document("base", np.eye(2), np.eye(2), 1))
     floor.seats[1].send_track = lambda _: None
     summary = floor.verdict()
     assert (summary.exit_status, summary.failure_causes) == (3, ["telemetry_gaps"])
@@ -221,7 +221,7 @@ def test_there_is_no_success_without_each_agent_s_last_track():
 def test_without_the_key_an_overlap_is_a_warning():
     file = pair(8, "wheeled", headings=[0.5, 0.5])
     del file["robot"]["keep_apart"]
-    floor = Floor(file)
+    floor = RobotRig(file)
     summary = floor.verdict()
     assert (summary.exit_status, summary.avoided_for, floor.seats[0].fixes) == (0, None, [])
     assert summary.closest == pytest.approx(closest(floor.drivers), abs=0.03)

@@ -6,8 +6,6 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from crowd import KEEP_APART, document
-from floor import Floor, closest, off_formation
 from gcsync_agent.agent.life_cycle import Phase
 from gcsync_agent.agent.options import rejoining_pose
 from gcsync_core.errors import InputError
@@ -15,8 +13,10 @@ from gcsync_core.reading.scenario import scenario_from_dict
 from gcsync_core.results.failure import Cause
 from gcsync_core.runtime.arguments import split_ros_arguments
 from gcsync_core.runtime.settings import Settings
-from odometry_faults import reboot
-from scenarios import example
+from support.filter_rig import KEEP_APART, document
+from support.odometry_faults import reboot
+from support.robot_rig import RobotRig, closest, off_formation
+from support.scenarios import example
 
 
 def closing_up(kind="wheeled", keep_apart=True, **robot):
@@ -31,7 +31,7 @@ def closing_up(kind="wheeled", keep_apart=True, **robot):
 
 def after_a_crash(file, seconds=4, **options):
     """The second agent dies, and its guard stops the robot."""
-    floor = Floor(file, **options)
+    floor = RobotRig(file, **options)
     floor.delay = 0.02
     floor.until_driven(seconds)
     floor.seats.pop().plant.stop()
@@ -106,7 +106,7 @@ def test_a_reset_within_the_robot_s_reach_shows_by_its_reading_of_zero():
 
 def test_a_reset_at_the_same_position_shows_by_the_heading():
     starts = np.array([[1.0, 0], [-1.0, 0]])
-    floor = Floor(document("base", starts, starts, 25)).until_driven(0.5)
+    floor = RobotRig(document("base", starts, starts, 25)).until_driven(0.5)
     floor.drivers[1].spin = 0.3
     floor.wait(3)
     floor.drivers[1].spin = 0.0

@@ -3,10 +3,10 @@ import pytest
 from gcsync_msgs.msg import AgentStatus, Telemetry
 
 import gcsync
-from gcsync_agent.monitor.referee import MonitorOptions, Referee
+from gcsync_agent.monitor.run_evaluation import MonitorOptions, RunEvaluation
 from gcsync_core.simulation.network import trajectory
-from hand_clock import HandClock
-from scenarios import example
+from support.manual_clock import ManualClock
+from support.scenarios import example
 
 TIMEOUT = 20
 
@@ -15,10 +15,12 @@ class Run:
     """A referee, and agents that report the simulated trajectory to it."""
 
     def __init__(self):
-        self.scenario, self.clock = example("clean"), HandClock()
+        self.scenario, self.clock = example("clean"), ManualClock()
         self.expected = gcsync.simulate(self.scenario)
         self.everyone = range(self.scenario.agents)
-        self.referee = Referee(self.scenario, MonitorOptions(False, TIMEOUT, False), [], self.clock)
+        self.referee = RunEvaluation(
+            self.scenario, MonitorOptions(False, TIMEOUT, False), [], self.clock
+        )
         self.referee.adopt(self.expected.certificate)
         parts = trajectory(self.scenario, self.scenario.gains, 1000)
         self.rows = np.concatenate([np.dstack([p.x, p.phi, p.u, p.v]) for p in parts], axis=1)

@@ -1,12 +1,12 @@
 import numpy as np
 import pytest
 
-from desk import Desk
 from gcsync_agent.agent.life_cycle import Ending, Event, Phase
 from gcsync_core.errors import Exit
 from gcsync_core.results.failure import Cause, Failure
 from gcsync_core.results.summary import Summary
-from scenarios import example
+from support.agent_rig import AgentRig
+from support.scenarios import example
 
 BOTH_CLOCKS = pytest.mark.parametrize("realtime", [False, True])
 
@@ -18,7 +18,9 @@ def scenario(directed=False, delay=0, budget=1e9, duration=20):
 
 def running(s=None, realtime=True):
     return (
-        Desk(s or scenario(), realtime, force=True, rejoin=True).watched(force=True).until_step(20)
+        AgentRig(s or scenario(), realtime, force=True, rejoin=True)
+        .watched(force=True)
+        .until_step(20)
     )
 
 
@@ -33,7 +35,7 @@ def rows_of(seat, s):
 @BOTH_CLOCKS
 def test_the_option_changes_nothing_in_a_team_that_has_not_started(realtime):
     s = example("clean", run={"duration": 2})
-    desk = Desk(s, realtime, rejoin=True).watched()
+    desk = AgentRig(s, realtime, rejoin=True).watched()
     assert desk.verdict().verdict == "within budget"
     desk.assert_ran_as_simulated()
 

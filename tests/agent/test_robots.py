@@ -16,7 +16,7 @@ from gcsync_agent.robots.kinds import adapter_for
 from gcsync_agent.simulated.body import Noise
 from gcsync_agent.simulated.kinds import body_for
 from gcsync_core.reading.scenario import scenario_from_dict
-from scenarios import example
+from support.scenarios import example
 
 WHEELED = example("robots_hexagon")
 

@@ -9,19 +9,19 @@ from rclpy.serialization import deserialize_message, serialize_message
 from sensor_msgs.msg import JointState
 
 import gcsync
-from desk import Desk
-from drivers import Generic, Jointed
-from fleet import POINTS, linear, trio, wheeled
 from gcsync_agent.robots.kinds import adapter_for
-from gcsync_agent.robots.notes import Notes
+from gcsync_agent.robots.robot_diagnostics import RobotDiagnostics
 from gcsync_agent.robots.sensor import Sensor
 from gcsync_agent.ros.sample_codec import SampleCodec
 from gcsync_core.accounting.telemetry import Collector
 from gcsync_core.reading.scenario import scenario_from_dict
 from gcsync_core.results.failure import Cause
-from hand_clock import HandClock
-from scenarios import document, example
-from sensor_bench import Bench
+from support.agent_rig import AgentRig
+from support.driver_nodes import POINTS, linear, trio, wheeled
+from support.drivers import Generic, Jointed
+from support.manual_clock import ManualClock
+from support.scenarios import document, example
+from support.sensor_rig import SensorRig
 
 IMPOSSIBLE = [4e27, -1e300, math.nan, math.inf, 3e5]
 
@@ -30,7 +30,7 @@ IMPOSSIBLE = [4e27, -1e300, math.nan, math.inf, 3e5]
 def wheels(tmp_path):
     def bench(robot=None, realtime=True, number=2, **habits):
         scenario = gcsync.load(trio(tmp_path, robot=robot))
-        return Bench(scenario, wheeled(**habits)[number - 1], realtime)
+        return SensorRig(scenario, wheeled(**habits)[number - 1], realtime)
 
     return bench
 
@@ -43,7 +43,7 @@ def any_kind(request, wheels):
         robot, run = {"kind": request.param, "sensor_timeout": 1}, {"sample_period": 0.05}
         s = example("double_integrators", robot=robot, run=run, agent={"C": "[1 0; 0 1]"})
         kind = Jointed if request.param == "joint" else Generic
-        return Bench(s, linear(kind, s, **habits)[1], realtime)
+        return SensorRig(s, linear(kind, s, **habits)[1], realtime)
 
     return bench
 
@@ -143,7 +143,7 @@ def test_y_up_is_refused_by_the_orientation_and_suspected_by_the_place(wheels):
 def test_joints_in_several_messages_make_one_reading():
     robot = {"kind": "joint", "joints": ["a", "b"]}
     s = scenario_from_dict(document("robots_hexagon") | {"robot": robot})
-    sensor = Sensor(s, 0, adapter_for(s, 0), HandClock(), False, Notes())
+    sensor = Sensor(s, 0, adapter_for(s, 0), ManualClock(), False, RobotDiagnostics())
 
     def hear(name, value):
         return sensor.hear(JointState(name=[name], position=[value]))
@@ -224,7 +224,7 @@ def test_a_sample_without_y_is_a_valid_message():
 @pytest.mark.parametrize("delay", [0, 2])
 def test_a_skipped_step_drops_its_edges_both_ways_and_keeps_the_cost(tmp_path, realtime, delay):
     s = gcsync.load(trio(tmp_path, run={"duration": 1, "delay_steps": delay}))
-    desk, skipped, truth = Desk(s, realtime, force=True), [0, 4, 5, 6], []
+    desk, skipped, truth = AgentRig(s, realtime, force=True), [0, 4, 5, 6], []
 
     def play(seat):
         plant, path = seat.plant, [s.initial_states[seat.index]]

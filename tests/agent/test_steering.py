@@ -9,18 +9,18 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.integrate import solve_ivp
 
-from bridge import Bridge, square
 from gcsync_agent.agent.life_cycle import Phase
 from gcsync_core.model.governor import Governor, GovernorSettings
-from gcsync_core.model.steering import Course, Formation
+from gcsync_core.model.teleoperation import Course, Formation
 from gcsync_core.reading.scenario import scenario_from_dict
+from support.steered_team import SteeredTeam, square
 
 long = pytest.mark.long
 HOME = np.array([1.0, 2.0])
 
 
 def running(kind="base", duration=30, sections=None, **options):
-    return Bridge(square(kind, duration, **sections or {}), **options).until_step(2)
+    return SteeredTeam(square(kind, duration, **sections or {}), **options).until_step(2)
 
 
 def speeds(driver, last):
@@ -189,7 +189,7 @@ def test_steering_goes_by_the_agents_clock(options, metres):
 
 
 def test_a_station_says_why_it_cannot_steer():
-    waiting = Bridge(square("base")).steer(0.1, x=0.3)
+    waiting = SteeredTeam(square("base")).steer(0.1, x=0.3)
     assert "has not started" in waiting.told[0]
-    stepping = Bridge(square("base", 2), realtime=False).until_ended().steer(0.1, x=0.3)
+    stepping = SteeredTeam(square("base", 2), realtime=False).until_ended().steer(0.1, x=0.3)
     assert "--clock realtime" in stepping.told[0]

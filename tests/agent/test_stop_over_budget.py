@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from bridge import square
-from floor import Floor
-from gcsync_agent.monitor.referee import MonitorOptions, Referee
+from gcsync_agent.monitor.run_evaluation import MonitorOptions, RunEvaluation
+from support.robot_rig import RobotRig
+from support.steered_team import square
 
 PERIOD = 0.05
 
@@ -13,9 +13,9 @@ PERIOD = 0.05
 def gathering(budget):
     """Robots that spend their cost over many seconds, watched by a monitor that may stop them."""
     gains = {"K_u": -0.2 * np.eye(2), "K_phi": -0.05 * np.eye(2)}
-    floor = Floor(square("base", 14, apart=0.5, cost={"budget": budget}, gains=gains))
+    floor = RobotRig(square("base", 14, apart=0.5, cost={"budget": budget}, gains=gains))
     options = MonitorOptions(force=True, timeout=30, fail_fast=False, stop_over_budget=True)
-    floor.referee = Referee(floor.scenario, options, [], floor.host)
+    floor.referee = RunEvaluation(floor.scenario, options, [], floor.host)
     floor.referee.adopt(floor._certificate)
     return floor.until_step(20)
 

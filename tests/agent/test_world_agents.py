@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from desk import Desk
-from gcsync_core.model.world import played
-from worlds import EVERYTHING, carts, integrate
+from gcsync_core.model.realisation import played
+from support.agent_rig import AgentRig
+from support.reference.carts import EVERYTHING, carts, integrate
 
 
 @pytest.mark.parametrize("realtime", [False, True])
@@ -13,7 +13,9 @@ from worlds import EVERYTHING, carts, integrate
 def test_agents_and_their_monitor_play_the_world_on_both_clocks(realtime, delay_steps):
     s = carts(EVERYTHING, delay_steps=delay_steps)
     world = played(s, 4, realtime)
-    summary = Desk(s, realtime, world=world, force=True).watched(world=world, force=True).verdict()
+    summary = (
+        AgentRig(s, realtime, world=world, force=True).watched(world=world, force=True).verdict()
+    )
     J_u, J_xphi, final_states, lost = integrate(world)
     assert (summary.J_u, summary.J_xphi) == pytest.approx((J_u, J_xphi), rel=1e-7)
     np.testing.assert_allclose(summary.final_states, final_states, atol=1e-9)
@@ -23,7 +25,7 @@ def test_agents_and_their_monitor_play_the_world_on_both_clocks(realtime, delay_
 
 def test_agents_inject_nothing_unless_they_are_handed_a_world():
     met, plain = (
-        Desk(carts(conditions), force=True).watched(force=True).verdict()
+        AgentRig(carts(conditions), force=True).watched(force=True).verdict()
         for conditions in (EVERYTHING, None)
     )
     assert (met.J_u, met.J_xphi) == pytest.approx((plain.J_u, plain.J_xphi), rel=1e-12)

@@ -9,9 +9,9 @@ from gcsync_agent.simulated.body import Noise, WorldNoise
 from gcsync_agent.simulated.drive import Drive
 from gcsync_agent.simulated.kinds import body_for, check_bodies
 from gcsync_core.errors import InputError
-from gcsync_core.model.world import TruePlants, played
-from scenarios import example
-from worlds import EVERYTHING, carts
+from gcsync_core.model.realisation import TruePlants, played
+from support.reference.carts import EVERYTHING, carts
+from support.scenarios import example
 
 ARM = {
     "parameters": {"link": 19.5, "motor": 21.6},

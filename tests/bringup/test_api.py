@@ -5,7 +5,7 @@ import pytest
 from scipy import signal
 
 import gcsync
-from scenarios import example
+from support.scenarios import example
 
 CLEAN = example("clean")
 MATRICES = CLEAN.A, CLEAN.B, CLEAN.C

@@ -12,8 +12,8 @@ from gcsync_bringup import cli, templates
 from gcsync_bringup.processes import plan
 from gcsync_core.errors import InputError
 from gcsync_core.runtime.arguments import parse_ids
-from running import GCSYNC, gcsync
-from scenarios import DATA, EXPECTED, PUBLISHED, example, saved
+from support.commands import GCSYNC, gcsync
+from support.scenarios import DATA, EXPECTED, PUBLISHED, example, saved
 
 
 def without(*modules):

@@ -3,7 +3,7 @@ import pytest
 from scipy import signal
 
 import gcsync
-from scenarios import example
+from support.scenarios import example
 
 CLEAN = example("clean")
 CONTINUOUS = control.ss(CLEAN.A, CLEAN.B, CLEAN.C, 0)

@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 from gcsync_core import early_interrupt
-from scenarios import ROOT
+from support.scenarios import ROOT
 
 COMMAND = str(Path(sys.executable).with_name("gcsync"))
 STATUS = {"gcsync_bringup": 3, "gcsync_bringup.station_process": 3}

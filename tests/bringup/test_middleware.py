@@ -9,7 +9,7 @@ import pytest
 from gcsync_bringup.processes.confinement import confine
 from gcsync_core.errors import RunError
 from gcsync_core.runtime import middleware
-from running import gcsync
+from support.commands import gcsync
 
 OLD, NEW = "FASTRTPS_DEFAULT_PROFILES_FILE", "FASTDDS_DEFAULT_PROFILES_FILE"
 PROFILE = """<profiles xmlns="http://www.eprosima.com/XMLSchemas/fastRTPS_Profiles">

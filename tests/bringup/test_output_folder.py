@@ -14,8 +14,8 @@ import numpy as np
 import pytest
 
 from gcsync_core.results.output_folder import OutputFolder
-from running import Command, gcsync, wait_until
-from scenarios import DATA, saved
+from support.commands import Command, gcsync, wait_until
+from support.scenarios import DATA, saved
 
 OLD = DATA / "format_1"
 """A run of 10 steps that is within budget, with a bag."""

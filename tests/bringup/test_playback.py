@@ -5,11 +5,11 @@ import pytest
 from playwright.sync_api import expect
 
 import gcsync
-from browser import opened
 from gcsync_bringup.report.page import write_report
 from gcsync_bringup.report.sources import read_folder
-from running import gcsync as command
-from scenarios import saved
+from support.browser import opened
+from support.commands import gcsync as command
+from support.scenarios import saved
 
 NAME = "</script><script>document.title='run'</script>"
 CENTRES = """all => all.map(e => e.getBoundingClientRect())

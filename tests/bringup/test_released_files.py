@@ -9,7 +9,7 @@ from yaml import safe_load
 import gcsync
 from gcsync_bringup.report.sources import read_bag, read_folder
 from gcsync_core.results.gains_file import certificate_from_parameters
-from scenarios import DATA
+from support.scenarios import DATA
 
 FOLDER = DATA / "format_1_plan"
 

@@ -5,9 +5,9 @@ import pytest
 from matplotlib.image import imread
 
 import gcsync
-from browser import opened
-from running import gcsync as command
-from scenarios import DATA, example
+from support.browser import opened
+from support.commands import gcsync as command
+from support.scenarios import DATA, example
 
 NAME = "<img src=x onerror=alert(1)></title><script>document.title='run'</script> & $HOME"
 

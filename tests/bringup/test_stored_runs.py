@@ -8,14 +8,14 @@ import numpy as np
 import pytest
 import yaml
 
-from client import Client
 from gcsync_bringup.report.bag_file import replace_summary
 from gcsync_bringup.report.sources import read_run
 from gcsync_core.errors import InputError
 from gcsync_core.results.failure import Cause, Failure
-from running import Command, gcsync
-from scenarios import DATA, saved
-from stored_runs import assert_records_agree
+from support.commands import Command, gcsync
+from support.ros_client import Client
+from support.scenarios import DATA, saved
+from support.stored_runs import assert_records_agree
 
 PLANNED = DATA / "format_1_plan"
 """Three robots and 30 steps."""

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 import gcsync
-from crowd import circle, document
-from floor import Floor, off_formation
 from gcsync_core.reading.scenario import scenario_from_dict
 from gcsync_core.results.text import describe
+from support.filter_rig import circle, document
+from support.robot_rig import RobotRig, off_formation
 
 CORNER = np.array([[0.0, 0, 1], [1, 0, 1], [0, 1, 1]])
 WEDGE = [[0.52, 0], [0.07, 0.24], [0.07, -0.24], [-0.33, 0.46], [-0.33, -0.46]]
@@ -29,7 +29,7 @@ def advised(key, text):
     return float(re.search(rf"{key} to (\d+\.?\d*)", text)[1])
 
 
-@pytest.mark.parametrize("run", [simulate, lambda values: Floor(values).verdict()])
+@pytest.mark.parametrize("run", [simulate, lambda values: RobotRig(values).verdict()])
 def test_robots_that_move_in_parallel_are_delayed_and_not_stuck(run):
     summary = run(parallel(4))
     assert (summary.exit_status, list(summary.stuck)) == (0, [])
@@ -79,13 +79,13 @@ def test_slow_gains_are_named_as_the_cause_and_faster_ones_cure_it():
 def test_each_cure_for_a_blocked_crossing_works_on_independent_robots(cure):
     starts = circle(2, 1.5)
     values = document("base", starts, -starts, 4, max_speed=0.4)
-    (failure,) = Floor(values).verdict().failures
+    (failure,) = RobotRig(values).verdict().failures
     assert cure in failure
     if cure == "assign_places":
         values[cure] = True
     else:
         values["run"]["duration"] = advised(cure, failure)
-    floor = Floor(values)
+    floor = RobotRig(values)
     assert floor.verdict().exit_status == 0
     assert off_formation(floor.scenario, floor.drivers) < 0.02
 

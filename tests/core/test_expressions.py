@@ -10,12 +10,12 @@ import sys
 import numpy as np
 import pytest
 
-from expression_texts import VALUES
 from gcsync_core.reading.expressions.budget import Budget
 from gcsync_core.reading.expressions.expression import check_name, evaluate, parse
 from gcsync_core.reading.expressions.fault import ExpressionError
 from gcsync_core.reading.expressions.functions import FUNCTIONS
-from scenarios import ROOT
+from support.expression_texts import VALUES
+from support.scenarios import ROOT
 
 MEANINGS = {
     **{"-2^2": -4, "2^-1": 0.5, "2^3^2": 64, "2^-1^2": 0.25, "1-2-3": -4, "8/2/2": 2, "1--1": 2},
@@ -138,7 +138,7 @@ def test_the_manual_lists_every_function():
 FUZZ = """
 import resource, sys
 import numpy as np
-from expression_texts import VALUES, Writer
+from support.expression_texts import VALUES, Writer
 from gcsync_core.reading.expressions.expression import evaluate
 from gcsync_core.reading.expressions.fault import ExpressionError
 from gcsync_core.reading.expressions.functions import FUNCTIONS

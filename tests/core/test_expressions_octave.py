@@ -8,9 +8,9 @@ from collections import Counter
 import numpy as np
 import pytest
 
-from expression_texts import VALUES, Writer
 from gcsync_core.reading.expressions.expression import evaluate
 from gcsync_core.reading.expressions.fault import ExpressionError
+from support.expression_texts import VALUES, Writer
 
 TEXTS = 12_000
 STRICTER = (

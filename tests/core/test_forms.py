@@ -15,7 +15,7 @@ from gcsync_core.errors import InputError
 from gcsync_core.model.continuous import NoContinuousModel, to_continuous
 from gcsync_core.reading.scenario import load_scenario, scenario_from_dict
 from gcsync_core.results.gains_file import certificate_from_parameters, load_gains
-from scenarios import document, example, random_document, saved
+from support.scenarios import document, example, random_document, saved
 
 CLEAN = example("clean")
 PATH = np.array([[1, -1, 0], [-1, 2, -1], [0, -1, 1]])

@@ -5,7 +5,7 @@ import yaml
 import gcsync
 from gcsync_core.results import unproven
 from gcsync_core.results.gains_file import certificate_from_parameters, load_gains, save_gains
-from scenarios import DATA, example
+from support.scenarios import DATA, example
 
 SCENARIO = example("clean", gains={"K_u": [[-1 / 3, -1.8]], "K_phi": [-5, -4]})
 

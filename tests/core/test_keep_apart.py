@@ -6,12 +6,11 @@ import pytest
 from scipy.optimize import linprog, nnls
 from scipy.spatial.distance import pdist
 
-import crowd
 from gcsync_core.errors import Exit, InputError
-from gcsync_core.model.apart.barrier import Barrier, Other
-from gcsync_core.model.apart.centres import Centres
-from gcsync_core.model.apart.projection import nearest
-from gcsync_core.model.world import played
+from gcsync_core.model.realisation import played
+from gcsync_core.model.safety.centres import Centres
+from gcsync_core.model.safety.collision_filter import CollisionFilter, Other
+from gcsync_core.model.safety.projection import nearest
 from gcsync_core.reading.scenario import scenario_from_dict
 from gcsync_core.results.certificate import Certificate
 from gcsync_core.results.summary import Summary
@@ -19,13 +18,14 @@ from gcsync_core.results.text import describe
 from gcsync_core.simulation import avoidance_forecast
 from gcsync_core.simulation.network import simulate
 from gcsync_design.designer import Request, design, for_running
+from support import filter_rig
 
 HERE = 0.0, 0.0, 0.0
-PAIR = crowd.circle(2, 1)
+PAIR = filter_rig.circle(2, 1)
 
 
 def document(kind, starts, goals, duration=40, robot=None, **sections):
-    values = crowd.document(kind, starts, goals, duration, **(robot or {}))
+    values = filter_rig.document(kind, starts, goals, duration, **(robot or {}))
     values["network"] = {"agents": len(starts), "topology": "ring" if len(starts) > 2 else "path"}
     values["gains"]["K_phi"] /= 2
     values["run"]["sample_period"] = 0.1
@@ -37,7 +37,7 @@ def team(*arguments, **sections):
 
 
 def swap(kind="base", count=4, **sections):
-    starts = crowd.circle(count, 1, crowd.KINDS[kind][1])
+    starts = filter_rig.circle(count, 1, filter_rig.KINDS[kind][1])
     return team(kind, starts, -starts, **sections)
 
 
@@ -81,10 +81,10 @@ def test_the_projection_meets_the_optimality_conditions_or_there_is_no_point():
     assert 0 < empty < 100
 
 
-@pytest.mark.parametrize("kind", crowd.KINDS)
+@pytest.mark.parametrize("kind", filter_rig.KINDS)
 def test_a_command_within_the_limits_can_stop_within_half_of_each_gap(kind):
     s, random = swap(kind, robot={"max_speed": 0.4}), np.random.default_rng(1)
-    barrier, n = Barrier(s), s.states
+    barrier, n = CollisionFilter(s), s.states
     for _ in range(300):
         towards = random.normal(size=(5, 3)) * [1, 1, n == 3]
         towards /= np.linalg.norm(towards, axis=1, keepdims=True)
@@ -104,7 +104,7 @@ def test_a_command_within_the_limits_can_stop_within_half_of_each_gap(kind):
 
 
 def test_a_wheeled_robot_does_not_reverse_its_axle_into_another():
-    barrier = Barrier(swap("wheeled"))
+    barrier = CollisionFilter(swap("wheeled"))
     angle = math.radians(160)
     towards = np.array([math.cos(angle), math.sin(angle)])
     other = Other((*(barrier.spacing * towards), 0.0))
@@ -114,7 +114,7 @@ def test_a_wheeled_robot_does_not_reverse_its_axle_into_another():
 
 
 def test_far_robots_make_no_difference_and_a_free_command_is_left_alone():
-    barrier, u, near = Barrier(swap()), np.array([0.4, 0.1]), Other((0.6, 0.0, 0.0))
+    barrier, u, near = CollisionFilter(swap()), np.array([0.4, 0.1]), Other((0.6, 0.0, 0.0))
     for age in (0.0, 0.3, 2.0):
         far = Other((barrier.range(math.hypot(*u), age) + 1e-9, 0.0, 0.0), age)
         assert barrier.filter(u, HERE, 0.0, [far]) is u
@@ -125,15 +125,17 @@ def test_far_robots_make_no_difference_and_a_free_command_is_left_alone():
 
 def test_latency_strength_and_age_each_slow_the_approach():
     ahead = Other((1.0, 0.0, 0.0))
-    ordinary = speed_towards(Barrier(swap()), ahead)
-    assert speed_towards(Barrier(swap(conditions={"loss": 0.1})), ahead) == ordinary
-    assert 0 < speed_towards(Barrier(swap()), ahead._replace(age=0.4)) < 0.8 * ordinary
+    ordinary = speed_towards(CollisionFilter(swap()), ahead)
+    assert speed_towards(CollisionFilter(swap(conditions={"loss": 0.1})), ahead) == ordinary
+    assert 0 < speed_towards(CollisionFilter(swap()), ahead._replace(age=0.4)) < 0.8 * ordinary
     for conditions in ({"latency": 0.8}, {"input_error": 0.7}):
-        assert 0 < speed_towards(Barrier(swap(conditions=conditions)), ahead) < 0.8 * ordinary
+        assert (
+            0 < speed_towards(CollisionFilter(swap(conditions=conditions)), ahead) < 0.8 * ordinary
+        )
 
 
 def test_a_stale_robot_may_be_anywhere_but_a_stopped_one_stays_put():
-    barrier, place = Barrier(swap()), (3.0, 0.0, 0.0)
+    barrier, place = CollisionFilter(swap()), (3.0, 0.0, 0.0)
     stale = [speed_towards(barrier, Other(place, age)) for age in (0.5, 1.5, 2.5, 3.5)]
     assert stale[0] > stale[1] > stale[2] > stale[3] == 0
     stopped = {speed_towards(barrier, Other(place, age, radius=2.0)) for age in (0, 5, 1000)}
@@ -146,14 +148,14 @@ def test_a_stale_robot_may_be_anywhere_but_a_stopped_one_stays_put():
     "other", [Other(HERE), Other((math.nan, 0.0, 0.0)), Other((1.0, 0.0, 0.0), radius=1.5)]
 )
 def test_a_robot_stands_still_if_another_may_be_on_any_side(other):
-    assert not Barrier(swap()).filter(np.array([-0.3, 0.1]), HERE, 0.0, [other]).any()
+    assert not CollisionFilter(swap()).filter(np.array([-0.3, 0.1]), HERE, 0.0, [other]).any()
 
 
 @pytest.mark.parametrize(("kind", "count"), [("wheeled", 2), ("wheeled", 12), ("base", 6)])
 def test_late_robots_swap_across_a_circle(kind, count):
-    starts = crowd.circle(count, max(1, count / 6))
-    outcome = crowd.drive(kind, starts, -starts)
-    assert outcome.closest >= crowd.KEEP_APART
+    starts = filter_rig.circle(count, max(1, count / 6))
+    outcome = filter_rig.drive(kind, starts, -starts)
+    assert outcome.closest >= filter_rig.KEEP_APART
     assert outcome.off < 0.01
     assert not outcome.held
     assert not outcome.ever_stuck
@@ -162,8 +164,8 @@ def test_late_robots_swap_across_a_circle(kind, count):
 @pytest.mark.parametrize("axis", np.eye(3))
 def test_drones_swap_along_any_axis(axis):
     starts = np.array([axis, -axis])
-    outcome = crowd.drive("drone", starts, -starts)
-    assert outcome.closest >= crowd.KEEP_APART
+    outcome = filter_rig.drive("drone", starts, -starts)
+    assert outcome.closest >= filter_rig.KEEP_APART
     assert outcome.off < 0.01
 
 
@@ -272,7 +274,7 @@ def test_a_forecast_that_is_cut_short_says_so(monkeypatch):
 
 @pytest.mark.parametrize("budget", [1e5, 1e-3])
 def test_a_team_that_is_still_blocked_names_its_robots_and_fails(budget):
-    starts = np.vstack([crowd.circle(6, 1), [9, 0]])
+    starts = np.vstack([filter_rig.circle(6, 1), [9, 0]])
     goals = starts * ([[-1]] * 6 + [[1]])
     s = team("wheeled", starts, goals, 6, cost={"Q": 1, "R": 1, "budget": budget})
     summary = Summary.from_dict(json.loads(json.dumps(run(s)[0].to_dict())))
@@ -285,7 +287,7 @@ def test_a_team_that_is_still_blocked_names_its_robots_and_fails(budget):
 
 def test_a_robot_whose_place_is_taken_for_good_is_stuck():
     s, place, said = swap(), np.array([-2.0, 0.0]), []
-    barrier, setback = Barrier(s), crowd.Setback(s, s.gains)
+    barrier, setback = CollisionFilter(s), filter_rig.Setback(s, s.gains)
     for _ in range(600):
         wanted = -0.5 * place
         safe = barrier.filter(wanted, (*place, 0.0), 0.0, [Other(HERE, radius=0.2)])
@@ -301,7 +303,7 @@ def test_a_robot_whose_place_is_taken_for_good_is_stuck():
 
 @pytest.mark.parametrize("kind", ["base", "drone"])
 def test_a_plan_that_crosses_is_kept_apart_under_conditions(kind):
-    starts = crowd.circle(4, 1, crowd.KINDS[kind][1])
+    starts = filter_rig.circle(4, 1, filter_rig.KINDS[kind][1])
     conditions = {"latency": 0.2, "loss": 0.1, "input_error": 0.15, "noise": 0.002}
     plan = [{"at": 2, "takes": 10, "formation": -starts}]
     summary, places = run(team(kind, starts, starts, plan=plan, conditions=conditions), seed=3)
@@ -325,7 +327,9 @@ def test_designed_gains_come_with_a_forecast():
 def layout(seed):
     random, kind = np.random.default_rng(seed), ("wheeled", "base", "wheeled", "drone")[seed % 4]
     count, spacing = random.integers(2, 13), 0.516 if kind == "wheeled" else 0.316
-    return kind, *(crowd.scatter(random, count, crowd.KINDS[kind][1], spacing) for _ in range(2))
+    return kind, *(
+        filter_rig.scatter(random, count, filter_rig.KINDS[kind][1], spacing) for _ in range(2)
+    )
 
 
 @pytest.mark.long
@@ -336,7 +340,9 @@ def test_random_layouts_stay_apart_and_arrive_or_say_that_they_are_stuck(assign,
         kind, starts, goals = layout(seed)
         s = team(kind, starts, goals, duration, assign_places=assign)
         summary, places = run(s)
-        assert least(places) >= crowd.KEEP_APART + 2 * crowd.LOOK_AHEAD * (kind == "wheeled"), seed
+        assert least(places) >= filter_rig.KEEP_APART + 2 * filter_rig.LOOK_AHEAD * (
+            kind == "wheeled"
+        ), seed
         arrived.append(pdist(places[-1] - s.formation).max() < 0.04)
         assert arrived[-1] or (summary.stuck and summary.exit_status == Exit.FAILED), seed
     print(f"{sum(arrived)} of {len(arrived)} arrived")
@@ -345,8 +351,8 @@ def test_random_layouts_stay_apart_and_arrive_or_say_that_they_are_stuck(assign,
 
 @pytest.mark.long
 def test_late_robots_that_brake_slowly_and_lose_news_stay_apart_in_random_layouts():
-    outcomes = [crowd.drive(*layout(seed), seed, latency=0.3, pull=1.5) for seed in range(60)]
+    outcomes = [filter_rig.drive(*layout(seed), seed, latency=0.3, pull=1.5) for seed in range(60)]
     print(f"closest {min(o.closest for o in outcomes)}, {sum(o.off < 0.02 for o in outcomes)}")
-    assert min(outcome.closest for outcome in outcomes) >= crowd.KEEP_APART
+    assert min(outcome.closest for outcome in outcomes) >= filter_rig.KEEP_APART
     assert all(outcome.off < 0.02 or outcome.held for outcome in outcomes)
     assert np.mean([outcome.off < 0.02 for outcome in outcomes]) >= 0.95

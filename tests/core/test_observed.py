@@ -9,9 +9,9 @@ import pytest
 import yaml
 
 from gcsync_core.accounting.chance import most_missed
+from gcsync_core.accounting.conditions_estimator import RobotConditionsEstimator
 from gcsync_core.accounting.evidence import Evidence, Losses, Noise
-from gcsync_core.accounting.watch import RobotWatch
-from gcsync_core.model.world import World
+from gcsync_core.model.realisation import Realisation
 from gcsync_core.reading.scenario import scenario_from_dict
 from gcsync_core.results.observed import observe
 from gcsync_core.results.summary import Summary
@@ -19,7 +19,7 @@ from gcsync_core.results.text import describe
 from gcsync_core.simulation.network import simulate
 from gcsync_core.simulation.playing import Playing
 from gcsync_design.certificate.certify import certify
-from scenarios import document
+from support.scenarios import document
 
 CONDITIONS = {"loss": 0.2, "burst": 4, "latency": 0.02, "input_error": 0.15, "noise": 0.02}
 SPRINGS = {
@@ -46,7 +46,7 @@ def certificate():
 
 
 def evidence_of(scenario, seed):
-    playing = Playing(World(scenario, scenario.conditions, seed), scenario.gains)
+    playing = Playing(Realisation(scenario, scenario.conditions, seed), scenario.gains)
     for _ in playing.trajectory(200):
         pass
     return playing.watch.evidence()
@@ -62,7 +62,7 @@ def test_the_model_meets_nothing_and_has_nothing_to_paste():
 
 def test_the_block_is_a_valid_section_that_covers_the_run():
     scenario = scenario_from_dict(team(**CONDITIONS | {"noise": [1e-7, 0.02], "risk": 0.01}))
-    world = World(scenario, scenario.conditions, 3)
+    world = Realisation(scenario, scenario.conditions, 3)
     summary = Summary.from_dict(simulate(scenario, certificate(), [], world).to_dict())
     text, met = describe("team", summary), summary.observed_conditions
     assert met["loss"] == pytest.approx(0.2, rel=0.2)
@@ -152,7 +152,10 @@ def test_delay_steps_are_suggested_for_late_samples_only():
 
 
 def test_the_watch_keeps_nothing_of_past_periods():
-    watch, random = RobotWatch(scenario_from_dict(team()), False), np.random.default_rng(0)
+    watch, random = (
+        RobotConditionsEstimator(scenario_from_dict(team()), False),
+        np.random.default_rng(0),
+    )
     y, u = random.normal(size=(2, 6, 256, 2))
     sizes = []
     tracemalloc.start()

@@ -10,7 +10,7 @@ from gcsync_core.errors import InputError
 from gcsync_core.reading.document import parse_document
 from gcsync_core.reading.scenario import read_scenario, scenario_from_dict
 from gcsync_core.runtime.settings import Settings
-from scenarios import DATA
+from support.scenarios import DATA
 
 CLEAN = (DATA / "inputs" / "clean.yaml").read_text()
 CARTS = """\

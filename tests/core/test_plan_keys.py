@@ -10,7 +10,7 @@ from gcsync_core import limits
 from gcsync_core.errors import InputError
 from gcsync_core.reading.scenario import load_scenario, scenario_from_dict
 from gcsync_core.results.text import describe
-from planned import ERRANDS, LINE, SQUARE, TOUR, carts, carts_document, points
+from support.planned_teams import ERRANDS, LINE, SQUARE, TOUR, carts, carts_document, points
 
 
 def with_legs(folder, text, **changes):

@@ -6,17 +6,17 @@ import numpy as np
 import pytest
 
 import gcsync
-import reference_plans
 from gcsync_bringup.report.sources import read_folder
 from gcsync_core.model.conditions import Conditions
 from gcsync_core.model.draws import RobotDraws, true_plant
-from gcsync_core.model.world import World
+from gcsync_core.model.realisation import Realisation
 from gcsync_core.results.certificate import Certificate
 from gcsync_core.results.output_folder import OutputFolder
 from gcsync_core.results.text import describe
 from gcsync_core.simulation import network
-from gcsync_core.simulation.trials import batch
-from planned import ERRANDS, LINE, SQUARE, TOUR, carts, points
+from gcsync_core.simulation.monte_carlo import batch
+from support.planned_teams import ERRANDS, LINE, SQUARE, TOUR, carts, points
+from support.reference import plans
 
 PENDULUM = [[0, 1, 0, 0], [0, -0.18, 2.67, 0], [0, 0, 0, 1], [0, -0.45, 31.2, 0]]
 QUADROTOR = np.eye(12, k=6)
@@ -65,7 +65,7 @@ def test_a_reference_obeys_the_model_and_rests_at_its_target(name, takes):
     A, B, move = PLANTS[name]
     s = pair(A, B, [{"at": 0.1, "takes": takes, "move": move}], takes + 1)
     r, f = (part[1] for part in s.plan.window(0, s.steps + 1))
-    stepped = np.hstack([r, f])[:-1] @ reference_plans.flow(s.A, s.B, 0.02)
+    stepped = np.hstack([r, f])[:-1] @ plans.flow(s.A, s.B, 0.02)
     np.testing.assert_allclose(stepped, r[1:], rtol=0, atol=1e-10)
     end = 5 + 50 * takes
     assert not r[:6].any()
@@ -81,7 +81,7 @@ def test_the_feedforward_has_the_least_weighted_energy(name):
     m, steps = len(B[0]), 100
     R = np.eye(m) + 0.4
     s = pair(A, B, [{"at": 0, "takes": 2, "move": move}], 2, R)
-    A_d, B_d = np.split(reference_plans.flow(s.A, s.B, 0.02).T, [s.states], axis=1)
+    A_d, B_d = np.split(plans.flow(s.A, s.B, 0.02).T, [s.states], axis=1)
     reach = np.hstack([np.linalg.matrix_power(A_d, k) @ B_d for k in reversed(range(steps))])
     share = np.linspace(0, 1, steps + 1)
     freedom = np.kron(np.diag(np.diff(3 * share**2 - 2 * share**3)), np.linalg.inv(R))
@@ -149,7 +149,7 @@ def test_a_plan_changes_no_cost_and_the_states_are_those_of_the_true_plant(netwo
         without.J_u,
         without.J_xphi,
     )
-    costs, x, _ = reference_plans.play(s, s.gains)
+    costs, x, _ = plans.play(s, s.gains)
     np.testing.assert_allclose([ours.J_u, ours.J_xphi, ours.J_plan], costs, rtol=1e-10)
     np.testing.assert_allclose(ours.states, x, atol=1e-10)
     assert ours.certificate.J_plan == pytest.approx(ours.J_plan)
@@ -162,7 +162,7 @@ def test_a_plan_changes_no_cost_and_the_states_are_those_of_the_true_plant(netwo
 
 def test_a_tour_in_the_plane_matches_the_true_plant():
     s = points(plan=TOUR)
-    ours, (costs, x, _) = gcsync.simulate(s), reference_plans.play(s, s.gains)
+    ours, (costs, x, _) = gcsync.simulate(s), plans.play(s, s.gains)
     np.testing.assert_allclose([ours.J_u, ours.J_xphi, ours.J_plan], costs, rtol=1e-10)
     np.testing.assert_allclose(ours.states, x, atol=1e-12)
     assert ours.certificate.J_plan == pytest.approx(costs[2])
@@ -177,7 +177,7 @@ def test_a_far_move_leaves_no_rounding_in_the_costs():
 
 
 def world_of(s, late, strength):
-    world = World(s, Conditions(np.zeros(s.outputs), latency=late * s.sample_period), 0)
+    world = Realisation(s, Conditions(np.zeros(s.outputs), latency=late * s.sample_period), 0)
     alike = np.ones((s.agents, s.inputs))
     vars(world)["robots"] = RobotDraws(np.full(s.agents, late), strength * alike, alike[:, :0])
     return world
@@ -187,10 +187,10 @@ def world_of(s, late, strength):
 def test_latency_and_input_error_act_on_the_feedforward(tolerance, monkeypatch):
     met = {"latency": 0.15, "input_error": 0.2, "tolerance": tolerance}
     s = carts(plan=ERRANDS, conditions=met, run={"delay_steps": 1})
-    world = World(s, s.conditions, 3)
+    world = Realisation(s, s.conditions, 3)
     late, strength, factors = vars(world.robots).values()
     plants = [true_plant(s, s.conditions, own) for own in factors]
-    costs, x, r = reference_plans.play(s, s.gains, late, strength, plants)
+    costs, x, r = plans.play(s, s.gains, late, strength, plants)
     ours = run(s, world)
     np.testing.assert_allclose([ours.J_u, ours.J_xphi, ours.J_plan], costs, rtol=1e-7)
     np.testing.assert_allclose(ours.final_states, x[-1], atol=1e-10)
@@ -218,7 +218,7 @@ def test_the_trials_correct_the_centre_as_a_simulation_does(tolerance, monkeypat
     met = {"latency": 0.2, "input_error": 0.25, "tolerance": tolerance}
     plant = {"parameters": {"drive": 1}, "agent": {"B": "drive*eye(2)"}}
     s = points(plan=TOUR, conditions=met, robot={"kind": "holonomic"}, **plant)
-    world = World(s, s.conditions, 1)
+    world = Realisation(s, s.conditions, 1)
     ours = run(s, world)
     assert first_trial(s, world, monkeypatch)[0] == pytest.approx(ours.J_u + ours.J_xphi, 1e-7)
     uncorrected = first_trial(replace(s, robot=None), world, monkeypatch)[0]
@@ -243,8 +243,8 @@ def test_weak_motors_leave_a_team_short_at_no_cost_unless_it_is_corrected():
 
 def test_a_team_that_starts_in_formation_pays_for_what_unequal_motors_do():
     s = points(plan=TOUR, initial_states=(SQUARE + 3).tolist(), conditions={"input_error": 0.2})
-    world = World(s, s.conditions, 0)
-    ours, costs = run(s, world), reference_plans.play(s, s.gains, 0, world.robots.strength)[0]
+    world = Realisation(s, s.conditions, 0)
+    ours, costs = run(s, world), plans.play(s, s.gains, 0, world.robots.strength)[0]
     assert ours.within_budget
     assert ours.J_xphi == pytest.approx(costs[1])
 
@@ -277,9 +277,9 @@ def test_the_csv_holds_the_true_states_and_inputs_and_reads_back(tmp_path):
     def columns(*names):
         return np.array([[float(row[n]) for n in names] for row in rows]).reshape(-1, 3, len(names))
 
-    costs, x, r = reference_plans.play(s, s.gains)
+    costs, x, r = plans.play(s, s.gains)
     np.testing.assert_allclose(columns("x_1", "x_2", "r_1", "r_2"), np.dstack([x, r]), atol=1e-10)
-    stepped = columns("x_1", "x_2", "u_1")[:-1] @ reference_plans.flow(s.A, s.B, 0.05)
+    stepped = columns("x_1", "x_2", "u_1")[:-1] @ plans.flow(s.A, s.B, 0.05)
     np.testing.assert_allclose(stepped, x[1:], atol=1e-10)
     assert 0.7 * 0.05 * np.sum(columns("f_1") ** 2) == pytest.approx(costs[2])
     _, again, history = read_folder(tmp_path)

@@ -13,7 +13,7 @@ from gcsync_core import limits
 from gcsync_core.errors import InputError
 from gcsync_core.reading.document import parse_document
 from gcsync_core.reading.scenario import load_scenario, read_scenario, scenario_from_dict
-from scenarios import DATA, EXPECTED, ROOT, document, example
+from support.scenarios import DATA, EXPECTED, ROOT, document, example
 
 CLEAN = (DATA / "inputs" / "clean.yaml").read_text()
 A = "A: [[0, 1], [0, 0]]"

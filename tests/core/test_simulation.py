@@ -6,12 +6,12 @@ from scipy.integrate import quad_vec
 from scipy.linalg import expm, null_space
 
 import gcsync
-import reference
 from gcsync_core.model.common_motion import synchronisation_function
 from gcsync_core.model.stage_cost import period_weight
 from gcsync_core.results.text import describe
-from running import assert_same_run
-from scenarios import EXPECTED, PUBLISHED, document, example
+from support.commands import assert_same_run
+from support.reference import network
+from support.scenarios import EXPECTED, PUBLISHED, document, example
 
 GAINS = document("leader_following_published_gains")["gains"]
 
@@ -34,7 +34,7 @@ def test_published_gains_match_the_reference_values(name):
     ids=[*PUBLISHED, "directed_delayed", "formation"],
 )
 def test_costs_and_states_match_an_ode_solver(scenario):
-    keys, values = ("J_u", "J_xphi", "final_states"), reference.integrate(scenario, scenario.gains)
+    keys, values = ("J_u", "J_xphi", "final_states"), network.integrate(scenario, scenario.gains)
     assert_same_run(gcsync.simulate(scenario).to_dict(), dict(zip(keys, values, strict=True)))
 
 
@@ -80,7 +80,7 @@ def test_a_team_that_ends_further_apart_is_told_so_and_still_succeeds(tmp_path):
     scenario = example(
         "clean", initial_states=states, gains={"K_u": [-0.1, -0.5]}, run={"duration": 1}
     )
-    result, ends = gcsync.simulate(scenario), reference.integrate(scenario, scenario.gains)[2]
+    result, ends = gcsync.simulate(scenario), network.integrate(scenario, scenario.gains)[2]
     expected = np.linalg.norm(ends - ends[0]) / np.linalg.norm(states)
     assert expected > 1
     values = result.to_dict()

@@ -7,7 +7,7 @@ import gcsync
 from gcsync_core.accounting.telemetry import Collector
 from gcsync_core.simulation.forecast import CostForecast
 from gcsync_core.simulation.network import trajectory
-from scenarios import example
+from support.scenarios import example
 
 
 def rows_of(scenario, outputs_only=False):

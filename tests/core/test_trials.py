@@ -10,7 +10,6 @@ import pytest
 from scipy import stats
 
 import gcsync
-import reference_trials
 from gcsync_core.errors import InputError
 from gcsync_core.model.conditions import Conditions
 from gcsync_core.model.draws import LinkChains, draw_robots
@@ -19,9 +18,10 @@ from gcsync_core.model.risk import out_of_reach, risk_limit, trials_needed
 from gcsync_core.model.scenario import Gains
 from gcsync_core.reading.scenario import scenario_from_dict
 from gcsync_core.results.trials import Trials
-from gcsync_core.simulation.trials import batch
-from gcsync_core.simulation.trials.run import run_trials
-from scenarios import DATA, PUBLISHED, example, random_document
+from gcsync_core.simulation.monte_carlo import batch
+from gcsync_core.simulation.monte_carlo.run import run_trials
+from support.reference import trials
+from support.scenarios import DATA, PUBLISHED, example, random_document
 
 CART_GAINS = Gains(np.array([[-2.0, -3.0]]), np.array([[-2.0], [-2.0]]))
 
@@ -85,7 +85,7 @@ def assert_same_trials(monkeypatch):
         named = {name: factors[..., i] for i, name in enumerate(sorted(s.conditions.tolerance))}
         rows = up or np.ones((s.steps, s.graph.weights.nnz * size))
         links = (row.reshape(-1, size).T for row in rows)
-        theirs = reference_trials.play(s, gains, late, strength, named, links, nodes=nodes)
+        theirs = trials.play(s, gains, late, strength, named, links, nodes=nodes)
         np.testing.assert_allclose(ours.cost, theirs.cost, rtol=rtol)
         np.testing.assert_allclose(ours.spread, theirs.spread, rtol=rtol)
         assert np.ptp(ours.cost) > 100 * rtol * ours.cost.min()
@@ -139,7 +139,7 @@ def test_robots_with_plants_of_their_own_match(names, changes, assert_same_trial
 )
 def test_flows_are_the_exponential(A):
     A, times = np.array(A, dtype=float), np.array([1e-4, 0.02, 0.1])
-    expected = [reference_trials.flow(A, np.eye(len(A)), time) for time in times]
+    expected = [trials.flow(A, np.eye(len(A)), time) for time in times]
     np.testing.assert_allclose(flows(A, times), expected, rtol=1e-10, atol=1e-18)
 
 
@@ -168,7 +168,7 @@ def test_noise_costs_what_it_does_in_an_independent_simulation(tolerance):
     s = carts(agent=agent, initial_states=np.zeros((3, 2)), duration=0.2)
     s = under(s, noise=np.array([0.3, 0.1]), tolerance=tolerance, loss=0.2)
     gains, count = Gains(CART_GAINS.K_u, -np.array([[1.0, 3], [1, 1]])), 200 if tolerance else 4000
-    ours, theirs = outcomes(s, gains, count), reference_trials.trials(s, gains, count)
+    ours, theirs = outcomes(s, gains, count), trials.trials(s, gains, count)
     assert stats.ks_2samp(ours.cost, theirs.cost).pvalue > 1e-3
     assert stats.ks_2samp(ours.spread, theirs.spread).pvalue > 1e-3
 
@@ -179,7 +179,7 @@ def test_noise_costs_what_it_does_in_an_independent_simulation(tolerance):
 def test_the_share_of_failures_matches_an_independent_simulation(name, budget):
     s, gains = best_known(name)
     s = replace(s, budget=budget, duration=s.duration / 5)
-    ours, theirs = run_trials(s, gains), reference_trials.trials(s, gains, 1500)
+    ours, theirs = run_trials(s, gains), trials.trials(s, gains, 1500)
     assert ours.trials == 4603
     assert 0.1 < ours.failed / 4603 < 0.9
     table = [[ours.failed, 4603 - ours.failed], [theirs.failed.sum(), (~theirs.failed).sum()]]

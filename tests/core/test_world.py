@@ -8,12 +8,12 @@ import pytest
 import gcsync
 from gcsync_core.accounting.telemetry import Collector
 from gcsync_core.errors import InputError
-from gcsync_core.model.world import played
+from gcsync_core.model.realisation import played
 from gcsync_core.results.text import describe
 from gcsync_core.simulation import network
 from gcsync_core.simulation.playing import Playing
-from scenarios import example
-from worlds import EVERYTHING, carts, integrate
+from support.reference.carts import EVERYTHING, carts, integrate
+from support.scenarios import example
 
 QUICK = {"risk": 0.5}
 EACH = [

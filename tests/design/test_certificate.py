@@ -5,12 +5,19 @@ import numpy as np
 import pytest
 
 import gcsync
-import reference
 from gcsync_core.reading.scenario import scenario_from_dict
 from gcsync_design.certificate.certify import certify
 from gcsync_design.certificate.graph import spectrum
 from gcsync_design.certificate.proof import worst_case
-from scenarios import EXPECTED, PUBLISHED, document, example, random_document, random_network
+from support.reference import network
+from support.scenarios import (
+    EXPECTED,
+    PUBLISHED,
+    document,
+    example,
+    random_document,
+    random_network,
+)
 
 
 @pytest.mark.parametrize("solver", ["clarabel", "scs"])
@@ -56,11 +63,11 @@ def test_each_margin_is_the_edge_of_stability():
         ("edge_scale", low, 0.998),
     ):
         inside, outside = (
-            reference.spectral_radius(s, s.gains, **{name: edge * f}) for f in (1, outward)
+            network.spectral_radius(s, s.gains, **{name: edge * f}) for f in (1, outward)
         )
         assert inside < 1 < outside
     delayed = (replace(s, delay_steps=result.most_delay_steps + extra) for extra in (0, 1))
-    assert [reference.spectral_radius(d, s.gains) < 1 for d in delayed] == [True, False]
+    assert [network.spectral_radius(d, s.gains) < 1 for d in delayed] == [True, False]
     assert result.largest_spread == pytest.approx(s.spread * s.budget / result.bound)
 
 
@@ -69,7 +76,7 @@ def test_no_run_exceeds_the_bound_and_the_worst_attains_it(seed):
     s = scenario_from_dict(random_document(seed))
     result = gcsync.design(s)
     assert result.certified, result.reason
-    bound, worst, own = reference.worst_case(s, result.gains)
+    bound, worst, own = network.worst_case(s, result.gains)
     assert bound * (1 - 1e-8) <= result.bound <= bound * (1 + 1e-6)
     assert result.predicted == pytest.approx(own, rel=1e-6)
 
@@ -79,9 +86,9 @@ def test_no_run_exceeds_the_bound_and_the_worst_attains_it(seed):
 
     assert cost_from(s.initial_states) <= result.bound
     assert result.bound * (1 - 1e-5) <= cost_from(worst) <= result.bound
-    assert reference.spectral_radius(s, result.gains) <= np.exp(-0.2499 * s.sample_period)
+    assert network.spectral_radius(s, result.gains) <= np.exp(-0.2499 * s.sample_period)
     for change in ({"edge_scale": 0.8}, {"edge_scale": 1.25}, {"period": 1.25 * s.sample_period}):
-        assert reference.spectral_radius(s, result.gains, **change) < 1
+        assert network.spectral_radius(s, result.gains, **change) < 1
 
 
 def larger(network, agents):
@@ -95,7 +102,7 @@ def test_a_leader_of_many_is_counted_within_two_percent(pinned, monkeypatch):
     edges = [[j, j + 1, 0.3] for j in range(2, 60)] + [[1, j + 2, 2] for j in range(pinned)]
     edges += [[j, j + 7, 0.3] for j in range(2, 54)]
     s = larger({"edges": edges, "leader": 1}, 60)
-    bound, _, own = reference.worst_case(s, s.gains)
+    bound, _, own = network.worst_case(s, s.gains)
     assert bound <= certify(s, s.gains).bound <= 1.02 * bound
     assert certify(s, s.gains).predicted == pytest.approx(own, rel=1e-6)
     monkeypatch.setattr(worst_case, "DENSE_ORDER", 0)

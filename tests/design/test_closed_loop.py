@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from scipy.linalg import block_diag
 
-from gcsync_core.accounting.ledger import Ledger
+from gcsync_core.accounting.cost_accumulator import CostAccumulator
 from gcsync_core.model.closed_loop import close_loop
 from gcsync_core.model.delay import DelayLine
 from gcsync_core.model.protocol import Protocol
@@ -19,9 +19,9 @@ from gcsync_design.certificate.arithmetic.ball import Ball
 from gcsync_design.certificate.dynamics.loop import Loop
 from gcsync_design.certificate.graph.spectrum import Spectrum
 from gcsync_design.certificate.proof.conditioning import DIGITS
-from gcsync_design.certificate.proof.terms import Pieces, terms_of
+from gcsync_design.certificate.proof.proven_loop import Pieces, terms_of
 from gcsync_design.optimiser.barrier import PERIOD_STRETCH, Barrier
-from scenarios import random_document
+from support.scenarios import random_document
 
 STEPS = 12
 seeds = pytest.mark.parametrize("seed", range(16))
@@ -44,7 +44,7 @@ def assert_close(actual, expected):
 
 def simulated(s, gains):
     """The first periods of the simulation, and their J_u and J_xphi."""
-    periods, ledger = next(trajectory(s, gains, STEPS)), Ledger(s, gains, [])
+    periods, ledger = next(trajectory(s, gains, STEPS)), CostAccumulator(s, gains, [])
     ledger.add(periods)
     return periods, [ledger.J_u, ledger.J_xphi]
 

@@ -8,15 +8,14 @@ import numpy as np
 import pytest
 
 import gcsync
-import reference
-import reference_trials
 from gcsync_core.reading.scenario import scenario_from_dict
 from gcsync_design.certificate.graph.spectrum import Spectrum
 from gcsync_design.deadline import Deadline
 from gcsync_design.optimiser.corner_design import CornerDesign
 from gcsync_design.optimiser.landscape import ROUGH
 from gcsync_design.optimiser.tightening import Aim
-from scenarios import DATA, document, example, random_document
+from support.reference import network, trials
+from support.scenarios import DATA, document, example, random_document
 
 BEST_KNOWN = json.loads((DATA / "conditions" / "expected.json").read_text())
 MILD = {"loss": 0.1, "latency": 0.02, "input_error": 0.1, "risk": 0.1}
@@ -84,7 +83,7 @@ def test_gradients_match_differences(network, delay, part):
 def test_the_room_for_noise_is_what_noise_costs_in_the_long_run(network, delay):
     s = spring(network, delay, noise=0.2)
     s = replace(s, initial_states=0 * s.initial_states, duration=100)
-    measured = reference_trials.trials(s, SPRING_GAINS, 40).cost.mean()
+    measured = trials.trials(s, SPRING_GAINS, 40).cost.mean()
     assert designer(s).noise_cost(SPRING_GAINS) == pytest.approx(measured, rel=0.06)
 
 
@@ -107,8 +106,8 @@ def test_the_best_known_values_are_reached_and_independent_trials_pass(name):
     else:
         assert result.corner_bound <= 1.05 * BEST_KNOWN[name]["corner_bound"]
     for change in ({"edge_scale": 0.8}, {"edge_scale": 1.25}, {"period": 1.25 * s.sample_period}):
-        assert reference.spectral_radius(s, result.gains, **change) < 1
-    assert not reference_trials.trials(s, result.gains, 1000).failed.any()
+        assert network.spectral_radius(s, result.gains, **change) < 1
+    assert not trials.trials(s, result.gains, 1000).failed.any()
 
 
 @pytest.mark.long
@@ -155,10 +154,10 @@ def test_gains_that_fail_trials_are_tightened():
     s = integrators(0, 10, "fastest", noise=0.05)
     untightened = designer(s).best([])
     assert untightened.bound <= s.budget
-    assert reference_trials.trials(s, untightened.gains).failed.mean() > 0.1
+    assert trials.trials(s, untightened.gains).failed.mean() > 0.1
     result = gcsync.design(s)
     assert result.certified
-    assert reference_trials.trials(s, result.gains).failed.mean() < 0.01
+    assert trials.trials(s, result.gains).failed.mean() < 0.01
     assert result.corner_decay_rate > 2 * s.design.decay_rate
 
 

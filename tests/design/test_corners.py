@@ -22,7 +22,7 @@ from gcsync_design.certificate.corners import corner_cost_per_spread, judge_corn
 from gcsync_design.certificate.graph import spectrum as spectra
 from gcsync_design.certificate.graph.spectrum import Spectrum
 from gcsync_design.certificate.proof import prove, worst_case
-from gcsync_design.certificate.proof.corner_terms import CornerTerms
+from gcsync_design.certificate.proof.proven_corner_loop import ProvenCornerLoop
 
 DATA = Path(__file__).parents[1] / "data" / "conditions"
 EXPECTED = json.loads((DATA / "expected.json").read_text())
@@ -134,7 +134,7 @@ def test_a_range_of_eigenvalues_is_covered(tmp_path, monkeypatch):
 
 def test_the_proof_with_more_digits_agrees(tmp_path):
     s = team(tmp_path, "two_way", delay=1, latency=H, input_error=0.15, tolerance={"k": 0.1})
-    corner, terms, spectrum = corner_teams(s)[-1], CornerTerms(s, GAINS), Spectrum(s)
+    corner, terms, spectrum = corner_teams(s)[-1], ProvenCornerLoop(s, GAINS), Spectrum(s)
 
     def only_decimals(precise):
         if not precise:

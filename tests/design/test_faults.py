@@ -7,8 +7,8 @@ import pytest
 
 import gcsync
 from gcsync_design.certificate.dynamics.weak_modes import Alignment, weak_mode
-from scenarios import DATA, example
-from stepping import share_left
+from support.reference.stepping import share_left
+from support.scenarios import DATA, example
 
 
 def fault(name):

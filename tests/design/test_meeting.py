@@ -5,7 +5,6 @@ import numpy as np
 import pytest
 
 import gcsync
-import reference
 from gcsync_core.reading.scenario import scenario_from_dict
 from gcsync_design.certificate.dynamics.loop import Loop
 from gcsync_design.certificate.dynamics.settling import settles_to
@@ -13,8 +12,9 @@ from gcsync_design.certificate.graph.spectrum import Spectrum
 from gcsync_design.deadline import Deadline
 from gcsync_design.optimiser.meeting import Meeting
 from gcsync_design.optimiser.search import Search
-from scenarios import example, random_document, random_network
-from stepping import share_left
+from support.reference import network
+from support.reference.stepping import share_left
+from support.scenarios import example, random_document, random_network
 
 
 def integrators(order=3, agents=4, network="ring", **changes):
@@ -137,7 +137,7 @@ def test_a_small_budget_gives_the_nearest_gains_and_a_budget_that_works(apart):
     s = integrators(budget=1.002 * apart.bound, settle=0.001)
     result = gcsync.design(s)
     assert result.certified
-    assert reference.worst_case(s, result.gains)[0] <= s.budget
+    assert network.worst_case(s, result.gains)[0] <= s.budget
     assert 0.001 < share_left(s, result.gains) < 0.9 * apart.settles_to
     enough = float(re.search(r"meets with a budget of (\S+)\.$", result.warnings[-1])[1])
     again = gcsync.design(integrators(budget=enough, settle=0.001))

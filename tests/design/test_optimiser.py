@@ -5,14 +5,14 @@ import numpy as np
 import pytest
 
 import gcsync
-import reference
 from gcsync_design.certificate.dynamics.loop import Loop
 from gcsync_design.certificate.graph.spectrum import Spectrum
 from gcsync_design.deadline import Deadline
 from gcsync_design.optimiser.barrier import Barrier
 from gcsync_design.optimiser.input_limit import InputLimit
 from gcsync_design.optimiser.objective import cost_model, log_worst_cost
-from scenarios import EXPECTED, example
+from support.reference import network
+from support.scenarios import EXPECTED, example
 
 
 @pytest.mark.parametrize(
@@ -24,18 +24,18 @@ def test_cheapest_is_within_two_percent_of_the_best_known(name):
     assert result.certified
     assert result.bound <= 1.02 * EXPECTED[name]["best_known_bound"]
     assert result.decay_rate >= s.design.decay_rate
-    assert result.bound == pytest.approx(reference.worst_case(s, result.gains)[0], rel=1e-6)
+    assert result.bound == pytest.approx(network.worst_case(s, result.gains)[0], rel=1e-6)
 
 
 @pytest.mark.parametrize("name", ["leaderless", "leader_following"])
 def test_fastest_reaches_the_best_known_rate_within_the_budget(name):
     s = example(name)
     result = gcsync.design(s, objective="fastest")
-    assert reference.worst_case(s, result.gains)[0] <= s.budget
+    assert network.worst_case(s, result.gains)[0] <= s.budget
     assert result.decay_rate >= 0.95 * EXPECTED[name]["best_known_decay_rate"]
     assert result.paper_bound is not None
     for change in ({"edge_scale": 0.8}, {"edge_scale": 1.25}, {"period": 1.25 * s.sample_period}):
-        assert reference.spectral_radius(s, result.gains, **change) < 1
+        assert network.spectral_radius(s, result.gains, **change) < 1
 
 
 def test_the_same_scenario_gives_the_same_gains():

@@ -5,7 +5,7 @@ import pytest
 from scipy.linalg import expm
 
 import gcsync
-from scenarios import example
+from support.scenarios import example
 
 
 @pytest.mark.parametrize("solver", ["clarabel", "scs"])

@@ -8,11 +8,18 @@ import numpy as np
 import pytest
 
 import gcsync
-import hard_cases
-import reference
 from gcsync_design.certificate.certify import certify
-from hard_cases import FAMILIES, barely_observable, barely_reachable, draw, ordinary, wide_units
-from precise import BITS, true_bound
+from support import ill_conditioned
+from support.ill_conditioned import (
+    FAMILIES,
+    barely_observable,
+    barely_reachable,
+    draw,
+    ordinary,
+    wide_units,
+)
+from support.reference import network
+from support.reference.exact_bound import BITS, true_bound
 
 QUICK, LONG = 5, 100
 """Seeds for each family."""
@@ -49,11 +56,13 @@ def count_designed(family, seeds):
 @pytest.mark.parametrize("seed", range(6))
 def test_the_many_digits_agree_with_doubles_on_an_easy_case(seed):
     s, gains = draw(ordinary, seed)
-    assert float(true_bound(s, gains)) == pytest.approx(reference.worst_case(s, gains)[0], rel=1e-8)
+    assert float(true_bound(s, gains)) == pytest.approx(network.worst_case(s, gains)[0], rel=1e-8)
     assert true_bound(s, gcsync.Gains(gains.K_u, -1e4 * gains.K_phi)) == math.inf
 
 
-@pytest.mark.parametrize("family", [barely_observable, hard_cases.stiff, hard_cases.short_period])
+@pytest.mark.parametrize(
+    "family", [barely_observable, ill_conditioned.stiff, ill_conditioned.short_period]
+)
 def test_more_digits_change_nothing(family):
     s, gains = draw(family, 0)
     assert abs(true_bound(s, gains) / true_bound(s, gains, 2 * BITS) - 1) < 1e-60

@@ -14,7 +14,7 @@ from gcsync_design import designer
 from gcsync_design.deadline import Deadline
 from gcsync_design.optimiser import conditioned, preferred_rate
 from gcsync_design.optimiser.preferred_rate import FASTER_FAILED
-from scenarios import DATA, example
+from support.scenarios import DATA, example
 
 HOUR = yaml.safe_load((DATA / "faults" / "long_run_weak_gains.yaml").read_text())
 MINUTE = {"sample_period": 0.1, "duration": 60}

@@ -8,15 +8,15 @@ import numpy as np
 import pytest
 
 import gcsync
-import hard_cases
-import precise
 from gcsync_design.certificate.arithmetic.ball import Ball, definite, inverse, top
 from gcsync_design.certificate.arithmetic.exponential import sampled
 from gcsync_design.certificate.arithmetic.inequality import enclose
 from gcsync_design.certificate.certify import certify
 from gcsync_design.certificate.graph import spectrum
 from gcsync_design.certificate.proof import worst_case
-from scenarios import example
+from support import ill_conditioned
+from support.reference import exact_bound
+from support.scenarios import example
 
 exact = np.frompyfunc(Fraction, 1, 1)
 
@@ -83,16 +83,16 @@ def test_a_loop_that_may_be_unstable_is_not_proven():
 @pytest.mark.parametrize("route", ["leader's edges", "range"])
 @pytest.mark.parametrize("seed", range(6))
 def test_the_routes_for_large_graphs_hold_on_hard_plants(route, seed, monkeypatch):
-    s, gains = hard_cases.draw(hard_cases.barely_observable, seed)
+    s, gains = ill_conditioned.draw(ill_conditioned.barely_observable, seed)
     edges = [[1, 2, 1.5], [2, 3], [3, 4], [2, 4, 0.5], [4, 5]]
     network = {"agents": 5, "edges": edges, "leader": None if route == "range" else 1}
     graph = example("clean", network=network, initial_states=np.zeros((5, 2))).graph
     states = np.random.default_rng(seed).normal(size=(5, s.states))
     s = replace(s, graph=graph, initial_states=states, formation=0 * states)
-    gains = hard_cases.riccati_gains(s, np.random.default_rng(seed))
+    gains = ill_conditioned.riccati_gains(s, np.random.default_rng(seed))
     monkeypatch.setattr(worst_case, "WHOLE_ORDER", 0)
     monkeypatch.setattr(spectrum, "DENSE_AGENTS", 0 if route == "range" else 5)
-    true, result = precise.true_bound(s, gains), certify(s, gains)
+    true, result = exact_bound.true_bound(s, gains), certify(s, gains)
     if true == np.inf:
         assert not result.stable
     else:
@@ -100,8 +100,8 @@ def test_the_routes_for_large_graphs_hold_on_hard_plants(route, seed, monkeypatc
 
 
 def test_gains_that_the_agents_would_round_away_are_refused():
-    s, gains = hard_cases.draw(hard_cases.barely_reachable, 9)
-    assert precise.true_bound(s, gains) < s.budget
+    s, gains = ill_conditioned.draw(ill_conditioned.barely_reachable, 9)
+    assert exact_bound.true_bound(s, gains) < s.budget
     result = certify(s, gains)
     assert (result.certified, result.bound) == (False, None)
     assert "compute in doubles" in result.reason

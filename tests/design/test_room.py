@@ -10,7 +10,7 @@ from gcsync_design import designer
 from gcsync_design.certificate.dynamics.loop import Loop
 from gcsync_design.certificate.dynamics.noise import noise_cost
 from gcsync_design.certificate.graph import spectrum as spectra
-from scenarios import DATA, example, random_document
+from support.scenarios import DATA, example, random_document
 
 
 def flow(s, time):

@@ -19,7 +19,7 @@ from gcsync_design.optimiser.descent import descend
 from gcsync_design.optimiser.method import CUT_SHORT, optimise
 from gcsync_design.paper import analysis, sdp
 from gcsync_design.paper.synthesis import Theorem
-from scenarios import DATA, example
+from support.scenarios import DATA, example
 
 FORTY = gcsync.load(DATA / "faults" / "forty_states.yaml")
 EIGHT_HOURS = gcsync.load(DATA / "faults" / "long_run_slow_check.yaml")

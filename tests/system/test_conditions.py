@@ -11,8 +11,8 @@ from gcsync_core.results.gains_file import certificate_from_parameters, save_gai
 from gcsync_core.results.text import describe
 from gcsync_core.runtime.settings import Settings
 from gcsync_design.certificate.certify import certify
-from running import Command, gcsync, wait_until
-from scenarios import ROOT, example, saved
+from support.commands import Command, gcsync, wait_until
+from support.scenarios import ROOT, example, saved
 
 GAINS = {"K_u": [[110.64, 1.7969]], "K_phi": [[-0.6844], [-29.938]]}
 """They bear uneven_maglev's conditions."""

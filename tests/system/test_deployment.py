@@ -6,11 +6,11 @@ from contextlib import ExitStack
 import pytest
 from gcsync_msgs.msg import AgentStatus, Sample
 
-from client import Client
 from gcsync import load, simulate
 from gcsync_core.runtime import topics
-from running import Command, assert_same_run, gcsync
-from scenarios import saved
+from support.commands import Command, assert_same_run, gcsync
+from support.ros_client import Client
+from support.scenarios import saved
 
 
 @pytest.fixture

@@ -5,10 +5,10 @@ import pytest
 from scipy.spatial.distance import pdist
 from visualization_msgs.msg import MarkerArray
 
-from client import Client
 from gcsync import load
-from running import Command, gcsync
-from scenarios import saved
+from support.commands import Command, gcsync
+from support.ros_client import Client
+from support.scenarios import saved
 
 
 @pytest.mark.long

@@ -12,10 +12,10 @@ from pathlib import Path
 import pytest
 
 import gcsync
-from drivers import Generic, Jointed
-from fleet import Fleet, linear, trio, wheeled
-from running import GCSYNC, Command, wait_until
-from terminal import CTRL_Z, Terminal
+from support.commands import GCSYNC, Command, wait_until
+from support.driver_nodes import Fleet, linear, trio, wheeled
+from support.drivers import Generic, Jointed
+from support.terminal import CTRL_Z, Terminal
 
 long = pytest.mark.long
 
@@ -25,7 +25,7 @@ def guards():
     found, domain = [], f"ROS_DOMAIN_ID={os.environ['ROS_DOMAIN_ID']}".encode()
     for folder in Path("/proc").glob("[0-9]*"):
         with suppress(OSError):
-            is_guard = b"gcsync_agent.guard_process" in (folder / "cmdline").read_bytes().split(
+            is_guard = b"gcsync_agent.watchdog_process" in (folder / "cmdline").read_bytes().split(
                 b"\0"
             )
             if is_guard and domain in (folder / "environ").read_bytes().split(b"\0"):

@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 import yaml
 
-from fleet import Fleet, deployed, omni, omni_trio
 from gcsync import load
-from running import Command, gcsync
-from scenarios import holonomic_document
+from support.commands import Command, gcsync
+from support.driver_nodes import Fleet, deployed, omni, omni_trio
+from support.scenarios import holonomic_document
 
 long = pytest.mark.long
 

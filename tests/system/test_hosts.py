@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from gcsync import load, simulate
-from hosts import Hosts
-from running import Command, assert_same_run, gcsync
-from scenarios import ROOT, saved
+from support.commands import Command, assert_same_run, gcsync
+from support.network_hosts import Hosts
+from support.scenarios import ROOT, saved
 
 # A host with robots has three DDS participants: the agents, their guard and the robots. On six
 # such hosts, discovery with loss sends more packets than the relay between the hosts can carry.

@@ -10,8 +10,8 @@ from pathlib import Path
 
 import pytest
 
-from running import assert_same_run, gcsync
-from scenarios import EXPECTED, PUBLISHED
+from support.commands import assert_same_run, gcsync
+from support.scenarios import EXPECTED, PUBLISHED
 
 pytestmark = pytest.mark.long
 

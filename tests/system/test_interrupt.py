@@ -6,9 +6,9 @@ import time
 
 import pytest
 
-from fleet import Fleet, trio, wheeled
-from running import GCSYNC, Command
-from terminal import CTRL_C, Terminal
+from support.commands import GCSYNC, Command
+from support.driver_nodes import Fleet, trio, wheeled
+from support.terminal import CTRL_C, Terminal
 
 long = pytest.mark.long
 ADVICE = "ros2 topic pub --once /gcsync/stop std_msgs/msg/Empty"

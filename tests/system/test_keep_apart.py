@@ -9,12 +9,12 @@ import numpy as np
 import pytest
 from rosbags.highlevel import AnyReader
 
-from crowd import KEEP_APART, document
-from drivers import Wheeled
-from fleet import Fleet, deployed
-from floor import closest, drivers_for, off_formation, swap
 from gcsync import load, simulate
-from running import Command, gcsync, wait_until
+from support.commands import Command, gcsync, wait_until
+from support.driver_nodes import Fleet, deployed
+from support.drivers import Wheeled
+from support.filter_rig import KEEP_APART, document
+from support.robot_rig import closest, drivers_for, off_formation, swap
 
 long = pytest.mark.long
 

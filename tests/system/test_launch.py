@@ -4,10 +4,10 @@ import signal
 
 import pytest
 
-from fleet import Fleet, trio, wheeled
-from running import PATIENCE, Command, wait_until
-from scenarios import ROOT, saved
-from terminal import CTRL_C, CTRL_Z, Terminal
+from support.commands import PATIENCE, Command, wait_until
+from support.driver_nodes import Fleet, trio, wheeled
+from support.scenarios import ROOT, saved
+from support.terminal import CTRL_C, CTRL_Z, Terminal
 
 pytest.importorskip("launch_ros", reason="launch_ros comes with ROS 2, and has no wheel")
 

@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
-from fleet import Fleet, deployed, trio, wheeled
-from hosts import Hosts
-from running import gcsync
-from scenarios import saved
+from support.commands import gcsync
+from support.driver_nodes import Fleet, deployed, trio, wheeled
+from support.network_hosts import Hosts
+from support.scenarios import saved
 from system.test_hosts import PAIRS, run_on
 
 REALTIME = ["--clock=realtime"]

@@ -12,17 +12,17 @@ import yaml
 from geometry_msgs.msg import Twist, TwistStamped
 from nav_msgs.msg import Odometry
 
-from bridge import MOVE, square
-from client import Client
-from fleet import Fleet, deployed, trio, wheeled
-from floor import drivers_for
 from gcsync import load, simulate
 from gcsync_bringup.report.sources import read_bag
-from gcsync_core.model.world import played
-from running import Command, gcsync
-from scenarios import saved
-from stored_runs import assert_records_agree
-from worlds import EVERYTHING, carts_document
+from gcsync_core.model.realisation import played
+from support.commands import Command, gcsync
+from support.driver_nodes import Fleet, deployed, trio, wheeled
+from support.reference.carts import EVERYTHING, carts_document
+from support.robot_rig import drivers_for
+from support.ros_client import Client
+from support.scenarios import saved
+from support.steered_team import MOVE, square
+from support.stored_runs import assert_records_agree
 
 long = pytest.mark.long
 LEGS = [{"at": 0.2, "takes": 1.5, "move": [3, 0]}]

@@ -5,12 +5,12 @@ import sys
 import numpy as np
 import pytest
 
-from fleet import FORMATION, Fleet, deployed, trio, wheeled
-from floor import closest, drivers_for
 from gcsync import load
-from odometry_faults import Drifting, reboot
-from running import Command, gcsync, wait_until
-from scenarios import ROOT
+from support.commands import Command, gcsync, wait_until
+from support.driver_nodes import FORMATION, Fleet, deployed, trio, wheeled
+from support.odometry_faults import Drifting, reboot
+from support.robot_rig import closest, drivers_for
+from support.scenarios import ROOT
 
 pytestmark = pytest.mark.long
 DRIFTS = ROOT / "tests/data/odometry_drifts.yaml"

@@ -8,8 +8,8 @@ import pytest
 import yaml
 
 import gcsync
-from drivers import Jointed
-from fleet import Fleet, deployed, linear, trio, wheeled
+from support.driver_nodes import Fleet, deployed, linear, trio, wheeled
+from support.drivers import Jointed
 
 long = pytest.mark.long
 param = partial(pytest.param, marks=long)

@@ -6,10 +6,10 @@ import time
 import numpy as np
 import pytest
 
-from client import Client
-from fleet import FORMATION, Fleet, deployed, trio, wheeled
-from running import Command, gcsync, wait_until
-from scenarios import saved
+from support.commands import Command, gcsync, wait_until
+from support.driver_nodes import FORMATION, Fleet, deployed, trio, wheeled
+from support.ros_client import Client
+from support.scenarios import saved
 
 
 @pytest.mark.long

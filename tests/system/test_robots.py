@@ -8,10 +8,10 @@ from nav_msgs.msg import Odometry
 from rclpy.qos import qos_profile_sensor_data
 from std_msgs.msg import Empty
 
-from client import Client
 from gcsync import load, simulate
-from running import Command, assert_same_run, gcsync
-from scenarios import saved
+from support.commands import Command, assert_same_run, gcsync
+from support.ros_client import Client
+from support.scenarios import saved
 
 
 def test_wheeled_robots_form_the_hexagon_from_any_headings(tmp_path):

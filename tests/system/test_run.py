@@ -16,11 +16,11 @@ from rclpy.parameter import Parameter
 from std_srvs.srv import Trigger
 from visualization_msgs.msg import MarkerArray
 
-import reference
-from client import Client
 from gcsync import Gains, load, simulate
-from running import Command, assert_same_run, gcsync, wait_until
-from scenarios import DATA, EXPECTED, PUBLISHED, document, example, saved
+from support.commands import Command, assert_same_run, gcsync, wait_until
+from support.reference import network
+from support.ros_client import Client
+from support.scenarios import DATA, EXPECTED, PUBLISHED, document, example, saved
 
 
 @pytest.mark.parametrize("name", PUBLISHED)
@@ -38,7 +38,7 @@ def test_published_gains_match_the_reference_values(name):
 def test_the_design_nodes_gains_run_as_an_ode_solver_predicts(tmp_path, name, options):
     path = saved(tmp_path, name, run={"duration": 3}, design={"decay_rate": 0.5})
     result = gcsync("run", path, "--json", "--processes=2", *options).json
-    values = reference.integrate(
+    values = network.integrate(
         load(path), Gains(np.array(result["K_u"]), np.array(result["K_phi"]))
     )
     assert_same_run(result, dict(zip(("J_u", "J_xphi", "final_states"), values, strict=True)))

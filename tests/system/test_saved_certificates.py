@@ -11,8 +11,8 @@ import pytest
 import yaml
 
 from gcsync import load, simulate
-from running import Command, gcsync
-from scenarios import DATA, saved
+from support.commands import Command, gcsync
+from support.scenarios import DATA, saved
 
 FALSE = DATA / "false_certificate"
 SCENARIO, GAINS = FALSE / "scenario.resolved.json", FALSE / "gains.yaml"

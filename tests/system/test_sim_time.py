@@ -6,10 +6,10 @@ from contextlib import contextmanager
 
 import pytest
 
-from client import Client
 from gcsync import load, simulate
-from running import Command, assert_same_run, gcsync, wait_until
-from scenarios import ROOT, saved
+from support.commands import Command, assert_same_run, gcsync, wait_until
+from support.ros_client import Client
+from support.scenarios import ROOT, saved
 
 SIM_TIME = "--ros-args", "-p", "use_sim_time:=true"
 
@@ -36,7 +36,7 @@ def sim_time_by_file(folder, nodes):
 
 class Simulator(Command):
     def __init__(self, *options):
-        super().__init__(ROOT / "tests" / "simulator.py", *options, program=sys.executable)
+        super().__init__(ROOT / "tests" / "support" / "clock_simulator.py", *options, program=sys.executable)
 
     @property
     def commands(self):

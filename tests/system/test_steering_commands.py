@@ -8,11 +8,11 @@ import pytest
 import yaml
 from geometry_msgs.msg import TwistStamped
 
-from client import Client
-from fleet import Fleet, deployed
-from floor import drivers_for
 from gcsync import load
-from running import Command
+from support.commands import Command
+from support.driver_nodes import Fleet, deployed
+from support.robot_rig import drivers_for
+from support.ros_client import Client
 
 LINE = Path(__file__).parents[1] / "data/faults/steering_runs_on.yaml"
 

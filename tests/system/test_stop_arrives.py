@@ -13,10 +13,10 @@ import rclpy
 from geometry_msgs.msg import TwistStamped
 from rclpy.qos import qos_profile_sensor_data
 
-from fleet import Fleet, trio, wheeled
-from running import Command, wait_until
-from scenarios import saved
-from stalling_drivers import DriverProcess
+from support.commands import Command, wait_until
+from support.driver_nodes import Fleet, trio, wheeled
+from support.scenarios import saved
+from support.stalling_drivers import DriverProcess
 
 long = pytest.mark.long
 
@@ -140,7 +140,8 @@ ROUNDS, KILLS = 10, 10
 LONGEST_STALL = 3.0
 FORK_AGENTS = """
 import os, runpy, sys
-import gcsync_agent.agent.apart.kept_apart, gcsync_agent.agent.node, gcsync_agent.robots.robot_plant
+import gcsync_agent.agent.safety.kept_apart, gcsync_agent.agent.node
+import gcsync_agent.robots.robot_plant
 import gcsync_bringup.commands
 count = int(sys.argv.pop(1))
 for number in range(1, count + 1):

@@ -12,9 +12,9 @@ from geometry_msgs.msg import Twist
 from nav_msgs.msg import Odometry
 from rclpy.qos import qos_profile_sensor_data
 
-from fleet import LATCHED, Fleet, deployed, trio, wheeled
-from hosts import Hosts
-from running import Command, gcsync
+from support.commands import Command, gcsync
+from support.driver_nodes import LATCHED, Fleet, deployed, trio, wheeled
+from support.network_hosts import Hosts
 
 long = pytest.mark.long
 
@@ -166,7 +166,7 @@ def test_a_shared_topic_is_refused(name, first, third, tmp_path):
 
 ONE_DRIVER = """
 import sys, time
-from fleet import Fleet, wheeled
+from support.driver_nodes import Fleet, wheeled
 with Fleet([wheeled(sensor_topic="/odom", command_topic="/cmd_vel")[int(sys.argv[1])]]):
     time.sleep(90)
 """

@@ -6,9 +6,9 @@ import yaml
 
 from gcsync import load, simulate
 from gcsync_bringup.report.sources import read_bag
-from running import Command, gcsync
-from scenarios import saved
-from worlds import EVERYTHING, carts_document
+from support.commands import Command, gcsync
+from support.reference.carts import EVERYTHING, carts_document
+from support.scenarios import saved
 
 
 def saved_carts(folder, conditions=EVERYTHING, **changes):

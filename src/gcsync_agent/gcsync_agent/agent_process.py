@@ -38,7 +38,7 @@ def _run() -> int:
 
     from gcsync_agent.agent.options import AgentOptions, rejoining_pose
     from gcsync_core.model.common_motion import refuse_overflow
-    from gcsync_core.model.world import played
+    from gcsync_core.model.realisation import played
     from gcsync_core.reading.scenario import load_scenario
 
     scenario = load_scenario(given.scenario)

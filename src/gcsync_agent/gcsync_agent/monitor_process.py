@@ -52,9 +52,9 @@ def _monitor(
 ) -> tuple["Summary", bool]:
     """Follow the run to its end. Return its summary, and whether a signal ended it."""
     from gcsync_agent.monitor.interruptible import InterruptibleMonitor
-    from gcsync_agent.monitor.referee import MonitorOptions
+    from gcsync_agent.monitor.run_evaluation import MonitorOptions
     from gcsync_agent.ros.host import Host
-    from gcsync_core.model.world import played
+    from gcsync_core.model.realisation import played
     from gcsync_core.runtime.progress import progress_bars
 
     certify = checker(scenario) if checker else None

@@ -8,11 +8,11 @@ from typing import TextIO
 from gcsync_bringup import preflight
 from gcsync_bringup.processes import plan, shared_memory
 from gcsync_bringup.rechecking import checker
-from gcsync_core.accounting.ledger import Observer
+from gcsync_core.accounting.cost_accumulator import Observer
 from gcsync_core.errors import Exit, InputError
 from gcsync_core.model.common_motion import refuse_overflow
+from gcsync_core.model.realisation import asked_for
 from gcsync_core.model.scenario import Scenario
-from gcsync_core.model.world import asked_for
 from gcsync_core.options import is_realtime
 from gcsync_core.results import folder_contents
 from gcsync_core.results.certificate import Certificate

@@ -4,8 +4,8 @@ import importlib.util
 
 from gcsync_core.errors import InputError, RunError
 from gcsync_core.model.common_motion import refuse_overflow
+from gcsync_core.model.realisation import asked_for
 from gcsync_core.model.scenario import Scenario
-from gcsync_core.model.world import asked_for
 from gcsync_core.results import output_folder
 from gcsync_core.results.gains_file import load_with_gains
 from gcsync_core.runtime import middleware

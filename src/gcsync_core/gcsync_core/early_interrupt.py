@@ -10,7 +10,7 @@ import sys
 MODULES = (
     *("gcsync_bringup", "gcsync_bringup.station_process", "gcsync_design.node"),
     *("gcsync_agent.agent_process", "gcsync_agent.monitor_process"),
-    *("gcsync_agent.guard_process", "gcsync_agent.simulated.process"),
+    *("gcsync_agent.watchdog_process", "gcsync_agent.simulated.process"),
 )
 SCRIPTS = (
     *("bin/gcsync", "gcsync_bringup/gcsync", "gcsync_design/design"),

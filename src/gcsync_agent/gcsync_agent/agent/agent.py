@@ -9,8 +9,8 @@ from typing import Any
 
 from gcsync_msgs.msg import AgentStatus, MonitorStatus
 
-from gcsync_agent.agent.agreement import Terms, is_younger
-from gcsync_agent.agent.bulletin import Bulletin
+from gcsync_agent.agent.agreement import RunIdentity, is_younger
+from gcsync_agent.agent.diagnostics_exchange import DiagnosticsExchange
 from gcsync_agent.agent.guide import guide_for
 from gcsync_agent.agent.life_cycle import LIVE, TRANSITIONS, Ending, Event, Phase
 from gcsync_agent.agent.lockstep import LockStep
@@ -24,7 +24,7 @@ from gcsync_agent.agent.stepper import Stepper
 from gcsync_agent.agent.team import Start, Team
 from gcsync_agent.clock import Clock
 from gcsync_agent.robots.plant import Plant, PlantError
-from gcsync_agent.ros.position_codec import Fix
+from gcsync_agent.ros.position_codec import PositionReport
 from gcsync_core.model.scenario import Scenario
 from gcsync_core.results.certificate import Certificate, not_certified
 from gcsync_core.results.failure import Cause, Failure
@@ -54,7 +54,9 @@ class Agent:
         self._name = f"agent {index + 1}"
         instance = random.SystemRandom().randrange(1, 2**32)
         self.status = AgentStatus(agent=index + 1, instance=instance, created=clock.wall())
-        terms = Terms(scenario.fingerprint, scenario.steps, None, options.realtime, clock.simulated)
+        terms = RunIdentity(
+            scenario.fingerprint, scenario.steps, None, options.realtime, clock.simulated
+        )
         terms.write_to(self.status)
         self.phase = Phase.WAITING
         self._entered_at = clock.steady()
@@ -74,14 +76,14 @@ class Agent:
 
         self.mobile = None
         if scenario.footprint:
-            from gcsync_agent.agent.apart.drifting import mobile_plant
+            from gcsync_agent.agent.safety.drifting import mobile_plant
 
             self.mobile = mobile_plant(plant, scenario, self.status, outlet, clock)
         self._plant = plant = self.mobile or plant
         self.team = Team(scenario, index, self.status, clock, options.rejoin)
-        self._bulletin: Bulletin | None = None
+        self._bulletin: DiagnosticsExchange | None = None
         if scenario.robot:
-            self._bulletin = Bulletin(self.status, scenario.agents, plant.notes, outlet)
+            self._bulletin = DiagnosticsExchange(self.status, scenario.agents, plant.notes, outlet)
         self._guide = guide_for(scenario, self.status, clock, outlet)
         parts = Parts(scenario, self.team, plant, clock, outlet)
         kind = RealTime if options.realtime else LockStep
@@ -128,7 +130,7 @@ class Agent:
         if self._bulletin:
             self._bulletin.hear(note)
 
-    def on_position(self, fix: Fix) -> None:
+    def on_position(self, fix: PositionReport) -> None:
         if self.mobile and self.phase in LIVE:
             self.mobile.on_position(fix)
             self.scheduler.on_reading()

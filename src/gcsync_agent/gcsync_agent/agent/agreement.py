@@ -17,7 +17,7 @@ class Difference(Enum):
 
 
 @dataclass(frozen=True)
-class Terms:
+class RunIdentity:
     """None stands for a term that is not known yet, or that does not matter to its holder."""
 
     scenario: str
@@ -28,7 +28,7 @@ class Terms:
     """Whether periods follow /clock."""
 
     @classmethod
-    def of(cls, status: Any) -> "Terms":
+    def of(cls, status: Any) -> "RunIdentity":
         scenario, simulated = unmarked(status.scenario)
         return cls(scenario, status.steps, status.gains or None, status.realtime, simulated)
 
@@ -37,7 +37,7 @@ class Terms:
         status.steps, status.realtime = self.steps, bool(self.realtime)
         status.gains = self.gains or ""
 
-    def difference(self, other: "Terms") -> Difference | None:
+    def difference(self, other: "RunIdentity") -> Difference | None:
         """The first term that both know, and that differs."""
         pairs = {
             Difference.SCENARIO: ((self.scenario, self.steps), (other.scenario, other.steps)),

@@ -9,15 +9,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from gcsync_msgs.msg import Shortfall
 
+from gcsync_agent.agent.correction_rounds import Rounds
 from gcsync_agent.agent.outlet import Outlet
 from gcsync_agent.agent.period import Vector
-from gcsync_agent.agent.rounds import Rounds
 from gcsync_agent.clock import Clock
 from gcsync_agent.ros import course_codec
 from gcsync_core.arrays import Array
 from gcsync_core.model.correction import Correction, round_steps
 from gcsync_core.model.scenario import Scenario
-from gcsync_core.model.steering import Formation, Steered
+from gcsync_core.model.teleoperation import Formation, Steered
 from gcsync_core.runtime import topics
 
 FURTHEST_COURSE = 2.0

@@ -182,7 +182,7 @@ class AgentNode(Member):
     def send_counts(self, counts: Any) -> None:
         self._counts.publish(counts)
 
-    def send_position(self, fix: position_codec.Fix) -> None:
+    def send_position(self, fix: position_codec.PositionReport) -> None:
         self._positions.publish(position_codec.encode(fix))
 
     def send_pose(self, pose: Any) -> None:

@@ -5,8 +5,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from gcsync_core.errors import InputError
+from gcsync_core.model.realisation import Realisation
 from gcsync_core.model.scenario import Gains, Scenario
-from gcsync_core.model.world import World
 from gcsync_core.results.certificate import Certificate
 from gcsync_core.runtime.arguments import parse_ids
 from gcsync_core.runtime.settings import Settings
@@ -26,7 +26,7 @@ class AgentOptions:
     """Seconds for which /clock may stand still, if that is not `timeout`."""
     rejoin: bool = False
     """Join a team that is already running."""
-    world: World | None = None
+    world: Realisation | None = None
     """What a simulated team injects. An agent that may drive a real robot has none."""
     pose: tuple[float, ...] | None = None
     """Where the centre of a mobile robot stands in the common frame, and then its heading."""

@@ -2,7 +2,7 @@
 
 from typing import Any, Protocol
 
-from gcsync_agent.ros.position_codec import Fix
+from gcsync_agent.ros.position_codec import PositionReport
 from gcsync_core.model.scenario import Gains
 
 
@@ -22,7 +22,7 @@ class Outlet(Protocol):
 
     def send_counts(self, counts: Any) -> None: ...
 
-    def send_position(self, fix: Fix) -> None: ...
+    def send_position(self, fix: PositionReport) -> None: ...
 
     def send_pose(self, pose: Any) -> None: ...
 

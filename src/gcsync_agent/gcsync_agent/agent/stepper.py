@@ -11,8 +11,8 @@ from gcsync_agent.agent.period import Period, Vector
 from gcsync_agent.robots.plant import Plant, PlantError
 from gcsync_core.accounting.guidance import MARK, guidance_width
 from gcsync_core.model.common_motion import LARGEST_STATE
+from gcsync_core.model.realisation import Realisation, TruePlants
 from gcsync_core.model.scenario import Gains, Scenario
-from gcsync_core.model.world import TruePlants, World
 from gcsync_core.results.failure import Cause, Failure
 
 
@@ -26,7 +26,7 @@ class Stepper:
         gains: Gains,
         plant: Plant,
         inbox: Inbox,
-        world: World | None = None,
+        world: Realisation | None = None,
         guide: Guide | None = None,
     ) -> None:
         """In a `world`, links lose samples, and a plant that is no robot is the world's.

@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from gcsync_agent.agent.agreement import Terms, is_younger
+from gcsync_agent.agent.agreement import RunIdentity, is_younger
 from gcsync_agent.agent.life_cycle import PASSED_ON, Ending, Event, Phase, has_ended
 from gcsync_agent.clock import Clock
 from gcsync_core.arrays import Array
@@ -134,7 +134,7 @@ class Team:
         vacant = peer.ended or now - peer.heard_at > (VACANT if self._own.realtime else STALE)
         # Only an agent that has rejoined itself can have a peer that it has never heard.
         belongs = knows_me or not peer.instance
-        return asks and vacant and belongs and Terms.of(status) == Terms.of(self._own)
+        return asks and vacant and belongs and RunIdentity.of(status) == RunIdentity.of(self._own)
 
     def _join(self, index: int, peer: Peer) -> Ending | None:
         """Take the peer's start if it has one, unless this agent does not belong with it."""
@@ -144,7 +144,7 @@ class Team:
             if not self._may_rejoin:
                 return Ending(Event.FAIL, Failure(Cause.CANNOT_REJOIN, me, other=other))
             self.rejoining = True
-        if difference := Terms.of(status).difference(Terms.of(self._own)):
+        if difference := RunIdentity.of(status).difference(RunIdentity.of(self._own)):
             return self.objection(Failure(Cause.DISAGREEMENT, other, difference.value, other=me))
         passed_on = status.phase != Phase.WAITING and peer.knows_me
         if passed_on or (self.rejoining and status.start_time):

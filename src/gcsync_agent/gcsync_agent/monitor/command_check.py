@@ -14,7 +14,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from gcsync_agent.clock import Clock
-from gcsync_core.model.steering import COMMAND_LIFE
+from gcsync_core.model.teleoperation import COMMAND_LIFE
 
 STALE = 0.5
 """Seconds of lag, beyond a publisher's least, at which its command is dropped."""

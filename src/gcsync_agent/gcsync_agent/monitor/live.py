@@ -3,7 +3,7 @@
 from gcsync_msgs.msg import Cost
 
 from gcsync_agent.monitor.markers import Markers
-from gcsync_agent.monitor.referee import Referee
+from gcsync_agent.monitor.run_evaluation import RunEvaluation
 from gcsync_agent.ros.diagnostics import ERROR, OK, WARN, Diagnostics
 from gcsync_agent.ros.host import Member
 from gcsync_core.model.scenario import Scenario
@@ -14,7 +14,7 @@ from gcsync_core.simulation.forecast import CostForecast
 class LiveView:
     """Computes each part only while somebody listens."""
 
-    def __init__(self, node: Member, scenario: Scenario, referee: Referee) -> None:
+    def __init__(self, node: Member, scenario: Scenario, referee: RunEvaluation) -> None:
         self._scenario, self._referee = scenario, referee
         self._costs = node.publisher(Cost, topics.COST, topics.LATCHED)
         self._diagnostics, self._markers = Diagnostics(node), Markers(node, scenario)

@@ -13,10 +13,10 @@ from std_srvs.srv import Trigger
 
 from gcsync_agent.agent.agreement import is_younger
 from gcsync_agent.monitor.live import LiveView
-from gcsync_agent.monitor.referee import MonitorOptions, Referee
+from gcsync_agent.monitor.run_evaluation import MonitorOptions, RunEvaluation
 from gcsync_agent.ros import gains_source
 from gcsync_agent.ros.host import Host, Member
-from gcsync_core.accounting.ledger import Observer
+from gcsync_core.accounting.cost_accumulator import Observer
 from gcsync_core.model.scenario import Scenario
 from gcsync_core.results.certificate import Certificate
 from gcsync_core.results.failure import Cause, Failure
@@ -38,7 +38,7 @@ class Monitor(Member):
         super().__init__(host, topics.MONITOR_NODE)
         self.clock = host.clock_topic.clock_for(self, steps=False)
         self._scenario, self._certify = scenario, certify
-        self.referee = Referee(scenario, options, observers, self.clock)
+        self.referee = RunEvaluation(scenario, options, observers, self.clock)
         self._leave_at = math.inf
         self.others_ready: Callable[[], bool] = lambda: True
         """Whether the process's other nodes are ready for the run."""
@@ -65,9 +65,9 @@ class Monitor(Member):
             self.subscribe(Track, topics.TRACKS, self.referee.tracks.hear, history)
         self._steering = None
         if scenario.footprint:
-            from gcsync_agent.monitor.steering import Steering
+            from gcsync_agent.monitor.teleoperation_topics import TeleoperationTopics
 
-            self._steering = Steering(self, scenario, self.referee, host.tell)
+            self._steering = TeleoperationTopics(self, scenario, self.referee, host.tell)
         self._unmatched = [self._listen_to(index) for index in range(scenario.agents)]
         if certificate := gains_source.from_parameters(self, scenario, certify):
             self._adopt(certificate)

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from gcsync_core.arrays import Array
-from gcsync_core.model.apart.centres import FAR_GONE, Closest
-from gcsync_core.model.apart.setback import Standing
-from gcsync_core.model.apart.spacing import closest_pair
+from gcsync_core.model.safety.centres import FAR_GONE, Closest
+from gcsync_core.model.safety.deviation import Standing
+from gcsync_core.model.safety.spacing import closest_pair
 from gcsync_core.model.scenario import Scenario
 from gcsync_core.results.avoidance import with_avoidance
 from gcsync_core.results.summary import Summary

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from std_msgs.msg import Float64MultiArray
 
-from gcsync_agent.robots.notes import Notes
+from gcsync_agent.robots.robot_diagnostics import RobotDiagnostics
 from gcsync_core.arrays import Array
 from gcsync_core.model.robots.settings import RobotSettings
 from gcsync_core.model.scenario import Scenario
@@ -54,7 +54,7 @@ class Adapter(ABC):
     def read(self, message: Any) -> Reading | None:
         """None if the message is about something else. Raises either exception of this module."""
 
-    def survey(self, message: Any, notes: Notes) -> str | None:
+    def survey(self, message: Any, notes: RobotDiagnostics) -> str | None:
         """Note what the first good message shows of the set-up. Return what rules out a run."""
         return None
 

@@ -5,8 +5,8 @@ from contextlib import suppress
 from typing import Any
 
 from gcsync_agent.robots.adapter import Adapter
-from gcsync_agent.robots.notes import Notes
 from gcsync_agent.robots.plant import PlantError
+from gcsync_agent.robots.robot_diagnostics import RobotDiagnostics
 from gcsync_agent.robots.wiring import Wiring, refuse_thrust_topic, robot_topic
 from gcsync_agent.ros.endpoints import UNNAMED, reaches_driver, subscribers
 from gcsync_agent.ros.host import Member
@@ -24,7 +24,7 @@ NAMING_PATIENCE = 3.0
 class Commander:
     """Its type follows the driver's until the first command."""
 
-    def __init__(self, node: Member, adapter: Adapter, index: int, notes: Notes) -> None:
+    def __init__(self, node: Member, adapter: Adapter, index: int, notes: RobotDiagnostics) -> None:
         self._index, self._notes = index, notes
         self._node, self._clock, self._adapter = node, node.clock, adapter
         self._name = robot_topic(node, index, adapter.command_topic)

@@ -5,7 +5,7 @@ from typing import Any
 from geometry_msgs.msg import Twist
 
 from gcsync_agent.robots.mobile import MobileAdapter
-from gcsync_agent.robots.notes import Notes
+from gcsync_agent.robots.robot_diagnostics import RobotDiagnostics
 from gcsync_core.model.robots.holonomic import Holonomic
 from gcsync_core.model.robots.mobile import turned
 from gcsync_core.model.scenario import Scenario
@@ -20,7 +20,7 @@ class HolonomicAdapter(MobileAdapter):
         if self._in_world:
             self._command_frame_id = "odom" if self._odometry else "map"
 
-    def survey(self, message: Any, notes: Notes) -> str | None:
+    def survey(self, message: Any, notes: RobotDiagnostics) -> str | None:
         if self._in_world:
             self._command_frame_id = message.header.frame_id
         return super().survey(message, notes)

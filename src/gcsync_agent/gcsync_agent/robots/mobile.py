@@ -10,8 +10,8 @@ from nav_msgs.msg import Odometry
 
 from gcsync_agent.robots import axes
 from gcsync_agent.robots.adapter import Adapter, ImpossibleReading, Reading, stamp_of
-from gcsync_agent.robots.notes import Notes
 from gcsync_agent.robots.orientation import yaw_of
+from gcsync_agent.robots.robot_diagnostics import RobotDiagnostics
 from gcsync_core.arrays import Array
 from gcsync_core.model.robots.mobile import MobileRobot, starting_poses, turned
 from gcsync_core.model.scenario import Scenario
@@ -63,7 +63,7 @@ class MobileAdapter(Adapter):
         place = np.array([p.x, p.y, p.z][: self._dimensions])
         return Reading(place, stamp_of(message), yaw_of(q.x, q.y, q.z, q.w))
 
-    def survey(self, message: Any, notes: Notes) -> str | None:
+    def survey(self, message: Any, notes: RobotDiagnostics) -> str | None:
         pose, reading = self._pose(message), self.read(message)
         if axes.turned_y_up(pose.orientation):
             return f"seems to have Y up. {axes.ADVICE}"

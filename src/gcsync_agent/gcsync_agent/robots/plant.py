@@ -1,6 +1,6 @@
 """What an agent needs of the thing that it controls."""
 
-from gcsync_agent.robots.notes import Notes
+from gcsync_agent.robots.robot_diagnostics import RobotDiagnostics
 from gcsync_core.arrays import Array
 from gcsync_core.results.failure import Failure
 
@@ -31,7 +31,7 @@ class Plant:
 
     def __init__(self, y: Array) -> None:
         self._y = y
-        self.notes = Notes()
+        self.notes = RobotDiagnostics()
 
     @property
     def heading(self) -> float:

@@ -6,11 +6,11 @@ from typing import Any
 from gcsync_agent.clock import Clock
 from gcsync_agent.robots.adapter import Adapter, ImpossibleReading, Reading, UnusableReading
 from gcsync_agent.robots.motion import MotionCheck
-from gcsync_agent.robots.notes import SKIPPED_READINGS, Notes
 from gcsync_agent.robots.plausibility import Plausibility
 from gcsync_agent.robots.response import Response
+from gcsync_agent.robots.robot_diagnostics import SKIPPED_READINGS, RobotDiagnostics
 from gcsync_agent.robots.timing import Timing
-from gcsync_core.accounting.own_terms import OwnWatch, own_terms
+from gcsync_core.accounting.body_frame_identification import BodyFrameIdentifier, own_terms
 from gcsync_core.arrays import Array
 from gcsync_core.model.scenario import Scenario
 from gcsync_core.results.failure import Cause, Failure
@@ -31,7 +31,7 @@ class Sensor:
         adapter: Adapter,
         clock: Clock,
         realtime: bool,
-        notes: Notes,
+        notes: RobotDiagnostics,
     ) -> None:
         assert scenario.robot is not None
         self._scenario, self._adapter, self._notes = scenario, adapter, notes
@@ -42,7 +42,7 @@ class Sensor:
         self._timing = Timing(self._period, self._timeout)
         self._response: Response | None = None
         terms = own_terms(scenario)
-        self.watch = OwnWatch(scenario, index, *terms) if terms else None
+        self.watch = BodyFrameIdentifier(scenario, index, *terms) if terms else None
         self._commands = 0
         self._commanded_at = -math.inf
         self._good_at = -math.inf if realtime else 0.0

@@ -7,7 +7,7 @@ from typing import Any
 from gcsync_msgs import msg
 
 from gcsync_core import limits
-from gcsync_core.model.steering import Course
+from gcsync_core.model.teleoperation import Course
 
 
 def encode(course: Course) -> Any:

@@ -21,7 +21,7 @@ from rclpy.task import Future
 
 from gcsync_agent.clock import Clock
 from gcsync_agent.ros.clock_topic import USE_SIM_TIME, ClockTopic
-from gcsync_agent.ros.guard_link import GuardLink
+from gcsync_agent.ros.watchdog_link import WatchdogLink
 from gcsync_core.errors import InputError
 from gcsync_core.results.failure import Cause, Failure
 from gcsync_core.runtime.console import say
@@ -177,7 +177,7 @@ class Host:
         self.namespace = namespace
         self.clock = Clock()
         self.clock_topic = ClockTopic(self.clock, say, self._meet_deadlines)
-        self.guard = GuardLink(self.clock, namespace, ros_arguments)
+        self.guard = WatchdogLink(self.clock, namespace, ros_arguments)
         self.members: list[Member] = []
         self.publishers: dict[str, Any] = {}
         self.listeners: dict[str, list[Callable[[Any], None]]] = {}

@@ -6,8 +6,8 @@ from typing import Any, ClassVar
 import numpy as np
 
 from gcsync_core.arrays import Array
+from gcsync_core.model.realisation import Realisation
 from gcsync_core.model.scenario import Scenario
-from gcsync_core.model.world import World
 
 
 class Noise:
@@ -29,7 +29,7 @@ class Noise:
 class WorldNoise(Noise):
     """The sensor of a robot in a world: its own C, and the conditions' noise if they have any."""
 
-    def __init__(self, deviation: float, world: World, index: int) -> None:
+    def __init__(self, deviation: float, world: Realisation, index: int) -> None:
         super().__init__(0.0 if world.conditions.noise.any() else deviation, world.seed, index)
         self._other_C = world.plant(index)[2] - world.scenario.C
         self._noise = world.noise(range(index, index + 1))

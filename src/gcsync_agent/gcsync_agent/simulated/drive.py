@@ -6,13 +6,13 @@ from typing import Any
 from gcsync_agent.simulated.body import Body
 from gcsync_core.arrays import Array
 from gcsync_core.model.delay import DelayLine
-from gcsync_core.model.world import World
+from gcsync_core.model.realisation import Realisation
 
 
 class Drive:
     """Strengths scale the channels of the driver's own command. Use either `step`, or the rest."""
 
-    def __init__(self, body: Body, period: float, index: int, world: World | None) -> None:
+    def __init__(self, body: Body, period: float, index: int, world: Realisation | None) -> None:
         self._body, self._period = body, period
         lateness = int(world.robots.lateness[index]) if world else 0
         self._strength = world.robots.strength[index] if world else 1.0

@@ -15,8 +15,8 @@ from gcsync_agent.simulated.drive import Drive
 from gcsync_agent.simulated.kinds import body_for
 from gcsync_agent.simulated.physics import Diverged
 from gcsync_core.errors import RunError
+from gcsync_core.model.realisation import Realisation
 from gcsync_core.model.scenario import Scenario
-from gcsync_core.model.world import World
 from gcsync_core.runtime import topics
 
 IDLE_INTERVAL = 0.1
@@ -37,7 +37,7 @@ class SimulatedRobot(Member):
         index: int,
         realtime: bool,
         seed: int,
-        world: World | None,
+        world: Realisation | None,
     ) -> None:
         assert scenario.robot is not None
         super().__init__(host, topics.robot_node(index), realtime)

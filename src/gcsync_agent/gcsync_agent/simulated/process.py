@@ -20,17 +20,17 @@ def run_robots(scenario: "Scenario", given: Settings) -> Exit:
     os.environ.setdefault("MUJOCO_GL", "disable")
 
     from gcsync_agent.ros.host import Host
-    from gcsync_agent.simulated.arena_node import ArenaRobot, Company
     from gcsync_agent.simulated.node import SimulatedRobot
-    from gcsync_core.model.world import asked_for, chosen_seed
+    from gcsync_agent.simulated.shared_world_node import RobotGroup, SharedWorldRobot
+    from gcsync_core.model.realisation import asked_for, chosen_seed
 
     realtime, seed = is_realtime(given.clock, real_robots=True), chosen_seed(scenario, given.seed)
     world = asked_for(scenario, seed, given.ideal, realtime)
-    company = Company(indices, scenario.sample_period) if scenario.robot.keep_apart else None
+    company = RobotGroup(indices, scenario.sample_period) if scenario.robot.keep_apart else None
     with Host(given.namespace, list(given.ros)) as host:
         for index in indices:
             if company:
-                ArenaRobot(host, scenario, index, realtime, seed, world, company)
+                SharedWorldRobot(host, scenario, index, realtime, seed, world, company)
             else:
                 SimulatedRobot(host, scenario, index, realtime, seed, world)
         host.run()

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING
 from gcsync_agent.agent.options import rejoining_pose
 from gcsync_core import options
 from gcsync_core.errors import InputError
+from gcsync_core.model.realisation import asked_for
 from gcsync_core.model.risk import trial_seconds
-from gcsync_core.model.world import asked_for
 from gcsync_core.runtime.arguments import parse_ids
 from gcsync_core.runtime.interruption import on_interrupt
 from gcsync_core.runtime.process import GUARD_VARIABLE, new_guard_name

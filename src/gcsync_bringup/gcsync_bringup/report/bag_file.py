@@ -8,11 +8,11 @@ from pathlib import Path
 from typing import Any
 
 from gcsync_bringup import preflight
-from gcsync_core.accounting.ledger import Observer
+from gcsync_core.accounting.cost_accumulator import Observer
 from gcsync_core.accounting.telemetry import Collector
 from gcsync_core.errors import InputError
+from gcsync_core.model.realisation import played
 from gcsync_core.model.scenario import Scenario
-from gcsync_core.model.world import played
 from gcsync_core.reading.scenario import scenario_from_dict
 from gcsync_core.results import folder_contents as contents
 from gcsync_core.results.files import json_text

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from gcsync_bringup.report import bag_file
 from gcsync_bringup.report.history import History
-from gcsync_core.accounting.ledger import Periods
+from gcsync_core.accounting.cost_accumulator import Periods
 from gcsync_core.arrays import Array
 from gcsync_core.errors import InputError
 from gcsync_core.model.scenario import Scenario

@@ -8,7 +8,7 @@ reveal comes from the scenario's initial states.
 
 import numpy as np
 
-from gcsync_core.accounting.ledger import Periods
+from gcsync_core.accounting.cost_accumulator import Periods
 from gcsync_core.arrays import Array
 from gcsync_core.model.protocol import Protocol
 from gcsync_core.model.scenario import Gains, Scenario

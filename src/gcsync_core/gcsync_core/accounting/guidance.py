@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from gcsync_core.accounting.ledger import Periods
+from gcsync_core.accounting.cost_accumulator import Periods
 from gcsync_core.arrays import Array
 from gcsync_core.model.scenario import Scenario
 

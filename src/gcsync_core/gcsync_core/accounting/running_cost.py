@@ -8,11 +8,11 @@ not reached, so the sum is a lower bound that becomes exact once the full accoun
 import math
 from collections import deque
 
-from gcsync_core.accounting.ledger import Periods
+from gcsync_core.accounting.cost_accumulator import Periods
 from gcsync_core.accounting.telemetry import Collector
 from gcsync_core.arrays import Array
+from gcsync_core.model.realisation import Realisation
 from gcsync_core.model.scenario import Gains, Scenario
-from gcsync_core.model.world import World
 
 OVERDUE = 0.75
 """Seconds, beyond one period, by which an agent's last batch may be older than another's. In real
@@ -20,7 +20,7 @@ time, batches come every 0.5 s."""
 
 
 class RunningCost:
-    def __init__(self, scenario: Scenario, world: World | None, full: Collector) -> None:
+    def __init__(self, scenario: Scenario, world: Realisation | None, full: Collector) -> None:
         self._full, self._prompt = full, Collector(scenario, world)
         self._patience = OVERDUE + scenario.sample_period
         self._heard_at = [-math.inf] * scenario.agents

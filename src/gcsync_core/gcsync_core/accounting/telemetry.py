@@ -6,17 +6,17 @@ from collections.abc import Collection
 
 import numpy as np
 
-from gcsync_core.accounting.drift import Drift, measure_drift
+from gcsync_core.accounting.conditions_estimator import RobotConditionsEstimator
+from gcsync_core.accounting.convergence import Convergence, measure_convergence
+from gcsync_core.accounting.cost_accumulator import CostAccumulator, Observer, Periods
 from gcsync_core.accounting.estimation import Estimator
 from gcsync_core.accounting.guidance import HeldGuidance, as_rows, guidance_width
 from gcsync_core.accounting.lag import Lags
-from gcsync_core.accounting.ledger import Ledger, Observer, Periods
-from gcsync_core.accounting.watch import RobotWatch
-from gcsync_core.accounting.world_estimation import WorldEstimator
+from gcsync_core.accounting.realisation_estimation import RealisationEstimator
 from gcsync_core.arrays import Array
 from gcsync_core.model.protocol import Protocol
+from gcsync_core.model.realisation import Realisation
 from gcsync_core.model.scenario import Gains, Scenario
-from gcsync_core.model.world import World
 
 MOST_VALUES = 20_000_000
 """Past this backlog, periods are counted without the agents that lag."""
@@ -53,7 +53,7 @@ class _Jitter:
 class Collector:
     """There is one row per period, and a last row that holds the end states."""
 
-    def __init__(self, scenario: Scenario, world: World | None = None) -> None:
+    def __init__(self, scenario: Scenario, world: Realisation | None = None) -> None:
         self._world = world
         self._scenario, self._width = scenario, row_width(scenario)
         self._batches: list[deque[tuple[int, Array]]] = [deque() for _ in range(scenario.agents)]
@@ -62,8 +62,8 @@ class Collector:
         self._jitter: _Jitter | None = None
         self._guidance: HeldGuidance | None = None
         self.first_states = scenario.initial_states
-        self.ledger: Ledger | None = None
-        self.watch: RobotWatch | None = None
+        self.ledger: CostAccumulator | None = None
+        self.watch: RobotConditionsEstimator | None = None
         """None for agents that can only step the model."""
         self.lags: Lags | None = None
         """Only for mobile robots."""
@@ -78,28 +78,32 @@ class Collector:
 
     def open(self, gains: Gains, observers: list[Observer], identify: bool = True) -> None:
         """Without `identify`, it finds the costs and states only, and no `watch` or `lags`."""
-        self.ledger = Ledger(self._scenario, gains, observers, self._world)
+        self.ledger = CostAccumulator(self._scenario, gains, observers, self._world)
         if identify and self._scenario.footprint:
             self.lags = Lags(self._scenario, gains)
         if identify and (self._scenario.robot or self._scenario.conditions):
-            self.watch = RobotWatch(self._scenario, from_states=not self._scenario.robot)
+            self.watch = RobotConditionsEstimator(
+                self._scenario, from_states=not self._scenario.robot
+            )
         if self._scenario.robot:
             world = self._world
             self._estimator = (
-                WorldEstimator(world, gains) if world else Estimator(self._scenario, gains)
+                RealisationEstimator(world, gains) if world else Estimator(self._scenario, gains)
             )
             self._jitter = _Jitter(self._scenario, gains, self._estimator.window)
 
     def has_all_of(self, agent: int) -> bool:
         return self.received[agent] > self._scenario.steps
 
-    def drift(self, final_states: Array) -> Drift | None:
+    def drift(self, final_states: Array) -> Convergence | None:
         """None unless every agent reached the end: states of different times cannot be compared."""
         if not all(map(self.has_all_of, range(self._scenario.agents))):
             return None
         noise = self._jitter.deviation if self._jitter else 0.0
         first, world = self.first_states, self._world
-        return measure_drift(self._scenario, first, final_states, noise, world, self.references)
+        return measure_convergence(
+            self._scenario, first, final_states, noise, world, self.references
+        )
 
     def put(self, agent: int, first_step: int, values: Array) -> bool:
         """Return False, and keep nothing, if the batch is malformed, repeated or past the end."""
@@ -164,7 +168,7 @@ class Collector:
             u = u + rows[..., self._width + s.states : -s.states]
         return rows[..., :measured], u
 
-    def _add(self, ledger: Ledger, periods: Periods) -> None:
+    def _add(self, ledger: CostAccumulator, periods: Periods) -> None:
         references = None
         if self._guidance:
             periods, references = self._guidance.restore(periods)

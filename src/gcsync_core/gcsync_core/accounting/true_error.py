@@ -10,21 +10,21 @@ import numpy as np
 
 from gcsync_core.arrays import Array
 from gcsync_core.model.quadrature import flows, period_rule
+from gcsync_core.model.realisation import Realisation, each
 from gcsync_core.model.scenario import Gains
 from gcsync_core.model.stage_cost import period_weight, square_root
-from gcsync_core.model.world import World, each
 
 Weighing = Callable[[Array, Array, Array, Array, Array], Array]
 """From x, φ, the commanded u, the input that acted and v, each by agent, period and channel."""
 
 
-def weighing(world: World, gains: Gains) -> Weighing:
+def weighing(world: Realisation, gains: Gains) -> Weighing:
     plants = world.plants(world.everyone)
     alike = all(np.array_equal(A, world.scenario.A) for A, _, _ in plants)
     return (_exactly if alike else _at_nodes)(world, gains)
 
 
-def _exactly(world: World, gains: Gains) -> Weighing:
+def _exactly(world: Realisation, gains: Gains) -> Weighing:
     """With the model's A, e' = A e + B_j s u[k − l] − B u − K_phi v, whose input is held."""
     s = world.scenario
     root = square_root(period_weight(s.A, s.Q, s.sample_period))
@@ -37,7 +37,7 @@ def _exactly(world: World, gains: Gains) -> Weighing:
     return weigh
 
 
-def _at_nodes(world: World, gains: Gains) -> Weighing:
+def _at_nodes(world: Realisation, gains: Gains) -> Weighing:
     """x and φ each follow their own A, to the nodes of a Gauss rule."""
     s = world.scenario
     times, weights = period_rule(s, world.conditions)

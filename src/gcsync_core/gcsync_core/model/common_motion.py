@@ -5,8 +5,8 @@ from scipy.linalg import expm
 
 from gcsync_core.arrays import Array
 from gcsync_core.errors import InputError
+from gcsync_core.model.realisation import Realisation
 from gcsync_core.model.scenario import Scenario
-from gcsync_core.model.world import World
 
 LARGEST_STATE = 1e120
 """The square of a state must stay finite."""
@@ -41,7 +41,7 @@ def _sizes(scenario: Scenario) -> tuple[Array, Array]:
     return steps, np.maximum.accumulate(np.nan_to_num(sizes, nan=np.inf, posinf=np.inf))
 
 
-def trusted_steps(scenario: Scenario, world: World | None = None) -> int:
+def trusted_steps(scenario: Scenario, world: Realisation | None = None) -> int:
     """The number of periods whose cost is free of rounding.
 
     Each step rounds every state by about ε|c|. That acts like fresh initial disagreement, so
@@ -61,7 +61,7 @@ def trusted_steps(scenario: Scenario, world: World | None = None) -> int:
     return int(steps[np.searchsorted(injected, 1e-8 * spread, side="right")])
 
 
-def _parts_the_team(world: World) -> bool:
+def _parts_the_team(world: Realisation) -> bool:
     (A, _, C), *others = world.plants(world.everyone)
     return not all(np.array_equal(A, a) and np.array_equal(C, c) for a, _, c in others)
 

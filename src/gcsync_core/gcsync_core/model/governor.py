@@ -12,7 +12,7 @@ from enum import Enum, auto
 import numpy as np
 
 from gcsync_core.arrays import Array
-from gcsync_core.model.apart.barrier import Barrier
+from gcsync_core.model.safety.collision_filter import CollisionFilter
 from gcsync_core.model.scenario import Scenario
 
 SPEED_SHARE = 0.85
@@ -57,7 +57,7 @@ class GovernorSettings:
         top_speed = SPEED_SHARE * sure_speed(scenario)
         if not scenario.keep_apart:
             return cls(top_speed)
-        barrier, age = Barrier(scenario), scenario.sample_period + POSITION_AGE
+        barrier, age = CollisionFilter(scenario), scenario.sample_period + POSITION_AGE
         return cls(
             top_speed,
             lambda distance: barrier.free_speeds(distance, age),

@@ -21,7 +21,7 @@ Matrix = TypeVar("Matrix", bound=Any)
 """An array, or a type with its `dot`, `@`, `+`, `-` and `T`, such as one that tracks rounding."""
 
 
-def held_input_matrix(A: Array) -> Array:
+def zero_order_hold_matrix(A: Array) -> Array:
     """The dynamics of (x, w) under x' = A x + w, with w constant."""
     n = len(A)
     return np.block([[A, np.eye(n)], [np.zeros((n, 2 * n))]])
@@ -30,7 +30,7 @@ def held_input_matrix(A: Array) -> Array:
 def discretise(A: Array, period: float) -> tuple[Array, Array]:
     """Return A_d = exp(Ah) and Γ = ∫₀ʰ exp(As) ds."""
     n = len(A)
-    transition = expm(held_input_matrix(A) * period)
+    transition = expm(zero_order_hold_matrix(A) * period)
     return transition[:n, :n], transition[:n, n:]
 
 

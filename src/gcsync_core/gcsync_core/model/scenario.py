@@ -13,8 +13,8 @@ from gcsync_core.errors import InputError
 from gcsync_core.model.conditions import Conditions
 from gcsync_core.model.graph import Graph
 from gcsync_core.model.parameters import Parameters, Plant
-from gcsync_core.model.plan.places import as_written
 from gcsync_core.model.plan.plan import Plan
+from gcsync_core.model.plan.slot_assignment import as_written
 from gcsync_core.model.robots.settings import Footprint, Robot
 from gcsync_core.options import METHODS, OBJECTIVES
 

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.linalg import block_diag, expm
 
 from gcsync_core.arrays import Array
-from gcsync_core.model.protocol import held_input_matrix
+from gcsync_core.model.protocol import zero_order_hold_matrix
 
 
 def period_weight(A: Array, Q: Array, period: float) -> Array:
@@ -20,7 +20,7 @@ def period_weight(A: Array, Q: Array, period: float) -> Array:
     short time, which is then doubled up to h.
     """
     n = len(A)
-    F = held_input_matrix(A)
+    F = zero_order_hold_matrix(A)
     halvings = max(0, math.frexp(np.linalg.norm(A, 1) * period)[1])
     size = np.abs(Q).max()
     weight = block_diag(Q / size, np.zeros((n, n)))

@@ -5,7 +5,7 @@ import numpy as np
 from gcsync_core import limits
 from gcsync_core.arrays import Array
 from gcsync_core.model.graph import Graph
-from gcsync_core.model.plan.places import assign
+from gcsync_core.model.plan.slot_assignment import assign
 from gcsync_core.reading import states
 from gcsync_core.reading.section import Section
 

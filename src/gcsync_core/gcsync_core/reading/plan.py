@@ -7,10 +7,10 @@ import numpy as np
 
 from gcsync_core import limits
 from gcsync_core.arrays import Array
-from gcsync_core.model.apart.spacing import too_tight
 from gcsync_core.model.plan.motions import Arc, Motion, turned_part
-from gcsync_core.model.plan.places import assign
 from gcsync_core.model.plan.plan import Leg, Plan, Stand
+from gcsync_core.model.plan.slot_assignment import assign
+from gcsync_core.model.safety.spacing import too_tight
 from gcsync_core.model.scenario import Scenario
 from gcsync_core.reading import states
 from gcsync_core.reading.formations import drifting, refuse_many_places

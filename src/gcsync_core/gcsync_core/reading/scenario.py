@@ -16,7 +16,7 @@ from gcsync_core.reading.document import Node, from_python, read_document
 from gcsync_core.reading.formations import read_formation
 from gcsync_core.reading.parameters import read_parameters
 from gcsync_core.reading.plan import read_plan
-from gcsync_core.reading.robots.apart import refuse_tight
+from gcsync_core.reading.robots.keep_apart import refuse_tight
 from gcsync_core.reading.robots.kinds import read_robot
 from gcsync_core.reading.section import Section
 from gcsync_core.reading.variation import keep_parameters

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from gcsync_core.arrays import Array
-from gcsync_core.reading.doubts import comma_doubt, literal_doubt
+from gcsync_core.reading.ambiguities import comma_doubt, literal_doubt
 from gcsync_core.reading.expressions.budget import Budget
 from gcsync_core.reading.expressions.expression import Expression, parse
 from gcsync_core.reading.expressions.fault import ExpressionError

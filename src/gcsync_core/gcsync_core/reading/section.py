@@ -12,8 +12,8 @@ import numpy as np
 from gcsync_core import limits
 from gcsync_core.arrays import Array
 from gcsync_core.errors import InputError
+from gcsync_core.reading.ambiguities import comma_doubt
 from gcsync_core.reading.document import Node
-from gcsync_core.reading.doubts import comma_doubt
 from gcsync_core.reading.expressions.fault import ExpressionError
 from gcsync_core.reading.matrix_files import REFERENCE, read_matrix_file, table_from_array
 from gcsync_core.reading.matrix_text import (

@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from dataclasses import replace
 
-from gcsync_core.model.apart.centres import Closest
-from gcsync_core.model.apart.setback import ARRIVED, Standing
+from gcsync_core.model.safety.centres import Closest
+from gcsync_core.model.safety.deviation import ARRIVED, Standing
 from gcsync_core.model.scenario import Gains, Scenario
 from gcsync_core.results.advice import catching_up
 from gcsync_core.results.failure import Cause, Failure

@@ -2,8 +2,8 @@
 
 from dataclasses import replace
 
-from gcsync_core.model.apart.odometry import Crowded
 from gcsync_core.model.robots.settings import ODOMETRY
+from gcsync_core.model.safety.odometry import Crowded
 from gcsync_core.model.scenario import Scenario
 from gcsync_core.results.certificate import Certificate
 from gcsync_core.results.failure import Cause, Failure

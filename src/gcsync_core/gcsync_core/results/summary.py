@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from gcsync_core.accounting.course import measure_course
-from gcsync_core.accounting.drift import Drift
+from gcsync_core.accounting.convergence import Convergence
+from gcsync_core.accounting.cost_accumulator import CostAccumulator
 from gcsync_core.accounting.evidence import Evidence
-from gcsync_core.accounting.ledger import Ledger
+from gcsync_core.accounting.plan_error import measure_plan_error
 from gcsync_core.arrays import Array
 from gcsync_core.errors import Exit
 from gcsync_core.model.scenario import Scenario
@@ -233,11 +233,11 @@ def _final_disagreement(
 def summarise(
     scenario: Scenario,
     certificate: Certificate,
-    ledger: Ledger,
+    ledger: CostAccumulator,
     final_states: Array,
     *,
     complete: bool,
-    drift: Drift | None,
+    drift: Convergence | None,
     reached_end: bool = True,
     warnings: Sequence[str] = (),
     departures: Sequence[str] = (),
@@ -257,7 +257,7 @@ def summarise(
     first = scenario.initial_states if first_states is None else first_states
     course = None
     if reached_end:
-        course = measure_course(scenario, first, final_states, reference, ledger.steps)
+        course = measure_plan_error(scenario, first, final_states, reference, ledger.steps)
     if ledger.steps > ledger.trusted_steps:
         warnings = [
             *warnings,

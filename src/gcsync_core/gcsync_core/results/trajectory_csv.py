@@ -5,7 +5,7 @@ from itertools import islice
 
 import numpy as np
 
-from gcsync_core.accounting.ledger import Periods
+from gcsync_core.accounting.cost_accumulator import Periods
 from gcsync_core.arrays import Array
 from gcsync_core.model.scenario import Scenario
 

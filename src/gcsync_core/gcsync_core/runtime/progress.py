@@ -6,7 +6,7 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from gcsync_core.accounting.ledger import Observer, Periods
+from gcsync_core.accounting.cost_accumulator import Observer, Periods
 from gcsync_core.arrays import Array
 from gcsync_core.model.scenario import Scenario
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from gcsync_core.errors import InputError
-from gcsync_core.model.apart.odometry import longest_travel, odometry_drift
+from gcsync_core.model.safety.odometry import longest_travel, odometry_drift
 from gcsync_core.model.scenario import Gains, Scenario
 from gcsync_core.results.advice import catching_up, reassigning_helps
 from gcsync_core.results.certificate import Certificate

@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from gcsync_core.arrays import Array
-from gcsync_core.model.apart.barrier import ZERO, Barrier, Other, triple
-from gcsync_core.model.apart.centres import FAR_GONE, Centres, Trailers
-from gcsync_core.model.apart.odometry import DriftLimit, Odometer, margin, odometry_drift
-from gcsync_core.model.apart.setback import Setback, Standing
 from gcsync_core.model.robots.settings import GROUND_TRUTH
+from gcsync_core.model.safety.centres import FAR_GONE, Centres, Trailers
+from gcsync_core.model.safety.collision_filter import ZERO, CollisionFilter, Other, triple
+from gcsync_core.model.safety.deviation import Deviation, Standing
+from gcsync_core.model.safety.odometry import DriftLimit, Odometer, margin, odometry_drift
 from gcsync_core.model.scenario import Gains, Scenario
 from gcsync_core.results.avoidance import with_avoidance
 from gcsync_core.results.failure import Failure
@@ -37,8 +37,8 @@ class Avoiding:
     def __init__(self, scenario: Scenario, gains: Gains) -> None:
         assert scenario.robot
         self._settings, self._period = scenario.robot.settings, scenario.sample_period
-        self._barriers = [Barrier(scenario) for _ in range(scenario.agents)]
-        self._setbacks = [Setback(scenario, gains) for _ in range(scenario.agents)]
+        self._barriers = [CollisionFilter(scenario) for _ in range(scenario.agents)]
+        self._setbacks = [Deviation(scenario, gains) for _ in range(scenario.agents)]
         self._trailers = Trailers(scenario)
         self.saturated: set[int] = set()
         """The agents whose limits cut a command that the filter had left alone."""

@@ -6,11 +6,11 @@ from itertools import islice
 
 import numpy as np
 
-from gcsync_core.accounting.ledger import Ledger
+from gcsync_core.accounting.cost_accumulator import CostAccumulator
 from gcsync_core.arrays import Array
-from gcsync_core.model.apart.centres import FAR_GONE
-from gcsync_core.model.apart.spacing import closest_pair
 from gcsync_core.model.robots.input_limit import InputLimit, safe_max_input
+from gcsync_core.model.safety.centres import FAR_GONE
+from gcsync_core.model.safety.spacing import closest_pair
 from gcsync_core.model.scenario import Gains, Scenario
 from gcsync_core.results.certificate import Certificate
 from gcsync_core.simulation.network import trajectory
@@ -24,7 +24,7 @@ class CostForecast:
     def __init__(self, scenario: Scenario, certificate: Certificate) -> None:
         self._total = certificate.predicted
         if certificate.gains:
-            self._ledger = Ledger(scenario, certificate.gains, [])
+            self._ledger = CostAccumulator(scenario, certificate.gains, [])
             self._periods = trajectory(scenario, certificate.gains, 1)
 
     def remainder(self, step: int) -> float:

@@ -8,16 +8,16 @@ from functools import partial
 import numpy as np
 
 from gcsync_core import limits
-from gcsync_core.accounting.drift import measure_drift
+from gcsync_core.accounting.convergence import measure_convergence
+from gcsync_core.accounting.cost_accumulator import CostAccumulator, Observer, Periods
 from gcsync_core.accounting.evidence import Evidence
-from gcsync_core.accounting.ledger import Ledger, Observer, Periods
 from gcsync_core.arrays import Array
 from gcsync_core.model.common_motion import LARGEST_STATE, refuse_overflow
 from gcsync_core.model.delay import DelayLine
 from gcsync_core.model.plan.plan import Plan
 from gcsync_core.model.protocol import Protocol
+from gcsync_core.model.realisation import Realisation
 from gcsync_core.model.scenario import Gains, Scenario
-from gcsync_core.model.world import World
 from gcsync_core.results.certificate import Certificate
 from gcsync_core.results.summary import Summary, summarise
 from gcsync_core.simulation.avoiding import Avoiding, watch_for
@@ -70,7 +70,7 @@ def _unplanned(
 def planned_peaks(scenario: Scenario, plan: Plan, gains: Gains) -> Array:
     """The largest |u + f| of each input on the model, up to the end of the last leg."""
     peaks = np.zeros(scenario.inputs)
-    for periods in trajectory(scenario, gains, Ledger(scenario, gains, []).batch):
+    for periods in trajectory(scenario, gains, CostAccumulator(scenario, gains, []).batch):
         if periods.first_step >= min(plan.legs[-1].end, limits.PLAN_STEPS):
             break
         peaks = np.fmax(peaks, np.abs(periods.whole_input).max(axis=(0, 1)))
@@ -87,13 +87,13 @@ def simulate(
     scenario: Scenario,
     certificate: Certificate,
     observers: list[Observer],
-    world: World | None = None,
+    world: Realisation | None = None,
 ) -> Summary:
     """Run the certificate's gains, certified or not, on the linear model or in a world."""
     if certificate.gains is None:
         return Summary.not_run(scenario, certificate)
     refuse_overflow(scenario)
-    ledger = Ledger(scenario, certificate.gains, observers, world)
+    ledger = CostAccumulator(scenario, certificate.gains, observers, world)
     final_states, warnings = scenario.initial_states, []
     lookout = watch_for(scenario, certificate.gains)
     avoiding = lookout.avoiding if lookout else None
@@ -124,7 +124,9 @@ def simulate(
         ledger,
         final_states,
         complete=not (warnings or (lookout and lookout.stop)),
-        drift=measure_drift(scenario, scenario.initial_states, final_states, 0.0, world, reference),
+        drift=measure_convergence(
+            scenario, scenario.initial_states, final_states, 0.0, world, reference
+        ),
         reference=reference,
         evidence=playing.watch.evidence() if playing else Evidence.of_model(scenario),
         links=playing.links() if playing else (),

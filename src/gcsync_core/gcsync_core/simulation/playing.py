@@ -6,21 +6,21 @@ from itertools import takewhile
 import numpy as np
 from scipy import sparse
 
-from gcsync_core.accounting.ledger import Periods
-from gcsync_core.accounting.watch import Watch
+from gcsync_core.accounting.conditions_estimator import ConditionsEstimator
+from gcsync_core.accounting.cost_accumulator import Periods
 from gcsync_core.arrays import Array
 from gcsync_core.model.common_motion import LARGEST_STATE
 from gcsync_core.model.delay import DelayLine
 from gcsync_core.model.protocol import Protocol
+from gcsync_core.model.realisation import Realisation, TruePlants
 from gcsync_core.model.scenario import Gains
-from gcsync_core.model.world import TruePlants, World
 from gcsync_core.results.summary import LinkHealth
 from gcsync_core.simulation.avoiding import Avoiding
 from gcsync_core.simulation.guidance import Guidance
 
 
 class Playing:
-    def __init__(self, world: World, gains: Gains, avoiding: Avoiding | None = None) -> None:
+    def __init__(self, world: Realisation, gains: Gains, avoiding: Avoiding | None = None) -> None:
         self._guidance = Guidance(world.scenario, avoiding, on_model=False)
         self._world, self._law = world, Protocol(world.scenario, gains)
         weights = world.scenario.graph.weights
@@ -29,7 +29,7 @@ class Playing:
         self._into_listeners = sparse.csr_matrix(
             (weights.data, np.arange(weights.nnz), weights.indptr), (weights.shape[0], weights.nnz)
         )
-        self.watch = Watch(world.scenario)
+        self.watch = ConditionsEstimator(world.scenario)
 
     def trajectory(self, batch: int) -> Iterator[Periods]:
         """Yield the periods in batches, then one for the end states. Overflow ends a batch."""

@@ -18,7 +18,7 @@ from gcsync_core.wording import round_down
 from gcsync_design.certificate.arithmetic.ball import EPSILON, UP
 from gcsync_design.certificate.dynamics.inputs import peak_inputs
 from gcsync_design.certificate.dynamics.loop import Loop
-from gcsync_design.certificate.dynamics.room import with_room
+from gcsync_design.certificate.dynamics.robustness import with_room
 from gcsync_design.certificate.dynamics.settling import settle_warnings, settles_to, steps_to_rest
 from gcsync_design.certificate.dynamics.stability import (
     MARGINAL,

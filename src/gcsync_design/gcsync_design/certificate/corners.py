@@ -14,9 +14,9 @@ from gcsync_core.model.scenario import Gains, Scenario
 from gcsync_design.certificate.arithmetic.ball import EPSILON, UP
 from gcsync_design.certificate.dynamics.stability import MARGINAL
 from gcsync_design.certificate.graph.spectrum import Spectrum
-from gcsync_design.certificate.proof.corner_terms import CornerTerms
 from gcsync_design.certificate.proof.prove import prove_team, radius_of
-from gcsync_design.certificate.proof.terms import terms_of
+from gcsync_design.certificate.proof.proven_corner_loop import ProvenCornerLoop
+from gcsync_design.certificate.proof.proven_loop import terms_of
 from gcsync_design.certificate.proof.worst_case import FAILURES, WorstCase
 
 OFFSET_ROUNDING = 1e-13
@@ -62,7 +62,7 @@ def judge_corners(
     watch: Callable[[float], object] | None = None,
 ) -> Iterator[Judged]:
     """Each corner team in turn, the model first. `watch` is told the share that is done."""
-    teams, terms = corner_teams(scenario), CornerTerms(scenario, gains)
+    teams, terms = corner_teams(scenario), ProvenCornerLoop(scenario, gains)
     worst_case, largest, spread = WorstCase(spectrum), 0.0, scenario.spread
     for done, team in enumerate(teams):
         if watch:

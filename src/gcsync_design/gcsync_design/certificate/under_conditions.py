@@ -14,18 +14,18 @@ from gcsync_core.model.risk import trials_needed
 from gcsync_core.model.scenario import Gains, Scenario
 from gcsync_core.results.certificate import Certificate
 from gcsync_core.results.trials import Trials
-from gcsync_core.simulation.trials.run import run_trials
+from gcsync_core.simulation.monte_carlo.run import run_trials
 from gcsync_core.wording import round_up
-from gcsync_design.certificate.bearable import (
+from gcsync_design.certificate.corners import Judged, judge_corners
+from gcsync_design.certificate.dynamics.stability import decay_rate
+from gcsync_design.certificate.graph.spectrum import Spectrum
+from gcsync_design.certificate.tolerated_conditions import (
     CORNER_KEYS,
     TRIAL_KEYS,
     Blame,
     OutOfTime,
     what_is_borne,
 )
-from gcsync_design.certificate.corners import Judged, judge_corners
-from gcsync_design.certificate.dynamics.stability import decay_rate
-from gcsync_design.certificate.graph.spectrum import Spectrum
 
 ADVICE_SECONDS = 30.0
 """The search for what the gains bear ends after this long. It never changes the verdict."""

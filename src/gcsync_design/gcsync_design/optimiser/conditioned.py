@@ -9,9 +9,9 @@ from gcsync_core.model.conditions import Conditions
 from gcsync_core.model.scenario import Gains, Scenario
 from gcsync_core.results.certificate import Certificate
 from gcsync_core.wording import round_up
-from gcsync_design.certificate.bearable import CORNER_KEYS, OutOfTime, what_is_borne
 from gcsync_design.certificate.certify import one_look, with_advice
 from gcsync_design.certificate.graph.spectrum import Spectrum
+from gcsync_design.certificate.tolerated_conditions import CORNER_KEYS, OutOfTime, what_is_borne
 from gcsync_design.deadline import Deadline
 from gcsync_design.optimiser.corner_design import CornerDesign
 from gcsync_design.optimiser.diagnosis import ADVICE_MARGIN, NOT_A_PROOF, why_infeasible

@@ -9,9 +9,9 @@ from gcsync_core.model.conditions import Conditions
 from gcsync_core.model.corners import corner_teams
 from gcsync_core.model.scenario import Gains, Scenario
 from gcsync_core.results.certificate import Certificate
-from gcsync_design.certificate.bearable import CORNER_KEYS, eased
 from gcsync_design.certificate.corners import corner_cost_per_spread
 from gcsync_design.certificate.graph.spectrum import Spectrum
+from gcsync_design.certificate.tolerated_conditions import CORNER_KEYS, eased
 from gcsync_design.deadline import Deadline
 from gcsync_design.optimiser.corner_landscape import CornerLandscape
 from gcsync_design.optimiser.corner_loop import CornerLoop

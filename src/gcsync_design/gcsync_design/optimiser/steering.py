@@ -11,7 +11,7 @@ from gcsync_core.model.conditions import Conditions
 from gcsync_core.model.risk import trials_needed
 from gcsync_core.model.scenario import Gains, Scenario
 from gcsync_core.results.certificate import Certificate
-from gcsync_core.simulation.trials.run import run_trials
+from gcsync_core.simulation.monte_carlo.run import run_trials
 from gcsync_design.deadline import Deadline
 from gcsync_design.optimiser.corner_design import CornerDesign
 from gcsync_design.optimiser.tightening import Verdict, tightened

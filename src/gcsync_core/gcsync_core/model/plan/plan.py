@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike
 
 from gcsync_core.arrays import Array
 from gcsync_core.model.plan.motions import Motion, progress
-from gcsync_core.model.plan.places import as_written
+from gcsync_core.model.plan.slot_assignment import as_written
 
 EVERYONE = slice(None)
 _WINDOW_VALUES = 100_000

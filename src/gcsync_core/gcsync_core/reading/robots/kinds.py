@@ -10,11 +10,11 @@ from gcsync_core.model.robots.holonomic import Holonomic
 from gcsync_core.model.robots.joint import Joints
 from gcsync_core.model.robots.settings import Robot, RobotSettings
 from gcsync_core.model.scenario import Scenario
-from gcsync_core.reading.robots.apart import read_drift, read_keep_apart
 from gcsync_core.reading.robots.differential_drive import read_drive
 from gcsync_core.reading.robots.generic import read_generic
 from gcsync_core.reading.robots.holonomic import read_holonomic
 from gcsync_core.reading.robots.joint import read_joints
+from gcsync_core.reading.robots.keep_apart import read_drift, read_keep_apart
 from gcsync_core.reading.section import Section
 
 SETTINGS: dict[str, tuple[type[Any], Callable[[Section, Scenario], RobotSettings]]] = {

@@ -14,7 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gcsync_core.arrays import Array
-from gcsync_core.model.protocol import held_input_matrix
+from gcsync_core.model.protocol import zero_order_hold_matrix
 from gcsync_design.certificate.arithmetic.ball import TINY, UP, Ball, Unproven
 
 TERMS = 30
@@ -46,7 +46,7 @@ def _short_time(G: Array, period: float, extra: int) -> tuple[int, Array]:
 
 
 def sampled(A: Array, Q: Array, period: float, precise: bool) -> Sampled:
-    n, G = len(A), held_input_matrix(A)
+    n, G = len(A), zero_order_hold_matrix(A)
     halvings, y = _short_time(G, period, HALVINGS_FOR_DECIMALS * precise)
     time = Ball(math.ldexp(period, -halvings))
     time = time.in_decimals() if precise else time

@@ -15,7 +15,7 @@ from gcsync_core.model.protocol import discretise
 from gcsync_core.model.scenario import Gains, Scenario
 from gcsync_design.certificate.arithmetic.ball import EPSILON
 from gcsync_design.certificate.arithmetic.lyapunov import adjoint, cost_to_go, gramian, squarings
-from gcsync_design.certificate.proof.terms import Pieces, Terms
+from gcsync_design.certificate.proof.proven_loop import Pieces, ProvenLoop
 
 MEASURING = 2e-8
 """The share of the cost's root that the monitor's own sums may add."""
@@ -36,7 +36,7 @@ def _lengths(form: Array, columns: Array) -> Array:
     return np.sqrt(np.abs(np.einsum("ij,aij->aj", columns, form @ columns)))
 
 
-def allowance(scenario: Scenario, gains: Gains, terms: Terms, eigenvalues: Array) -> Allowance:
+def allowance(scenario: Scenario, gains: Gains, terms: ProvenLoop, eigenvalues: Array) -> Allowance:
     n, order, pieces = scenario.states, terms.order, Pieces.representing(eigenvalues)
     first = np.eye(pieces.L.shape[-1] * order, order)
     F = terms.change(pieces).mid + np.eye(len(first))

@@ -12,7 +12,7 @@ import numpy as np
 from gcsync_core.arrays import Array
 from gcsync_design.certificate.arithmetic.ball import Ball, Unproven
 from gcsync_design.certificate.arithmetic.lyapunov import MOST_SQUARINGS, UnstableError
-from gcsync_design.certificate.proof.terms import Pieces, Terms
+from gcsync_design.certificate.proof.proven_loop import Pieces, ProvenLoop
 
 DIGITS = decimal.Context(prec=90, traps=[])
 MOST_ORDER = 130
@@ -48,7 +48,7 @@ def _sum_of_squares(P: Array) -> tuple[Ball, Ball]:
     return V, inverse
 
 
-def conditioned(terms: Terms, eigenvalues: Array) -> Terms:
+def conditioned(terms: ProvenLoop, eigenvalues: Array) -> ProvenLoop:
     """Turn decimal terms into doubles, in coordinates that suit these eigenvalues."""
     pieces = Pieces.representing(eigenvalues)
     order, n = terms.order * pieces.L.shape[-1], terms.states

@@ -9,7 +9,7 @@ from gcsync_core.arrays import Array
 from gcsync_core.model.graph import Graph, laplacian_of
 from gcsync_design.certificate.arithmetic.ball import EPSILON, UP, Ball, Unproven, inverse
 from gcsync_design.certificate.graph.spectrum import Spectrum
-from gcsync_design.certificate.proof.terms import Pieces
+from gcsync_design.certificate.proof.proven_loop import Pieces
 
 
 def _laplacian(weights: sparse.csr_matrix) -> Ball:

@@ -23,13 +23,13 @@ from gcsync_design.certificate.dynamics.stability import in_chunks
 from gcsync_design.certificate.graph.spectrum import Spectrum
 from gcsync_design.certificate.proof.graph_pieces import ModeErrors
 from gcsync_design.certificate.proof.prediction import error_responses
-from gcsync_design.certificate.proof.terms import Pieces, Terms
+from gcsync_design.certificate.proof.proven_loop import Pieces, ProvenLoop
 
 MOST_ERROR_STATES = 8000
 """The residual has this many rows and columns. It is formed a few rows at a time."""
 
 
-def affordable(terms: Terms, followers: int) -> bool:
+def affordable(terms: ProvenLoop, followers: int) -> bool:
     return followers * (terms.errors.stop - terms.errors.start) <= MOST_ERROR_STATES
 
 
@@ -37,7 +37,7 @@ def _modes(values: Ball) -> Pieces:
     return Pieces.of_modes(values[None], values[None] * 2.0)
 
 
-def _solutions(terms: Terms, values: Array) -> Array:
+def _solutions(terms: ProvenLoop, values: Array) -> Array:
     def solve(part: Array) -> Array:
         pieces = _modes(Ball(part))
         return enclose(terms.change(pieces), terms.stage(pieces)).P[0]
@@ -45,7 +45,7 @@ def _solutions(terms: Terms, values: Array) -> Array:
     return in_chunks(solve, values, terms.order)
 
 
-def _cross_residual(terms: Terms, values: Array, R: Array, shares: Array) -> float:
+def _cross_residual(terms: ProvenLoop, values: Array, R: Array, shares: Array) -> float:
     """The norm of G_ab ((R_a F_a)ᵀ R_b F_b − R_aᵀ R_b + M_ab), given |G_ab| ≤ shares_a shares_b."""
     errors, count = terms.errors, len(values)
     change = terms.change(_modes(Ball(values)))[0, :, errors, errors]
@@ -81,7 +81,7 @@ def _cross_residual(terms: Terms, values: Array, R: Array, shares: Array) -> flo
 
 
 def _inexact_modes(
-    terms: Terms, values: Array, pinning: float, errors: ModeErrors, P: float
+    terms: ProvenLoop, values: Array, pinning: float, errors: ModeErrors, P: float
 ) -> float:
     """What the residual can gain if Λ and G are replaced by the true L and D, for ‖P₀‖ ≤ P."""
     largest = values.max()
@@ -95,7 +95,7 @@ def _inexact_modes(
     return float(2 * P * in_L * coupled * (1 + own + largest * coupled) + in_stage) * UP
 
 
-def _sum_of_powers(terms: Terms, values: Array, error: float) -> float:
+def _sum_of_powers(terms: ProvenLoop, values: Array, error: float) -> float:
     """λmax of Σ_k (Fᵏ)ᵀ Fᵏ, as a form in the initial error."""
 
     def solve(part: Array) -> Array:
@@ -110,7 +110,7 @@ def _sum_of_powers(terms: Terms, values: Array, error: float) -> float:
     return float(in_chunks(solve, values, terms.order).max())
 
 
-def _top_of_candidate(terms: Terms, P: Array, R: Array, pinned: Array, shares: Array) -> float:
+def _top_of_candidate(terms: ProvenLoop, P: Array, R: Array, pinned: Array, shares: Array) -> float:
     count, n = len(P), terms.states
     own = terms.start.T @ P @ terms.start
     responses = R.swapaxes(0, 1) @ terms.start[terms.errors]
@@ -127,7 +127,7 @@ def _top_of_candidate(terms: Terms, P: Array, R: Array, pinned: Array, shares: A
     return float(top_of(candidate.reshape(count * n, -1)) + 2 * rounding)
 
 
-def bound(terms: Terms, spectrum: Spectrum, errors: ModeErrors) -> tuple[float, float]:
+def bound(terms: ProvenLoop, spectrum: Spectrum, errors: ModeErrors) -> tuple[float, float]:
     """Return the bound on λmax(P), and the part of it that allows for rounding."""
     values, pinning = spectrum.modes.eigenvalues, spectrum.pinning
     # Norms are tight only where the states weigh alike. Powers of two have exact inverses.

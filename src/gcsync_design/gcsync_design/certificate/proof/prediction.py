@@ -9,12 +9,12 @@ from gcsync_design.certificate.arithmetic.lyapunov import gramian, squarings
 from gcsync_design.certificate.dynamics.stability import in_chunks
 from gcsync_design.certificate.graph.spectrum import Spectrum
 from gcsync_design.certificate.proof.graph_pieces import Whole
-from gcsync_design.certificate.proof.terms import Pieces, Terms
+from gcsync_design.certificate.proof.proven_loop import Pieces, ProvenLoop
 
 MOST_RESPONSE_ROWS = 400
 
 
-def _costs(terms: Terms, pieces: Pieces, z: Array) -> Array:
+def _costs(terms: ProvenLoop, pieces: Pieces, z: Array) -> Array:
     """One row of J_u and J_xphi for each piece, which starts at its row of z."""
     F = terms.change(pieces).mid + np.eye(z.shape[1])
     Y = gramian(squarings(F), z[:, :, None] * z[:, None, :])
@@ -22,13 +22,13 @@ def _costs(terms: Terms, pieces: Pieces, z: Array) -> Array:
     return np.column_stack([np.einsum("aij,aij->a", M, Y) for M in stages])
 
 
-def costs_of_whole(terms: Terms, whole: Whole, initial: Array) -> tuple[float, float]:
+def costs_of_whole(terms: ProvenLoop, whole: Whole, initial: Array) -> tuple[float, float]:
     z = whole.start.mid @ initial @ terms.start.mid.T
     J_u, J_xphi = _costs(terms, whole.pieces, z.reshape(1, -1))[0]
     return float(J_u), float(J_xphi)
 
 
-def costs_by_modes(terms: Terms, spectrum: Spectrum, initial: Array) -> tuple[float, float]:
+def costs_by_modes(terms: ProvenLoop, spectrum: Spectrum, initial: Array) -> tuple[float, float]:
     """J_xphi weighs e by 2L − D, where D holds the leader's edges. All but D splits by mode."""
     modes, pinning = spectrum.modes, spectrum.pinning
     z = modes.vectors.T @ initial @ terms.start.mid.T
@@ -46,7 +46,7 @@ def costs_by_modes(terms: Terms, spectrum: Spectrum, initial: Array) -> tuple[fl
     return float(J_u), float(J_xphi)
 
 
-def error_responses(terms: Terms, eigenvalues: Array) -> Array:
+def error_responses(terms: ProvenLoop, eigenvalues: Array) -> Array:
     """R with ∫ e_aᵀ Q e_b dt = z_a(0)ᵀ R[:, a]ᵀ R[:, b] z_b(0), for all modes a and b.
 
     Its last axis covers `terms.errors`. Rows that carry nothing are dropped as R doubles.

@@ -18,7 +18,7 @@ from gcsync_design.certificate.graph.spectrum import Spectrum
 from gcsync_design.certificate.proof.agents_rounding import Allowance, allowance
 from gcsync_design.certificate.proof.conditioning import DIGITS, conditioned
 from gcsync_design.certificate.proof.prediction import costs_by_modes, costs_of_whole
-from gcsync_design.certificate.proof.terms import Pieces, Terms, terms_of
+from gcsync_design.certificate.proof.proven_loop import Pieces, ProvenLoop, terms_of
 from gcsync_design.certificate.proof.worst_case import FAILURES, Bound, WorstCase
 
 TIGHT = 2e-7
@@ -28,13 +28,13 @@ MOST_AGENTS_ROUNDING = 0.01
 UNDERFLOW = 1e-300
 """More than a sum of squares can lose at the small end of the doubles."""
 
-TermsSource = Callable[[bool], Terms]
+TermsSource = Callable[[bool], ProvenLoop]
 """Gives a team's terms in doubles, or in decimals if it is passed True."""
 
 
 @dataclass(frozen=True)
 class Proof:
-    terms: Terms
+    terms: ProvenLoop
     worst_case: WorstCase
     spectrum: Spectrum
     bound: Bound
@@ -65,7 +65,7 @@ class Proof:
         return costs_by_modes(self.terms, self.spectrum, initial)
 
 
-def radius_of(terms: Terms, spectrum: Spectrum) -> float:
+def radius_of(terms: ProvenLoop, spectrum: Spectrum) -> float:
     """The spectral radius, computed in the terms' coordinates."""
     own, coupled = terms.changes.mid
 
@@ -75,7 +75,7 @@ def radius_of(terms: Terms, spectrum: Spectrum) -> float:
     return peak_over(lambda values: in_chunks(radii, values, terms.order), spectrum)
 
 
-def _with_more_digits(source: TermsSource, spectrum: Spectrum) -> Terms:
+def _with_more_digits(source: TermsSource, spectrum: Spectrum) -> ProvenLoop:
     few = spectrum.eigenvalues[spectrum.sample(3)]
     with decimal.localcontext(DIGITS):
         terms = source(True)
@@ -107,7 +107,7 @@ def prove_team(
     enough: float = 0.0,
 ) -> Proof | None:
     """The tighter of the two proofs. A bound per spread below `enough` need not be tight."""
-    found: list[tuple[Terms, Bound]] = []
+    found: list[tuple[ProvenLoop, Bound]] = []
     with suppress(*FAILURES):
         terms = source(False)
         found.append((terms, worst_case.bound(terms)))

@@ -13,7 +13,7 @@ from gcsync_design.certificate.dynamics.stability import in_chunks
 from gcsync_design.certificate.graph.spectrum import Spectrum
 from gcsync_design.certificate.proof import leader_edges
 from gcsync_design.certificate.proof.graph_pieces import ModeErrors, Whole, mode_errors, whole
-from gcsync_design.certificate.proof.terms import Pieces, Terms
+from gcsync_design.certificate.proof.proven_loop import Pieces, ProvenLoop
 
 EXACT_AGENTS = 50
 """Up to here, a leader's edges are always counted exactly."""
@@ -71,12 +71,12 @@ class WorstCase:
     def _errors(self) -> ModeErrors:
         return mode_errors(self._spectrum)
 
-    def in_one_piece(self, terms: Terms) -> bool:
+    def in_one_piece(self, terms: ProvenLoop) -> bool:
         size = self._graph.size
         small = size <= EXACT_AGENTS and (size - 1) * terms.order <= WHOLE_ORDER
         return not self._graph.two_way or (self._graph.leader is not None and small)
 
-    def bound(self, terms: Terms) -> Bound:
+    def bound(self, terms: ProvenLoop) -> Bound:
         """Raises UnstableError or Unproven."""
         if self.in_one_piece(terms):
             return self._of_whole(terms)
@@ -94,13 +94,13 @@ class WorstCase:
         doubt = max(by_modes.doubt, slack / upper - RANGE_TOLERANCE)
         return Bound(min(upper, by_modes.upper), doubt)
 
-    def _of_whole(self, terms: Terms) -> Bound:
+    def _of_whole(self, terms: ProvenLoop) -> Bound:
         pieces, graph, agent = self.whole.pieces, self.whole.start, terms.start
         start = graph[:, None, :, None] * agent[None, :, None, :]
         start = start.reshape(graph.shape[0] * terms.order, -1)
         return _bound(_tops(terms.change(pieces)[None], terms.stage(pieces)[None], start))
 
-    def _of_values(self, terms: Terms, values: Ball, discount: float | Array) -> Array:
+    def _of_values(self, terms: ProvenLoop, values: Ball, discount: float | Array) -> Array:
         """J_xphi weighs e by 2L − D, where D holds the leader's edges. All but D splits by mode.
 
         D is at least its least entry, so with that `discount` the cost can only be overstated.
@@ -108,7 +108,7 @@ class WorstCase:
         pieces = Pieces.of_modes(values, values * 2.0 - discount)
         return _tops(terms.change(pieces), terms.stage(pieces), terms.start)
 
-    def _of_intervals(self, terms: Terms, ends: Array) -> Array:
+    def _of_intervals(self, terms: ProvenLoop, ends: Array) -> Array:
         def solve(part: Array) -> Array:
             shares = NODES[:, None]
             values = Ball(part[:, 0]) * (1 - shares) + Ball(part[:, 1]) * shares
@@ -116,7 +116,7 @@ class WorstCase:
 
         return in_chunks(solve, ends, 2 * terms.order)
 
-    def _of_modes(self, terms: Terms, discount: float | Array) -> Array:
+    def _of_modes(self, terms: ProvenLoop, discount: float | Array) -> Array:
         def solve(rows: Array) -> Array:
             balls = Ball(rows[None, :, 0], self._errors.eigenvalues)
             return self._of_values(terms, balls, rows[:, 1])
@@ -124,7 +124,7 @@ class WorstCase:
         rows = np.column_stack(np.broadcast_arrays(self._spectrum.modes.eigenvalues, discount))
         return in_chunks(solve, rows, terms.order)
 
-    def _by_modes(self, terms: Terms) -> Bound:
+    def _by_modes(self, terms: ProvenLoop) -> Bound:
         """A ball forgets that all entries of F share one eigenvalue. An interval does not."""
         tops = self._of_modes(terms, self._least)
         loose = tops[:, 1] > tops[:, 0].max() * (1 + MODE_TOLERANCE)
@@ -135,7 +135,7 @@ class WorstCase:
             tops[loose] = np.where(again[:, 1:] < tops[loose, 1:], again, tops[loose])
         return _bound(tops)
 
-    def _worth_counting(self, terms: Terms, upper: float) -> bool:
+    def _worth_counting(self, terms: ProvenLoop, upper: float) -> bool:
         """Whether to count the leader's edges exactly, where the bound could be 2% too high."""
         followers, spectrum = self._graph.size - 1, self._spectrum
         if followers * terms.states > DENSE_ORDER or not leader_edges.affordable(terms, followers):
@@ -145,7 +145,7 @@ class WorstCase:
         own = spectrum.pinning @ spectrum.modes.vectors**2
         return bool(upper > 1.02 * self._of_modes(terms, own)[:, 0].max())
 
-    def _over_range(self, terms: Terms) -> Bound:
+    def _over_range(self, terms: ProvenLoop) -> Bound:
         """Cover the range of the eigenvalues with intervals, and split those that are too loose."""
         grid = np.r_[self._spectrum.eigenvalues[:-1:8], self._spectrum.eigenvalues[-1]]
         ends = np.column_stack([grid[:-1], grid[1:]])

@@ -1,0 +1,178 @@
+"""What the monitor knows of each agent, and what that means for the verdict."""
+
+import math
+from typing import Any
+
+from gcsync_agent.agent.agreement import Difference, RunIdentity
+from gcsync_agent.agent.life_cycle import ENDED_EARLY, Phase, can_reach, has_ended
+from gcsync_agent.agent.team import SILENCE, STALE
+from gcsync_core.model.scenario import Scenario
+from gcsync_core.results.failure import Cause, Failure
+from gcsync_core.results.summary import LinkHealth
+from gcsync_core.wording import name_agents
+
+MOST_NAMED = 10
+"""How many failures of one sort a summary lists."""
+
+
+def _is_news(status: Any, known: Any) -> bool:
+    """Heartbeats and telemetry both carry a status, and can overtake each other."""
+    if status.phase == known.phase:
+        return bool(status.stamp >= known.stamp)
+    return can_reach(known.phase, status.phase)
+
+
+class Membership:
+    def __init__(self, scenario: Scenario) -> None:
+        self._scenario = scenario
+        self.statuses: dict[int, Any] = {}
+        self._heard_at = [-math.inf] * scenario.agents
+        self.started_at = math.inf
+        """When the monitor first saw an agent in its run."""
+        self._strangers: dict[int, int] = {}
+        """The instance of the latest second process that appeared for an agent."""
+        self._replaced: list[Any] = []
+        """The last status of each process whose place another one took in the run."""
+
+    def hear(self, index: int, status: Any, now: float) -> bool:
+        """Keep the newest status. Return False if it is not from the process that counts."""
+        known = self.statuses.get(index)
+        same = known is not None and known.instance == status.instance
+        late = self.started_at < math.inf and status.phase == Phase.FAILED
+        if known is not None and not same and (known.start_time or late):
+            if any(status.instance == old.instance for old in self._replaced):
+                return False
+            if not self._has_rejoined(index, status):
+                if not has_ended(status.phase) or not status.start_time:
+                    self._strangers[index] = status.instance
+                return False
+            self._replaced.append(known)
+            if self._strangers.get(index) == status.instance:
+                del self._strangers[index]
+        if known is None or not same or _is_news(status, known):
+            self.statuses[index] = status
+        self._heard_at[index] = now
+        if status.start_time:
+            self.started_at = min(self.started_at, now)
+        return True
+
+    def _has_rejoined(self, index: int, status: Any) -> bool:
+        """A new process counts once it runs, and an agent of the run has taken it for its peer."""
+        claim = index + 1, status.instance
+        return status.step > 0 and any(
+            claim in zip(other.peers, other.peer_instances, strict=False)
+            for other in self.statuses.values()
+        )
+
+    def rejoined(self) -> list[int]:
+        return sorted({status.agent for status in self._replaced})
+
+    def silent(self, now: float) -> set[int]:
+        return {
+            index
+            for index, heard_at in enumerate(self._heard_at)
+            if now - max(heard_at, self.started_at) > SILENCE
+        }
+
+    def in_phase(self, *phases: Phase) -> dict[int, Any]:
+        return {index: s for index, s in sorted(self.statuses.items()) if s.phase in phases}
+
+    def left(self) -> dict[int, Any]:
+        return self.in_phase(*ENDED_EARLY)
+
+    def faulty(self) -> set[int]:
+        """The numbers of the agents that failed, other than by being interrupted."""
+        return {
+            status.agent
+            for status in self.in_phase(Phase.FAILED).values()
+            if Failure.from_wire(status.detail).cause is not Cause.INTERRUPTED
+        }
+
+    def failures(self) -> list[Failure]:
+        """Why agents ended early. What the whole team says is listed once."""
+        ended = [status for status in self._replaced if status.phase == Phase.FAILED]
+        ended += self.in_phase(Phase.FAILED, Phase.STOPPED).values()
+        details = list(dict.fromkeys(status.detail for status in ended))
+        return [Failure.from_wire(detail) for detail in details[:MOST_NAMED]]
+
+    def mismatch(self, gains: str) -> Failure | None:
+        """How the station differs from agents. `gains` is its fingerprint of them, if it has one.
+
+        The station follows whichever clock the agents have. They compare that among themselves.
+        """
+        own = RunIdentity(self._scenario.fingerprint, self._scenario.steps, gains or None)
+        odd: dict[Difference, list[int]] = {}
+        for index, status in self.statuses.items():
+            if difference := own.difference(RunIdentity.of(status)):
+                odd.setdefault(difference, []).append(index + 1)
+        if agents := odd.get(Difference.SCENARIO):
+            what = Difference.SCENARIO.value
+            return Failure(Cause.DISAGREEMENT, "the station", what, other=name_agents(agents))
+        if agents := odd.get(Difference.GAINS):
+            return Failure(Cause.STATION_GAINS, other=name_agents(agents))
+        return None
+
+    def waiting_for(self, now: float) -> str:
+        absent = [i + 1 for i, heard_at in enumerate(self._heard_at) if now - heard_at > STALE]
+        if absent:
+            return name_agents(absent)
+        details = (status.detail for status in self.in_phase(Phase.WAITING).values())
+        return next(filter(None, details), "the agents to start")
+
+    def links(self) -> list[LinkHealth]:
+        links = []
+        for index, s in sorted(self.statuses.items()):
+            speakers = self._scenario.graph.heard_by(index)
+            entries = zip(s.peers, s.late, s.lost, s.rejected, s.peer_skew, strict=False)
+            links += [
+                LinkHealth(peer, index + 1, late, lost, bad, skew if math.isfinite(skew) else None)
+                for peer, late, lost, bad, skew in entries
+                if peer - 1 in speakers
+            ]
+        return links
+
+    def departures(self, covered_spread: float | None) -> list[str]:
+        """The ways in which the run differed from the network that was certified.
+
+        Where there are conditions, `results/observed.py` judges the losses.
+        """
+        found, statuses = [], [*self._replaced, *self.statuses.values()]
+        if rejoined := self.rejoined():
+            found.append(
+                f"After a restart, {name_agents(rejoined)} rejoined with phi = 0. The periods in "
+                "between are missing, so the costs are lower bounds."
+            )
+        links = self.links()
+        late, lost = sum(link.late for link in links), sum(link.lost for link in links)
+        if (late or lost) and not self._scenario.conditions:
+            found.append(f"{late} samples were late and {lost} lost, so those edges were dropped.")
+        if saturated := [s.agent for s in statuses if s.saturated]:
+            periods = sum(s.saturated for s in statuses)
+            found.append(f"The input of {name_agents(saturated)} saturated, in {periods} periods.")
+        if self._scenario.robot and (overruns := sum(s.overruns for s in statuses)):
+            found.append(f"{overruns} commands were more than a period late.")
+        spread = max((s.start_spread for s in statuses), default=0.0)
+        if covered_spread is not None and spread > covered_spread:
+            found.append(
+                f"The starting spread was at least {spread:.4g}, and the certificate covers "
+                f"{covered_spread:.4g}."
+            )
+        return found
+
+    def warnings(self) -> list[str]:
+        found = [
+            f"A second process for agent {index + 1} appeared, as a duplicate, a restart or part "
+            "of another network in this namespace. It took no part in the run."
+            for index in self._strangers
+        ]
+        links = self.links()
+        if rejected := sum(link.rejected for link in links):
+            found.append(f"{rejected} malformed, repeated or far-future samples were dropped.")
+        worst = max(links, key=lambda link: abs(link.clock_skew or 0), default=None)
+        realtime = any(status.realtime for status in self.statuses.values())
+        if worst and realtime and abs(worst.clock_skew or 0) > self._scenario.sample_period / 2:
+            found.append(
+                f"The clocks of agents {worst.speaker} and {worst.listener} differ by "
+                f"{abs(worst.clock_skew or 0):.3g} s. Synchronise the hosts' clocks."
+            )
+        return found

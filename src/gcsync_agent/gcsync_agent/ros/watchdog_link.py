@@ -1,0 +1,236 @@
+"""An agent process's line to its guard, which stops its robots if the process dies or freezes.
+
+The line is a local socket, with one JSON object per packet. The kernel closes it at a death.
+
+    to the guard    {"order": an `Order`}
+                    {"driving": [index, ...], "stamp": [sec, nanosec] or null}, at every tick,
+                    and with the commands if ticks are late
+                    {"ending": true}, before the process closes the line itself
+    from the guard  {"ready": [index, topic, kind]}, once it can reach that robot
+                    {"stopped": true}, if it has taken the process for frozen
+"""
+
+import errno
+import json
+import math
+import os
+import socket
+import subprocess
+import sys
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from rclpy.serialization import serialize_message
+
+from gcsync_agent.clock import Clock
+from gcsync_agent.ros.stopping import StopOutcome, describe
+from gcsync_core.runtime.console import say
+from gcsync_core.runtime.process import GUARD_VARIABLE, new_guard_name
+
+PROGRAM = "gcsync_agent.watchdog_process"
+LARGEST_PACKET = 1 << 18
+BEAT = 0.15
+"""Seconds without a tick, after which a command tells the guard that the process is alive."""
+SUSPICIOUS = 0.3
+"""Seconds without a tick, three in a row, after which the guard may be about to act."""
+MOST_STARTS = 4
+"""A guard that is lost is replaced, but one that cannot start is not tried for ever."""
+LEAVING = 3.0
+"""Seconds that a guard gets to end, which include its start if it has only just begun."""
+
+
+@dataclass(frozen=True)
+class Order:
+    """How to stop one robot."""
+
+    index: int
+    topic: str
+    kind: str
+    """The message's type, as in geometry_msgs.msg:Twist."""
+    message: str
+    """Serialised, in hexadecimal."""
+    realtime: bool
+    """In lock-step a robot waits for its agent, so a freeze does no harm."""
+    status_topic: str = ""
+    instance: int = 0
+    """The agent's heartbeats. One of another instance shows who takes the robot over."""
+
+    @property
+    def key(self) -> list[Any]:
+        return [self.index, self.topic, self.kind]
+
+
+def send(line: socket.socket, **content: Any) -> bool:
+    """Never blocks. Return whether the packet left."""
+    try:
+        line.send(json.dumps(content).encode(), socket.MSG_DONTWAIT | socket.MSG_NOSIGNAL)
+    except OSError:
+        return False
+    return True
+
+
+def packets(line: socket.socket) -> Iterator[dict[str, Any] | None]:
+    """All that has come, and then None if the other end has closed."""
+    while True:
+        try:
+            data = line.recv(LARGEST_PACKET, socket.MSG_DONTWAIT)
+        except BlockingIOError:
+            return
+        except ConnectionResetError:  # Reported once, and ahead of what the other end last sent.
+            continue
+        yield json.loads(data) if data else None
+        if not data:
+            return
+
+
+class WatchdogLink:
+    """It does nothing until it is `enabled` and given a robot."""
+
+    def __init__(self, clock: Clock, namespace: str, ros_arguments: list[str]) -> None:
+        self.enabled = self.realtime = False
+        self._clock = self._stamper = clock
+        self._arguments = [namespace, *ros_arguments]
+        self._name = os.environ.get(GUARD_VARIABLE) or new_guard_name()
+        self._line: socket.socket | None = None
+        self._child: subprocess.Popen[bytes] | None = None
+        self._starts = 0
+        self._orders: dict[int, Order] = {}
+        self._unsent: set[int] = set()
+        self._ready: set[int] = set()
+        self._agents: dict[int, tuple[str, int]] = {}
+        self._driving: set[int] = set()
+        self.outcomes: dict[int, StopOutcome] = {}
+        """What became of the stop commands that the agents themselves have seen through."""
+        self._beat_at = -math.inf
+        self._stepped_in = False
+
+    def introduce(self, index: int, status_topic: str, instance: int) -> None:
+        """Name the whole topic of an agent's heartbeats, and the instance number in them."""
+        self._agents[index] = status_topic, instance
+
+    def entrust(self, index: int, topic: str, stop: Any, clock: Clock) -> str | None:
+        """Name a robot's whole topic and its stop message. Return what the start still needs."""
+        if not self.enabled:
+            return None
+        kind = f"{type(stop).__module__}:{type(stop).__name__}"
+        if index not in self._orders or self._orders[index].key != [index, topic, kind]:
+            message, agent = serialize_message(stop).hex(), self._agents[index]
+            self._orders[index] = Order(index, topic, kind, message, self.realtime, *agent)
+            self._stamper = clock
+            self._unsent.add(index)
+            self._ready.discard(index)
+        return None if index in self._ready else f"its guard to reach the robot on {topic}"
+
+    def covers(self, index: int) -> bool:
+        """False for a simulated robot that ends with its agent, and so needs no guard."""
+        return index in self._orders
+
+    def may_drive(self, index: int) -> bool:
+        """Ask before each command. After the guard has stopped the robots, none may follow."""
+        overdue = self._clock.steady() - self._beat_at > BEAT
+        if self.covers(index) and (overdue or index not in self._driving):
+            self._listen()
+            self._driving.add(index)
+            self._beat()
+        return not self._stepped_in
+
+    def release(self, index: int, outcome: StopOutcome) -> None:
+        """The agent has seen its own stop command through, so the guard has no more to do."""
+        if index not in self.outcomes:
+            self._driving.discard(index)
+            self.outcomes[index] = outcome
+            if outcome is not StopOutcome.ACKNOWLEDGED:  # Good news waits, to be told in one line.
+                say(*describe({index: outcome}))
+
+    def tick(self, now: float) -> None:
+        if not (self.enabled and self._orders):
+            return
+        self._listen()
+        if self._child and self._child.poll() is not None:
+            self._child = None
+        if not self._line and not self._stepped_in:
+            self._connect()
+        if line := self._line:
+            self._unsent = {
+                i for i in self._unsent if not send(line, order=asdict(self._orders[i]))
+            }
+        self._beat()
+
+    def close(self) -> None:
+        """The guard stops what is still driving. If this was its last process, wait for its end."""
+        good = {i: each for i, each in self.outcomes.items() if each is StopOutcome.ACKNOWLEDGED}
+        for sentence in describe(good):
+            say(sentence)
+        if not self._line:
+            return
+        self._beat()
+        send(self._line, ending=True)
+        with self._line as line, suppress(OSError, subprocess.TimeoutExpired):
+            line.shutdown(socket.SHUT_WR)
+            line.settimeout(LEAVING)
+            while line.recv(LARGEST_PACKET):
+                pass
+            if self._child:
+                self._child.wait(0.05)
+
+    def _beat(self) -> None:
+        self._beat_at, stamper = self._clock.steady(), self._stamper
+        if self._line:
+            stamp = stamper.stamp() if stamper.simulated else None
+            send(self._line, driving=sorted(self._driving), stamp=stamp)
+
+    def _listen(self) -> None:
+        line = self._line
+        if line is None:
+            return
+        for packet in packets(line):
+            if packet is None:
+                line.close()
+                self._line = None
+            elif "stopped" in packet:
+                self._stepped_in = True
+            elif packet["ready"] == self._orders[packet["ready"][0]].key:
+                self._ready.add(packet["ready"][0])
+
+    def _connect(self) -> None:
+        """The processes of one command share a name. The first to take it starts the guard."""
+        self._starts += 1
+        if self._starts > MOST_STARTS:
+            self.enabled = False
+            say("The guard keeps failing. If this process dies, nothing will stop its robots.")
+            return
+        address = f"\0{self._name}"
+        line = socket.socket(socket.AF_UNIX, socket.SOCK_SEQPACKET)
+        with socket.socket(socket.AF_UNIX, socket.SOCK_SEQPACKET) as door:
+            try:
+                if taken := _take(door, address):
+                    door.listen()
+                line.connect(address)
+                if taken:
+                    self._start_guard(door)
+            except OSError:  # The next tick tries again.
+                line.close()
+                return
+        self._line, self._unsent, self._ready = line, set(self._orders), set()
+
+    def _start_guard(self, door: socket.socket) -> None:
+        # In a session of its own, no signal to the terminal's process group reaches it.
+        self._child = subprocess.Popen(
+            [sys.executable, "-m", PROGRAM, *self._arguments],
+            stdin=door.fileno(),
+            stdout=subprocess.DEVNULL,
+            env={**os.environ, "OPENBLAS_NUM_THREADS": "1"},
+            start_new_session=True,
+        )
+
+
+def _take(door: socket.socket, address: str) -> bool:
+    try:
+        door.bind(address)
+    except OSError as error:
+        if error.errno != errno.EADDRINUSE:
+            raise
+        return False
+    return True

@@ -1,0 +1,93 @@
+"""Whether a run left its team further apart than it began."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from gcsync_core.arrays import Array
+from gcsync_core.model.conditions import Conditions
+from gcsync_core.model.realisation import Realisation
+from gcsync_core.model.scenario import Scenario
+
+ROUNDING = 1e-11
+"""The share of the states' size that a run's rounding may leave as disagreement."""
+NOISE_MARGIN = 3.0
+"""Standard deviations of noise by which a team must have moved apart."""
+NOISE_DEVIATIONS = 10
+"""A team that starts closer than this many of its sensors' may be parted by their noise alone."""
+SHARE = 0.02
+"""Of the furthest that a plan takes an agent. A team that ends further off has missed its plan."""
+ROOM = 0.05
+"""Metres that robots may always be off, since their own places are seldom known better."""
+
+
+@dataclass(frozen=True)
+class Convergence:
+    """Disagreement as the root of the spread, at both ends of a run."""
+
+    start: float
+    end: float
+    resolution: float
+    """The change that rounding and noise could make by themselves."""
+    tolerance: float = 0.0
+    """The disagreement with which a team that was sent somewhere still counts as in formation."""
+
+    @property
+    def further_apart(self) -> bool:
+        return self.end > max(self.start + self.resolution, self.tolerance)
+
+    @property
+    def share_left(self) -> float | None:
+        """None for a team that began together, as far as one can tell."""
+        return self.end / self.start if self.start > self.resolution else None
+
+    @property
+    def warning(self) -> str:
+        if self.share_left is None:
+            return f"The team began together, and ended with a disagreement of {self.end:.3g}."
+        return (
+            f"The team ended {self.share_left:.4g} times as far apart as it began. The budget "
+            "limits the cost, and not the disagreement."
+        )
+
+
+def plan_tolerance(scenario: Scenario, reference: Array | None) -> float:
+    """How far off its plan a team may end. Zero for a team that was not sent anywhere."""
+    reach = scenario.plan.reach if scenario.plan else 0.0
+    if reference is not None:
+        reach = max(reach, float(np.linalg.norm(reference, axis=1).max()))
+    return max(SHARE * reach, ROOM if scenario.footprint else 0.0) if reach else 0.0
+
+
+def starts_within_noise(scenario: Scenario, conditions: Conditions) -> bool:
+    outputs = np.abs(scenario.initial_disagreement @ scenario.C.T)
+    return bool(conditions.noise.any() and np.all(outputs <= NOISE_DEVIATIONS * conditions.noise))
+
+
+@np.errstate(all="ignore")
+def measure_convergence(
+    scenario: Scenario,
+    first: Array,
+    last: Array,
+    noise: float = 0.0,
+    world: Realisation | None = None,
+    reference: Array | None = None,
+) -> Convergence | None:
+    """`noise` is the standard deviation of the whole team's states. Unknown states give None.
+
+    `reference` is that of the `last` states.
+    """
+    start, end = (
+        float(np.linalg.norm(scenario.graph.disagreement(states - scenario.formation)))
+        for states in (first, last if reference is None else last - reference)
+    )
+    resolution = ROUNDING * float(np.linalg.norm([first, last])) + NOISE_MARGIN * noise
+    if scenario.robot:
+        resolution += scenario.robot.settings.play * math.sqrt(scenario.agents)
+    if world and starts_within_noise(scenario, world.conditions):
+        resolution = math.inf
+    # However far robots travel, they must hold their formation to within ROOM.
+    each = min(plan_tolerance(scenario, reference), ROOM if scenario.footprint else math.inf)
+    tolerance = each * math.sqrt(scenario.agents)
+    return None if math.isnan(start + end) else Convergence(start, end, resolution, tolerance)

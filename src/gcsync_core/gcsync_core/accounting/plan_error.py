@@ -1,0 +1,51 @@
+"""How far a team's centre ended from where its plan puts it."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import expm
+
+from gcsync_core.accounting.convergence import ROUNDING, plan_tolerance
+from gcsync_core.arrays import Array
+from gcsync_core.model.scenario import Scenario
+
+
+@dataclass(frozen=True)
+class PlanError:
+    off_plan: float
+    allowed: float
+    """Infinite for a team that was not sent anywhere."""
+
+    @property
+    def missed(self) -> bool:
+        return self.off_plan > self.allowed
+
+    @property
+    def warning(self) -> str:
+        return (
+            f"The team's centre ended {self.off_plan:.3g} off its plan, where {self.allowed:.3g} "
+            "would pass. The cost does not show that, since the protocol sees only differences. "
+            "Weak or late actuators, inputs that were cut, and lost samples all move the centre."
+        )
+
+
+@np.errstate(all="ignore")
+def measure_plan_error(
+    scenario: Scenario, first: Array, last: Array, reference: Array | None, steps: int
+) -> PlanError | None:
+    """`last` and `reference` are those after `steps` periods. Unknown states give None.
+
+    The centre weighs each agent by its share in the common motion, so it is the leader if there is
+    one. On the model, the protocol never moves it, whether or not the team has met.
+    """
+    shares = scenario.graph.influence
+    goal = expm(scenario.A * (steps * scenario.sample_period)) @ (shares @ first)
+    if reference is not None:
+        goal = goal + shares @ reference
+    off_plan = math.hypot(*(shares @ last - goal))
+    if not math.isfinite(off_plan):
+        return None
+    allowed = plan_tolerance(scenario, reference)
+    rounding = ROUNDING * max(steps, 1) ** 0.5 * float(np.abs([first, last]).max())
+    return PlanError(off_plan, allowed + rounding if allowed else math.inf)

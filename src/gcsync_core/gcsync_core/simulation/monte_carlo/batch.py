@@ -1,0 +1,166 @@
+"""One batch of trials from start to end. Its size and its seed do not depend on the machine."""
+
+import math
+from collections.abc import Generator, Iterator
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from gcsync_core.arrays import Array
+from gcsync_core.model.conditions import Conditions
+from gcsync_core.model.correction import TeamCorrection
+from gcsync_core.model.delay import DelayLine
+from gcsync_core.model.draws import LinkChains, RobotDraws, draw_robots
+from gcsync_core.model.plan.plan import Plan
+from gcsync_core.model.scenario import Gains, Scenario
+from gcsync_core.simulation.guidance import is_corrected
+from gcsync_core.simulation.monte_carlo.products import GraphMatrices, squares
+from gcsync_core.simulation.monte_carlo.teams import (
+    ModelStep,
+    ModelTeams,
+    Teams,
+    VariedStep,
+    VariedTeams,
+)
+
+_ROBOTS = 6912
+"""In a batch: few enough for the cache, and enough that threads seldom wait for Python's lock."""
+_TRIALS = 16, 1152
+"""The range of a batch's size. Four of the largest hold the trials of the default risk."""
+_VARIED_SHARE = 4
+"""Robots with matrices of their own fill the cache sooner, so their batches are smaller."""
+_VALUES = 8_000_000
+"""The numbers that a batch may take, unless two trials need more."""
+_STRETCH = 16
+"""The most steps for which links are drawn at once, and between two recentrings."""
+_GROWTH = 4.0
+"""The common motion grows by at most exp of this between two recentrings."""
+
+
+@dataclass(frozen=True, eq=False)
+class Outcomes:
+    """One entry per trial. Overflow leaves values that are not finite."""
+
+    cost: Array
+    spread: Array
+    """S at the end."""
+    alike: Array
+
+
+class _Actuators:
+    """Delays and scales the commands of each robot."""
+
+    def __init__(self, robots: RobotDraws, shape: tuple[int, ...]) -> None:
+        self._strength = np.ascontiguousarray(robots.strength.T).reshape(shape)
+        self._depth = int(robots.lateness.max()) + 1
+        # Each command is written twice, so that the last `depth` of them always lie in a row.
+        self._history = np.zeros((2, self._depth, *shape))
+        size = self._strength.size
+        age = robots.lateness.reshape(shape[1:])
+        self._places = (self._depth - age) * size + np.arange(size).reshape(shape)
+
+    def apply(self, step: int, commands: Array, out: Array) -> None:
+        if self._depth > 1:
+            slot = step % self._depth
+            self._history[:, slot] = commands
+            commands = self._history.ravel()[slot * out.size :].take(
+                self._places, None, out, "clip"
+            )
+        np.multiply(commands, self._strength, out=out)
+
+
+class _Planned:
+    """Steps teams under their plan. Latency and input error act on its inputs as on any other."""
+
+    def __init__(self, scenario: Scenario, plan: Plan, trials: int) -> None:
+        self._steps = pairwise(plan.follow())
+        self.correction = TeamCorrection(scenario, (trials,)) if is_corrected(scenario) else None
+
+    def advance(self, step: int, teams: Teams, actuators: _Actuators) -> None:
+        (r, f), (next_r, _) = next(self._steps)
+        whole = teams.u + f.T[:, :, None]
+        if self.correction:
+            # Its sum stays in the states. All agents share it, so no cost or signal sees it.
+            whole += self.correction.advance(teams.signals.T).T[:, None]
+        actuators.apply(step, whole, teams.applied)
+        teams.advance_on_plan(r, f, next_r)
+
+
+class Batches:
+    """What all batches of one scenario and one pair of gains share. Threads only read it."""
+
+    def __init__(self, scenario: Scenario, conditions: Conditions, gains: Gains) -> None:
+        self._scenario, self._conditions = scenario, conditions
+        self._graph = GraphMatrices(scenario.graph)
+        self._step = (VariedStep if conditions.tolerance else ModelStep)(
+            scenario, conditions, gains
+        )
+        growth = np.linalg.eigvals(scenario.A).real.max() * scenario.sample_period
+        self._stretch = max(int(_GROWTH / max(growth, _GROWTH / _STRETCH)), 1)
+
+        history = 2 * scenario.inputs * conditions.latency_steps(scenario.sample_period)
+        per_robot = self._step.values + history + scenario.outputs * scenario.delay_steps
+        per_link = self._step.sizes[0] + scenario.outputs + _STRETCH
+        values = scenario.agents * per_robot + scenario.graph.weights.nnz * per_link
+        size = int(np.clip(_ROBOTS // scenario.agents, *_TRIALS))
+        size = min(size // _VARIED_SHARE if conditions.tolerance else size, _VALUES // values)
+        self.size = 2 * max(math.ceil(size / 2), 1)
+        """Even, so that every other trial has like robots."""
+
+    def play(self, seed: tuple[int, ...]) -> Iterator[int | Outcomes]:
+        """Yield the number of steps done now and then, and at last the outcomes."""
+        scenario, conditions, graph = self._scenario, self._conditions, self._graph
+        random = np.random.Generator(np.random.SFC64(seed))
+        alike = np.arange(self.size) % 2 == 1
+        own = np.arange(scenario.agents * self.size).reshape(-1, self.size)
+        robots = draw_robots(scenario, conditions, random, own.size)
+        robots = robots.rows(np.where(alike, own[0], own).ravel())
+        teams = yield from self._teams(robots, random)
+        actuators = _Actuators(robots, teams.u.shape)
+        links = graph.across_links.rows
+        chains = LinkChains(conditions, random, links * self.size) if conditions.loss else None
+        line = DelayLine(scenario.delay_steps, np.zeros_like(teams.v))
+        heard = np.empty((scenario.outputs, links, self.size))
+        apart = np.empty((len(teams.weighed_e), graph.across_pairs.rows, self.size))
+        cost = np.zeros(self.size)
+        planned = _Planned(scenario, scenario.plan, self.size) if scenario.plan else None
+        for first in range(0, scenario.steps, self._stretch):
+            yield first
+            count = min(self._stretch, scenario.steps - first)
+            up = chains.advance(count).reshape(count, links, -1) if chains else None
+            for step in range(count):
+                if up is None:
+                    graph.mismatch.apply(teams.signals, teams.v)
+                else:
+                    graph.across_links.apply(teams.signals, heard)
+                    heard *= up[step].astype(float)
+                    graph.into_listeners.apply(heard, teams.v)
+                if scenario.delay_steps:
+                    teams.v[:] = line.shift(teams.v.copy())
+                if planned:
+                    planned.advance(first + step, teams, actuators)
+                else:
+                    actuators.apply(first + step, teams.u, teams.applied)
+                    teams.advance()
+                cost += squares(teams.weighed_u)
+                cost += squares(graph.across_pairs.apply(teams.weighed_e, apart))
+            # The correction reads the common motion, which for such robots does not grow.
+            if not (planned and planned.correction):
+                teams.recentre()
+        left = scenario.graph.disagreement(teams.states().transpose(1, 0, 2))
+        yield Outcomes(cost, squares(left), alike)
+
+    def _teams(
+        self, robots: RobotDraws, random: np.random.Generator
+    ) -> Generator[int, None, Teams]:
+        """Working out many plants takes long, so this yields in between."""
+        scenario, step = self._scenario, self._step
+        if isinstance(step, ModelStep):
+            return ModelTeams(scenario, step, self.size, random)
+        distinct, which = np.unique(robots.factors, axis=0, return_inverse=True)
+        plants = []
+        for factors in distinct:
+            yield 0
+            plants.append(step.plant(factors))
+        return VariedTeams(scenario, step, plants, which.reshape(scenario.agents, -1), random)

@@ -1,0 +1,1 @@
+"""Computations that share no code with gcsync, against which its results are checked."""
