@@ -13,9 +13,9 @@ import gcsync
 from gcsync_core.errors import InputError
 from gcsync_core.model.conditions import Conditions
 from gcsync_core.model.draws import LinkChains, draw_robots
+from gcsync_core.model.gains import Gains
 from gcsync_core.model.quadrature import flows
 from gcsync_core.model.risk import out_of_reach, risk_limit, trials_needed
-from gcsync_core.model.scenario import Gains
 from gcsync_core.reading.scenario import scenario_from_dict
 from gcsync_core.results.trials import Trials
 from gcsync_core.simulation.monte_carlo import batch

@@ -11,8 +11,8 @@ from scipy.linalg import block_diag
 from gcsync_core.accounting.cost_accumulator import CostAccumulator
 from gcsync_core.model.closed_loop import close_loop
 from gcsync_core.model.delay import DelayLine
+from gcsync_core.model.gains import Gains
 from gcsync_core.model.protocol import Protocol
-from gcsync_core.model.scenario import Gains
 from gcsync_core.reading.scenario import scenario_from_dict
 from gcsync_core.simulation.network import trajectory
 from gcsync_design.certificate.arithmetic.ball import Ball

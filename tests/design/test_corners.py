@@ -13,7 +13,7 @@ from scipy.linalg import block_diag, expm, helmert, solve_discrete_lyapunov
 import gcsync
 from gcsync_core.errors import InputError
 from gcsync_core.model.corners import corner_teams
-from gcsync_core.model.scenario import Gains
+from gcsync_core.model.gains import Gains
 from gcsync_core.results.certificate import Certificate
 from gcsync_core.results.gains_file import certificate_from_parameters, save_gains
 from gcsync_design.certificate.arithmetic.ball import Unproven

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.linalg import expm, null_space, solve_discrete_are
 
-from gcsync_core.model.scenario import Gains
+from gcsync_core.model.gains import Gains
 from gcsync_core.reading.scenario import load_scenario, scenario_from_dict
 from gcsync_design import designer
 from gcsync_design.certificate.dynamics.loop import Loop

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gcsync_core.model.gains import Gains
 from gcsync_core.model.safety.collision_filter import CollisionFilter, Other, triple
 from gcsync_core.model.safety.deviation import Deviation
-from gcsync_core.model.scenario import Gains
 from gcsync_core.reading.scenario import scenario_from_dict
 
 PERIOD, KEEP_APART, LOOK_AHEAD, HALF_TRACK = 0.05, 0.3, 0.1, 0.1

@@ -36,7 +36,9 @@ def sim_time_by_file(folder, nodes):
 
 class Simulator(Command):
     def __init__(self, *options):
-        super().__init__(ROOT / "tests" / "support" / "clock_simulator.py", *options, program=sys.executable)
+        super().__init__(
+            ROOT / "tests" / "support" / "clock_simulator.py", *options, program=sys.executable
+        )
 
     @property
     def commands(self):

@@ -6,7 +6,8 @@ The names below are the whole public Python API. The gcsync_* packages are inter
 from gcsync._api import Simulation, check, design, load, plot, simulate
 from gcsync._building import build
 from gcsync_core.errors import InputError
-from gcsync_core.model.scenario import Gains, Scenario
+from gcsync_core.model.gains import Gains
+from gcsync_core.model.scenario import Scenario
 from gcsync_core.results.certificate import Certificate
 
 __all__ = [

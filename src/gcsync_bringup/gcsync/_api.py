@@ -14,8 +14,9 @@ from gcsync_bringup.report.history import History
 from gcsync_core import options
 from gcsync_core.arrays import Array
 from gcsync_core.errors import InputError
+from gcsync_core.model.gains import Gains
 from gcsync_core.model.realisation import asked_for
-from gcsync_core.model.scenario import Gains, Scenario
+from gcsync_core.model.scenario import Scenario
 from gcsync_core.reading.document import from_python
 from gcsync_core.reading.scenario import read_gains
 from gcsync_core.reading.section import Section

@@ -4,7 +4,8 @@ from collections.abc import Callable
 from contextlib import nullcontext
 from dataclasses import replace
 
-from gcsync_core.model.scenario import Gains, Scenario
+from gcsync_core.model.gains import Gains
+from gcsync_core.model.scenario import Scenario
 from gcsync_core.options import DESIGN_SECONDS
 from gcsync_core.results.certificate import Certificate
 from gcsync_core.results.summary import Summary

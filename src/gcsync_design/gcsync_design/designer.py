@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from gcsync_core.errors import require
-from gcsync_core.model.scenario import Gains, Scenario
+from gcsync_core.model.gains import Gains
+from gcsync_core.model.scenario import Scenario
 from gcsync_core.options import DESIGN_SECONDS, SOLVERS
 from gcsync_core.results.certificate import Certificate
 from gcsync_core.simulation.avoidance_forecast import with_avoidance_forecast

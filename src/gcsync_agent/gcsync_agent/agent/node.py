@@ -19,7 +19,8 @@ from gcsync_agent.ros.diagnostics import Diagnostics, agent_entries
 from gcsync_agent.ros.host import Host, Member
 from gcsync_agent.ros.sample_codec import SampleCodec
 from gcsync_core.errors import Exit
-from gcsync_core.model.scenario import Gains, Scenario
+from gcsync_core.model.gains import Gains
+from gcsync_core.model.scenario import Scenario
 from gcsync_core.results.certificate import Certificate
 from gcsync_core.results.failure import Cause, Failure
 from gcsync_core.runtime import topics

@@ -5,8 +5,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from gcsync_core.errors import InputError
+from gcsync_core.model.gains import Gains
 from gcsync_core.model.realisation import Realisation
-from gcsync_core.model.scenario import Gains, Scenario
+from gcsync_core.model.scenario import Scenario
 from gcsync_core.results.certificate import Certificate
 from gcsync_core.runtime.arguments import parse_ids
 from gcsync_core.runtime.settings import Settings

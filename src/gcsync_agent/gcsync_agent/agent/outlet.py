@@ -3,7 +3,7 @@
 from typing import Any, Protocol
 
 from gcsync_agent.ros.position_codec import PositionReport
-from gcsync_core.model.scenario import Gains
+from gcsync_core.model.gains import Gains
 
 
 class Outlet(Protocol):

@@ -9,8 +9,9 @@ import numpy as np
 
 from gcsync_agent.agent.inbox import Values
 from gcsync_core.arrays import Array
+from gcsync_core.model.gains import Gains
 from gcsync_core.model.protocol import Protocol
-from gcsync_core.model.scenario import Gains, Scenario
+from gcsync_core.model.scenario import Scenario
 
 Vector = list[float]
 """A list, since the codec and the telemetry take plain floats."""

@@ -11,8 +11,9 @@ from gcsync_agent.agent.period import Period, Vector
 from gcsync_agent.robots.plant import Plant, PlantError
 from gcsync_core.accounting.guidance import MARK, guidance_width
 from gcsync_core.model.common_motion import LARGEST_STATE
+from gcsync_core.model.gains import Gains
 from gcsync_core.model.realisation import Realisation, TruePlants
-from gcsync_core.model.scenario import Gains, Scenario
+from gcsync_core.model.scenario import Scenario
 from gcsync_core.results.failure import Cause, Failure
 
 

@@ -8,7 +8,8 @@ import numpy as np
 from rcl_interfaces.msg import ParameterDescriptor
 
 from gcsync_agent.ros.host import Member
-from gcsync_core.model.scenario import Gains, Scenario
+from gcsync_core.model.gains import Gains
+from gcsync_core.model.scenario import Scenario
 from gcsync_core.results import unproven
 from gcsync_core.results.certificate import Certificate
 from gcsync_core.results.gains_file import PARAMETERS, certificate_from_parameters

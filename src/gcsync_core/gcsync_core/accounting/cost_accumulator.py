@@ -10,8 +10,9 @@ from scipy.linalg import block_diag
 from gcsync_core.accounting.true_error import weighing
 from gcsync_core.arrays import Array
 from gcsync_core.model.common_motion import trusted_steps
+from gcsync_core.model.gains import Gains
 from gcsync_core.model.realisation import Actuators, Realisation
-from gcsync_core.model.scenario import Gains, Scenario
+from gcsync_core.model.scenario import Scenario
 from gcsync_core.model.stage_cost import period_weight, square_root
 
 

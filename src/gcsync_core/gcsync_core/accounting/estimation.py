@@ -10,8 +10,9 @@ import numpy as np
 
 from gcsync_core.accounting.cost_accumulator import Periods
 from gcsync_core.arrays import Array
+from gcsync_core.model.gains import Gains
 from gcsync_core.model.protocol import Protocol
-from gcsync_core.model.scenario import Gains, Scenario
+from gcsync_core.model.scenario import Scenario
 
 LONGEST_WINDOW = 64
 

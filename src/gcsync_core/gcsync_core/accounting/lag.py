@@ -10,7 +10,8 @@ import numpy as np
 
 from gcsync_core.arrays import Array
 from gcsync_core.model.correction import ROUND, Correction
-from gcsync_core.model.scenario import Gains, Scenario
+from gcsync_core.model.gains import Gains
+from gcsync_core.model.scenario import Scenario
 
 CURRENT = 2.0
 """Seconds of the run. An agent whose telemetry is further behind the others' is left out."""

@@ -9,8 +9,8 @@ import numpy as np
 from gcsync_core.accounting.cost_accumulator import Periods
 from gcsync_core.accounting.estimation import Estimator
 from gcsync_core.arrays import Array
+from gcsync_core.model.gains import Gains
 from gcsync_core.model.realisation import Actuators, Realisation, each, sampled
-from gcsync_core.model.scenario import Gains
 
 
 class RealisationEstimator(Estimator):

@@ -11,8 +11,9 @@ from collections import deque
 from gcsync_core.accounting.cost_accumulator import Periods
 from gcsync_core.accounting.telemetry import Collector
 from gcsync_core.arrays import Array
+from gcsync_core.model.gains import Gains
 from gcsync_core.model.realisation import Realisation
-from gcsync_core.model.scenario import Gains, Scenario
+from gcsync_core.model.scenario import Scenario
 
 OVERDUE = 0.75
 """Seconds, beyond one period, by which an agent's last batch may be older than another's. In real

@@ -14,9 +14,10 @@ from gcsync_core.accounting.guidance import HeldGuidance, as_rows, guidance_widt
 from gcsync_core.accounting.lag import Lags
 from gcsync_core.accounting.realisation_estimation import RealisationEstimator
 from gcsync_core.arrays import Array
+from gcsync_core.model.gains import Gains
 from gcsync_core.model.protocol import Protocol
 from gcsync_core.model.realisation import Realisation
-from gcsync_core.model.scenario import Gains, Scenario
+from gcsync_core.model.scenario import Scenario
 
 MOST_VALUES = 20_000_000
 """Past this backlog, periods are counted without the agents that lag."""

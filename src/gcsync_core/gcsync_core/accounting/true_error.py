@@ -9,9 +9,9 @@ from collections.abc import Callable
 import numpy as np
 
 from gcsync_core.arrays import Array
+from gcsync_core.model.gains import Gains
 from gcsync_core.model.quadrature import flows, period_rule
 from gcsync_core.model.realisation import Realisation, each
-from gcsync_core.model.scenario import Gains
 from gcsync_core.model.stage_cost import period_weight, square_root
 
 Weighing = Callable[[Array, Array, Array, Array, Array], Array]

@@ -15,7 +15,8 @@ import numpy as np
 from scipy.linalg import expm
 
 from gcsync_core.arrays import Array
-from gcsync_core.model.scenario import Gains, Scenario
+from gcsync_core.model.gains import Gains
+from gcsync_core.model.scenario import Scenario
 
 Matrix = TypeVar("Matrix", bound=Any)
 """An array, or a type with its `dot`, `@`, `+`, `-` and `T`, such as one that tracks rounding."""

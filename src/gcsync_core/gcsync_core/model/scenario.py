@@ -11,24 +11,14 @@ from numpy.typing import ArrayLike
 from gcsync_core.arrays import Array, digest
 from gcsync_core.errors import InputError
 from gcsync_core.model.conditions import Conditions
+from gcsync_core.model.gains import Gains
 from gcsync_core.model.graph import Graph
+from gcsync_core.model.linear_model import LinearModel
 from gcsync_core.model.parameters import Parameters, Plant
 from gcsync_core.model.plan.plan import Plan
 from gcsync_core.model.plan.slot_assignment import as_written
 from gcsync_core.model.robots.settings import Footprint, Robot
 from gcsync_core.options import METHODS, OBJECTIVES
-
-
-@dataclass(frozen=True, eq=False)
-class Gains:
-    """u = K_u φ, and K_phi weighs the mismatch in φ' = A φ + B u + K_phi v."""
-
-    K_u: Array
-    K_phi: Array
-
-    @cached_property
-    def fingerprint(self) -> str:
-        return digest(self.K_u, self.K_phi)
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,6 +64,11 @@ class Scenario:
     plan: Plan | None = field(default=None, repr=False)
     places: Array | None = field(default=None, repr=False)
     """With `assign_places`, the row of the written formation that each agent has in `formation`."""
+
+    @cached_property
+    def model(self) -> LinearModel:
+        """What all agents share and what never changes: the plant's model and the timing."""
+        return LinearModel(self.A, self.B, self.C, self.sample_period, self.delay_steps)
 
     @property
     def agents(self) -> int:

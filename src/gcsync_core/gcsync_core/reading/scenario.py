@@ -8,8 +8,9 @@ import numpy as np
 
 from gcsync_core import limits
 from gcsync_core.arrays import Array
+from gcsync_core.model.gains import Gains
 from gcsync_core.model.protocol import discretise
-from gcsync_core.model.scenario import DesignGoal, Gains, Scenario
+from gcsync_core.model.scenario import DesignGoal, Scenario
 from gcsync_core.options import METHODS, MOBILE_DECAY_RATE, OBJECTIVES, SETTLE
 from gcsync_core.reading import conditions, network, plant, states
 from gcsync_core.reading.document import Node, from_python, read_document

@@ -7,11 +7,12 @@ import math
 
 import numpy as np
 
+from gcsync_core.model.gains import Gains
 from gcsync_core.model.plan.plan import Leg, Plan
 from gcsync_core.model.plan.slot_assignment import assign
 from gcsync_core.model.safety.collision_filter import SLIDE, CollisionFilter
 from gcsync_core.model.safety.deviation import ARRIVED
-from gcsync_core.model.scenario import Gains, Scenario
+from gcsync_core.model.scenario import Scenario
 from gcsync_core.options import SETTLE
 from gcsync_core.results.certificate import Certificate
 from gcsync_core.wording import round_up

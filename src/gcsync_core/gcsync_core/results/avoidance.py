@@ -3,9 +3,10 @@
 from collections.abc import Mapping
 from dataclasses import replace
 
+from gcsync_core.model.gains import Gains
 from gcsync_core.model.safety.centres import Closest
 from gcsync_core.model.safety.deviation import ARRIVED, Standing
-from gcsync_core.model.scenario import Gains, Scenario
+from gcsync_core.model.scenario import Scenario
 from gcsync_core.results.advice import catching_up
 from gcsync_core.results.failure import Cause, Failure
 from gcsync_core.results.summary import Summary

@@ -8,7 +8,7 @@ import numpy as np
 
 from gcsync_core.arrays import Array
 from gcsync_core.errors import Exit
-from gcsync_core.model.scenario import Gains
+from gcsync_core.model.gains import Gains
 from gcsync_core.results.failure import Cause, Failure
 from gcsync_core.results.files import FORMAT_VERSION, json_value
 from gcsync_core.results.trials import Trials

@@ -10,7 +10,8 @@ import yaml
 
 from gcsync_core.arrays import digest
 from gcsync_core.errors import InputError
-from gcsync_core.model.scenario import Gains, Scenario
+from gcsync_core.model.gains import Gains
+from gcsync_core.model.scenario import Scenario
 from gcsync_core.reading.document import read_document
 from gcsync_core.reading.scenario import load_scenario, read_gains
 from gcsync_core.reading.section import Section

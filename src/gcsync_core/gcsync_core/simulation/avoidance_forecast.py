@@ -6,8 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from gcsync_core.errors import InputError
+from gcsync_core.model.gains import Gains
 from gcsync_core.model.safety.odometry import longest_travel, odometry_drift
-from gcsync_core.model.scenario import Gains, Scenario
+from gcsync_core.model.scenario import Scenario
 from gcsync_core.results.advice import catching_up, reassigning_helps
 from gcsync_core.results.certificate import Certificate
 from gcsync_core.results.failure import Cause

@@ -5,12 +5,13 @@ from dataclasses import replace
 import numpy as np
 
 from gcsync_core.arrays import Array
+from gcsync_core.model.gains import Gains
 from gcsync_core.model.robots.settings import GROUND_TRUTH
 from gcsync_core.model.safety.centres import FAR_GONE, Centres, Trailers
 from gcsync_core.model.safety.collision_filter import ZERO, CollisionFilter, Other, triple
 from gcsync_core.model.safety.deviation import Deviation, Standing
 from gcsync_core.model.safety.odometry import DriftLimit, Odometer, margin, odometry_drift
-from gcsync_core.model.scenario import Gains, Scenario
+from gcsync_core.model.scenario import Scenario
 from gcsync_core.results.avoidance import with_avoidance
 from gcsync_core.results.failure import Failure
 from gcsync_core.results.positions import drift_stop, with_positions

@@ -8,10 +8,11 @@ import numpy as np
 
 from gcsync_core.accounting.cost_accumulator import CostAccumulator
 from gcsync_core.arrays import Array
+from gcsync_core.model.gains import Gains
 from gcsync_core.model.robots.input_limit import InputLimit, safe_max_input
 from gcsync_core.model.safety.centres import FAR_GONE
 from gcsync_core.model.safety.spacing import closest_pair
-from gcsync_core.model.scenario import Gains, Scenario
+from gcsync_core.model.scenario import Scenario
 from gcsync_core.results.certificate import Certificate
 from gcsync_core.simulation.network import trajectory
 

@@ -14,10 +14,11 @@ from gcsync_core.accounting.evidence import Evidence
 from gcsync_core.arrays import Array
 from gcsync_core.model.common_motion import LARGEST_STATE, refuse_overflow
 from gcsync_core.model.delay import DelayLine
+from gcsync_core.model.gains import Gains
 from gcsync_core.model.plan.plan import Plan
 from gcsync_core.model.protocol import Protocol
 from gcsync_core.model.realisation import Realisation
-from gcsync_core.model.scenario import Gains, Scenario
+from gcsync_core.model.scenario import Scenario
 from gcsync_core.results.certificate import Certificate
 from gcsync_core.results.summary import Summary, summarise
 from gcsync_core.simulation.avoiding import Avoiding, watch_for

@@ -11,9 +11,9 @@ from gcsync_core.accounting.cost_accumulator import Periods
 from gcsync_core.arrays import Array
 from gcsync_core.model.common_motion import LARGEST_STATE
 from gcsync_core.model.delay import DelayLine
+from gcsync_core.model.gains import Gains
 from gcsync_core.model.protocol import Protocol
 from gcsync_core.model.realisation import Realisation, TruePlants
-from gcsync_core.model.scenario import Gains
 from gcsync_core.results.summary import LinkHealth
 from gcsync_core.simulation.avoiding import Avoiding
 from gcsync_core.simulation.guidance import Guidance

@@ -9,7 +9,8 @@ import numpy as np
 from gcsync_core import limits
 from gcsync_core.errors import InputError
 from gcsync_core.model.corners import corner_teams
-from gcsync_core.model.scenario import Gains, Scenario
+from gcsync_core.model.gains import Gains
+from gcsync_core.model.scenario import Scenario
 from gcsync_core.results.certificate import Certificate
 from gcsync_core.results.places import assigned_places
 from gcsync_core.simulation.forecast import robot_warnings

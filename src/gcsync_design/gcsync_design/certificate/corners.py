@@ -10,7 +10,8 @@ from functools import partial
 import numpy as np
 
 from gcsync_core.model.corners import CornerTeam, corner_teams
-from gcsync_core.model.scenario import Gains, Scenario
+from gcsync_core.model.gains import Gains
+from gcsync_core.model.scenario import Scenario
 from gcsync_design.certificate.arithmetic.ball import EPSILON, UP
 from gcsync_design.certificate.dynamics.stability import MARGINAL
 from gcsync_design.certificate.graph.spectrum import Spectrum

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from gcsync_core.model.scenario import Gains, Scenario
+from gcsync_core.model.gains import Gains
+from gcsync_core.model.scenario import Scenario
 from gcsync_core.wording import round_down, round_up
 from gcsync_design.certificate.dynamics.weak_modes import weak_mode
 from gcsync_design.certificate.graph.spectrum import Spectrum

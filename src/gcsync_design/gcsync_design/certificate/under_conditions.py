@@ -10,8 +10,9 @@ import numpy as np
 from gcsync_core.model.common_motion import synchronisation_function
 from gcsync_core.model.conditions import Conditions
 from gcsync_core.model.corners import corner_teams
+from gcsync_core.model.gains import Gains
 from gcsync_core.model.risk import trials_needed
-from gcsync_core.model.scenario import Gains, Scenario
+from gcsync_core.model.scenario import Scenario
 from gcsync_core.results.certificate import Certificate
 from gcsync_core.results.trials import Trials
 from gcsync_core.simulation.monte_carlo.run import run_trials

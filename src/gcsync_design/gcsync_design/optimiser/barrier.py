@@ -9,7 +9,8 @@ import numpy as np
 from scipy.linalg import matrix_balance
 
 from gcsync_core.arrays import Array
-from gcsync_core.model.scenario import Gains, Scenario
+from gcsync_core.model.gains import Gains
+from gcsync_core.model.scenario import Scenario
 from gcsync_design.certificate.arithmetic.lyapunov import adjoint, cost_to_go, gramian, squarings
 from gcsync_design.certificate.dynamics.loop import Loop
 from gcsync_design.certificate.dynamics.stability import observer_radii, spectral_radius

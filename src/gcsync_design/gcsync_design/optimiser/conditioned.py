@@ -6,7 +6,8 @@ from itertools import islice
 import numpy as np
 
 from gcsync_core.model.conditions import Conditions
-from gcsync_core.model.scenario import Gains, Scenario
+from gcsync_core.model.gains import Gains
+from gcsync_core.model.scenario import Scenario
 from gcsync_core.results.certificate import Certificate
 from gcsync_core.wording import round_up
 from gcsync_design.certificate.certify import one_look, with_advice

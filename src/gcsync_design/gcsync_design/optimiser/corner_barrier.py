@@ -5,7 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from gcsync_core.arrays import Array
-from gcsync_core.model.scenario import Gains, Scenario
+from gcsync_core.model.gains import Gains
+from gcsync_core.model.scenario import Scenario
 from gcsync_design.certificate.arithmetic.lyapunov import adjoint
 from gcsync_design.certificate.dynamics.stability import in_chunks, spectral_radius
 from gcsync_design.certificate.graph.blocks import Blocks

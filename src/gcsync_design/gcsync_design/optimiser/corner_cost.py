@@ -7,7 +7,7 @@ from itertools import product
 import numpy as np
 
 from gcsync_core.arrays import Array
-from gcsync_core.model.scenario import Gains
+from gcsync_core.model.gains import Gains
 from gcsync_design.certificate.arithmetic.lyapunov import (
     UnstableError,
     adjoint,

@@ -7,7 +7,8 @@ import numpy as np
 
 from gcsync_core.model.conditions import Conditions
 from gcsync_core.model.corners import corner_teams
-from gcsync_core.model.scenario import Gains, Scenario
+from gcsync_core.model.gains import Gains
+from gcsync_core.model.scenario import Scenario
 from gcsync_core.results.certificate import Certificate
 from gcsync_design.certificate.corners import corner_cost_per_spread
 from gcsync_design.certificate.graph.spectrum import Spectrum

@@ -19,8 +19,9 @@ from itertools import groupby
 import numpy as np
 
 from gcsync_core.arrays import Array
+from gcsync_core.model.gains import Gains
 from gcsync_core.model.protocol import discretise
-from gcsync_core.model.scenario import Gains, Scenario
+from gcsync_core.model.scenario import Scenario
 from gcsync_core.model.stage_cost import period_weight
 from gcsync_design.certificate.arithmetic.lyapunov import adjoint
 from gcsync_design.certificate.graph.blocks import Blocks, kronecker_sum

@@ -8,8 +8,9 @@ from scipy import sparse
 from scipy.linalg import null_space
 
 from gcsync_core.arrays import Array
+from gcsync_core.model.gains import Gains
 from gcsync_core.model.graph import Graph
-from gcsync_core.model.scenario import Gains, Scenario
+from gcsync_core.model.scenario import Scenario
 from gcsync_core.wording import round_down, round_up
 from gcsync_design.certificate.certify import cost_per_spread
 from gcsync_design.certificate.dynamics.inputs import peak_inputs

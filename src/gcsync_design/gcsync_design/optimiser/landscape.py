@@ -7,7 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from gcsync_core.arrays import Array
-from gcsync_core.model.scenario import Gains, Scenario
+from gcsync_core.model.gains import Gains
+from gcsync_core.model.scenario import Scenario
 from gcsync_design.certificate.arithmetic.lyapunov import UnstableError
 from gcsync_design.certificate.dynamics.loop import Loop
 from gcsync_design.certificate.graph.blocks import Blocks

@@ -3,7 +3,7 @@
 import numpy as np
 
 from gcsync_core.arrays import Array
-from gcsync_core.model.scenario import Gains
+from gcsync_core.model.gains import Gains
 from gcsync_core.model.stage_cost import square_root
 from gcsync_design.certificate.arithmetic.lyapunov import adjoint
 from gcsync_design.certificate.dynamics.loop import Loop

@@ -4,7 +4,8 @@ import math
 from dataclasses import replace
 from functools import cache
 
-from gcsync_core.model.scenario import Gains, Scenario
+from gcsync_core.model.gains import Gains
+from gcsync_core.model.scenario import Scenario
 from gcsync_core.results.certificate import Certificate
 from gcsync_core.wording import round_up
 from gcsync_design.certificate.certify import certify, cost_per_spread

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gcsync_core.model.scenario import Gains
+from gcsync_core.model.gains import Gains
 from gcsync_design.optimiser.landscape import FINE, MIDDLE, ROUGH, Stage, Terms, plus
 from gcsync_design.optimiser.meeting import Meeting
 from gcsync_design.optimiser.search import EXPLORING_WORK, Search

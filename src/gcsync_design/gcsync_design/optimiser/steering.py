@@ -8,8 +8,9 @@ import math
 from collections.abc import Iterator
 
 from gcsync_core.model.conditions import Conditions
+from gcsync_core.model.gains import Gains
 from gcsync_core.model.risk import trials_needed
-from gcsync_core.model.scenario import Gains, Scenario
+from gcsync_core.model.scenario import Scenario
 from gcsync_core.results.certificate import Certificate
 from gcsync_core.simulation.monte_carlo.run import run_trials
 from gcsync_design.deadline import Deadline

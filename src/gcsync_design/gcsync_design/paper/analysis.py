@@ -8,7 +8,8 @@ from scipy.linalg import block_diag, eigh, solve_continuous_lyapunov
 from scipy.sparse.csgraph import connected_components
 
 from gcsync_core.arrays import Array
-from gcsync_core.model.scenario import Gains, Scenario
+from gcsync_core.model.gains import Gains
+from gcsync_core.model.scenario import Scenario
 from gcsync_design.deadline import Deadline
 from gcsync_design.paper.sdp import negative, solve
 

@@ -16,7 +16,8 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
-from gcsync_core.model.scenario import Gains, Scenario
+from gcsync_core.model.gains import Gains
+from gcsync_core.model.scenario import Scenario
 from gcsync_design.deadline import Deadline
 from gcsync_design.paper.sdp import negative, solve
 

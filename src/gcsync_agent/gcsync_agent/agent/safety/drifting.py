@@ -8,10 +8,11 @@ from gcsync_agent.agent.safety.tracked import Tracked
 from gcsync_agent.clock import Clock
 from gcsync_agent.robots.plant import Plant
 from gcsync_core.arrays import Array
+from gcsync_core.model.gains import Gains
 from gcsync_core.model.safety.collision_filter import Other
 from gcsync_core.model.safety.odometry import DriftLimit, margin, odometry_drift
 from gcsync_core.model.safety.projection import Triple
-from gcsync_core.model.scenario import Gains, Scenario
+from gcsync_core.model.scenario import Scenario
 from gcsync_core.results.positions import drift_stop
 
 

@@ -12,10 +12,11 @@ from gcsync_agent.clock import Clock
 from gcsync_agent.robots.plant import Plant, PlantError
 from gcsync_agent.ros.position_codec import DRIVING, STOPPED, WAITING, PositionReport
 from gcsync_core.arrays import Array
+from gcsync_core.model.gains import Gains
 from gcsync_core.model.safety.collision_filter import ZERO, CollisionFilter, Other, triple
 from gcsync_core.model.safety.deviation import Deviation, Standing
 from gcsync_core.model.safety.projection import Triple
-from gcsync_core.model.scenario import Gains, Scenario
+from gcsync_core.model.scenario import Scenario
 from gcsync_core.results.avoidance import stuck_team
 from gcsync_core.results.failure import Cause, Failure
 from gcsync_core.wording import name_agents, round_down

@@ -14,10 +14,11 @@ from gcsync_agent.robots.plant import Plant, PlantError
 from gcsync_agent.robots.robot_diagnostics import TRAVELLED
 from gcsync_agent.ros.position_codec import PositionReport
 from gcsync_core.arrays import Array
+from gcsync_core.model.gains import Gains
 from gcsync_core.model.safety.collision_filter import triple
 from gcsync_core.model.safety.odometry import odometry_drift
 from gcsync_core.model.safety.projection import Triple
-from gcsync_core.model.scenario import Gains, Scenario
+from gcsync_core.model.scenario import Scenario
 from gcsync_core.results.failure import Cause, Failure
 
 

@@ -12,9 +12,10 @@ from typing import NamedTuple
 import numpy as np
 
 from gcsync_core.arrays import Array
+from gcsync_core.model.gains import Gains
 from gcsync_core.model.safety.collision_filter import YIELD_GAP, CollisionFilter, Other, triple
 from gcsync_core.model.safety.projection import Triple
-from gcsync_core.model.scenario import Gains, Scenario
+from gcsync_core.model.scenario import Scenario
 
 ARRIVED = 0.02
 """A robot that is set back by fewer metres than this is where it should be."""

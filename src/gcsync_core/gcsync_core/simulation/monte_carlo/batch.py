@@ -12,8 +12,9 @@ from gcsync_core.model.conditions import Conditions
 from gcsync_core.model.correction import TeamCorrection
 from gcsync_core.model.delay import DelayLine
 from gcsync_core.model.draws import LinkChains, RobotDraws, draw_robots
+from gcsync_core.model.gains import Gains
 from gcsync_core.model.plan.plan import Plan
-from gcsync_core.model.scenario import Gains, Scenario
+from gcsync_core.model.scenario import Scenario
 from gcsync_core.simulation.guidance import is_corrected
 from gcsync_core.simulation.monte_carlo.products import GraphMatrices, squares
 from gcsync_core.simulation.monte_carlo.teams import (

@@ -9,8 +9,9 @@ from threading import Event
 import numpy as np
 
 from gcsync_core.errors import InputError
+from gcsync_core.model.gains import Gains
 from gcsync_core.model.risk import out_of_reach, trials_needed
-from gcsync_core.model.scenario import Gains, Scenario
+from gcsync_core.model.scenario import Scenario
 from gcsync_core.results.trials import Trials
 from gcsync_core.simulation.monte_carlo.batch import Batches, Outcomes
 from gcsync_core.simulation.monte_carlo.tally import Tally

@@ -12,7 +12,7 @@ of μ exp(−jωℓ) around 1. These follow from the phases of μ where |μ| = 1
 import numpy as np
 
 from gcsync_core.arrays import Array
-from gcsync_core.model.scenario import Gains
+from gcsync_core.model.gains import Gains
 from gcsync_design.certificate.dynamics.loop import Loop
 from gcsync_design.certificate.dynamics.stability import (
     FURTHEST,

@@ -4,8 +4,9 @@ import numpy as np
 
 from gcsync_core.arrays import Array
 from gcsync_core.model.delay import DelayLine
+from gcsync_core.model.gains import Gains
 from gcsync_core.model.protocol import Protocol
-from gcsync_core.model.scenario import Gains, Scenario
+from gcsync_core.model.scenario import Scenario
 
 MOST_AGENT_STEPS = 200_000_000
 MOST_STEPS = 500_000

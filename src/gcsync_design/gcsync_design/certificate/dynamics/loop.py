@@ -20,8 +20,9 @@ import numpy as np
 
 from gcsync_core.arrays import Array
 from gcsync_core.model.closed_loop import close_loop
+from gcsync_core.model.gains import Gains
 from gcsync_core.model.protocol import Law, discretise
-from gcsync_core.model.scenario import Gains, Scenario
+from gcsync_core.model.scenario import Scenario
 from gcsync_core.model.stage_cost import period_weight
 from gcsync_design.certificate.graph.blocks import Blocks, kronecker_gradient, kronecker_sum
 

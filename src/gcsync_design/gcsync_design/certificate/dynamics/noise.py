@@ -13,8 +13,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from gcsync_core.arrays import Array
+from gcsync_core.model.gains import Gains
 from gcsync_core.model.graph import Graph, laplacian_of
-from gcsync_core.model.scenario import Gains
 from gcsync_design.certificate.dynamics.loop import Loop
 from gcsync_design.certificate.dynamics.settling import square
 from gcsync_design.certificate.dynamics.stability import in_chunks

@@ -10,7 +10,8 @@ from dataclasses import replace
 import numpy as np
 
 from gcsync_core.arrays import Array
-from gcsync_core.model.scenario import Gains, Scenario
+from gcsync_core.model.gains import Gains
+from gcsync_core.model.scenario import Scenario
 from gcsync_core.options import SETTLE
 from gcsync_design.certificate.dynamics.loop import Loop
 from gcsync_design.certificate.dynamics.stability import in_chunks

@@ -7,7 +7,8 @@ import numpy as np
 
 from gcsync_core import limits
 from gcsync_core.arrays import Array
-from gcsync_core.model.scenario import Gains, Scenario
+from gcsync_core.model.gains import Gains
+from gcsync_core.model.scenario import Scenario
 from gcsync_design.certificate.dynamics.loop import Loop
 from gcsync_design.certificate.graph.spectrum import Spectrum
 

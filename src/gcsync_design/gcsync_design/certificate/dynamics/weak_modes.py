@@ -6,7 +6,8 @@ import numpy as np
 from scipy.linalg import eig, matrix_balance, schur
 
 from gcsync_core.arrays import Array
-from gcsync_core.model.scenario import Gains, Scenario
+from gcsync_core.model.gains import Gains
+from gcsync_core.model.scenario import Scenario
 
 WEAK = 2e-3
 """Below this, moving the mode takes gains so large that their rounding starts to matter."""

@@ -11,8 +11,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from gcsync_core.arrays import Array
+from gcsync_core.model.gains import Gains
 from gcsync_core.model.protocol import discretise
-from gcsync_core.model.scenario import Gains, Scenario
+from gcsync_core.model.scenario import Scenario
 from gcsync_design.certificate.arithmetic.ball import EPSILON
 from gcsync_design.certificate.arithmetic.lyapunov import adjoint, cost_to_go, gramian, squarings
 from gcsync_design.certificate.proof.proven_loop import Pieces, ProvenLoop

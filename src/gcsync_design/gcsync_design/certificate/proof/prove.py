@@ -10,7 +10,8 @@ from functools import partial
 import numpy as np
 
 from gcsync_core.arrays import Array
-from gcsync_core.model.scenario import Gains, Scenario
+from gcsync_core.model.gains import Gains
+from gcsync_core.model.scenario import Scenario
 from gcsync_design.certificate.arithmetic.ball import UP
 from gcsync_design.certificate.arithmetic.inequality import enclose
 from gcsync_design.certificate.dynamics.stability import in_chunks, peak_over, spectral_radius

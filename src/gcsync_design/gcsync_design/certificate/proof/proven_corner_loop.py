@@ -5,8 +5,9 @@ from scipy.linalg import block_diag
 
 from gcsync_core.model.closed_loop import close_corner
 from gcsync_core.model.corners import CornerTeam
+from gcsync_core.model.gains import Gains
 from gcsync_core.model.protocol import Law, SampledPlant
-from gcsync_core.model.scenario import Gains, Scenario
+from gcsync_core.model.scenario import Scenario
 from gcsync_design.certificate.arithmetic.ball import concatenate, stack
 from gcsync_design.certificate.arithmetic.exponential import Sampled, sampled
 from gcsync_design.certificate.proof.proven_loop import ProvenLoop

@@ -15,8 +15,9 @@ import numpy as np
 
 from gcsync_core.arrays import Array
 from gcsync_core.model.closed_loop import close_loop
+from gcsync_core.model.gains import Gains
 from gcsync_core.model.protocol import Law
-from gcsync_core.model.scenario import Gains, Scenario
+from gcsync_core.model.scenario import Scenario
 from gcsync_design.certificate.arithmetic.ball import Ball, stack
 from gcsync_design.certificate.arithmetic.exponential import Sampled, sampled
 from gcsync_design.certificate.graph.blocks import Blocks
