@@ -8,7 +8,7 @@ from gcsync_agent.agent import guide
 from gcsync_agent.agent.life_cycle import Phase
 from gcsync_core.accounting.guidance import MARK
 from gcsync_core.accounting.telemetry import Collector, row_width
-from gcsync_core.model.realisation import played
+from gcsync_core.model.sampling import draw_realisation
 from gcsync_core.reading.scenario import scenario_from_dict
 from support.agent_rig import AgentRig
 from support.reference.carts import EVERYTHING, carts
@@ -56,7 +56,7 @@ def test_a_plan_moves_the_model_and_changes_neither_cost(realtime, sections):
 
 def test_in_a_world_agents_follow_the_plan_as_the_simulation_does():
     s = carts(EVERYTHING, plan=LEGS)
-    world = played(s, 3)
+    world = draw_realisation(s, 3)
     summary = AgentRig(s, force=True, world=world).watched(force=True, world=world).verdict()
     expected = gcsync.simulate(s, seed=3)
     for name in ("J_u", "J_xphi", "J_plan", "off_plan", "peak_input"):
@@ -107,18 +107,18 @@ def test_agents_correct_as_the_simulation_does():
     conditions = {"input_error": 0.2, "latency": 0.1, "loss": 0.2, "risk": 0.5}
     file = square("base", 6, apart=0.2, plan=SHORT, conditions=conditions, robot={"max_speed": 5})
     file["robot"] |= {"command_frame": "world", "sensor": "pose"}
-    world = played(scenario_from_dict(file), 4)
+    world = draw_realisation(scenario_from_dict(file), 4)
 
     class Played(SteeredTeam):
         def add(self, index):
             driver = self.drivers[index]
-            driver.strength = world.robots.strength[index]
-            driver.latency = 0.05 * world.robots.lateness[index]
+            driver.strength = world.robots.actuator_gain[index]
+            driver.latency = 0.05 * world.robots.latency_steps[index]
             return super().add(index, world=world)
 
     bridge = Played(file, realtime=False, mocap=True, world_frame=True)
     summary = bridge.watched(force=True, world=world).verdict()
-    expected = gcsync.simulate(world.scenario, seed=4)
+    expected = gcsync.simulate(scenario_from_dict(file), seed=4)
     assert np.abs([report.shift for report in bridge.shortfalls]).max() > 0.005
     for name in ("J_u", "J_xphi", "J_plan", "off_plan"):
         assert getattr(summary, name) == pytest.approx(getattr(expected, name), rel=1e-9), name

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from gcsync_core.model.realisation import played
+from gcsync_core.model.sampling import draw_realisation
 from support.agent_rig import AgentRig
 from support.reference.carts import EVERYTHING, carts, integrate
 
@@ -12,11 +12,11 @@ from support.reference.carts import EVERYTHING, carts, integrate
 @pytest.mark.parametrize("delay_steps", [0, 2])
 def test_agents_and_their_monitor_play_the_world_on_both_clocks(realtime, delay_steps):
     s = carts(EVERYTHING, delay_steps=delay_steps)
-    world = played(s, 4, realtime)
+    world = draw_realisation(s, 4, realtime)
     summary = (
         AgentRig(s, realtime, world=world, force=True).watched(world=world, force=True).verdict()
     )
-    J_u, J_xphi, final_states, lost = integrate(world)
+    J_u, J_xphi, final_states, lost = integrate(s, world)
     assert (summary.J_u, summary.J_xphi) == pytest.approx((J_u, J_xphi), rel=1e-7)
     np.testing.assert_allclose(summary.final_states, final_states, atol=1e-9)
     assert sum(link.lost for link in summary.links) == summary.missed_samples == lost > 0

@@ -9,7 +9,8 @@ from gcsync_agent.simulated.body import Noise, WorldNoise
 from gcsync_agent.simulated.drive import Drive
 from gcsync_agent.simulated.kinds import body_for, check_bodies
 from gcsync_core.errors import InputError
-from gcsync_core.model.realisation import TruePlants, played
+from gcsync_core.model.realisation import TruePlants
+from gcsync_core.model.sampling import draw_realisation
 from support.reference.carts import EVERYTHING, carts
 from support.scenarios import example
 
@@ -24,9 +25,9 @@ ARM = {
 
 
 def latest_robot(s):
-    world = played(s, 1)
-    index = int(world.robots.lateness.argmax())
-    assert world.robots.lateness[index] > 0
+    world = draw_realisation(s, 1)
+    index = int(world.robots.latency_steps.argmax())
+    assert world.robots.latency_steps[index] > 0
     body = body_for(s, index, world)
     return world, index, body, Drive(body, s.sample_period, index, world)
 
@@ -66,7 +67,7 @@ def test_a_drives_own_stop_cancels_the_commands_on_their_way():
 
 def test_a_wheeled_robots_point_gets_the_conditions_noise_in_the_common_frame():
     s = example("robots_hexagon", conditions={"noise": [0.01, 0.03], "risk": 0.5})
-    world, body, adapter = played(s, 0), body_for(s, 1), adapter_for(s, 1)
+    world, body, adapter = draw_realisation(s, 0), body_for(s, 1), adapter_for(s, 1)
     places = []
     for noise in (Noise(0.0, 0, 1), WorldNoise(5.0, world, 1)):
         body.measure(reading := adapter.sensor_type(), noise)
@@ -78,7 +79,7 @@ def test_a_wheeled_robots_point_gets_the_conditions_noise_in_the_common_frame():
 
 
 def test_the_robots_own_noise_stays_where_the_conditions_have_none():
-    world = played(carts({"loss": 0.1, "risk": 0.5}), 3)
+    world = draw_realisation(carts({"loss": 0.1, "risk": 0.5}), 3)
     assert WorldNoise(0.1, world, 2)(np.zeros(2)) == Noise(0.1, 3, 2)(np.zeros(2)) != [0, 0]
 
 
@@ -91,4 +92,4 @@ def test_a_tolerance_that_the_wheeled_body_cannot_play_is_refused():
     )
     check_bodies(s, None)
     with pytest.raises(InputError, match=r"conditions\.tolerance.*input_error"):
-        check_bodies(s, played(s, 0))
+        check_bodies(s, draw_realisation(s, 0))

@@ -7,10 +7,10 @@ from scipy.optimize import linprog, nnls
 from scipy.spatial.distance import pdist
 
 from gcsync_core.errors import Exit, InputError
-from gcsync_core.model.realisation import played
 from gcsync_core.model.safety.centres import Centres
 from gcsync_core.model.safety.collision_filter import CollisionFilter, Other
 from gcsync_core.model.safety.projection import nearest
+from gcsync_core.model.sampling import draw_realisation
 from gcsync_core.reading.scenario import scenario_from_dict
 from gcsync_core.results.certificate import Certificate
 from gcsync_core.results.summary import Summary
@@ -50,7 +50,9 @@ def run(s, seed=None):
     """The summary, and the places by step, agent and axis."""
     seen = []
     certificate = Certificate(True, None, "given", s.gains, s.budget, s.spread, stable=True)
-    summary = simulate(s, certificate, [lambda periods, _: seen.append(periods.x)], played(s, seed))
+    summary = simulate(
+        s, certificate, [lambda periods, _: seen.append(periods.x)], draw_realisation(s, seed)
+    )
     return summary, np.concatenate(seen, axis=1).swapaxes(0, 1)
 
 

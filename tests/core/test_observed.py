@@ -11,7 +11,7 @@ import yaml
 from gcsync_core.accounting.chance import most_missed
 from gcsync_core.accounting.conditions_estimator import RobotConditionsEstimator
 from gcsync_core.accounting.evidence import Evidence, Losses, Noise
-from gcsync_core.model.realisation import Realisation
+from gcsync_core.model.sampling import draw_realisation
 from gcsync_core.reading.scenario import scenario_from_dict
 from gcsync_core.results.observed import observe
 from gcsync_core.results.summary import Summary
@@ -46,7 +46,7 @@ def certificate():
 
 
 def evidence_of(scenario, seed):
-    playing = Playing(Realisation(scenario, scenario.conditions, seed), scenario.gains)
+    playing = Playing(scenario, draw_realisation(scenario, seed), scenario.gains)
     for _ in playing.trajectory(200):
         pass
     return playing.watch.evidence()
@@ -62,14 +62,16 @@ def test_the_model_meets_nothing_and_has_nothing_to_paste():
 
 def test_the_block_is_a_valid_section_that_covers_the_run():
     scenario = scenario_from_dict(team(**CONDITIONS | {"noise": [1e-7, 0.02], "risk": 0.01}))
-    world = Realisation(scenario, scenario.conditions, 3)
+    world = draw_realisation(scenario, 3)
     summary = Summary.from_dict(simulate(scenario, certificate(), [], world).to_dict())
     text, met = describe("team", summary), summary.observed_conditions
     assert met["loss"] == pytest.approx(0.2, rel=0.2)
     assert met["burst"] == pytest.approx(4, rel=0.2)
     assert met["noise"] == pytest.approx([1e-7, 0.02], rel=0.05)
-    assert met["latency"] == pytest.approx(0.005 * world.robots.lateness.max())
-    assert met["input_error"] == pytest.approx(np.abs(world.robots.strength - 1).max(), abs=1e-4)
+    assert met["latency"] == pytest.approx(0.005 * world.robots.latency_steps.max())
+    assert met["input_error"] == pytest.approx(
+        np.abs(world.robots.actuator_gain - 1).max(), abs=1e-4
+    )
     pasted = scenario_from_dict(team() | yaml.safe_load(text[text.index("\n#") :])).conditions
     for key, value in met.items():
         assert np.all(np.less(value, getattr(pasted, key)))

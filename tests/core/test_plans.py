@@ -8,8 +8,8 @@ import pytest
 import gcsync
 from gcsync_bringup.report.sources import read_folder
 from gcsync_core.model.conditions import Conditions
-from gcsync_core.model.draws import RobotDraws, true_plant
-from gcsync_core.model.realisation import Realisation
+from gcsync_core.model.draws import RobotDraws
+from gcsync_core.model.sampling import draw_realisation, true_plant
 from gcsync_core.results.certificate import Certificate
 from gcsync_core.results.output_folder import OutputFolder
 from gcsync_core.results.text import describe
@@ -177,7 +177,9 @@ def test_a_far_move_leaves_no_rounding_in_the_costs():
 
 
 def world_of(s, late, strength):
-    world = Realisation(s, Conditions(np.zeros(s.outputs), latency=late * s.sample_period), 0)
+    world = draw_realisation(
+        replace(s, conditions=Conditions(np.zeros(s.outputs), latency=late * s.sample_period)), 0
+    )
     alike = np.ones((s.agents, s.inputs))
     vars(world)["robots"] = RobotDraws(np.full(s.agents, late), strength * alike, alike[:, :0])
     return world
@@ -187,7 +189,7 @@ def world_of(s, late, strength):
 def test_latency_and_input_error_act_on_the_feedforward(tolerance, monkeypatch):
     met = {"latency": 0.15, "input_error": 0.2, "tolerance": tolerance}
     s = carts(plan=ERRANDS, conditions=met, run={"delay_steps": 1})
-    world = Realisation(s, s.conditions, 3)
+    world = draw_realisation(s, 3)
     late, strength, factors = vars(world.robots).values()
     plants = [true_plant(s, s.conditions, own) for own in factors]
     costs, x, r = plans.play(s, s.gains, late, strength, plants)
@@ -218,7 +220,7 @@ def test_the_trials_correct_the_centre_as_a_simulation_does(tolerance, monkeypat
     met = {"latency": 0.2, "input_error": 0.25, "tolerance": tolerance}
     plant = {"parameters": {"drive": 1}, "agent": {"B": "drive*eye(2)"}}
     s = points(plan=TOUR, conditions=met, robot={"kind": "holonomic"}, **plant)
-    world = Realisation(s, s.conditions, 1)
+    world = draw_realisation(s, 1)
     ours = run(s, world)
     assert first_trial(s, world, monkeypatch)[0] == pytest.approx(ours.J_u + ours.J_xphi, 1e-7)
     uncorrected = first_trial(replace(s, robot=None), world, monkeypatch)[0]
@@ -243,8 +245,8 @@ def test_weak_motors_leave_a_team_short_at_no_cost_unless_it_is_corrected():
 
 def test_a_team_that_starts_in_formation_pays_for_what_unequal_motors_do():
     s = points(plan=TOUR, initial_states=(SQUARE + 3).tolist(), conditions={"input_error": 0.2})
-    world = Realisation(s, s.conditions, 0)
-    ours, costs = run(s, world), plans.play(s, s.gains, 0, world.robots.strength)[0]
+    world = draw_realisation(s, 0)
+    ours, costs = run(s, world), plans.play(s, s.gains, 0, world.robots.actuator_gain)[0]
     assert ours.within_budget
     assert ours.J_xphi == pytest.approx(costs[1])
 

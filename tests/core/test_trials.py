@@ -303,7 +303,9 @@ def test_links_are_down_as_often_and_as_long_as_asked(loss, burst):
 
 def test_robots_are_drawn_uniformly():
     s = under(carts(), latency=0.11, input_error=0.2, tolerance={"mass": 0.1, "drag": 0.3})
-    robots = draw_robots(s, s.conditions, np.random.default_rng(0), 8000)
-    np.testing.assert_allclose(np.bincount(robots.lateness), [2000] * 4, rtol=0.08)
-    for values, share in zip((*robots.strength.T, *robots.factors.T), (0.2, 0.3, 0.1), strict=True):
+    robots = draw_robots(s.model, s.conditions, np.random.default_rng(0), 8000)
+    np.testing.assert_allclose(np.bincount(robots.latency_steps), [2000] * 4, rtol=0.08)
+    for values, share in zip(
+        (*robots.actuator_gain.T, *robots.factors.T), (0.2, 0.3, 0.1), strict=True
+    ):
         assert stats.kstest(values, stats.uniform(1 - share, 2 * share).cdf).pvalue > 1e-3

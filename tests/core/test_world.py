@@ -8,7 +8,7 @@ import pytest
 import gcsync
 from gcsync_core.accounting.telemetry import Collector
 from gcsync_core.errors import InputError
-from gcsync_core.model.realisation import played
+from gcsync_core.model.sampling import draw_realisation
 from gcsync_core.results.text import describe
 from gcsync_core.simulation import network
 from gcsync_core.simulation.playing import Playing
@@ -34,7 +34,7 @@ def first(stream, steps):
 @pytest.mark.parametrize(("seed", "conditions"), list(enumerate(EACH)))
 def test_a_world_costs_what_an_ode_solver_finds(seed, conditions):
     s = carts(conditions | QUICK, delay_steps=seed % 3)
-    J_u, J_xphi, final_states, lost = integrate(played(s, seed))
+    J_u, J_xphi, final_states, lost = integrate(s, draw_realisation(s, seed))
     result = gcsync.simulate(s, seed=seed)
     assert (result.J_u, result.J_xphi) == pytest.approx((J_u, J_xphi), rel=1e-7)
     np.testing.assert_allclose(result.final_states, final_states, atol=1e-9)
@@ -66,7 +66,7 @@ def test_a_bad_seed_is_refused(seed):
 
 
 def test_an_agent_alone_draws_its_share_of_what_the_team_draws():
-    world = played(carts(EVERYTHING, agents=37), 3)
+    world = draw_realisation(carts(EVERYTHING, agents=37), 3)
     alone = [range(j, j + 1) for j in world.everyone]
     for draw in (world.noise, world.links):
         shares = np.hstack([first(draw(agents), 300) for agents in alone])
@@ -74,7 +74,7 @@ def test_an_agent_alone_draws_its_share_of_what_the_team_draws():
 
 
 def test_noise_and_losses_have_their_stated_size_and_are_independent():
-    world = played(carts(EVERYTHING, agents=37), 0)
+    world = draw_realisation(carts(EVERYTHING, agents=37), 0)
     noise, down = (
         first(world.noise(world.everyone), 4000),
         ~first(world.links(world.everyone), 4000),
@@ -89,17 +89,17 @@ def test_noise_and_losses_have_their_stated_size_and_are_independent():
 @pytest.mark.parametrize("conditions", EACH[1:])
 def test_the_monitor_finds_simulated_robots_true_costs_from_their_outputs(conditions):
     s = carts(conditions | QUICK, robot={"kind": "generic"})
-    world, collector = played(s, 2), Collector(s, played(s, 2))
+    world, collector = draw_realisation(s, 2), Collector(s, draw_realisation(s, 2))
     collector.open(s.gains, [])
     noise = world.noise(world.everyone)
     C = np.array([world.plant(j)[2] for j in world.everyone])
-    for p in Playing(world, s.gains).trajectory(7):
+    for p in Playing(s, world, s.gains).trajectory(7):
         y = p.x @ C.swapaxes(1, 2) + first(noise, p.x.shape[1]).swapaxes(0, 1)
         for j, rows in enumerate(np.concatenate([y, p.phi, p.u, p.v], axis=2)):
             assert collector.put(j, p.first_step, rows.ravel())
         collector.count()
     collector.count(last=True)
-    J_u, J_xphi, final_states, _ = integrate(world)
+    J_u, J_xphi, final_states, _ = integrate(s, world)
     assert (collector.ledger.J_u, collector.ledger.J_xphi) == pytest.approx((J_u, J_xphi), rel=1e-7)
     np.testing.assert_allclose(collector.states, final_states, atol=1e-8)
 
@@ -108,7 +108,7 @@ def test_the_monitor_finds_simulated_robots_true_costs_from_their_outputs(condit
 def test_a_team_that_starts_together_still_pays_for_what_parts_it(conditions):
     s = carts(conditions | QUICK, initial_states=[[j / 2 + 3, 1] for j in range(4)])
     result = gcsync.simulate(s)
-    assert result.J_xphi == pytest.approx(integrate(played(s, 0))[1], rel=1e-6)
+    assert result.J_xphi == pytest.approx(integrate(s, draw_realisation(s, 0))[1], rel=1e-6)
     assert (result.cost_steps, result.within_budget) == (s.steps, True)
     assert result.further_apart == ("noise" not in conditions)
 
@@ -127,7 +127,7 @@ def test_memory_does_not_grow_with_the_steps():
     def peak(duration):
         s = carts(EVERYTHING | {"tolerance": {}}, duration=duration)
         tracemalloc.start()
-        network.simulate(s, certificate, [], played(s, 0))
+        network.simulate(s, certificate, [], draw_realisation(s, 0))
         try:
             return tracemalloc.get_traced_memory()[1]
         finally:

@@ -14,7 +14,7 @@ from nav_msgs.msg import Odometry
 
 from gcsync import load, simulate
 from gcsync_bringup.report.sources import read_bag
-from gcsync_core.model.realisation import played
+from gcsync_core.model.sampling import draw_realisation
 from support.commands import Command, gcsync
 from support.driver_nodes import Fleet, deployed, trio, wheeled
 from support.reference.carts import EVERYTHING, carts_document
@@ -73,7 +73,11 @@ def test_weak_wheeled_robots_in_mujoco_end_a_move_of_3_m_at_their_goal(tmp_path)
     conditions = {"input_error": 0.25, "loss": 0.1, "risk": 0.5}
     path = written(tmp_path, square(apart=0.2, plan=MOVE, conditions=conditions))
     s = load(path)
-    seed = next(n for n in range(10**5) if played(s, n).robots.strength.mean(axis=0).max() <= 0.85)
+    seed = next(
+        n
+        for n in range(10**5)
+        if draw_realisation(s, n).robots.actuator_gain.mean(axis=0).max() <= 0.85
+    )
     result = gcsync("run", path, "--json", "--force", "--processes=2", f"--seed={seed}").json
     errors = result["final_states"] - s.formation - [4, 2]
     assert np.linalg.norm(errors, axis=1).max() < 0.05

@@ -38,7 +38,7 @@ def _run() -> int:
 
     from gcsync_agent.agent.options import AgentOptions, rejoining_pose
     from gcsync_core.model.common_motion import refuse_overflow
-    from gcsync_core.model.realisation import played
+    from gcsync_core.model.sampling import draw_realisation
     from gcsync_core.reading.scenario import load_scenario
 
     scenario = load_scenario(given.scenario)
@@ -54,7 +54,7 @@ def _run() -> int:
         longest_pause=given.longest_pause,
         rejoin=given.rejoin,
         pose=pose,
-        world=played(scenario, given.world, realtime),
+        world=draw_realisation(scenario, given.world, realtime),
     )
     status, _ = run_agents(
         scenario, indices, options, given.namespace, list(given.ros), not given.unguarded

@@ -54,11 +54,11 @@ def _monitor(
     from gcsync_agent.monitor.interruptible import InterruptibleMonitor
     from gcsync_agent.monitor.run_evaluation import MonitorOptions
     from gcsync_agent.ros.host import Host
-    from gcsync_core.model.realisation import played
+    from gcsync_core.model.sampling import draw_realisation
     from gcsync_core.runtime.progress import progress_bars
 
     certify = checker(scenario) if checker else None
-    world = played(scenario, given.world, is_realtime(given.clock, real_robots=False))
+    world = draw_realisation(scenario, given.world, is_realtime(given.clock, real_robots=False))
     ideal = given.ideal and scenario.conditions is not None
     options = MonitorOptions(
         given.force, given.timeout, given.fail_fast, given.stop_over_budget, world, ideal

@@ -15,7 +15,7 @@ from gcsync_core import options
 from gcsync_core.arrays import Array
 from gcsync_core.errors import InputError
 from gcsync_core.model.gains import Gains
-from gcsync_core.model.realisation import asked_for
+from gcsync_core.model.sampling import requested_realisation
 from gcsync_core.model.scenario import Scenario
 from gcsync_core.reading.document import from_python
 from gcsync_core.reading.scenario import read_gains
@@ -142,7 +142,7 @@ def simulate(
     _expect_scenario(scenario)
     _expect("ideal", ideal, int | np.bool_ | None, "True or False")
     check_seed("seed", seed)
-    world = asked_for(scenario, seed, ideal)
+    world = requested_realisation(scenario, seed, ideal)
     given = scenario if gains is None else replace(scenario, gains=_fitting(scenario, gains))
     certificate = designer.for_running(given, designer.Request(progress=say))
     history = History(scenario, most_steps=scenario.steps)

@@ -11,7 +11,7 @@ from gcsync_bringup.rechecking import checker
 from gcsync_core.accounting.cost_accumulator import Observer
 from gcsync_core.errors import Exit, InputError
 from gcsync_core.model.common_motion import refuse_overflow
-from gcsync_core.model.realisation import asked_for
+from gcsync_core.model.sampling import requested_realisation
 from gcsync_core.model.scenario import Scenario
 from gcsync_core.options import is_realtime
 from gcsync_core.results import folder_contents
@@ -78,7 +78,7 @@ def simulate(settings: Settings, stdout: TextIO) -> Exit:
 
     scenario = preflight.load(settings)
     refuse_overflow(scenario)
-    world = asked_for(scenario, settings.seed, settings.ideal)
+    world = requested_realisation(scenario, settings.seed, settings.ideal)
     with output_folder(settings) as folder:
         certificate = designer.for_running(scenario, _request(settings))
         observers: list[Observer] = []

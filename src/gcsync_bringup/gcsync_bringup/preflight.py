@@ -4,7 +4,7 @@ import importlib.util
 
 from gcsync_core.errors import InputError, RunError
 from gcsync_core.model.common_motion import refuse_overflow
-from gcsync_core.model.realisation import asked_for
+from gcsync_core.model.sampling import requested_realisation
 from gcsync_core.model.scenario import Scenario
 from gcsync_core.results import output_folder
 from gcsync_core.results.gains_file import load_with_gains
@@ -56,7 +56,7 @@ def load_for_ros(settings: Settings, simulated_robots: bool = False) -> Scenario
         from gcsync_agent.simulated.kinds import body_type, check_bodies
 
         need(*body_type(scenario.robot).needs)
-        check_bodies(scenario, asked_for(scenario, settings.seed, settings.ideal))
+        check_bodies(scenario, requested_realisation(scenario, settings.seed, settings.ideal))
     if settings.out:
         output_folder.prepare(settings.out)
     return scenario

@@ -47,9 +47,9 @@ def cart(drag, gain, mass):
     return [[0, 1], [0, -drag / mass]], [[0.2, 0], [1 / mass, 0.4]], [[gain, 0], [0, 1]]
 
 
-def integrate(world):
+def integrate(s, world):
     """J_u, J_xphi, the final states and the number of lost samples. Only the draws are shared."""
-    s, robots = world.scenario, world.robots
+    robots = world.robots
     names, W, K = sorted(s.conditions.tolerance), s.graph.weights.toarray(), s.gains
     true = [{n: NOMINAL[n] * f for n, f in zip(names, row, strict=True)} for row in robots.factors]
     A, B, C = map(np.array, zip(*(cart(**NOMINAL | values) for values in true), strict=True))
@@ -72,8 +72,10 @@ def integrate(world):
         lost.append(np.sum(~up))
         mismatches.append(heard @ signals - heard.sum(axis=1)[:, None] * signals)
         commands.append(u := phi @ K.K_u.T)
-        late = [commands[k - n][j] if k >= n else 0 * u[j] for j, n in enumerate(robots.lateness)]
-        held = u, robots.strength * late, mismatches[k]
+        late = [
+            commands[k - n][j] if k >= n else 0 * u[j] for j, n in enumerate(robots.latency_steps)
+        ]
+        held = u, robots.actuator_gain * late, mismatches[k]
         z = solve_ivp(rates, (0, s.sample_period), z, args=held, rtol=1e-11, atol=1e-13).y[:, -1]
     final_states = z[2:].reshape(2, s.agents, -1)[0]
     return z[0], z[1], final_states, sum(lost[: s.steps - s.delay_steps])

@@ -31,7 +31,7 @@ class WorldNoise(Noise):
 
     def __init__(self, deviation: float, world: Realisation, index: int) -> None:
         super().__init__(0.0 if world.conditions.noise.any() else deviation, world.seed, index)
-        self._other_C = world.plant(index)[2] - world.scenario.C
+        self._other_C = world.plant(index)[2] - world.model.C
         self._noise = world.noise(range(index, index + 1))
 
     def on_outputs(self, state: Array) -> Array:

@@ -14,8 +14,8 @@ class Drive:
 
     def __init__(self, body: Body, period: float, index: int, world: Realisation | None) -> None:
         self._body, self._period = body, period
-        lateness = int(world.robots.lateness[index]) if world else 0
-        self._strength = world.robots.strength[index] if world else 1.0
+        lateness = int(world.robots.latency_steps[index]) if world else 0
+        self._strength = world.robots.actuator_gain[index] if world else 1.0
         self._line = DelayLine(lateness, body.read(None))
         self.latency = lateness * period
         self._pending: deque[tuple[float, Array]] = deque()

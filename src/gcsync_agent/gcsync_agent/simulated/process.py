@@ -22,10 +22,10 @@ def run_robots(scenario: "Scenario", given: Settings) -> Exit:
     from gcsync_agent.ros.host import Host
     from gcsync_agent.simulated.node import SimulatedRobot
     from gcsync_agent.simulated.shared_world_node import RobotGroup, SharedWorldRobot
-    from gcsync_core.model.realisation import asked_for, chosen_seed
+    from gcsync_core.model.sampling import chosen_seed, requested_realisation
 
     realtime, seed = is_realtime(given.clock, real_robots=True), chosen_seed(scenario, given.seed)
-    world = asked_for(scenario, seed, given.ideal, realtime)
+    world = requested_realisation(scenario, seed, given.ideal, realtime)
     company = RobotGroup(indices, scenario.sample_period) if scenario.robot.keep_apart else None
     with Host(given.namespace, list(given.ros)) as host:
         for index in indices:

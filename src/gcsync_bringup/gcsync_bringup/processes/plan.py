@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING
 from gcsync_agent.agent.options import rejoining_pose
 from gcsync_core import options
 from gcsync_core.errors import InputError
-from gcsync_core.model.realisation import asked_for
 from gcsync_core.model.risk import trial_seconds
+from gcsync_core.model.sampling import requested_realisation
 from gcsync_core.runtime.arguments import parse_ids
 from gcsync_core.runtime.interruption import on_interrupt
 from gcsync_core.runtime.process import GUARD_VARIABLE, new_guard_name
@@ -117,7 +117,7 @@ def network(scenario: "Scenario", settings: Settings) -> list[Process]:
     """Everything on one machine: the station, the agents, and simulated robots if there are any."""
     everyone = list(range(scenario.agents))
     refuse_crowding(scenario, everyone, 2 if scenario.robot else 1)
-    world = asked_for(scenario, settings.seed, settings.ideal)
+    world = requested_realisation(scenario, settings.seed, settings.ideal)
     for_gains = settings.time_limit * (scenario.gains is None)
     for_gains += SLOWEST_TRIALS * trial_seconds(scenario)
     settings = replace(

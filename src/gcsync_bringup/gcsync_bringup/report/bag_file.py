@@ -11,7 +11,7 @@ from gcsync_bringup import preflight
 from gcsync_core.accounting.cost_accumulator import Observer
 from gcsync_core.accounting.telemetry import Collector
 from gcsync_core.errors import InputError
-from gcsync_core.model.realisation import played
+from gcsync_core.model.sampling import draw_realisation
 from gcsync_core.model.scenario import Scenario
 from gcsync_core.reading.scenario import scenario_from_dict
 from gcsync_core.results import folder_contents as contents
@@ -68,7 +68,7 @@ class Bag:
     def recount(self, scenario: Scenario, summary: Summary, observer: Observer) -> None:
         """Count the recorded telemetry again, as the monitor counted it."""
         if summary.certificate and summary.certificate.gains:
-            world = played(scenario, summary.seed, summary.clock == "realtime")
+            world = draw_realisation(scenario, summary.seed, summary.clock == "realtime")
             collector = Collector(scenario, world)
             collector.open(summary.certificate.gains, [observer])
             for batch in self._messages("telemetry"):

@@ -8,7 +8,7 @@ from gcsync_core.accounting.cost_accumulator import Periods
 from gcsync_core.accounting.evidence import Evidence, Losses, Noise
 from gcsync_core.accounting.identification import Fit, Identifier, window_of
 from gcsync_core.arrays import Array
-from gcsync_core.model.draws import true_plant
+from gcsync_core.model.sampling import true_plant
 from gcsync_core.model.scenario import Scenario
 
 LONGEST_LATENCY, MOST_LAGS = 0.8, 128

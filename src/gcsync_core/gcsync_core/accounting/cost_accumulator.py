@@ -11,7 +11,7 @@ from gcsync_core.accounting.true_error import weighing
 from gcsync_core.arrays import Array
 from gcsync_core.model.common_motion import trusted_steps
 from gcsync_core.model.gains import Gains
-from gcsync_core.model.realisation import Actuators, Realisation
+from gcsync_core.model.realisation import Realisation
 from gcsync_core.model.scenario import Scenario
 from gcsync_core.model.stage_cost import period_weight, square_root
 
@@ -59,7 +59,10 @@ class CostAccumulator:
     ) -> None:
         self.world = world
         if world:
-            self._actuators, self._weigh = Actuators(world, world.everyone), weighing(world, gains)
+            self._actuators, self._weigh = (
+                world.actuators(world.everyone),
+                weighing(scenario, world, gains),
+            )
         self.J_u = 0.0
         self.J_xphi = 0.0
         self.J_plan = 0.0
@@ -119,7 +122,9 @@ class CostAccumulator:
         phi = periods.phi if periods.r is None else periods.phi + periods.r
         if self.world:
             whole = periods.whole_input
-            return self._weigh(periods.x, phi, whole, self._actuators.apply(whole), periods.v)
+            return self._weigh(
+                periods.x, phi, whole, self._actuators.apply_periods(whole), periods.v
+            )
         e = periods.x - phi if periods.unplanned is None else periods.unplanned - periods.phi
         if self._offsets is not None:
             e -= self._offsets

@@ -89,7 +89,9 @@ class Collector:
         if self._scenario.robot:
             world = self._world
             self._estimator = (
-                RealisationEstimator(world, gains) if world else Estimator(self._scenario, gains)
+                RealisationEstimator(self._scenario, world, gains)
+                if world
+                else Estimator(self._scenario, gains)
             )
             self._jitter = _Jitter(self._scenario, gains, self._estimator.window)
 

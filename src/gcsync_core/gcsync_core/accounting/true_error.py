@@ -11,35 +11,40 @@ import numpy as np
 from gcsync_core.arrays import Array
 from gcsync_core.model.gains import Gains
 from gcsync_core.model.quadrature import flows, period_rule
-from gcsync_core.model.realisation import Realisation, each
+from gcsync_core.model.realisation import Realisation, multiply_per_agent
+from gcsync_core.model.scenario import Scenario
 from gcsync_core.model.stage_cost import period_weight, square_root
 
 Weighing = Callable[[Array, Array, Array, Array, Array], Array]
 """From x, φ, the commanded u, the input that acted and v, each by agent, period and channel."""
 
 
-def weighing(world: Realisation, gains: Gains) -> Weighing:
+def weighing(s: Scenario, world: Realisation, gains: Gains) -> Weighing:
     plants = world.plants(world.everyone)
-    alike = all(np.array_equal(A, world.scenario.A) for A, _, _ in plants)
-    return (_exactly if alike else _at_nodes)(world, gains)
+    alike = all(np.array_equal(A, s.A) for A, _, _ in plants)
+    return (_exactly if alike else _at_nodes)(s, world, gains)
 
 
-def _exactly(world: Realisation, gains: Gains) -> Weighing:
+def _exactly(s: Scenario, world: Realisation, gains: Gains) -> Weighing:
     """With the model's A, e' = A e + B_j s u[k − l] − B u − K_phi v, whose input is held."""
-    s = world.scenario
     root = square_root(period_weight(s.A, s.Q, s.sample_period))
     own_B = np.array([B for _, B, _ in world.plants(world.everyone)])
 
     def weigh(x: Array, phi: Array, u: Array, acting: Array, v: Array) -> Array:
-        held = each(own_B, acting) - each(s.B[None], u) - each(gains.K_phi[None], v)
-        return each(root.T[None], np.concatenate([x - phi - s.formation[:, None], held], axis=2))
+        held = (
+            multiply_per_agent(own_B, acting)
+            - multiply_per_agent(s.B[None], u)
+            - multiply_per_agent(gains.K_phi[None], v)
+        )
+        return multiply_per_agent(
+            root.T[None], np.concatenate([x - phi - s.formation[:, None], held], axis=2)
+        )
 
     return weigh
 
 
-def _at_nodes(world: Realisation, gains: Gains) -> Weighing:
+def _at_nodes(s: Scenario, world: Realisation, gains: Gains) -> Weighing:
     """x and φ each follow their own A, to the nodes of a Gauss rule."""
-    s = world.scenario
     times, weights = period_rule(s, world.conditions)
     roots = np.sqrt(weights)[:, None, None] * square_root(s.Q).T
 
@@ -49,10 +54,10 @@ def _at_nodes(world: Realisation, gains: Gains) -> Weighing:
 
     plant = np.array([to_nodes(A, B) for A, B, _ in world.plants(world.everyone)])
     protocol = to_nodes(s.A, np.hstack([s.B, gains.K_phi]))[None]
-    offsets = each(roots.reshape(1, -1, s.states), s.formation[:, None])
+    offsets = multiply_per_agent(roots.reshape(1, -1, s.states), s.formation[:, None])
 
     def weigh(x: Array, phi: Array, u: Array, acting: Array, v: Array) -> Array:
-        true = each(plant, np.concatenate([x, acting], axis=2))
-        return true - each(protocol, np.concatenate([phi, u, v], axis=2)) - offsets
+        true = multiply_per_agent(plant, np.concatenate([x, acting], axis=2))
+        return true - multiply_per_agent(protocol, np.concatenate([phi, u, v], axis=2)) - offsets
 
     return weigh

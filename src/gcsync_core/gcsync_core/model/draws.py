@@ -1,4 +1,4 @@
-"""The chances that conditions stand for: how robots differ, and when links are down."""
+"""The random variables of the operating conditions: how robots differ, and when links are down."""
 
 from dataclasses import dataclass
 
@@ -6,55 +6,50 @@ import numpy as np
 
 from gcsync_core.arrays import Array
 from gcsync_core.model.conditions import Conditions
-from gcsync_core.model.parameters import Plant
-from gcsync_core.model.scenario import Scenario
+from gcsync_core.model.linear_model import LinearModel
 
 _LEVELS = 2**32
-"""A link's chances are rounded to whole parts of this."""
+"""A link's probabilities are rounded to multiples of one over this number."""
 
 
 @dataclass(frozen=True, eq=False)
 class RobotDraws:
-    """One row per robot."""
+    """What is drawn once for each robot. Every array has one row per robot."""
 
-    lateness: Array
-    """In periods: uniform from 0 to L."""
-    strength: Array
-    """s, one column per input: uniform in 1 ± ε."""
+    latency_steps: Array
+    """The periods by which commands act late: uniform from 0 to the conditions' latency."""
+    actuator_gain: Array
+    """One column per input: uniform in 1 ± `input_error`."""
     factors: Array
-    """True over nominal value, one column per name in `tolerance`, in alphabetical order."""
+    """True over nominal value, with one column per toleranced parameter, in alphabetical order."""
 
     def rows(self, chosen: Array) -> "RobotDraws":
-        return RobotDraws(self.lateness[chosen], self.strength[chosen], self.factors[chosen])
+        return RobotDraws(*(drawn[chosen] for drawn in vars(self).values()))
 
 
 def draw_robots(
-    scenario: Scenario, conditions: Conditions, random: np.random.Generator, count: int
+    model: LinearModel, conditions: Conditions, random: np.random.Generator, count: int
 ) -> RobotDraws:
     shares = np.array([share for _, share in sorted(conditions.tolerance.items())])
     return RobotDraws(
-        random.integers(0, conditions.latency_steps(scenario.sample_period) + 1, count),
-        1 + conditions.input_error * random.uniform(-1, 1, (count, scenario.inputs)),
+        random.integers(0, conditions.latency_steps(model.sample_period) + 1, count),
+        1 + conditions.input_error * random.uniform(-1, 1, (count, model.inputs)),
         1 + shares * random.uniform(-1, 1, (count, len(shares))),
     )
 
 
-def true_plant(scenario: Scenario, conditions: Conditions, factors: Array) -> Plant:
-    """A, B and C for one row of `RobotDraws.factors`."""
-    nominal = scenario.parameters.scalars if scenario.parameters else {}
-    named = zip(sorted(conditions.tolerance), factors.tolist(), strict=True)
-    return scenario.plant_with({name: nominal[name] * factor for name, factor in named})
-
-
 def link_chances(loss: float, burst: float | None) -> tuple[float, float]:
-    """The chance that a link goes down, and that it stays down. No chain has the first above 1."""
+    """The probabilities that a link goes down in a step, and that it stays down.
+
+    If the first exceeds 1, no Markov chain has this loss rate with this mean burst length.
+    """
     if burst is None:
         return loss, loss
     return loss / (1 - loss) / burst, 1 - 1 / burst
 
 
 class LinkChains:
-    """Independent two-state chains, which start in their steady state."""
+    """Gilbert's model of packet loss: one two-state Markov chain per link, in its steady state."""
 
     def __init__(self, conditions: Conditions, random: np.random.Generator, links: int) -> None:
         self._bits, self._links = random.bit_generator, links
@@ -73,10 +68,10 @@ class LinkChains:
         return ~down
 
     def _draw(self, steps: int) -> Array:
-        """Halves of the generator's raw words, which cost a fraction of its floats."""
+        """Uniform 32-bit integers: halves of raw words cost a fraction of what floats would."""
         words = self._bits.random_raw((steps, (self._links + 1) // 2))
         return words.astype("<u8", copy=False).view("<u4")[:, : self._links]
 
 
-def _happens(draws: Array, chance: float) -> Array:
-    return draws < np.uint32(min(round(chance * _LEVELS), _LEVELS - 1))
+def _happens(draws: Array, probability: float) -> Array:
+    return draws < np.uint32(min(round(probability * _LEVELS), _LEVELS - 1))

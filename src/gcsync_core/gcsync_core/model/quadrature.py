@@ -10,7 +10,7 @@ import scipy  # Loads `special` on first use, which spares each node a tenth of 
 
 from gcsync_core.arrays import Array
 from gcsync_core.model.conditions import Conditions
-from gcsync_core.model.draws import true_plant
+from gcsync_core.model.sampling import true_plant
 from gcsync_core.model.scenario import Scenario
 from gcsync_core.model.stage_cost import period_weight
 

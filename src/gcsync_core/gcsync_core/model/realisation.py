@@ -1,9 +1,12 @@
-"""One seeded draw from a scenario's conditions, which `simulate` and `run` both play.
+"""A realisation: one seeded random draw from a team's operating conditions.
 
-    x_j[k+1] = A_d x_j[k] + Γ B (s_j ∘ u_j[k − l_j])     with robot j's own A and B
+`simulate` and `run` inject the same realisation for the same seed. Agent j then obeys
+
+    x_j[k+1] = A_d x_j[k] + Γ B (s_j ∘ u_j[k − l_j])     with its own A and B
     y_j[k]   = C x_j[k] + noise                          and its own C
 
-A process draws only for the agents that it holds, and gets what the whole team would get.
+where s_j is its actuator gain and l_j its latency in periods. A process draws only for the agents
+that it runs, and gets the values that a draw for the whole team would give them.
 """
 
 from collections.abc import Callable, Iterator
@@ -15,16 +18,18 @@ import numpy as np
 
 from gcsync_core.arrays import Array
 from gcsync_core.model.conditions import Conditions
-from gcsync_core.model.draws import LinkChains, RobotDraws, draw_robots, true_plant
+from gcsync_core.model.draws import LinkChains, RobotDraws, draw_robots
+from gcsync_core.model.graph import Graph
+from gcsync_core.model.linear_model import LinearModel
 from gcsync_core.model.parameters import Plant
 from gcsync_core.model.protocol import discretise
-from gcsync_core.model.scenario import Scenario
 
 _GROUP = 16
-"""Agents that share a random stream. One each would slow a large team, and one for all an agent."""
+"""The number of agents that share a random stream. One stream per agent would slow a large
+simulation, and one stream for the whole team would slow each agent's process."""
 _CHUNK_VALUES = 100_000
 _CHUNK_STEPS = 8, 128
-"""How much is drawn at once. The values do not depend on it."""
+"""How many values, and the least and most steps, are drawn at once. This affects only speed."""
 
 
 class _Stream(IntEnum):
@@ -35,28 +40,36 @@ class _Stream(IntEnum):
 
 @dataclass(frozen=True, eq=False)
 class Realisation:
-    """`agents` is everywhere a range of consecutive agents, and gives one row for each."""
+    """Each robot's true plant and actuators, the sensor noise, and the samples that links lose.
 
-    scenario: Scenario
+    An argument `agents` is a range of consecutive agents, and the result has one row for each.
+    """
+
+    model: LinearModel
+    graph: Graph
+    initial_states: Array
     conditions: Conditions
+    true_plant: Callable[[Array], Plant]
+    """Gives A, B and C for one row of `RobotDraws.factors`."""
     seed: int
     realtime: bool = False
-    """A simulated robot then reads several times a period, so its noise belongs to no step."""
+    """In real time a simulated robot is read several times a period, so the monitor cannot tell
+    which noise value went into which step."""
 
     @property
     def everyone(self) -> range:
-        return range(self.scenario.agents)
+        return range(self.graph.size)
 
     @cached_property
     def robots(self) -> RobotDraws:
         random = self._random(_Stream.ROBOTS, 0)
-        return draw_robots(self.scenario, self.conditions, random, self.scenario.agents)
+        return draw_robots(self.model, self.conditions, random, self.graph.size)
 
     def plant(self, agent: int) -> Plant:
-        return true_plant(self.scenario, self.conditions, self.robots.factors[agent])
+        return self.true_plant(self.robots.factors[agent])
 
     def plants(self, agents: range) -> list[Plant]:
-        """Without a tolerance, one plant stands for all."""
+        """The agents' true plants. Without a parameter tolerance, one plant stands for all."""
         if agents == self.everyone:
             return self._all_plants
         return [self.plant(j) for j in (agents if self.conditions.tolerance else agents[:1])]
@@ -65,9 +78,14 @@ class Realisation:
     def _all_plants(self) -> list[Plant]:
         return [self.plant(j) for j in (self.everyone if self.conditions.tolerance else [0])]
 
+    def actuators(self, agents: range) -> "Actuators":
+        """The agents' actuators at step 0, for commands that have one row per agent."""
+        robots = self.robots.rows(np.array(agents))
+        return Actuators(robots.latency_steps[:, None], robots.actuator_gain)
+
     def noise(self, agents: range) -> Iterator[Array]:
-        """For each step, what is added to the outputs."""
-        p, groups = self.scenario.outputs, _groups(agents)
+        """For each step, the noise that is added to the agents' outputs."""
+        p, groups = self.model.outputs, _groups(agents)
         streams = [self._random(_Stream.NOISE, group) for group in groups]
         own = slice(agents.start % _GROUP, agents.start % _GROUP + len(agents))
 
@@ -80,8 +98,8 @@ class Realisation:
         return _by_step(draw, len(groups) * _GROUP * p)
 
     def links(self, agents: range) -> Iterator[Array]:
-        """For each step, which of its samples reach these agents, in the order of the weights."""
-        starts, groups = self.scenario.graph.weights.indptr, _groups(agents)
+        """For each step, whether each link into these agents is up, in the order of the weights."""
+        starts, groups = self.graph.weights.indptr, _groups(agents)
         ends = starts[
             np.minimum(_GROUP * np.arange(groups.start, groups.stop + 1), len(starts) - 1)
         ]
@@ -110,74 +128,66 @@ def _by_step(draw: Callable[[int], Array], values: int) -> Iterator[Array]:
         yield from draw(steps)
 
 
-def chosen_seed(scenario: Scenario, seed: int | None) -> int:
-    """The seed that was asked for, or else the scenario's own."""
-    if seed is not None:
-        return seed
-    return scenario.robot.seed if scenario.robot else 0
-
-
-def played(scenario: Scenario, seed: int | None, realtime: bool = False) -> Realisation | None:
-    """The world of this seed. Without a seed, or without conditions, nothing is injected."""
-    if seed is None or scenario.conditions is None:
-        return None
-    return Realisation(scenario, scenario.conditions, int(seed), realtime)
-
-
-def asked_for(
-    scenario: Scenario, seed: int | None, ideal: bool, realtime: bool = False
-) -> Realisation | None:
-    """The world that --seed and --ideal choose for a simulated team."""
-    return None if ideal else played(scenario, chosen_seed(scenario, seed), realtime)
-
-
 class Actuators:
-    """From the commands u[k] to the inputs that act, s ∘ u[k − l], with u = 0 before step 0."""
+    """Turns the commands u[k] into the inputs that act, s ∘ u[k − l], with u = 0 before step 0.
 
-    def __init__(self, world: Realisation, agents: range) -> None:
-        robots = world.robots.rows(np.array(agents))
-        self._strength, self._depth = robots.strength[:, None], int(robots.lateness.max())
-        self._history = np.zeros((len(agents), self._depth, world.scenario.inputs))
-        self._rows = np.arange(len(agents))[:, None]
-        self._first = self._depth - robots.lateness[:, None]
+    `gain` is s, and has the shape of one step's commands. `latency_steps` is l, broadcast to it.
+    """
 
-    def apply(self, commands: Array) -> Array:
-        """Take the next periods' commands, by agent, period and channel."""
-        if self._depth:
-            known = np.concatenate([self._history, commands], axis=1)
-            self._history = known[:, -self._depth :]
-            commands = known[self._rows, self._first + np.arange(commands.shape[1])]
-        return commands * self._strength
+    def __init__(self, latency_steps: Array, gain: Array) -> None:
+        self._gain, self._depth = gain, int(latency_steps.max()) + 1
+        # A ring buffer that holds each command twice, so that the last `depth` are contiguous and
+        # one fixed index picks every robot's delayed command.
+        self._history, self._slot = np.zeros((2, self._depth, *gain.shape)), 0
+        entries = np.arange(gain.size).reshape(gain.shape)
+        self._delayed = (self._depth - latency_steps) * gain.size + entries
+
+    def apply(self, commands: Array, out: Array | None = None) -> Array:
+        """Take the next step's commands, and return the inputs that act in that step."""
+        if self._depth > 1:
+            self._history[:, self._slot] = commands
+            recent = self._history.ravel()[self._slot * commands.size :]
+            commands = recent.take(self._delayed, None, out, "clip")
+            self._slot = (self._slot + 1) % self._depth
+        return np.multiply(commands, self._gain, out=out)
+
+    def apply_periods(self, commands: Array) -> Array:
+        """`apply` for several steps, which lie along the second axis."""
+        acting = np.empty_like(commands)
+        for k in range(commands.shape[1]):
+            acting[:, k] = self.apply(commands[:, k])
+        return acting
 
 
-def each(matrices: Array, rows: Array) -> Array:
-    """Each agent's rows times its own matrix, transposed. One matrix may stand for all."""
+def multiply_per_agent(matrices: Array, vectors: Array) -> Array:
+    """Multiply each agent's vectors by its own matrix. A single matrix stands for all agents."""
     if len(matrices) == 1:
-        flat = rows.reshape(-1, rows.shape[-1]).dot(matrices[0].T)
-        return flat.reshape(*rows.shape[:-1], -1)
-    return np.einsum("aij,a...j->a...i", matrices, rows)
+        flat = vectors.reshape(-1, vectors.shape[-1]).dot(matrices[0].T)
+        return flat.reshape(*vectors.shape[:-1], -1)
+    return np.einsum("aij,a...j->a...i", matrices, vectors)
 
 
-def sampled(plants: list[Plant], period: float) -> tuple[Array, Array, Array]:
-    """A_d, Γ B and C, each stacked by plant."""
+def discretise_plants(plants: list[Plant], period: float) -> tuple[Array, Array, Array]:
+    """A_d, Γ B and C under a zero-order hold, each stacked by plant."""
     steps = [discretise(A, period) for A, _, _ in plants]
     B_d = [Gamma @ B for (_, Gamma), (_, B, _) in zip(steps, plants, strict=True)]
     return np.array([A_d for A_d, _ in steps]), np.array(B_d), np.array([C for _, _, C in plants])
 
 
 class TruePlants:
-    """Some agents' linear plants in a world. `x`, `y` and `noise` are this step's."""
+    """Simulates some agents' plants in a realisation. `x`, `y` and `noise` are this step's."""
 
-    def __init__(self, world: Realisation, agents: range) -> None:
-        scenario = world.scenario
-        self._A_d, self._B_d, self._C = sampled(world.plants(agents), scenario.sample_period)
-        self._actuators, self._noise = Actuators(world, agents), world.noise(agents)
-        self._arrive_at(scenario.initial_states[agents.start : agents.stop])
+    def __init__(self, realisation: Realisation, agents: range) -> None:
+        plants, period = realisation.plants(agents), realisation.model.sample_period
+        self._A_d, self._B_d, self._C = discretise_plants(plants, period)
+        self._actuators, self._noise = realisation.actuators(agents), realisation.noise(agents)
+        self._measure(realisation.initial_states[agents.start : agents.stop])
 
     def advance(self, commands: Array) -> None:
-        acting = self._actuators.apply(commands[:, None])[:, 0]
-        self._arrive_at(each(self._A_d, self.x) + each(self._B_d, acting))
+        """Hold the commands for one period, and measure the next step's outputs."""
+        forced = multiply_per_agent(self._B_d, self._actuators.apply(commands))
+        self._measure(multiply_per_agent(self._A_d, self.x) + forced)
 
-    def _arrive_at(self, x: Array) -> None:
+    def _measure(self, x: Array) -> None:
         self.x, self.noise = x, next(self._noise)
-        self.y = each(self._C, x) + self.noise
+        self.y = multiply_per_agent(self._C, x) + self.noise

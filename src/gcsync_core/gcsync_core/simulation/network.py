@@ -98,7 +98,7 @@ def simulate(
     final_states, warnings = scenario.initial_states, []
     lookout = watch_for(scenario, certificate.gains)
     avoiding = lookout.avoiding if lookout else None
-    playing = Playing(world, certificate.gains, avoiding) if world else None
+    playing = Playing(scenario, world, certificate.gains, avoiding) if world else None
     batch = 1 if lookout and lookout.may_stop else ledger.batch
     if playing:
         run = playing.trajectory(batch)

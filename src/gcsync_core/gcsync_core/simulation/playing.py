@@ -14,26 +14,30 @@ from gcsync_core.model.delay import DelayLine
 from gcsync_core.model.gains import Gains
 from gcsync_core.model.protocol import Protocol
 from gcsync_core.model.realisation import Realisation, TruePlants
+from gcsync_core.model.scenario import Scenario
 from gcsync_core.results.summary import LinkHealth
 from gcsync_core.simulation.avoiding import Avoiding
 from gcsync_core.simulation.guidance import Guidance
 
 
 class Playing:
-    def __init__(self, world: Realisation, gains: Gains, avoiding: Avoiding | None = None) -> None:
-        self._guidance = Guidance(world.scenario, avoiding, on_model=False)
-        self._world, self._law = world, Protocol(world.scenario, gains)
-        weights = world.scenario.graph.weights
+    def __init__(
+        self, scenario: Scenario, world: Realisation, gains: Gains, avoiding: Avoiding | None = None
+    ) -> None:
+        self._scenario = scenario
+        self._guidance = Guidance(scenario, avoiding, on_model=False)
+        self._world, self._law = world, Protocol(scenario, gains)
+        weights = scenario.graph.weights
         self._speakers = weights.indices
         self._listeners = np.repeat(world.everyone, np.diff(weights.indptr))
         self._into_listeners = sparse.csr_matrix(
             (weights.data, np.arange(weights.nnz), weights.indptr), (weights.shape[0], weights.nnz)
         )
-        self.watch = ConditionsEstimator(world.scenario)
+        self.watch = ConditionsEstimator(scenario)
 
     def trajectory(self, batch: int) -> Iterator[Periods]:
         """Yield the periods in batches, then one for the end states. Overflow ends a batch."""
-        first, rows, steps = 0, [], self._world.scenario.steps
+        first, rows, steps = 0, [], self._scenario.steps
         for step, row in enumerate(self._periods()):
             rows.append(row)
             if len(rows) == batch or step == steps or not np.abs(row[0]).max() < LARGEST_STATE:
@@ -49,7 +53,7 @@ class Playing:
 
     def _periods(self) -> Iterator[tuple[Array, ...]]:
         """x, the links that v was heard on, the noise, φ, u and v, and any r, f and correction."""
-        world, scenario, law = self._world, self._world.scenario, self._law
+        world, scenario, law = self._world, self._scenario, self._law
         plants, links = TruePlants(world, world.everyone), world.links(world.everyone)
         offsets, phi = law.output(scenario.formation), np.zeros_like(plants.x)
         silence = np.zeros_like(plants.y), np.ones(len(self._speakers), dtype=bool)

@@ -14,6 +14,7 @@ from gcsync_core.model.delay import DelayLine
 from gcsync_core.model.draws import LinkChains, RobotDraws, draw_robots
 from gcsync_core.model.gains import Gains
 from gcsync_core.model.plan.plan import Plan
+from gcsync_core.model.realisation import Actuators
 from gcsync_core.model.scenario import Scenario
 from gcsync_core.simulation.guidance import is_corrected
 from gcsync_core.simulation.monte_carlo.products import GraphMatrices, squares
@@ -49,28 +50,6 @@ class Outcomes:
     alike: Array
 
 
-class _Actuators:
-    """Delays and scales the commands of each robot."""
-
-    def __init__(self, robots: RobotDraws, shape: tuple[int, ...]) -> None:
-        self._strength = np.ascontiguousarray(robots.strength.T).reshape(shape)
-        self._depth = int(robots.lateness.max()) + 1
-        # Each command is written twice, so that the last `depth` of them always lie in a row.
-        self._history = np.zeros((2, self._depth, *shape))
-        size = self._strength.size
-        age = robots.lateness.reshape(shape[1:])
-        self._places = (self._depth - age) * size + np.arange(size).reshape(shape)
-
-    def apply(self, step: int, commands: Array, out: Array) -> None:
-        if self._depth > 1:
-            slot = step % self._depth
-            self._history[:, slot] = commands
-            commands = self._history.ravel()[slot * out.size :].take(
-                self._places, None, out, "clip"
-            )
-        np.multiply(commands, self._strength, out=out)
-
-
 class _Planned:
     """Steps teams under their plan. Latency and input error act on its inputs as on any other."""
 
@@ -78,13 +57,13 @@ class _Planned:
         self._steps = pairwise(plan.follow())
         self.correction = TeamCorrection(scenario, (trials,)) if is_corrected(scenario) else None
 
-    def advance(self, step: int, teams: Teams, actuators: _Actuators) -> None:
+    def advance(self, teams: Teams, actuators: Actuators) -> None:
         (r, f), (next_r, _) = next(self._steps)
         whole = teams.u + f.T[:, :, None]
         if self.correction:
             # Its sum stays in the states. All agents share it, so no cost or signal sees it.
             whole += self.correction.advance(teams.signals.T).T[:, None]
-        actuators.apply(step, whole, teams.applied)
+        actuators.apply(whole, teams.applied)
         teams.advance_on_plan(r, f, next_r)
 
 
@@ -115,10 +94,13 @@ class Batches:
         random = np.random.Generator(np.random.SFC64(seed))
         alike = np.arange(self.size) % 2 == 1
         own = np.arange(scenario.agents * self.size).reshape(-1, self.size)
-        robots = draw_robots(scenario, conditions, random, own.size)
+        robots = draw_robots(scenario.model, conditions, random, own.size)
         robots = robots.rows(np.where(alike, own[0], own).ravel())
         teams = yield from self._teams(robots, random)
-        actuators = _Actuators(robots, teams.u.shape)
+        actuators = Actuators(
+            robots.latency_steps.reshape(teams.u.shape[1:]),
+            np.ascontiguousarray(robots.actuator_gain.T).reshape(teams.u.shape),
+        )
         links = graph.across_links.rows
         chains = LinkChains(conditions, random, links * self.size) if conditions.loss else None
         line = DelayLine(scenario.delay_steps, np.zeros_like(teams.v))
@@ -140,9 +122,9 @@ class Batches:
                 if scenario.delay_steps:
                     teams.v[:] = line.shift(teams.v.copy())
                 if planned:
-                    planned.advance(first + step, teams, actuators)
+                    planned.advance(teams, actuators)
                 else:
-                    actuators.apply(first + step, teams.u, teams.applied)
+                    actuators.apply(teams.u, teams.applied)
                     teams.advance()
                 cost += squares(teams.weighed_u)
                 cost += squares(graph.across_pairs.apply(teams.weighed_e, apart))

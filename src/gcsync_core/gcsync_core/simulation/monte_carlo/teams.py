@@ -10,10 +10,10 @@ import numpy as np
 
 from gcsync_core.arrays import Array
 from gcsync_core.model.conditions import Conditions
-from gcsync_core.model.draws import true_plant
 from gcsync_core.model.gains import Gains
 from gcsync_core.model.protocol import Protocol
 from gcsync_core.model.quadrature import flows, period_rule
+from gcsync_core.model.sampling import true_plant
 from gcsync_core.model.scenario import Scenario
 from gcsync_core.model.stage_cost import period_weight, square_root
 from gcsync_core.simulation.monte_carlo.products import mix_channels
