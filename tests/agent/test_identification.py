@@ -46,7 +46,7 @@ def linear_robots(s, seed=0, **habits):
 def observed(s, robots, substeps=1):
     """Run the protocol on the robots. With substeps, their readings have an age."""
     law, h, watch = (
-        Protocol(s, s.gains),
+        Protocol(s.model, s.gains),
         s.sample_period,
         RobotConditionsEstimator(s, from_states=False),
     )

@@ -27,7 +27,12 @@ class Period:
     """
 
     def __init__(self, scenario: Scenario, index: int, gains: Gains) -> None:
-        law, n, m, p = Protocol(scenario, gains), scenario.states, scenario.inputs, scenario.outputs
+        law, n, m, p = (
+            Protocol(scenario.model, gains),
+            scenario.states,
+            scenario.inputs,
+            scenario.outputs,
+        )
         weights = list(scenario.graph.heard_by(index).values())
         laplacian_row = np.array([sum(weights), *(-weight for weight in weights)], dtype=float)
 

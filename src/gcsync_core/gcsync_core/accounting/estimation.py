@@ -19,7 +19,7 @@ LONGEST_WINDOW = 64
 
 class Estimator:
     def __init__(self, scenario: Scenario, gains: Gains) -> None:
-        self._scenario, self._law = scenario, Protocol(scenario, gains)
+        self._scenario, self._law = scenario, Protocol(scenario.model, gains)
         law, n, p = self._law, scenario.states, scenario.outputs
         # The outputs that follow from each unit error, and from each unit mismatch at each step.
         e = np.eye(n + LONGEST_WINDOW * p, n)

@@ -32,7 +32,7 @@ class _Jitter:
     """The noise in robots' estimated states, from how far each step departs from the model."""
 
     def __init__(self, scenario: Scenario, gains: Gains, window: int) -> None:
-        self._law, self._offsets = Protocol(scenario, gains), scenario.formation[:, None]
+        self._law, self._offsets = Protocol(scenario.model, gains), scenario.formation[:, None]
         self._window, self._squares, self._count = window, 0.0, 0
         self._expected = np.full((scenario.agents, 1, scenario.states), np.nan)
 

@@ -16,7 +16,7 @@ from scipy.linalg import expm
 
 from gcsync_core.arrays import Array
 from gcsync_core.model.gains import Gains
-from gcsync_core.model.scenario import Scenario
+from gcsync_core.model.linear_model import LinearModel
 
 Matrix = TypeVar("Matrix", bound=Any)
 """An array, or a type with its `dot`, `@`, `+`, `-` and `T`, such as one that tracks rounding."""
@@ -58,8 +58,8 @@ class Law(SampledPlant[Matrix]):
     Given A_d − I for A_d, each `advance` returns the increment, and so loses no digits.
     """
 
-    def __init__(self, scenario: Scenario, gains: Gains, A_d: Matrix, Gamma: Matrix) -> None:
-        super().__init__(A_d, Gamma, scenario.B, scenario.C)
+    def __init__(self, model: LinearModel, gains: Gains, A_d: Matrix, Gamma: Matrix) -> None:
+        super().__init__(A_d, Gamma, model.B, model.C)
         self._K_d = (Gamma @ gains.K_phi).T.copy()
         self._K_phi = gains.K_phi.T.copy()
         self._K_u = gains.K_u.T.copy()
@@ -90,7 +90,7 @@ class Law(SampledPlant[Matrix]):
 
 
 class Protocol(Law[Array]):
-    """The law in doubles, at the scenario's period."""
+    """The law in doubles, at the model's sample period."""
 
-    def __init__(self, scenario: Scenario, gains: Gains) -> None:
-        super().__init__(scenario, gains, *discretise(scenario.A, scenario.sample_period))
+    def __init__(self, model: LinearModel, gains: Gains) -> None:
+        super().__init__(model, gains, *discretise(model.A, model.sample_period))

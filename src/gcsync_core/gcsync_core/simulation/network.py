@@ -48,7 +48,7 @@ def _unplanned(
 ) -> Iterator[Periods]:
     """Here x stands for x − r."""
     guidance = Guidance(scenario, avoiding, on_model=True) if avoiding else None
-    law, laplacian = Protocol(scenario, gains), scenario.graph.laplacian
+    law, laplacian = Protocol(scenario.model, gains), scenario.graph.laplacian
     offsets = law.output(scenario.formation) if scenario.formation.any() else None
     x, phi = scenario.initial_states, np.zeros_like(scenario.initial_states)
     silence = np.zeros((scenario.agents, scenario.outputs))

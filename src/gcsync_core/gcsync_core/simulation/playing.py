@@ -26,7 +26,7 @@ class Playing:
     ) -> None:
         self._scenario = scenario
         self._guidance = Guidance(scenario, avoiding, on_model=False)
-        self._world, self._law = world, Protocol(scenario, gains)
+        self._world, self._law = world, Protocol(scenario.model, gains)
         weights = scenario.graph.weights
         self._speakers = weights.indices
         self._listeners = np.repeat(world.everyone, np.diff(weights.indptr))

@@ -63,7 +63,7 @@ class ModelStep:
 
     def __init__(self, scenario: Scenario, conditions: Conditions, gains: Gains) -> None:
         n, m, p, h = scenario.states, scenario.inputs, scenario.outputs, scenario.sample_period
-        law = Protocol(scenario, gains)
+        law = Protocol(scenario.model, gains)
         self.noise = np.diag(conditions.noise)[conditions.noise > 0]
         e, phi, applied, v, noise = _selectors(n, n, m, p, len(self.noise))
         u = law.control(phi)
@@ -128,7 +128,7 @@ class VariedStep:
         times, weights = period_rule(scenario, conditions)
         self._times = np.append(times, h)
         self._roots = np.sqrt(weights)[:, None, None] * square_root(scenario.Q).T
-        law = Protocol(scenario, gains)
+        law = Protocol(scenario.model, gains)
         phi, v = _selectors(n, p)
         u = law.control(phi)
         next_phi = law.advance_protocol(phi, u, v)
