@@ -14,22 +14,23 @@ from gcsync_agent.agent.inbox import Inbox
 from gcsync_agent.agent.stepper import Stepper
 from gcsync_agent.robots.robot_plant import RobotPlant
 from gcsync_agent.ros.host import Host, Member
-from gcsync_core.model.safety.collision_filter import CollisionFilter, Other
 from gcsync_core.model.safety.deviation import Deviation
+from gcsync_core.model.safety.safety_filter import SafetyFilter, SpeedLimits
+from gcsync_core.model.safety.separation import OtherRobot, OtherRobots, SeparationRule
 from gcsync_core.model.scenario import Gains
 from gcsync_core.reading.scenario import scenario_from_dict
 
 NEARBY, TURNS, STEPS = 5, 15, 200
 
 
-def crowds(spacing: float) -> list[list[Other]]:
+def crowds(spacing: float) -> list[list[OtherRobot]]:
     """The filter's most work: all are close enough to count, and all push."""
     random = np.random.default_rng(0)
 
-    def other() -> Other:
+    def other() -> OtherRobot:
         place = cmath.rect(spacing + random.uniform(0, 0.2), random.uniform(0, 2 * np.pi))
         push = -place * cmath.rect(0.5, random.uniform(-1, 1))
-        return Other((place.real, place.imag, 0.0), 0.05, (push.real, push.imag, 0.0))
+        return OtherRobot((place.real, place.imag, 0.0), 0.05, (push.real, push.imag, 0.0))
 
     return [[other() for _ in range(NEARBY)] for _ in range(STEPS)]
 
@@ -42,12 +43,10 @@ def main() -> None:
     document = gcsync.load("robots_hexagon").to_dict()
     document["robot"]["keep_apart"] = 0.3
     scenario, gains = scenario_from_dict(document), Gains(-0.5 * np.eye(2), -np.eye(2))
-    barrier, setback, u = (
-        CollisionFilter(scenario),
-        Deviation(scenario, gains),
-        np.array([0.4, 0.1]),
-    )
-    around, reading, turns = crowds(barrier.spacing), Odometry(), []
+    config, u = scenario.robot_config(), np.array([0.4, 0.1])
+    nearby, deviation = OtherRobots(SeparationRule(config)), Deviation(config.period, gains)
+    safety = SafetyFilter(config, [SpeedLimits(config), nearby])
+    around, reading, turns = crowds(nearby.rule.spacing), Odometry(), []
     with Host(f"/bench_filter_{os.getpid()}", []) as host:
         plant = RobotPlant(Member(host, "bench"), scenario, 0, False, lambda: None)
         inbox = Inbox(2, 8)
@@ -63,7 +62,8 @@ def main() -> None:
                 stepper.end()
             between = time.thread_time()
             for others in around:
-                setback.add(u, barrier.filter(u, (0.0, 0.0, 0.0), 0.3, others), acted=True)
+                nearby.robots = others
+                deviation.add(u, *safety.filter(u, (0.0, 0.0, 0.0), 0.3))
             turns.append((between - started, time.thread_time() - between))
         if not plant.trusted:
             raise RuntimeError("The robot's readings were not taken.")

@@ -9,9 +9,10 @@ import yaml
 
 from gcsync_agent.agent.life_cycle import Phase
 from gcsync_core.model.governor import Governor, GovernorSettings, Limit
-from gcsync_core.model.safety.collision_filter import CollisionFilter, Other, triple
+from gcsync_core.model.safety.projection import triple
+from gcsync_core.model.safety.separation import OtherRobot
 from gcsync_core.reading.scenario import scenario_from_dict
-from support.filter_rig import KINDS, document, scatter
+from support.filter_rig import KINDS, document, filtered, scatter
 from support.steered_team import SteeredTeam, square
 
 LINE = yaml.safe_load((Path(__file__).parents[1] / "data/faults/steering_runs_on.yaml").read_text())
@@ -113,8 +114,8 @@ def test_the_filter_leaves_the_governed_speed_alone_and_no_more(kind, seed):
 
     def filter_acts(index, factor):
         u, place = factor * velocities[index], triple(places[index])
-        others = [Other(triple(other), age=0.1) for other in np.delete(places, index, axis=0)]
-        return CollisionFilter(scenario).filter(u, place, 0.0, others) is not u
+        others = [OtherRobot(triple(other), age=0.1) for other in np.delete(places, index, axis=0)]
+        return filtered(scenario, u, place, others).acted
 
     assert pace.limit is Limit.GAP
     assert pace.metres == pytest.approx(math.dist(*places[list(pace.robots)]))

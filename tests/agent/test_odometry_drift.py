@@ -133,7 +133,7 @@ def test_the_key_is_saved_and_agents_must_agree_on_it():
 
 def test_an_odometer_measures_a_circle_and_not_the_noise_at_rest():
     scenario = scenario_from_dict(abreast())
-    circling, resting = Odometer(scenario), Odometer(scenario)
+    circling, resting = Odometer(scenario.robot_config()), Odometer(scenario.robot_config())
     for angle in np.linspace(0, 2 * np.pi, 1000):
         circling.add((np.cos(angle), np.sin(angle)))
     for position in np.random.default_rng(0).normal(0, 0.005, (10_000, 2)).tolist():

@@ -10,9 +10,7 @@ from rclpy.serialization import deserialize_message, serialize_message
 
 import gcsync
 from gcsync_agent.agent.life_cycle import Phase
-from gcsync_agent.agent.safety.tracked import Tracked
 from gcsync_agent.monitor.tracks import Tracks
-from gcsync_agent.robots.plant import Plant
 from gcsync_agent.ros.position_codec import DRIVING, STOPPED, PositionReport, decode, encode
 from gcsync_core.reading.scenario import scenario_from_dict
 from gcsync_core.results.summary import Summary
@@ -50,10 +48,6 @@ def test_the_codec_agrees_with_rclpy():
 def test_a_position_that_no_agent_sends_is_dropped(change):
     assert decode(encode(FIX._replace(**change))) is None
     assert decode(encode(FIX)[:-9]) is None
-
-
-def test_all_of_a_plant_is_passed_on():
-    assert {name for name in vars(Plant) if not name.startswith("_")} <= set(vars(Tracked))
 
 
 @pytest.mark.parametrize(

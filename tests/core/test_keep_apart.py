@@ -8,8 +8,10 @@ from scipy.spatial.distance import pdist
 
 from gcsync_core.errors import Exit, InputError
 from gcsync_core.model.safety.centres import Centres
-from gcsync_core.model.safety.collision_filter import CollisionFilter, Other
+from gcsync_core.model.safety.deviation import Deviation
 from gcsync_core.model.safety.projection import nearest
+from gcsync_core.model.safety.safety_filter import SafetyFilter
+from gcsync_core.model.safety.separation import OtherRobot, SeparationRule
 from gcsync_core.model.sampling import draw_realisation
 from gcsync_core.reading.scenario import scenario_from_dict
 from gcsync_core.results.certificate import Certificate
@@ -19,6 +21,7 @@ from gcsync_core.simulation import avoidance_forecast
 from gcsync_core.simulation.network import simulate
 from gcsync_design.designer import Request, design, for_running
 from support import filter_rig
+from support.filter_rig import filtered
 
 HERE = 0.0, 0.0, 0.0
 PAIR = filter_rig.circle(2, 1)
@@ -61,8 +64,12 @@ def least(places):
     return np.linalg.norm(places[:, one] - places[:, other], axis=2).min()
 
 
-def speed_towards(barrier, other, speed=1.0):
-    return barrier.filter(np.array([speed, 0.0]), HERE, 0.0, [other])[0]
+def rule(s):
+    return SeparationRule(s.robot_config())
+
+
+def speed_towards(s, other, speed=1.0):
+    return filtered(s, [speed, 0.0], HERE, [other]).u[0]
 
 
 def test_the_projection_meets_the_optimality_conditions_or_there_is_no_point():
@@ -86,7 +93,7 @@ def test_the_projection_meets_the_optimality_conditions_or_there_is_no_point():
 @pytest.mark.parametrize("kind", filter_rig.KINDS)
 def test_a_command_within_the_limits_can_stop_within_half_of_each_gap(kind):
     s, random = swap(kind, robot={"max_speed": 0.4}), np.random.default_rng(1)
-    barrier, n = CollisionFilter(s), s.states
+    n = s.states
     for _ in range(300):
         towards = random.normal(size=(5, 3)) * [1, 1, n == 3]
         towards /= np.linalg.norm(towards, axis=1, keepdims=True)
@@ -95,62 +102,78 @@ def test_a_command_within_the_limits_can_stop_within_half_of_each_gap(kind):
             random.uniform(0, 0.5, 5),
             random.normal(),
         )
-        places, pushes = towards * (barrier.spacing + gaps[:, None]), -towards * random.random()
+        places, pushes = towards * (rule(s).spacing + gaps[:, None]), -towards * random.random()
         others = [
-            Other(tuple(q), a, tuple(p)) for q, a, p in zip(places, ages, pushes, strict=True)
+            OtherRobot(tuple(q), a, tuple(p)) for q, a, p in zip(places, ages, pushes, strict=True)
         ]
-        safe = barrier.filter(random.normal(size=n), HERE, heading, others)
+        safe = filtered(s, random.normal(size=n), HERE, others, heading).u
         applied = s.robot.settings.limit(safe, heading, s.sample_period)[1]
         closing = np.maximum(towards[:, :n] @ applied, 0)
         assert (closing * (0.4 + ages) + closing**2 / (2 * 0.5) <= gaps / 2 + 1e-3).all()
 
 
 def test_a_wheeled_robot_does_not_reverse_its_axle_into_another():
-    barrier = CollisionFilter(swap("wheeled"))
+    s = swap("wheeled")
     angle = math.radians(160)
     towards = np.array([math.cos(angle), math.sin(angle)])
-    other = Other((*(barrier.spacing * towards), 0.0))
+    other = OtherRobot((*(rule(s).spacing * towards), 0.0))
     past = 0.1 * np.array([-towards[1], towards[0]])
     assert past[0] < -0.03
-    assert -0.01 < barrier.filter(past, HERE, 0.0, [other])[0] < 0
+    assert -0.01 < filtered(s, past, HERE, [other]).u[0] < 0
 
 
 def test_far_robots_make_no_difference_and_a_free_command_is_left_alone():
-    barrier, u, near = CollisionFilter(swap()), np.array([0.4, 0.1]), Other((0.6, 0.0, 0.0))
+    s, u, near = swap(), np.array([0.4, 0.1]), OtherRobot((0.6, 0.0, 0.0))
     for age in (0.0, 0.3, 2.0):
-        far = Other((barrier.range(math.hypot(*u), age) + 1e-9, 0.0, 0.0), age)
-        assert barrier.filter(u, HERE, 0.0, [far]) is u
-        both, one = (barrier.filter(u, HERE, 0.0, others) for others in ([near, far], [near]))
-        assert one is not u
-        assert np.array_equal(both, one)
+        far = OtherRobot((rule(s).range(math.hypot(*u), age) + 1e-9, 0.0, 0.0), age)
+        free, both, one = (filtered(s, u, HERE, each) for each in ([far], [near, far], [near]))
+        assert (free.acted, both.acted, one.acted) == (False, True, True)
+        assert np.array_equal(free.u, u)
+        assert np.array_equal(both.u, one.u)
+        assert not np.array_equal(one.u, u)
+
+
+def test_the_filter_obeys_every_source_in_its_list():
+    class Wall:
+        def __init__(self, *half_space):
+            self.half_space = half_space
+
+        def constrain(self, found, position, heading, speed):
+            found.half_spaces.append(self.half_space)
+
+    own = SafetyFilter(swap().robot_config(), [Wall(1.0, 0.0, 0.0, 0.1)])
+    assert not own.filter(np.array([0.05, 0.4]), HERE, 0.0).acted
+    own.sources.append(Wall(0.0, 1.0, 0.0, 0.2))
+    safe, acted = own.filter(np.array([0.05, 0.4]), HERE, 0.0)
+    assert acted
+    assert safe == pytest.approx([0.1, 0.2])
 
 
 def test_latency_strength_and_age_each_slow_the_approach():
-    ahead = Other((1.0, 0.0, 0.0))
-    ordinary = speed_towards(CollisionFilter(swap()), ahead)
-    assert speed_towards(CollisionFilter(swap(conditions={"loss": 0.1})), ahead) == ordinary
-    assert 0 < speed_towards(CollisionFilter(swap()), ahead._replace(age=0.4)) < 0.8 * ordinary
+    ahead = OtherRobot((1.0, 0.0, 0.0))
+    ordinary = speed_towards(swap(), ahead)
+    assert speed_towards(swap(conditions={"loss": 0.1}), ahead) == ordinary
+    assert 0 < speed_towards(swap(), ahead._replace(age=0.4)) < 0.8 * ordinary
     for conditions in ({"latency": 0.8}, {"input_error": 0.7}):
-        assert (
-            0 < speed_towards(CollisionFilter(swap(conditions=conditions)), ahead) < 0.8 * ordinary
-        )
+        assert 0 < speed_towards(swap(conditions=conditions), ahead) < 0.8 * ordinary
 
 
 def test_a_stale_robot_may_be_anywhere_but_a_stopped_one_stays_put():
-    barrier, place = CollisionFilter(swap()), (3.0, 0.0, 0.0)
-    stale = [speed_towards(barrier, Other(place, age)) for age in (0.5, 1.5, 2.5, 3.5)]
+    s, place = swap(), (3.0, 0.0, 0.0)
+    stale = [speed_towards(s, OtherRobot(place, age)) for age in (0.5, 1.5, 2.5, 3.5)]
     assert stale[0] > stale[1] > stale[2] > stale[3] == 0
-    stopped = {speed_towards(barrier, Other(place, age, radius=2.0)) for age in (0, 5, 1000)}
+    stopped = {speed_towards(s, OtherRobot(place, age, radius=2.0)) for age in (0, 5, 1000)}
     assert len(stopped) == 1
     assert 0 < stopped.pop() < stale[0]
-    assert barrier.stopping_radius(0.5, 0.2) == pytest.approx(0.2 * 0.9 + 0.2**2 / (2 * 0.5))
+    assert rule(s).stopping_radius(0.5, 0.2) == pytest.approx(0.2 * 0.9 + 0.2**2 / (2 * 0.5))
 
 
 @pytest.mark.parametrize(
-    "other", [Other(HERE), Other((math.nan, 0.0, 0.0)), Other((1.0, 0.0, 0.0), radius=1.5)]
+    "other",
+    [OtherRobot(HERE), OtherRobot((math.nan, 0.0, 0.0)), OtherRobot((1.0, 0.0, 0.0), radius=1.5)],
 )
 def test_a_robot_stands_still_if_another_may_be_on_any_side(other):
-    assert not CollisionFilter(swap()).filter(np.array([-0.3, 0.1]), HERE, 0.0, [other]).any()
+    assert not filtered(swap(), [-0.3, 0.1], HERE, [other]).u.any()
 
 
 @pytest.mark.parametrize(("kind", "count"), [("wheeled", 2), ("wheeled", 12), ("base", 6)])
@@ -180,7 +203,7 @@ def test_closest_is_that_of_the_axles_of_robots_on_arcs(count):
     axles = start + speeds / turns * (facing - facing[0]) / 1j
     axles, places = (np.stack([z.real, z.imag], axis=2) for z in (axles, axles + 0.1 * facing))
     values = document("wheeled", places[0], places[0], robot={"headings": headings})
-    centres = Centres(without_keep_apart(values))
+    centres = Centres(without_keep_apart(values).robot_config())
     for first in (0, 7):
         centres.follow(first, places[first : 41 if first else 7].swapaxes(0, 1))
     centres.follow(41, np.full((count, 2, 2), np.nan))
@@ -289,11 +312,12 @@ def test_a_team_that_is_still_blocked_names_its_robots_and_fails(budget):
 
 def test_a_robot_whose_place_is_taken_for_good_is_stuck():
     s, place, said = swap(), np.array([-2.0, 0.0]), []
-    barrier, setback = CollisionFilter(s), filter_rig.Setback(s, s.gains)
+    (own, others), setback = filter_rig.safety_filter(s), Deviation(s.sample_period, s.gains)
+    others.robots = [OtherRobot(HERE, radius=0.2)]
     for _ in range(600):
         wanted = -0.5 * place
-        safe = barrier.filter(wanted, (*place, 0.0), 0.0, [Other(HERE, radius=0.2)])
-        setback.add(wanted, safe, safe is not wanted)
+        safe, acted = own.filter(wanted, (*place, 0.0), 0.0)
+        setback.add(wanted, safe, acted)
         place = place + 0.1 * safe
         said.append(setback.stuck)
     assert setback.distance == pytest.approx(np.linalg.norm(place))

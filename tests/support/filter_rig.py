@@ -10,8 +10,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from gcsync_core.model.gains import Gains
-from gcsync_core.model.safety.collision_filter import CollisionFilter, Other, triple
 from gcsync_core.model.safety.deviation import Deviation
+from gcsync_core.model.safety.projection import triple
+from gcsync_core.model.safety.safety_filter import SafetyFilter, SpeedLimits
+from gcsync_core.model.safety.separation import OtherRobot, OtherRobots, SeparationRule
 from gcsync_core.reading.scenario import scenario_from_dict
 
 PERIOD, KEEP_APART, LOOK_AHEAD, HALF_TRACK = 0.05, 0.3, 0.1, 0.1
@@ -34,6 +36,20 @@ def document(kind, starts, goals, duration=60, pull=0.5, **robot):
         "run": {"sample_period": PERIOD, "duration": duration},
         "gains": {"K_u": -pull * identity, "K_phi": -4 * identity},
     }
+
+
+def safety_filter(scenario):
+    """A robot's filter, and the constraint source that holds the other robots."""
+    config = scenario.robot_config()
+    others = OtherRobots(SeparationRule(config))
+    return SafetyFilter(config, [SpeedLimits(config), others]), others
+
+
+def filtered(scenario, u, position, robots, heading=0.0):
+    """The result of one step of a new filter."""
+    own, others = safety_filter(scenario)
+    others.robots = robots
+    return own.filter(np.asarray(u), position, heading)
 
 
 def circle(count, radius, dimensions=2):
@@ -97,8 +113,8 @@ def drive(kind, starts, goals, seed=0, latency=0.2, loss=0.1, braking=0.5, pull=
     random, count = np.random.default_rng(seed), len(starts)
     scenario = scenario_from_dict(document(kind, starts, goals, duration, pull))
     gains = Gains(-pull * np.eye(starts.shape[1]), np.eye(starts.shape[1]))
-    barriers = [CollisionFilter(scenario) for _ in starts]
-    setbacks = [Deviation(scenario, gains) for _ in starts]
+    filters, sources = zip(*(safety_filter(scenario) for _ in starts), strict=True)
+    deviations = [Deviation(PERIOD, gains) for _ in starts]
     bodies, limit = Bodies(kind, starts, random, braking), scenario.robot.settings.limit
     under_way = deque([np.zeros_like(starts)] * round(latency / PERIOD))
     heard = [
@@ -110,20 +126,22 @@ def drive(kind, starts, goals, seed=0, latency=0.2, loss=0.1, braking=0.5, pull=
         places, commands = bodies.places(), []
         points = [triple(place) for place in places.tolist()]
         for i, wanted in enumerate(pull * (goals - places)):
-            others = [Other(q, (step - at) * PERIOD, push) for q, at, push in heard[i].values()]
-            safe = barriers[i].filter(wanted, points[i], bodies.headings[i], others)
+            sources[i].robots = [
+                OtherRobot(q, (step - at) * PERIOD, push) for q, at, push in heard[i].values()
+            ]
+            safe, acted = filters[i].filter(wanted, points[i], bodies.headings[i])
             command, applied = limit(safe, bodies.headings[i], PERIOD)
-            setbacks[i].add(wanted, applied, safe is not wanted)
+            deviations[i].add(wanted, applied, acted)
             commands.append(command)
-        ever_stuck |= {i for i in range(count) if setbacks[i].stuck}
+        ever_stuck |= {i for i in range(count) if deviations[i].stuck}
         for i, j in np.argwhere(random.random((count, count)) >= loss).tolist():
             if i != j:
-                heard[i][j] = points[j], step, barriers[j].push
+                heard[i][j] = points[j], step, filters[j].push
         under_way.append(np.array(commands))
         bodies.move(under_way.popleft(), PERIOD)
         closest = min(closest, bodies.closest())
         off = np.linalg.norm(goals - bodies.places(), axis=1).max()
         if off < 0.01 and np.abs(bodies.speeds).max() < 0.02:
             break
-    held = [i for i in range(count) if setbacks[i].held]
+    held = [i for i in range(count) if deviations[i].held]
     return Outcome(closest, off, (step + 1) * PERIOD, held, sorted(ever_stuck))

@@ -19,6 +19,7 @@ from gcsync_agent.agent.outlet import Outlet
 from gcsync_agent.agent.pace import Pace
 from gcsync_agent.agent.realtime import RealTime
 from gcsync_agent.agent.reporter import Reporter
+from gcsync_agent.agent.safety.layer import SafetyLayer
 from gcsync_agent.agent.scheduler import Parts, Scheduler
 from gcsync_agent.agent.stepper import Stepper
 from gcsync_agent.agent.team import Start, Team
@@ -74,21 +75,32 @@ class Agent:
         self._objection: Failure | None = None
         self._objected_at = math.inf
 
-        self.mobile = None
-        if scenario.footprint:
-            from gcsync_agent.agent.safety.drifting import mobile_plant
-
-            self.mobile = mobile_plant(plant, scenario, self.status, outlet, clock)
-        self._plant = plant = self.mobile or plant
+        self.safety = self._safety_layer()
         self.team = Team(scenario, index, self.status, clock, options.rejoin)
         self._bulletin: DiagnosticsExchange | None = None
         if scenario.robot:
             self._bulletin = DiagnosticsExchange(self.status, scenario.agents, plant.notes, outlet)
         self._guide = guide_for(scenario, self.status, clock, outlet)
-        parts = Parts(scenario, self.team, plant, clock, outlet)
+        parts = Parts(scenario, self.team, plant, clock, outlet, self.safety)
         kind = RealTime if options.realtime else LockStep
         self.scheduler: Scheduler = kind(parts, self._before_step, self._send_batch, self.end)
         self._reporter = Reporter(parts, self.status, self.scheduler)
+
+    def _safety_layer(self) -> SafetyLayer:
+        scenario = self._scenario
+        if not scenario.footprint:
+            return SafetyLayer()
+        from gcsync_agent.agent.safety.mobile import MobileSafety
+        from gcsync_core.results.avoidance import stuck_team
+
+        def explain_stuck(standing: Any) -> Failure | None:
+            assert self.certificate
+            assert self.certificate.gains
+            return stuck_team({self._index + 1: standing}, scenario, self.certificate.gains)
+
+        config, formations = scenario.robot_config(self._index), scenario.formations
+        parts = self._plant, self.status, self._outlet, self._clock
+        return MobileSafety(config, formations, scenario.steps, *parts, explain_stuck)
 
     def adopt(self, certificate: Certificate) -> None:
         self.certificate, gains = certificate, certificate.gains
@@ -100,7 +112,14 @@ class Agent:
             # Built now, since each agent's work at the start delays that start for those after it.
             inbox, world = self.scheduler.inbox, self._options.world
             self._stepper = Stepper(
-                self._scenario, self._index, gains, self._plant, inbox, world, self._guide
+                self._scenario,
+                self._index,
+                gains,
+                self._plant,
+                inbox,
+                world,
+                self._guide,
+                self.safety,
             )
 
     def on_peer(self, peer: int, status: Any) -> None:
@@ -122,8 +141,8 @@ class Agent:
         peer.returning = peer.status.phase == Phase.WAITING
         if slot := self.team.slots.get(index):
             self.scheduler.inbox.resume(slot, peer.status.step)
-        if self.mobile and peer.returning:
-            self.mobile.poses.repeat()
+        if peer.returning:
+            self.safety.repeat_poses()
         self._reporter.heartbeat()
 
     def on_notes(self, note: Any) -> None:
@@ -131,14 +150,14 @@ class Agent:
             self._bulletin.hear(note)
 
     def on_position(self, fix: PositionReport) -> None:
-        if self.mobile and self.phase in LIVE:
-            self.mobile.on_position(fix)
+        if self.phase in LIVE:
+            self.safety.on_position(fix)
             self.scheduler.on_reading()
 
     def on_pose(self, pose: Any) -> None:
         """Before a new run starts, a pose can only be left over from an earlier one."""
-        if self.mobile and (self.phase is Phase.RUNNING or self.team.rejoining):
-            self.mobile.poses.hear(pose)
+        if self.phase is Phase.RUNNING or self.team.rejoining:
+            self.safety.on_pose(pose)
 
     def on_course(self, course: Any) -> None:
         if self._guide and self.phase is Phase.RUNNING:
@@ -170,8 +189,8 @@ class Agent:
     def on_reading(self) -> None:
         if self.phase is Phase.RUNNING:
             self._check()
-            if self.mobile and self.phase is Phase.RUNNING:
-                self.mobile.on_reading()
+            if self.phase is Phase.RUNNING:
+                self.safety.on_reading()
             self.scheduler.on_reading()
 
     def interrupt(self, failure: Failure) -> None:
@@ -184,8 +203,7 @@ class Agent:
         if self.phase is Phase.WAITING:
             self._wait(now)
         elif self.phase is Phase.RUNNING:
-            if self.mobile:
-                self.mobile.tick(now)
+            self.safety.tick(now)
             self._check()
             self._exchange_notes(now)
             self.scheduler.tick(now)
@@ -221,7 +239,7 @@ class Agent:
     @property
     def stuck(self) -> Failure | None:
         """Such an agent has finished its steps, but not its job."""
-        return self.mobile.stuck if self.mobile else None
+        return self.safety.stuck
 
     def _enter(self, event: Event) -> bool:
         """The only way to another phase. Return whether the table has one."""
@@ -274,6 +292,7 @@ class Agent:
         awaited = self._clock.waiting_for()
         try:
             awaited = awaited or self._plant.waiting_for(self._clock.now())
+            awaited = awaited or self.safety.waiting_for()
         except PlantError as error:
             self._object(error.failure, now)
         if self._bulletin and not awaited:
@@ -304,10 +323,8 @@ class Agent:
         return self._bulletin.waiting_for(now) if self._bulletin and self.team.is_root else None
 
     def _waiting_for_pose(self, now: float) -> str | None:
-        if not self.mobile:
-            return None
         try:
-            return self.mobile.waiting_to_start(self.team.rejoining, self._options.pose)
+            return self.safety.waiting_to_start(self.team.rejoining, self._options.pose)
         except PlantError as error:
             self._object(error.failure, now)
             return f"the others, to tell them that {self._objection}"
@@ -359,8 +376,8 @@ class Agent:
         reporter.follow(self._stepper)
         reporter.heartbeat()
         self._pace.ticked(clock.steady())
-        if self.mobile and self.certificate.gains:
-            self.mobile.start(self.certificate.gains, self._stepper.step, at)
+        if self.certificate.gains:
+            self.safety.start(self.certificate.gains, self._stepper.step, at)
         self.scheduler.start(self._stepper, at)
 
     def _before_step(self) -> None:
@@ -373,8 +390,8 @@ class Agent:
         if failure := self._clock.fault(self._entered_at, longest_pause):
             self.end(Ending(Event.STOP, failure))
             return
-        if self.mobile and self.mobile.stops_team:
-            self.end(Ending(Event.STOP, self.mobile.stops_team))
+        if self.safety.stops_team:
+            self.end(Ending(Event.STOP, self.safety.stops_team))
             return
         # A robot has gone on meanwhile, or has been stopped by the guard. In lock-step it waits.
         if self._scenario.robot and self._options.realtime:
@@ -395,6 +412,7 @@ class Agent:
         """A duplicate must leave the robot to the agent that is driving it."""
         if not (self._replaced or (self.failure and self.failure.cause is Cause.DUPLICATE)):
             self._plant.stop()
+            self.safety.stop()
 
     def _may_leave(self, now: float) -> bool:
         """Leaving discards what has not been delivered, so first let the others take it."""

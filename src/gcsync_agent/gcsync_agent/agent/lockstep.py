@@ -33,7 +33,8 @@ class LockStep(Scheduler):
                 if not stepper.can_end():
                     return
                 stepper.end()
-            if not self._plant.has_reading or stepper.step > self._last_allowed:
+            ready = self._plant.has_reading and self._safety.ready
+            if not ready or stepper.step > self._last_allowed:
                 return
             self._begin()
 

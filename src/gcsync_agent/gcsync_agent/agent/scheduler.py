@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from gcsync_agent.agent.inbox import Inbox, Values
 from gcsync_agent.agent.life_cycle import Ending, Event
 from gcsync_agent.agent.outlet import Outlet
+from gcsync_agent.agent.safety.layer import SafetyLayer
 from gcsync_agent.agent.stepper import Stepper
 from gcsync_agent.agent.team import Team
 from gcsync_agent.clock import Clock
@@ -31,6 +32,7 @@ class Parts:
     plant: Plant
     clock: Clock
     outlet: Outlet
+    safety: SafetyLayer
 
 
 class Scheduler(ABC):
@@ -48,6 +50,7 @@ class Scheduler(ABC):
         on_end: Callable[[Ending], None],
     ) -> None:
         """`check` looks at the clock and the plant, and halts the scheduler if either fails."""
+        self._safety = parts.safety
         scenario, team = parts.scenario, parts.team
         self._scenario, self._team, self._plant = scenario, team, parts.plant
         self._clock, self._outlet = parts.clock, parts.outlet

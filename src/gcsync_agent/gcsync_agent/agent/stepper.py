@@ -8,8 +8,10 @@ import numpy as np
 from gcsync_agent.agent.guide import Guidance, Guide
 from gcsync_agent.agent.inbox import OWN, SKIPPED, Inbox, Values
 from gcsync_agent.agent.period import Period, Vector
+from gcsync_agent.agent.safety.layer import SafetyLayer
 from gcsync_agent.robots.plant import Plant, PlantError
 from gcsync_core.accounting.guidance import MARK, guidance_width
+from gcsync_core.arrays import Array
 from gcsync_core.model.common_motion import LARGEST_STATE
 from gcsync_core.model.gains import Gains
 from gcsync_core.model.realisation import Realisation, TruePlants
@@ -29,6 +31,7 @@ class Stepper:
         inbox: Inbox,
         world: Realisation | None = None,
         guide: Guide | None = None,
+        safety: SafetyLayer | None = None,
     ) -> None:
         """In a `world`, links lose samples, and a plant that is no robot is the world's.
 
@@ -36,7 +39,7 @@ class Stepper:
         """
         n, m, p = scenario.states, scenario.inputs, scenario.outputs
         self._robot = plant if scenario.robot else None
-        self._inbox = inbox
+        self._inbox, self._safety = inbox, safety or SafetyLayer()
         self._first_heard = scenario.delay_steps
         """The first step that ends with samples."""
         self._period = Period(scenario, index, gains)
@@ -145,11 +148,18 @@ class Stepper:
     def _command(self, robot: Plant) -> None:
         """The robot's limits act on the whole input, and what they cut is taken from u."""
         if self._guidance is None:
-            self._u = robot.apply(np.array(self._u)).tolist()
+            self._u = self._apply(robot, np.array(self._u)).tolist()
             return
         wanted = self._u + self._guidance.f
-        if (applied := robot.apply(wanted)) is not wanted:
+        if (applied := self._apply(robot, wanted)) is not wanted:
             self._u = (self._u + (applied - wanted)).tolist()
+
+    def _apply(self, robot: Plant, u: Array) -> Array:
+        safe, acted = self._safety.filter(u)
+        applied = robot.apply(safe)
+        self._safety.record(applied)
+        robot.saturated += not acted and applied.tolist() != u.tolist()
+        return applied
 
     def _play(self, plant: TruePlants) -> tuple[Vector, Vector]:
         """The next x and y, in the place of the model's."""

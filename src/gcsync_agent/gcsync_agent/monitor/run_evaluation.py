@@ -21,7 +21,6 @@ from gcsync_core.accounting.telemetry import Collector
 from gcsync_core.arrays import Array
 from gcsync_core.model.realisation import Realisation
 from gcsync_core.model.robots.settings import GROUND_TRUTH
-from gcsync_core.model.safety.spacing import position_noise
 from gcsync_core.model.scenario import Scenario
 from gcsync_core.results.certificate import Certificate
 from gcsync_core.results.failure import Cause, Failure
@@ -183,7 +182,8 @@ class RunEvaluation:
         """A simulated robot's readings are its true pose, unless noise is added to them."""
         scenario = self._scenario
         source = scenario.robot.settings.positions_from if scenario.robot else None
-        if source and self.truth.has_all and not (position_noise(scenario) or summary.rejoined):
+        noisy = source and scenario.robot_config().position_noise
+        if source and self.truth.has_all and not (noisy or summary.rejoined):
             source = GROUND_TRUTH
         return with_positions(summary, scenario, source, self.notebook.longest_path())
 

@@ -69,7 +69,7 @@ class Envelope:
         return np.abs(self._ranges).max(axis=1)
 
     def _aim(self, spans: Spans) -> Spans:
-        weak, strong = max(1 - self._limits.strength, 0.0), 1 + self._limits.strength
+        weak, strong = max(1 - self._limits.gain_error, 0.0), 1 + self._limits.gain_error
         sizes = [max(-low, high) for low, high in spans]
         self.peak = list(map(max, self.peak, sizes))
         speed = sum(size * lever for size, lever in zip(sizes, self._levers, strict=True))

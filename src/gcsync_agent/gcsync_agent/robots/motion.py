@@ -186,7 +186,7 @@ class MotionCheck:
         self._scale()
         seconds = now - self._read_at + self._held_up + STALL * self._realtime
         newest = np.abs([self._command.tolist(), *self._commands]).max(axis=0) * (
-            1 + self._limits.strength
+            1 + self._limits.gain_error
         )
         travel = self._reach(seconds + self._tick) @ np.maximum(self._envelope.largest, newest)
         if self._drifts:

@@ -43,10 +43,10 @@ class Response:
         self._forced: list[Array] = []
         self._seen: list[tuple[int, Array, Array]] = []
         self._every = max(round(INTERVAL / self._period), 1)
-        limits = MotionLimits(strength=STRENGTH).widened(scenario.conditions, self._period)
+        limits = MotionLimits(gain_error=STRENGTH).widened(scenario.conditions, self._period)
         slowest = limits.latency + SPEEDING_UP
         self._delays = np.linspace(0, slowest, round(slowest / DELAY_STEP) + 1)
-        self._strengths = max(1 - limits.strength, 0.0), 1 + limits.strength
+        self._strengths = max(1 - limits.gain_error, 0.0), 1 + limits.gain_error
         self.old: bool | None = None
         """None until the motion has shown it."""
 

@@ -80,7 +80,6 @@ class RobotPlant(Plant):
         self.has_reading = self._realtime
         applied = self.commander.apply(u)
         self._sensor.commanded(applied)
-        self.saturated += not np.array_equal(applied, u)
         return applied
 
     def fit(self, ended: bool) -> list[float]:

@@ -12,7 +12,7 @@ from enum import Enum, auto
 import numpy as np
 
 from gcsync_core.arrays import Array
-from gcsync_core.model.safety.collision_filter import CollisionFilter
+from gcsync_core.model.safety.separation import SeparationRule
 from gcsync_core.model.scenario import Scenario
 
 SPEED_SHARE = 0.85
@@ -38,7 +38,7 @@ def sure_speed(scenario: Scenario) -> float:
     robot, footprint = scenario.robot, scenario.footprint
     assert robot is not None
     assert footprint is not None
-    walls = robot.settings.speed_walls(0.0, math.inf)
+    walls = robot.settings.velocity_half_spaces(0.0, math.inf)
     return min([footprint.top_speed, *(wall[-1] for wall in walls)])
 
 
@@ -57,7 +57,10 @@ class GovernorSettings:
         top_speed = SPEED_SHARE * sure_speed(scenario)
         if not scenario.keep_apart:
             return cls(top_speed)
-        barrier, age = CollisionFilter(scenario), scenario.sample_period + POSITION_AGE
+        barrier, age = (
+            SeparationRule(scenario.robot_config()),
+            scenario.sample_period + POSITION_AGE,
+        )
         return cls(
             top_speed,
             lambda distance: barrier.free_speeds(distance, age),

@@ -1,5 +1,6 @@
 """A validated description of a network. `reading` builds it, and all other code trusts it."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from functools import cached_property
@@ -17,6 +18,7 @@ from gcsync_core.model.linear_model import LinearModel
 from gcsync_core.model.parameters import Parameters, Plant
 from gcsync_core.model.plan.plan import Plan
 from gcsync_core.model.plan.slot_assignment import as_written
+from gcsync_core.model.robots.config import RobotConfig, StateScale
 from gcsync_core.model.robots.settings import Footprint, Robot
 from gcsync_core.options import METHODS, OBJECTIVES
 
@@ -69,6 +71,28 @@ class Scenario:
     def model(self) -> LinearModel:
         """What all agents share and what never changes: the plant's model and the timing."""
         return LinearModel(self.A, self.B, self.C, self.sample_period, self.delay_steps)
+
+    def robot_config(self, index: int = 0) -> RobotConfig:
+        """The settings of the robot of agent `index` + 1. The scenario must have a robot."""
+        assert self.robot
+        return RobotConfig(
+            index, self.robot, self.model, self.conditions, self.initial_states, self._state_scale
+        )
+
+    @cached_property
+    def _state_scale(self) -> StateScale:
+        weight = float(np.linalg.norm(self.Q, 2))
+        return StateScale(
+            magnitude=np.maximum(np.abs(self.initial_states), np.abs(self.formation)).max(axis=0),
+            disagreement=np.abs(self.initial_disagreement).max(axis=0),
+            affordable=math.sqrt(self.budget / weight) if weight else None,
+        )
+
+    @property
+    def formations(self) -> list[tuple[int, Array]]:
+        """The offsets of each formation, after the step from which the team heads for it."""
+        legs = self.plan.legs if self.plan else ()
+        return [(0, self.formation), *((leg.first, leg.after.offsets) for leg in legs)]
 
     @property
     def agents(self) -> int:

@@ -154,7 +154,7 @@ def _move(leg: Section, scenario: Scenario) -> Array:
 
 def _formation(leg: Section, stand: Stand, scenario: Scenario) -> tuple[Array, Array | None]:
     offsets = states.per_agent(leg, "formation", *leg.array("formation"), *stand.offsets.shape)
-    if reason := too_tight(scenario, offsets):
+    if scenario.keep_apart and (reason := too_tight(scenario.robot_config(), offsets)):
         leg.fail("formation", reason)
     if found := drifting(scenario.A, offsets - scenario.formation[0]):
         leg.fail(

@@ -10,8 +10,8 @@ import numpy as np
 from gcsync_core.model.gains import Gains
 from gcsync_core.model.plan.plan import Leg, Plan
 from gcsync_core.model.plan.slot_assignment import assign
-from gcsync_core.model.safety.collision_filter import SLIDE, CollisionFilter
 from gcsync_core.model.safety.deviation import ARRIVED
+from gcsync_core.model.safety.separation import SLIDE, SeparationRule
 from gcsync_core.model.scenario import Scenario
 from gcsync_core.options import SETTLE
 from gcsync_core.results.certificate import Certificate
@@ -91,7 +91,7 @@ def _slower_legs(scenario: Scenario) -> list[str]:
     """The last legs of the plan that are faster than the safety filter allows."""
     if not (plan := scenario.plan):
         return []
-    barrier, found = CollisionFilter(scenario), []
+    barrier, found = SeparationRule(scenario.robot_config()), []
     for number, leg in list(enumerate(plan.legs, 1))[-LEGS_NAMED:]:
         if 1 < (factor := _slowdown(barrier, plan, leg)) < math.inf:
             needed = round_up(factor * leg.takes, 2)
@@ -104,7 +104,7 @@ def _slower_legs(scenario: Scenario) -> list[str]:
     ]
 
 
-def _slowdown(barrier: CollisionFilter, plan: Plan, leg: Leg) -> float:
+def _slowdown(barrier: SeparationRule, plan: Plan, leg: Leg) -> float:
     """The factor by which the leg is too fast for the filter. A mobile robot's f is a velocity."""
     from scipy.spatial import cKDTree
 

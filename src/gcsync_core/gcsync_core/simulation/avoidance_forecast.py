@@ -7,7 +7,7 @@ import numpy as np
 
 from gcsync_core.errors import InputError
 from gcsync_core.model.gains import Gains
-from gcsync_core.model.safety.odometry import longest_travel, odometry_drift
+from gcsync_core.model.safety.odometry import longest_travel
 from gcsync_core.model.scenario import Scenario
 from gcsync_core.results.advice import catching_up, reassigning_helps
 from gcsync_core.results.certificate import Certificate
@@ -28,7 +28,10 @@ GROWTH = 3
 
 def with_avoidance_forecast(certificate: Certificate, scenario: Scenario) -> Certificate:
     """The forecast starts from the scenario's initial states, and never decides `certified`."""
-    certificate = replace(certificate, longest_travel=longest_travel(scenario))
+    if not scenario.footprint:
+        return certificate
+    config = scenario.robot_config()
+    certificate = replace(certificate, longest_travel=longest_travel(config, scenario.formations))
     if not (
         scenario.keep_apart and scenario.footprint and certificate.stable and certificate.gains
     ):
@@ -44,7 +47,7 @@ def with_avoidance_forecast(certificate: Certificate, scenario: Scenario) -> Cer
         warnings.append(
             f"The margins for robot.drift are predicted to stop the team at "
             f"{run.steps * scenario.sample_period:.3g} s of {scenario.duration:g} s. Widen the "
-            f"formation by {round_up(2 * odometry_drift(scenario), 3)} m for each further metre of "
+            f"formation by {round_up(2 * config.drift, 3)} m for each further metre of "
             "travel, shorten the way, or use sensor: pose."
         )
     if scenario.keep_apart < scenario.footprint.size:

@@ -8,9 +8,11 @@ from gcsync_core.arrays import Array
 from gcsync_core.model.gains import Gains
 from gcsync_core.model.robots.settings import GROUND_TRUTH
 from gcsync_core.model.safety.centres import FAR_GONE, Centres, Trailers
-from gcsync_core.model.safety.collision_filter import ZERO, CollisionFilter, Other, triple
 from gcsync_core.model.safety.deviation import Deviation, Standing
-from gcsync_core.model.safety.odometry import DriftLimit, Odometer, margin, odometry_drift
+from gcsync_core.model.safety.odometry import DriftLimit, Odometer, margin
+from gcsync_core.model.safety.projection import ZERO, triple
+from gcsync_core.model.safety.safety_filter import SafetyFilter, SpeedLimits
+from gcsync_core.model.safety.separation import OtherRobot, OtherRobots, SeparationRule
 from gcsync_core.model.scenario import Scenario
 from gcsync_core.results.avoidance import with_avoidance
 from gcsync_core.results.failure import Failure
@@ -23,7 +25,7 @@ class Odometers:
     """The length of each robot's path. Only a team with `robot.drift` needs it."""
 
     def __init__(self, scenario: Scenario) -> None:
-        self._each = [Odometer(scenario) for _ in range(scenario.agents)]
+        self._each = [Odometer(scenario.robot_config(j)) for j in range(scenario.agents)]
 
     def add(self, positions: Array) -> list[float]:
         """Take one position for each robot, and return the lengths so far."""
@@ -38,22 +40,25 @@ class Avoiding:
     def __init__(self, scenario: Scenario, gains: Gains) -> None:
         assert scenario.robot
         self._settings, self._period = scenario.robot.settings, scenario.sample_period
-        self._barriers = [CollisionFilter(scenario) for _ in range(scenario.agents)]
-        self._setbacks = [Deviation(scenario, gains) for _ in range(scenario.agents)]
-        self._trailers = Trailers(scenario)
+        config = scenario.robot_config()
+        self._others = OtherRobots(SeparationRule(config))
+        sources = SpeedLimits(config), self._others
+        self._filters = [SafetyFilter(config, sources) for _ in range(scenario.agents)]
+        self._setbacks = [Deviation(self._period, gains) for _ in range(scenario.agents)]
+        self._trailers = Trailers(config)
         self.saturated: set[int] = set()
         """The agents whose limits cut a command that the filter had left alone."""
-        self._drift, self._step = odometry_drift(scenario), 0
-        self._odometers, self._limit = Odometers(scenario), DriftLimit(scenario)
+        self._drift, self._step = config.drift, 0
+        self._odometers, self._limit = Odometers(scenario), DriftLimit(config, scenario.formations)
         self._margins = [0.0] * scenario.agents
         self.stop: Failure | None = None
         """Set once the margins for `robot.drift` no longer fit into the formation."""
 
     def standings(self, x: Array) -> dict[int, Standing]:
         """By agent number, for robots that are now at `x`."""
-        team = [Other(triple(place)) for place in x.tolist()]
+        team = [OtherRobot(triple(place)) for place in x.tolist()]
         return {
-            j + 1: setback.standing(self._barriers[j], team[j].place, team[:j] + team[j + 1 :])
+            j + 1: setback.standing(self._others.rule, team[j].position, team[:j] + team[j + 1 :])
             for j, setback in enumerate(self._setbacks)
         }
 
@@ -70,22 +75,21 @@ class Avoiding:
             return np.zeros_like(u)
         self._trailers.follow(x[:, None])
         places = [triple(place) for place in measured.tolist()]
-        team = [Other(q, 0.0, b.push) for q, b in zip(places, self._barriers, strict=True)]
+        team = [OtherRobot(q, 0.0, b.push) for q, b in zip(places, self._filters, strict=True)]
         pushing = any(other.push != ZERO for other in team)
-        applied, headings = u, self._trailers.headings.tolist()
+        applied, changed, headings = u.copy(), False, self._trailers.headings.tolist()
         for j, near in enumerate(self._near(measured, u, pushing)):
-            safe = wanted = u[j]
+            safe, acted = wanted, _ = u[j], False
             if len(near) > 1 or team[j].push != ZERO:
-                others = [self._seen_by(j, i, team[i]) for i in near if i != j]
-                safe = self._barriers[j].filter(wanted, places[j], headings[j], others)
-            limited = self._settings.limit(safe, headings[j], self._period)[1]
-            self._setbacks[j].add(wanted, limited, acted=safe is not wanted)
-            if limited is not wanted:
-                applied = u.copy() if applied is u else applied
-                applied[j] = limited
-                if safe is wanted:
+                self._others.robots = [self._seen_by(j, i, team[i]) for i in near if i != j]
+                safe, acted = self._filters[j].filter(wanted, places[j], headings[j])
+            applied[j] = limited = self._settings.limit(safe, headings[j], self._period)[1]
+            self._setbacks[j].add(wanted, limited, acted)
+            if limited.tolist() != wanted.tolist():
+                changed = True
+                if not acted:
                     self.saturated.add(j + 1)
-        return applied
+        return applied if changed else u
 
     def _follow_drift(self, measured: Array) -> None:
         travelled = self._odometers.add(measured)
@@ -95,14 +99,14 @@ class Avoiding:
             self.stop = self.stop or drift_stop(crowded)
         self._step += 1
 
-    def _seen_by(self, j: int, i: int, other: Other) -> Other:
+    def _seen_by(self, j: int, i: int, other: OtherRobot) -> OtherRobot:
         return other._replace(margin=self._margins[j] + self._margins[i]) if self._drift else other
 
     def _near(self, places: Array, u: Array, pushing: bool) -> list[list[int]]:
         """For each robot, itself and all that can make a difference to its filter."""
         from scipy.spatial import cKDTree
 
-        barrier, speeds = self._barriers[0], np.linalg.norm(u, axis=1).tolist()
+        barrier, speeds = self._others.rule, np.linalg.norm(u, axis=1).tolist()
         tree, widest = cKDTree(places), 2 * max(self._margins)
         if not pushing:
             nearest = (tree.query(places, k=2)[0][:, 1] - widest).tolist()
@@ -116,14 +120,14 @@ class Lookout:
     """What a simulation does for robots that take up room, with or without `keep_apart`."""
 
     def __init__(self, scenario: Scenario, gains: Gains) -> None:
-        self._scenario, self._centres = scenario, Centres(scenario)
+        self._scenario, self._centres = scenario, Centres(scenario.robot_config())
         self.avoiding = Avoiding(scenario, gains) if scenario.keep_apart else None
         self._odometers, self._travelled = Odometers(scenario), 0.0
 
     @property
     def may_stop(self) -> bool:
         """Whether the team may end early, so that the simulation has to look after each step."""
-        return bool(self.avoiding and odometry_drift(self._scenario))
+        return bool(self.avoiding and self._scenario.robot_config().drift)
 
     @property
     def stop(self) -> Failure | None:
@@ -132,7 +136,7 @@ class Lookout:
     def add(self, first_step: int, places: Array) -> None:
         """Take the true places of the next steps, by agent, step and axis."""
         self._centres.follow(first_step, places)
-        for positions in places.swapaxes(0, 1) if odometry_drift(self._scenario) else ():
+        for positions in places.swapaxes(0, 1) if self._scenario.robot_config().drift else ():
             self._travelled = max(self._odometers.add(positions))
 
     def judge(self, summary: Summary) -> Summary:

@@ -1,1 +1,1 @@
-"""What the agent of a mobile robot adds to its plant: a track, and keeping apart."""
+"""The safety layer of a mobile robot's agent: pose tracking and collision avoidance."""

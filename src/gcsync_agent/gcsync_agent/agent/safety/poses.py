@@ -7,57 +7,59 @@ from typing import Any
 from gcsync_msgs.msg import RobotPose
 
 from gcsync_agent.agent.outlet import Outlet
-from gcsync_core.model.robots.motion import MotionLimits
+from gcsync_core.model.robots.config import RobotConfig
 from gcsync_core.model.safety.odometry import Odometer
 from gcsync_core.model.safety.projection import Triple
-from gcsync_core.model.scenario import Scenario
 
 INTERVAL = 0.25
 """Seconds of the run between two messages about one robot."""
 UNTIL_STOPPED = 1.0
-"""Seconds from an agent's death or freeze until its guard has stopped the robot."""
-LATELY = 1.0
-"""Seconds over which a robot's speed and turn rate are taken."""
+"""Seconds from an agent's death or freeze until its watchdog has stopped the robot."""
+SPEED_MEMORY = 1.0
+"""Seconds over which a robot's speed and turn rate are estimated."""
 
 
 class Poses:
     """Publishes the pose of this agent's robot, and remembers those of all robots."""
 
-    def __init__(self, scenario: Scenario, agent: int, outlet: Outlet) -> None:
-        self._scenario, self._agent, self._outlet = scenario, agent, outlet
-        self._period = period = scenario.sample_period
-        self._limits = MotionLimits().widened(scenario.conditions, period)
+    def __init__(self, config: RobotConfig, last_step: int, outlet: Outlet) -> None:
+        self._config, self._agent, self._outlet = config, config.index + 1, outlet
+        self._period = period = config.period
+        self._last_step = last_step
         self._steps_between = max(round(INTERVAL / period), 1)
-        self._recent: deque[tuple[float, float]] = deque(maxlen=math.ceil(LATELY / period) + 1)
+        self._recent: deque[tuple[float, float]] = deque(
+            maxlen=math.ceil(SPEED_MEMORY / period) + 1
+        )
         """Each step's commanded speed, and the heading."""
-        self._odometer, self._frame_moved = Odometer(scenario), False
+        self._odometer, self._frame_moved = Odometer(config), False
         self.last: dict[int, Any] = {}
         """The latest RobotPose of each agent, by its number."""
 
     def start(self, travelled: float, frame_moved: bool) -> None:
-        self._odometer, self._frame_moved = Odometer(self._scenario, travelled), frame_moved
+        self._odometer, self._frame_moved = Odometer(self._config, travelled), frame_moved
 
-    def hear(self, pose: Any) -> None:
+    def receive(self, pose: Any) -> None:
         known = self.last.get(pose.agent)
         total = sum(pose.position) + pose.heading + pose.reach + pose.turn_reach + pose.travelled
-        fits = 1 <= pose.agent <= self._scenario.agents and pose.step <= self._scenario.steps
+        fits = 1 <= pose.agent <= len(self._config.starts) and pose.step <= self._last_step
         if fits and math.isfinite(total) and (known is None or pose.step >= known.step):
             self.last[pose.agent] = pose
 
     def repeat(self) -> None:
-        """For an agent that rejoins, and has missed the messages of agents that are gone."""
+        """Send all known poses again, since an agent that rejoins has missed them."""
         for pose in list(self.last.values()):
             self._outlet.send_pose(pose)
 
     def travelled(self, agent: int) -> float:
+        """The last known length of a robot's path, in metres."""
         if agent == self._agent:
             return self._odometer.travelled
         return self.last[agent].travelled if agent in self.last else 0.0
 
     def travelled_to(self, agent: int, position: Triple) -> float:
-        """The same for another robot that is now at `position`, in case messages were lost."""
+        """The path length of a robot that is now at `position`, even if messages were lost."""
         known = self.last.get(agent)
-        since = known.position if known else self._scenario.initial_states[agent - 1]
+        since = known.position if known else self._config.starts[agent - 1]
         return self.travelled(agent) + math.dist(since, position[: len(since)])
 
     def add(self, step: int, position: Triple, heading: float, speed: float) -> None:
@@ -68,9 +70,11 @@ class Poses:
             self.send(step, position, heading)
 
     def send(self, step: int, position: Triple, heading: float) -> None:
-        limits, strongest = self._limits, 1 + self._limits.strength
-        speed = strongest * max((speed for speed, _ in self._recent), default=0.0)
-        turn_rate = strongest * self._turn_rate()
+        """Publish the pose, with how far the robot can still move if this agent dies now."""
+        limits = self._config.limits
+        largest_gain = 1 + limits.gain_error
+        speed = largest_gain * max((speed for speed, _ in self._recent), default=0.0)
+        turn_rate = largest_gain * self._turn_rate()
         seconds = self._steps_between * self._period + UNTIL_STOPPED + limits.latency
         pose = RobotPose(
             agent=self._agent,
@@ -86,7 +90,7 @@ class Poses:
         self._outlet.send_pose(pose)
 
     def _turn_rate(self) -> float:
-        """The fastest of late, each over a whole interval so that noise counts little."""
+        """The highest recent turn rate, averaged over whole intervals to suppress noise."""
         headings, lag = [heading for _, heading in self._recent], self._steps_between
         pairs = zip(headings, headings[lag:], strict=False)
         turns = [abs(math.remainder(after - before, math.tau)) for before, after in pairs]

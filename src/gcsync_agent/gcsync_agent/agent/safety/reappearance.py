@@ -1,14 +1,13 @@
-"""Whether the robot of an agent that rejoins can be where its sensor says that it is."""
+"""Checks that a restarted agent's measured pose is plausible, to catch odometry that was reset."""
 
 import math
 from typing import Any
 
 from gcsync_agent.robots.mobile import AT_ZERO, NOISE_MARGIN
 from gcsync_core.arrays import Array
+from gcsync_core.model.robots.config import RobotConfig
 from gcsync_core.model.robots.mobile import turned
 from gcsync_core.model.robots.settings import ODOMETRY
-from gcsync_core.model.safety.spacing import position_noise
-from gcsync_core.model.scenario import Scenario
 
 SLACK, TURN_SLACK = 0.1, 0.25
 """Metres and radians for noise, for a pose that was measured by hand, and for a robot that set
@@ -16,18 +15,19 @@ off just after its last message."""
 
 
 class Reappearance:
-    """Each objection completes 'its robot's sensor puts it ...'."""
+    """Compares a measured pose with an expected one.
 
-    def __init__(self, scenario: Scenario, index: int, state: Array, heading: float) -> None:
-        assert scenario.robot
-        assert scenario.footprint
-        self._settings, self._lead = scenario.robot.settings, scenario.footprint.lead
-        self._zero = self._settings.at_zero_reading(scenario.initial_states, index)
+    Each method returns None, or an objection that completes "its robot's sensor puts it ...".
+    """
+
+    def __init__(self, config: RobotConfig, state: Array, heading: float) -> None:
+        self._settings, self._lead = config.settings, config.footprint.lead
+        self._zero = self._settings.at_zero_reading(config.starts, config.index)
         self._state, self._heading = state.tolist(), heading
-        self._noise = NOISE_MARGIN * position_noise(scenario)
+        self._noise = NOISE_MARGIN * config.position_noise
 
     def against_given(self, pose: tuple[float, ...]) -> str | None:
-        """Odometry is tied to a given pose, but a sensor in the common frame has to agree."""
+        """Compare with --pose. Odometry is aligned to it, but an absolute sensor must agree."""
         *centre, heading = pose
         ahead = turned([self._lead, 0.0, 0.0], heading)
         state = [value + lead for value, lead in zip(centre, ahead, strict=False)]
@@ -37,7 +37,7 @@ class Reappearance:
         return None
 
     def against_last(self, last: Any) -> str | None:
-        """`last` is the RobotPose that the team remembers."""
+        """Compare with the last RobotPose message that the team received about this robot."""
         if last.frame_moved and self._settings.positions_from == ODOMETRY:
             return "in the scenario's odometry frame, which an earlier --pose has replaced"
         distance, turn = self._offset_from(last.position, last.heading)

@@ -13,7 +13,7 @@ from gcsync_core.arrays import Array
 from gcsync_core.model.robots.input_limit import InputLimit
 from gcsync_core.model.robots.mobile import MobileRobot, describe_leap
 from gcsync_core.model.robots.motion import Gauge, MotionLimits, MotionModel
-from gcsync_core.model.robots.settings import Wall
+from gcsync_core.model.robots.settings import HalfSpace
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +45,7 @@ class DifferentialDrive(MobileRobot):
         )
         return model, _Travel(self.look_ahead, lever)
 
-    def speed_walls(self, heading: float, turn_rate: float) -> list[Wall]:
+    def velocity_half_spaces(self, heading: float, turn_rate: float) -> list[HalfSpace]:
         x, y, ahead = math.cos(heading), math.sin(heading), self.max_speed
         aside = self.look_ahead * min(turn_rate, self.max_turn_rate)
         return [(x, y, 0.0, ahead), (-x, -y, 0.0, ahead), (-y, x, 0.0, aside), (y, -x, 0.0, aside)]

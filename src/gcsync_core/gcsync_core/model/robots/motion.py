@@ -18,7 +18,7 @@ class MotionLimits:
     least_latency: float = 0.1
     """Fast plants get their own time constant instead, but no less than a busy host needs."""
     report_interval: float = 0.1
-    strength: float = 0.25
+    gain_error: float = 0.25
     """The share by which it may be weak or strong."""
 
     # Robots that take a velocity
@@ -53,7 +53,7 @@ class MotionLimits:
             self,
             latency=max(self.latency, latency),
             least_latency=max(self.least_latency, latency),
-            strength=max(self.strength, (1 + conditions.input_error) * factor - 1),
+            gain_error=max(self.gain_error, (1 + conditions.input_error) * factor - 1),
             model_error=max(self.model_error, factor - 1),
         )
 

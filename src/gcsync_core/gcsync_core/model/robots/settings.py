@@ -17,7 +17,7 @@ MECHANICAL_PLAY = 1e-3
 ODOMETRY, GROUND_TRUTH = "odometry", "ground_truth"
 """Two sources of positions. The third is 'pose', a sensor in the common frame."""
 
-Wall = tuple[float, float, float, float]
+HalfSpace = tuple[float, float, float, float]
 """A unit normal n and a bound b, which allow the velocities with n · u ≤ b."""
 
 
@@ -65,7 +65,7 @@ class RobotSettings(ABC):
         """How to check the robot's motion. `plant` is the scenario's own, from u to y."""
         return plant, Gauge()
 
-    def speed_walls(self, heading: float, turn_rate: float) -> list[Wall]:
+    def velocity_half_spaces(self, heading: float, turn_rate: float) -> list[HalfSpace]:
         """The flat limits on the velocity of its place, if it turns no faster than `turn_rate`.
 
         A limit on the speed alone needs none, since keeping apart never adds to the speed.

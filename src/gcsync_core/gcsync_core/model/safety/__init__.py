@@ -1,1 +1,1 @@
-"""Keeping robots apart: the same logic for agents, simulations and forecasts."""
+"""Collision avoidance for mobile robots. Agents, simulations and forecasts share this logic."""

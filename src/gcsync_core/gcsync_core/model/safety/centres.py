@@ -1,4 +1,7 @@
-"""Where robots' centres are as their places move, and how close they come."""
+"""Reconstructs the robots' centres from their positions, and finds their closest approach.
+
+A robot's position is its state. For a wheeled robot that is the look-ahead point, not the centre.
+"""
 
 import math
 from typing import NamedTuple
@@ -6,15 +9,15 @@ from typing import NamedTuple
 import numpy as np
 
 from gcsync_core.arrays import Array
+from gcsync_core.model.robots.config import RobotConfig
 from gcsync_core.model.safety.spacing import closest_pair
-from gcsync_core.model.scenario import Scenario
 
 AT_REST = 1e-9
-"""Metres. A team that has moved by less is not looked at again."""
+"""Metres. A team that has moved by less is not measured again."""
 FAR_GONE = 1e9
 """Metres. A team beyond this has diverged, and its distances mean nothing."""
 FEW = 40
-"""Up to this many robots, measuring all pairs at once beats a tree for each step."""
+"""Up to this many robots, measuring all pairs at once is faster than a k-d tree for each step."""
 
 
 class Closest(NamedTuple):
@@ -27,55 +30,55 @@ class Closest(NamedTuple):
 
 
 class Trailers:
-    """A centre trails its place by the footprint's lead, as a trailer follows its hitch."""
+    """Each centre follows its look-ahead point as a trailer follows its hitch."""
 
-    def __init__(self, scenario: Scenario) -> None:
-        assert scenario.robot
-        assert scenario.footprint
-        settings, self._lead = scenario.robot.settings, scenario.footprint.lead
-        self.places = scenario.initial_states
-        self._facing = np.exp([1j * settings.start_heading(j) for j in range(scenario.agents)])
+    def __init__(self, config: RobotConfig) -> None:
+        settings, self._lead = config.settings, config.footprint.lead
+        self.positions = config.starts
+        self._facing = np.exp([1j * settings.start_heading(j) for j in range(len(config.starts))])
 
     @property
     def headings(self) -> Array:
         return np.angle(self._facing)
 
-    def follow(self, places: Array) -> Array:
-        """The centres for the places of the next steps, both by agent, step and axis."""
-        before, self.places = self.places, places[:, -1]
+    def follow(self, positions: Array) -> Array:
+        """The centres for the positions of the next steps, both by agent, step and axis."""
+        before, self.positions = self.positions, positions[:, -1]
         if not self._lead:
-            return places
-        moves = np.diff(places, axis=1, prepend=before[:, None]).dot([1, 1j]).T
+            return positions
+        moves = np.diff(positions, axis=1, prepend=before[:, None]).dot([1, 1j]).T
         facings, facing = np.empty_like(moves), self._facing
         for step, move in enumerate(moves):
-            # On an arc, the old and the new place are as far from the turn's centre.
+            # On an arc, the old and the new position are equally far from the turn's centre.
             facings[step] = facing = facing * np.exp(2j * np.angle(2 * self._lead + move / facing))
         self._facing = facing
-        return places - self._lead * np.stack([facings.real.T, facings.imag.T], axis=2)
+        return positions - self._lead * np.stack([facings.real.T, facings.imag.T], axis=2)
 
 
 class Centres:
-    """Keeps the least distance between two centres, at the samples."""
+    """Tracks the least distance between any two centres, over all sample times."""
 
-    def __init__(self, scenario: Scenario) -> None:
-        self._trailers, self._period = Trailers(scenario), scenario.sample_period
-        self._measured = self._trailers.follow(scenario.initial_states[:, None])[:, 0]
+    def __init__(self, config: RobotConfig) -> None:
+        self._trailers, self._period = Trailers(config), config.period
+        self._measured = self._trailers.follow(config.starts[:, None])[:, 0]
         distance, one, other = closest_pair(self._measured)
         self.closest = Closest(distance, one + 1, other + 1, 0.0)
-        self._room = 0.0
-        """By how much the least distance in `_measured` passes that of `closest`."""
+        self._slack = 0.0
+        """By how much the least distance in `_measured` exceeds that of `closest`."""
 
-    def follow(self, first_step: int, places: Array) -> None:
-        """Take the places of the next steps, by agent, step and axis. NaN means no news."""
-        last = self._trailers.places
-        if not np.abs(places).max() < FAR_GONE:
-            places = places.copy()
-            for step in range(places.shape[1]):
-                usable = np.abs(places[:, step]).max(axis=1, keepdims=True) < FAR_GONE
-                places[:, step] = last = np.where(usable, places[:, step], last)
-        if np.abs(places - self._trailers.places[:, None]).max() > AT_REST:
-            centres = self._trailers.follow(places)
-            (self._measure_all if len(places) <= FEW else self._measure_near)(first_step, centres)
+    def follow(self, first_step: int, positions: Array) -> None:
+        """Take the positions of the next steps, by agent, step and axis. NaN means no new data."""
+        last = self._trailers.positions
+        if not np.abs(positions).max() < FAR_GONE:
+            positions = positions.copy()
+            for step in range(positions.shape[1]):
+                usable = np.abs(positions[:, step]).max(axis=1, keepdims=True) < FAR_GONE
+                positions[:, step] = last = np.where(usable, positions[:, step], last)
+        if np.abs(positions - self._trailers.positions[:, None]).max() > AT_REST:
+            centres = self._trailers.follow(positions)
+            (self._measure_all if len(positions) <= FEW else self._measure_near)(
+                first_step, centres
+            )
 
     def _measure_all(self, first_step: int, centres: Array) -> None:
         ones, others = np.triu_indices(len(centres), 1)
@@ -87,10 +90,10 @@ class Centres:
     def _measure_near(self, first_step: int, centres: Array) -> None:
         for step in range(centres.shape[1]):
             now = centres[:, step]
-            if 2 * np.abs(now - self._measured).max() * math.sqrt(now.shape[1]) > self._room:
+            if 2 * np.abs(now - self._measured).max() * math.sqrt(now.shape[1]) > self._slack:
                 distance, one, other = closest_pair(now)
                 self._note(distance, one, other, first_step + step)
-                self._measured, self._room = now, distance - self.closest.distance
+                self._measured, self._slack = now, distance - self.closest.distance
 
     def _note(self, distance: float, one: int, other: int, step: int) -> None:
         if distance < self.closest.distance:

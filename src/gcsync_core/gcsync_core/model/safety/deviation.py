@@ -1,8 +1,8 @@
-"""How far avoidance has set a robot back, and whether it is stuck.
+"""How far collision avoidance has moved a robot off its nominal path, and whether it is stuck.
 
-The protocol's error e does not depend on the inputs. So a robot whose inputs were changed by c
+The protocol's estimation error does not depend on the inputs. A robot whose inputs change by c
 stands exactly δ from where it would have been, with δ[k+1] = δ[k] + h (K_u δ[k] + c[k]). That
-holds whether the team gathers, follows a plan or is steered.
+holds whether the team converges, follows a plan or is teleoperated.
 """
 
 import math
@@ -13,80 +13,81 @@ import numpy as np
 
 from gcsync_core.arrays import Array
 from gcsync_core.model.gains import Gains
-from gcsync_core.model.safety.collision_filter import YIELD_GAP, CollisionFilter, Other, triple
-from gcsync_core.model.safety.projection import Triple
-from gcsync_core.model.scenario import Scenario
+from gcsync_core.model.safety.projection import Triple, triple
+from gcsync_core.model.safety.separation import YIELD_GAP, OtherRobot, SeparationRule
 
 ARRIVED = 0.02
-"""A robot that is set back by fewer metres than this is where it should be."""
+"""A robot whose deviation is below this many metres counts as on its nominal path."""
 PATIENCE = 30.0
-"""Seconds that a robot may wait for its turn without gaining ground."""
+"""Seconds that a robot may wait for its turn without making progress."""
 GAIN = 0.9
-"""It has gained ground when its setback falls to this share."""
+"""A robot has made progress when its deviation falls to this share."""
 LATELY = 3.0
-"""A robot counts as held for this many seconds, since one that is blocked is so only on and off."""
+"""A robot counts as held for these seconds after the filter acted, since blocking is fitful."""
 
 
 class Standing(NamedTuple):
-    """What a verdict needs of one robot's `Deviation`."""
+    """A snapshot of one robot's `Deviation`, for the run's verdict."""
 
     acted_for: float
+    """The seconds for which the safety filter has changed the input."""
     setback: float
+    """The deviation from the nominal path, in metres."""
     held: bool
     """Whether another robot blocks it. One that the filter has only slowed is not held."""
 
 
-def _in_the_way(barrier: CollisionFilter, place: Triple, way: Triple, other: Other) -> bool:
+def _in_the_way(rule: SeparationRule, position: Triple, way: Triple, other: OtherRobot) -> bool:
     """Whether `other` obstructs the displacement `way`, which is not zero."""
-    offset, length = np.subtract(other.place, place), math.hypot(*way)
+    offset, length = np.subtract(other.position, position), math.hypot(*way)
     if other.radius is None:
-        room = barrier.clearance(0.0, other.age)
-        anywhere = room if room > barrier.spacing else 0.0
+        needed = rule.clearance(0.0, other.age)
+        anywhere = needed if needed > rule.spacing else 0.0
     else:
-        room, anywhere = barrier.spacing + other.radius, other.radius
+        needed, anywhere = rule.spacing + other.radius, other.radius
     if np.linalg.norm(offset) <= anywhere:  # Its position is so uncertain that no move is safe.
         return True
     direction = np.array(way) / length
     along = float(offset @ direction)
-    if 0 < along < length - room:  # The two have yet to pass each other.
-        return bool(np.linalg.norm(offset - along * direction) < room + YIELD_GAP)
+    if 0 < along < length - needed:  # The two have yet to pass each other.
+        return bool(np.linalg.norm(offset - along * direction) < needed + YIELD_GAP)
     ahead = min(along, length, YIELD_GAP)
-    return bool(ahead > 0 and np.linalg.norm(offset - ahead * direction) < room)
+    return bool(ahead > 0 and np.linalg.norm(offset - ahead * direction) < needed)
 
 
 class Deviation:
-    """Call `add` once in each period."""
+    """Integrates one robot's deviation δ. Call `add` once in each sample period."""
 
-    def __init__(self, scenario: Scenario, gains: Gains) -> None:
-        self._period, self._K_u = scenario.sample_period, gains.K_u
+    def __init__(self, period: float, gains: Gains) -> None:
+        self._period, self._K_u = period, gains.K_u
         self._delta = 0.0 * gains.K_u[0]
         self._moved = False
         self._steps_acted = 0
         self._free_for = math.inf
-        self._mark, self._waited = 0.0, 0.0
+        self._best, self._waited = 0.0, 0.0
 
     def add(self, wanted: Array, applied: Array, acted: bool) -> None:
         """`applied` is what the filter and the robot's limits left of `wanted`."""
-        self._moved = self._moved or applied is not wanted
+        self._moved = self._moved or acted or applied.tolist() != wanted.tolist()
         if not self._moved:
             return
         self._delta += self._period * (self._K_u.dot(self._delta) + applied - wanted)
         self._steps_acted += acted
         self._free_for = 0.0 if acted else self._free_for + self._period
         distance = self.distance
-        if not self.held or distance < GAIN * self._mark:
-            self._mark, self._waited = distance, 0.0
+        if not self.held or distance < GAIN * self._best:
+            self._best, self._waited = distance, 0.0
         else:
             self._waited += self._period
             if self._waited < PATIENCE / 2:  # It falls behind for a while when it is first blocked.
-                self._mark = max(self._mark, distance)
+                self._best = max(self._best, distance)
 
     def standing(
-        self, barrier: CollisionFilter, place: Triple, others: Sequence[Other]
+        self, rule: SeparationRule, position: Triple, others: Sequence[OtherRobot]
     ) -> Standing:
-        """Of the robot that is at `place` now. At the end of a run, being held is being stuck."""
+        """The snapshot for a robot at `position`. One that is held when the run ends is stuck."""
         way_back = triple((-self._delta).tolist())
-        blocked = self.held and any(_in_the_way(barrier, place, way_back, each) for each in others)
+        blocked = self.held and any(_in_the_way(rule, position, way_back, each) for each in others)
         return Standing(self.acted_for, self.distance, blocked)
 
     @property
@@ -101,10 +102,10 @@ class Deviation:
 
     @property
     def held(self) -> bool:
-        """Whether it is behind, and the filter has lately slowed or blocked it."""
+        """Whether the robot deviates, and the filter has recently slowed or blocked it."""
         return self._free_for < LATELY and self.distance > ARRIVED
 
     @property
     def stuck(self) -> bool:
-        """Whether it has been held for too long to be waiting for its turn."""
+        """Whether the robot has been held for too long to be waiting for its turn."""
         return self._waited > PATIENCE

@@ -2,7 +2,7 @@
 
 from gcsync_core.model.plan.slot_assignment import as_written
 from gcsync_core.model.robots.settings import ODOMETRY, RobotSettings
-from gcsync_core.model.safety.spacing import least_spacing, too_tight
+from gcsync_core.model.safety.spacing import too_tight
 from gcsync_core.model.scenario import Scenario
 from gcsync_core.reading.section import Section
 from gcsync_core.wording import round_up
@@ -33,15 +33,17 @@ def read_drift(robot: Section, settings: RobotSettings) -> float | None:
 
 def refuse_tight(root: Section, scenario: Scenario) -> None:
     """Call this once the conditions are read, since their noise widens the margin."""
-    if (spacing := least_spacing(scenario)) is None:
+    if not scenario.keep_apart:
         return
-    if reason := too_tight(scenario, scenario.initial_states):
+    config = scenario.robot_config()
+    assert config.spacing
+    if reason := too_tight(config, scenario.initial_states):
         root.fail("initial_states", reason)
     if "formation" not in root:
         root.section("robot", None).fail(
             "keep_apart",
             "needs a formation, or the robots are to meet in one point. Give one whose places "
-            f"are at least {round_up(spacing)} m apart.",
+            f"are at least {round_up(config.spacing)} m apart.",
         )
-    if reason := too_tight(scenario, as_written(scenario.formation, scenario.places)):
+    if reason := too_tight(config, as_written(scenario.formation, scenario.places)):
         root.fail("formation", reason)
