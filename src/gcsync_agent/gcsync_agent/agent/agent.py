@@ -11,6 +11,7 @@ from gcsync_msgs.msg import AgentStatus, MonitorStatus
 
 from gcsync_agent.agent.agreement import RunIdentity, is_younger
 from gcsync_agent.agent.diagnostics_exchange import DiagnosticsExchange
+from gcsync_agent.agent.feature import Feature, InputFilter
 from gcsync_agent.agent.guide import guide_for
 from gcsync_agent.agent.life_cycle import LIVE, TRANSITIONS, Ending, Event, Phase
 from gcsync_agent.agent.lockstep import LockStep
@@ -19,7 +20,6 @@ from gcsync_agent.agent.outlet import Outlet
 from gcsync_agent.agent.pace import Pace
 from gcsync_agent.agent.realtime import RealTime
 from gcsync_agent.agent.reporter import Reporter
-from gcsync_agent.agent.safety.layer import SafetyLayer
 from gcsync_agent.agent.scheduler import Parts, Scheduler
 from gcsync_agent.agent.stepper import Stepper
 from gcsync_agent.agent.team import Start, Team
@@ -38,6 +38,12 @@ FAREWELL = 0.5
 """Seconds for which an agent that ends early repeats its stop command and its last heartbeat."""
 DISCOVERY = 3.0
 """The same for an agent that never started, whom the others may not have discovered yet."""
+
+
+class _NoSafety(Feature, InputFilter):
+    def on_position(self, report: Any) -> None: ...
+
+    def on_pose(self, pose: Any) -> None: ...
 
 
 class Agent:
@@ -86,10 +92,10 @@ class Agent:
         self.scheduler: Scheduler = kind(parts, self._before_step, self._send_batch, self.end)
         self._reporter = Reporter(parts, self.status, self.scheduler)
 
-    def _safety_layer(self) -> SafetyLayer:
+    def _safety_layer(self) -> Any:
         scenario = self._scenario
         if not scenario.footprint:
-            return SafetyLayer()
+            return _NoSafety()
         from gcsync_agent.agent.safety.mobile import MobileSafety
         from gcsync_core.results.avoidance import stuck_team
 
@@ -100,7 +106,9 @@ class Agent:
 
         config, formations = scenario.robot_config(self._index), scenario.formations
         parts = self._plant, self.status, self._outlet, self._clock
-        return MobileSafety(config, formations, scenario.steps, *parts, explain_stuck)
+        return MobileSafety(
+            config, formations, scenario.steps, *parts, explain_stuck, self._options.pose
+        )
 
     def adopt(self, certificate: Certificate) -> None:
         self.certificate, gains = certificate, certificate.gains
@@ -142,7 +150,7 @@ class Agent:
         if slot := self.team.slots.get(index):
             self.scheduler.inbox.resume(slot, peer.status.step)
         if peer.returning:
-            self.safety.repeat_poses()
+            self.safety.on_peer_rejoining()
         self._reporter.heartbeat()
 
     def on_notes(self, note: Any) -> None:
@@ -239,7 +247,7 @@ class Agent:
     @property
     def stuck(self) -> Failure | None:
         """Such an agent has finished its steps, but not its job."""
-        return self.safety.stuck
+        return self.safety.unfinished
 
     def _enter(self, event: Event) -> bool:
         """The only way to another phase. Return whether the table has one."""
@@ -292,7 +300,7 @@ class Agent:
         awaited = self._clock.waiting_for()
         try:
             awaited = awaited or self._plant.waiting_for(self._clock.now())
-            awaited = awaited or self.safety.waiting_for()
+            awaited = awaited or self.safety.waiting_for(now)
         except PlantError as error:
             self._object(error.failure, now)
         if self._bulletin and not awaited:
@@ -324,7 +332,7 @@ class Agent:
 
     def _waiting_for_pose(self, now: float) -> str | None:
         try:
-            return self.safety.waiting_to_start(self.team.rejoining, self._options.pose)
+            return self.safety.waiting_to_start(self.team.rejoining)
         except PlantError as error:
             self._object(error.failure, now)
             return f"the others, to tell them that {self._objection}"
@@ -390,8 +398,8 @@ class Agent:
         if failure := self._clock.fault(self._entered_at, longest_pause):
             self.end(Ending(Event.STOP, failure))
             return
-        if self.safety.stops_team:
-            self.end(Ending(Event.STOP, self.safety.stops_team))
+        if ending := self.safety.fault(self._clock.steady()):
+            self.end(ending)
             return
         # A robot has gone on meanwhile, or has been stopped by the guard. In lock-step it waits.
         if self._scenario.robot and self._options.realtime:

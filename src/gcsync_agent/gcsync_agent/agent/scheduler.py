@@ -5,10 +5,10 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from gcsync_agent.agent.feature import InputFilter
 from gcsync_agent.agent.inbox import Inbox, Values
 from gcsync_agent.agent.life_cycle import Ending, Event
 from gcsync_agent.agent.outlet import Outlet
-from gcsync_agent.agent.safety.layer import SafetyLayer
 from gcsync_agent.agent.stepper import Stepper
 from gcsync_agent.agent.team import Team
 from gcsync_agent.clock import Clock
@@ -32,7 +32,7 @@ class Parts:
     plant: Plant
     clock: Clock
     outlet: Outlet
-    safety: SafetyLayer
+    safety: InputFilter
 
 
 class Scheduler(ABC):

@@ -5,10 +5,10 @@ from array import array
 
 import numpy as np
 
+from gcsync_agent.agent.feature import InputFilter
 from gcsync_agent.agent.guide import Guidance, Guide
 from gcsync_agent.agent.inbox import OWN, SKIPPED, Inbox, Values
 from gcsync_agent.agent.period import Period, Vector
-from gcsync_agent.agent.safety.layer import SafetyLayer
 from gcsync_agent.robots.plant import Plant, PlantError
 from gcsync_core.accounting.guidance import MARK, guidance_width
 from gcsync_core.arrays import Array
@@ -31,7 +31,7 @@ class Stepper:
         inbox: Inbox,
         world: Realisation | None = None,
         guide: Guide | None = None,
-        safety: SafetyLayer | None = None,
+        safety: InputFilter | None = None,
     ) -> None:
         """In a `world`, links lose samples, and a plant that is no robot is the world's.
 
@@ -39,7 +39,7 @@ class Stepper:
         """
         n, m, p = scenario.states, scenario.inputs, scenario.outputs
         self._robot = plant if scenario.robot else None
-        self._inbox, self._safety = inbox, safety or SafetyLayer()
+        self._inbox, self._safety = inbox, safety or InputFilter()
         self._first_heard = scenario.delay_steps
         """The first step that ends with samples."""
         self._period = Period(scenario, index, gains)
@@ -157,7 +157,7 @@ class Stepper:
     def _apply(self, robot: Plant, u: Array) -> Array:
         safe, acted = self._safety.filter(u)
         applied = robot.apply(safe)
-        self._safety.record(applied)
+        self._safety.record(u, applied, acted)
         robot.saturated += not acted and applied.tolist() != u.tolist()
         return applied
 

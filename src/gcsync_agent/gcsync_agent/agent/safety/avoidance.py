@@ -28,7 +28,7 @@ TIGHT_FOR = 1.0
 
 
 class CollisionAvoidance:
-    """The part of `MobileSafety` that `robot.keep_apart` adds. Its methods mirror `SafetyLayer`."""
+    """The part of `MobileSafety` that `robot.keep_apart` adds."""
 
     def __init__(
         self,
@@ -85,13 +85,11 @@ class CollisionAvoidance:
     def filter(self, u: Array) -> Filtered:
         position = self._position()
         self._others.robots = self._other_robots(position)
-        filtered = self._filter.filter(u, position, self._plant.heading)
-        self._wanted, self._acted = u, filtered.acted
-        return filtered
+        return self._filter.filter(u, position, self._plant.heading)
 
-    def record(self, applied: Array) -> None:
+    def record(self, wanted: Array, applied: Array, acted: bool) -> None:
         self._step, self._commanded_at = self._step + 1, self._clock.now()
-        self.deviation.add(self._wanted, applied, self._acted)
+        self.deviation.add(wanted, applied, acted)
         self._uncertainty.add(self._position(), triple(applied.tolist()))
         self.positions.reach(self._step)
         if self._plant.has_reading:

@@ -7,9 +7,10 @@ from typing import Any
 
 from gcsync_msgs.msg import Track
 
+from gcsync_agent.agent.feature import Feature, InputFilter
+from gcsync_agent.agent.life_cycle import Ending, Event
 from gcsync_agent.agent.outlet import Outlet
 from gcsync_agent.agent.safety.avoidance import CollisionAvoidance
-from gcsync_agent.agent.safety.layer import SafetyLayer
 from gcsync_agent.agent.safety.poses import Poses
 from gcsync_agent.agent.safety.reappearance import Reappearance
 from gcsync_agent.clock import Clock
@@ -30,7 +31,7 @@ TRACK_INTERVAL = 0.5
 """Seconds between Track messages, from which the monitor finds the robots' closest approach."""
 
 
-class MobileSafety(SafetyLayer):
+class MobileSafety(Feature, InputFilter):
     """Publishes the robot's track and pose. With `keep_apart`, it also filters the inputs."""
 
     def __init__(
@@ -43,7 +44,10 @@ class MobileSafety(SafetyLayer):
         outlet: Outlet,
         clock: Clock,
         explain_stuck: Callable[[Standing], Failure | None],
+        pose: tuple[float, ...] | None = None,
     ) -> None:
+        self._given = pose
+        self._ending: Ending | None = None
         self._config, self._plant, self._outlet = config, plant, outlet
         self._last_step, self._explain_stuck = last_step, explain_stuck
         self._poses = Poses(config, last_step, outlet)
@@ -58,17 +62,17 @@ class MobileSafety(SafetyLayer):
         self._started = self._ended = False
 
     @property
-    def ready(self) -> bool:
+    def ready(self) -> bool:  # type: ignore[override]
         return not self._avoidance or self._avoidance.ready or self._step == self._last_step
 
-    def waiting_for(self) -> str | None:
+    def waiting_for(self, now: float) -> str | None:
         return self._avoidance.waiting_for() if self._avoidance else None
 
-    def waiting_to_start(self, rejoining: bool, given: tuple[float, ...] | None) -> str | None:
+    def waiting_to_start(self, rejoining: bool) -> str | None:
         seen = Reappearance(self._config, self._plant.output(), self._plant.heading)
         last, objection = self._poses.last.get(self._config.index + 1), None
-        if given:
-            objection = seen.against_given(given)
+        if self._given:
+            objection = seen.against_given(self._given)
             self._poses.start(0.0, frame_moved=True)
         elif rejoining and last is None:
             return "a neighbour that knows its robot's last pose. If none does, pass --pose"
@@ -90,12 +94,12 @@ class MobileSafety(SafetyLayer):
     def filter(self, u: Array) -> Filtered:
         return self._avoidance.filter(u) if self._avoidance else Filtered(u, False)
 
-    def record(self, applied: Array) -> None:
+    def record(self, wanted: Array, applied: Array, acted: bool) -> None:
         position, speed = self._add_centre(), math.hypot(*applied.tolist())
         self._poses.add(self._step, triple(position), self._plant.heading, speed)
         self._step += 1
         if self._avoidance:
-            self._avoidance.record(applied)
+            self._avoidance.record(wanted, applied, acted)
         if self._config.drift:
             self._check_drift()
 
@@ -106,7 +110,11 @@ class MobileSafety(SafetyLayer):
             travelled = [self._poses.travelled(j + 1) for j in range(len(self._config.starts))]
             if crowded := self._drift_limit.crowded(self._step, index, travelled):
                 pair = name_agents([crowded.one, crowded.other])
-                self.stops_team = Failure(Cause.DRIFT_LIMIT, what=pair, number=crowded.travelled)
+                failure = Failure(Cause.DRIFT_LIMIT, what=pair, number=crowded.travelled)
+                self._ending = Ending(Event.STOP, failure)
+
+    def fault(self, now: float) -> Ending | None:
+        return self._ending
 
     def on_reading(self) -> None:
         if self._avoidance:
@@ -119,7 +127,7 @@ class MobileSafety(SafetyLayer):
     def on_pose(self, pose: Any) -> None:
         self._poses.receive(pose)
 
-    def repeat_poses(self) -> None:
+    def on_peer_rejoining(self) -> None:
         self._poses.repeat()
 
     def tick(self, now: float) -> None:
@@ -142,7 +150,7 @@ class MobileSafety(SafetyLayer):
         if self._avoidance:
             self._avoidance.stop()
         if standing and standing.held:  # This comes last, since computing the advice is slow.
-            self.stuck = self._explain_stuck(standing)
+            self.unfinished = self._explain_stuck(standing)
 
     def _add_centre(self) -> list[float]:
         """Add the robot's centre to its track, and return its measured position."""

@@ -64,7 +64,7 @@ class Crowded(NamedTuple):
 
 
 class DriftLimit:
-    """The numbers of two agents whose drift margins overlap, and their mean path length."""
+    """Detects when the drift margins no longer fit into the formation, so the team must stop."""
 
     def __init__(self, config: RobotConfig, formations: Formations) -> None:
         assert config.spacing
