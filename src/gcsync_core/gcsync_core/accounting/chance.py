@@ -1,17 +1,18 @@
-"""How often links within the conditions would lose as much as a run saw."""
+"""A tail bound on lost samples, to tell whether a run's packet loss exceeded its conditions."""
 
 import numpy as np
 
 from gcsync_core.arrays import Array
 
 _TILTS = np.geomspace(1e-5, 30, 400)
-"""Every tilt gives a true bound. These are close enough together to give nearly the best."""
+"""Values of t in Chernoff's bound, each of which is valid. The best is among them, or near."""
 
 
 def most_missed(chances: tuple[float, float], samples: int, links: int, risk: float) -> float:
-    """The count of missed samples that `links` chains of `samples` pass with at most `risk`.
+    """The number of lost samples that `links` exceed with probability `risk` or less.
 
-    `chances` are those of going down and of staying down. This is Chernoff's bound on the sum S,
+    Each link carries `samples` samples, and `chances` are its probabilities of going down and of
+    staying down. This is Chernoff's bound on the number S of lost samples,
     P(S ≥ k) ≤ E[exp(tS)] / exp(tk). With λ and r the Perron root and vector of the chain's matrix
     times diag(1, exp(t)), each link has E[exp(tS)] ≤ λⁿ · πᵀr / min(r).
     """

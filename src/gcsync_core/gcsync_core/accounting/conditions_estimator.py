@@ -1,4 +1,4 @@
-"""Gathers a run's evidence on its conditions as the periods pass, in constant memory."""
+"""Estimates the operating conditions that a run meets, period by period, in constant memory."""
 
 import math
 
@@ -8,19 +8,19 @@ from gcsync_core.accounting.cost_accumulator import Periods
 from gcsync_core.accounting.evidence import Evidence, Losses, Noise
 from gcsync_core.accounting.identification import Fit, Identifier, window_of
 from gcsync_core.arrays import Array
-from gcsync_core.model.sampling import true_plant
+from gcsync_core.model.sampling import extreme_plants
 from gcsync_core.model.scenario import Scenario
 
 LONGEST_LATENCY, MOST_LAGS = 0.8, 128
 """Seconds and periods up to which a robot's latency is sought, unless the conditions have more."""
 MOST_VALUES = 4_000_000
-"""In the fits of one window. Of a team that needs more, evenly spread agents are watched."""
+"""The most numbers in the fits of one window. In a larger team, only some agents are identified."""
 MOST_MODELS = 32
-"""The same for agents without robots. They are drawn alike, and this many show the range."""
+"""The most agents without robots that are identified. All come from one distribution."""
 
 
 def lags_sought(scenario: Scenario, from_states: bool = False) -> int:
-    """An agent without a robot is never later than its conditions."""
+    """How many latencies to try. An agent without a robot never exceeds its conditions' latency."""
     conditions, period = scenario.conditions, scenario.sample_period
     lags = (conditions.latency_steps(period) if conditions else 0) + 2
     if from_states:
@@ -32,22 +32,21 @@ class RobotConditionsEstimator:
     """Identifies robots from their outputs, or agents without robots from their states."""
 
     def __init__(self, scenario: Scenario, from_states: bool) -> None:
-        conditions, period = scenario.conditions, scenario.sample_period
-        plants = [(scenario.A, scenario.B, scenario.C)]
-        if conditions and conditions.tolerance:
-            ends = np.diag([share for _, share in sorted(conditions.tolerance.items())])
-            plants += [true_plant(scenario, conditions, 1 + end) for end in (*ends, *-ends)]
+        period = scenario.sample_period
+        plants = extreme_plants(scenario, scenario.conditions)
         lags = lags_sought(scenario, from_states)
         if from_states:
             plants = [(A, B, np.eye(scenario.states)) for A, B, _ in plants]
         window, inputs = window_of(plants[0], period), scenario.inputs
-        each = len(plants) * lags * len(plants[0][2]) * inputs * max(window, inputs)
-        count = min(max(MOST_VALUES // each, 1), MOST_MODELS if from_states else scenario.agents)
+        per_robot = len(plants) * lags * len(plants[0][2]) * inputs * max(window, inputs)
+        count = min(
+            max(MOST_VALUES // per_robot, 1), MOST_MODELS if from_states else scenario.agents
+        )
         self._chosen = np.unique(np.linspace(scenario.agents - 1, 0, count).round().astype(int))
         self._identifiers = [Identifier(plant, period, len(self._chosen), lags) for plant in plants]
 
     def add(self, measured: Array, u: Array) -> None:
-        """By agent, period and channel."""
+        """Take the next measurements and commands, by agent, period and channel."""
         for identifier in self._identifiers:
             identifier.add(measured[self._chosen], u[self._chosen])
 
@@ -72,27 +71,25 @@ class RobotConditionsEstimator:
 
 
 class ConditionsEstimator:
-    """For a team in one process."""
+    """Collects the evidence of an in-process simulation, where noise and losses are known."""
 
     def __init__(self, scenario: Scenario) -> None:
-        self._scenario, self._robots = (
-            scenario,
-            RobotConditionsEstimator(scenario, from_states=True),
-        )
+        self._scenario = scenario
+        self._robots = RobotConditionsEstimator(scenario, from_states=True)
         self.missed = np.zeros(scenario.graph.weights.nnz, dtype=np.int64)
-        """For each link, in the order of the graph's weights."""
+        """The number of lost samples on per_robot link, in the order of the graph's weights."""
         self._was_up = np.ones(len(self.missed), dtype=bool)
         self._samples = self._bursts = self._readings = 0
         self._squares = np.zeros(scenario.outputs)
 
-    def add(self, periods: Periods, noise: Array, heard: Array) -> None:
-        """`noise` is by agent, period and output. `heard` says by period which links v held."""
+    def add(self, periods: Periods, noise: Array, delivered: Array) -> None:
+        """`noise` is by agent, period and output. `delivered` is by period and link."""
         s, first = self._scenario, periods.first_step
         self._robots.add(periods.x, periods.whole_input)
         noise = noise[:, : s.steps - first].reshape(-1, s.outputs)
         self._squares += np.einsum("ij,ij->j", noise, noise)
         self._readings += len(noise)
-        if len(up := heard[max(s.delay_steps - first, 0) : s.steps - first]):
+        if len(up := delivered[max(s.delay_steps - first, 0) : s.steps - first]):
             self.missed += len(up) - up.sum(axis=0)
             self._bursts += int(np.count_nonzero(self._was_up > up[0]))
             self._bursts += int(np.count_nonzero(up[:-1] > up[1:]))

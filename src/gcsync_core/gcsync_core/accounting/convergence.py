@@ -1,4 +1,4 @@
-"""Whether a run left its team further apart than it began."""
+"""Measures convergence to consensus: the team's disagreement at the start and end of a run."""
 
 import math
 from dataclasses import dataclass
@@ -15,23 +15,23 @@ ROUNDING = 1e-11
 NOISE_MARGIN = 3.0
 """Standard deviations of noise by which a team must have moved apart."""
 NOISE_DEVIATIONS = 10
-"""A team that starts closer than this many of its sensors' may be parted by their noise alone."""
+"""Noise alone can spread a team that starts within this many standard deviations of consensus."""
 SHARE = 0.02
-"""Of the furthest that a plan takes an agent. A team that ends further off has missed its plan."""
+"""The final error that a plan allows, as a share of the furthest that it takes an agent."""
 ROOM = 0.05
-"""Metres that robots may always be off, since their own places are seldom known better."""
+"""The error in metres that is always allowed, since robots seldom know their positions better."""
 
 
 @dataclass(frozen=True)
 class Convergence:
-    """Disagreement as the root of the spread, at both ends of a run."""
+    """The disagreement, which is the square root of the spread, at the start and the end."""
 
     start: float
     end: float
     resolution: float
     """The change that rounding and noise could make by themselves."""
     tolerance: float = 0.0
-    """The disagreement with which a team that was sent somewhere still counts as in formation."""
+    """The disagreement with which a team that follows a reference still counts as in formation."""
 
     @property
     def further_apart(self) -> bool:
@@ -39,7 +39,7 @@ class Convergence:
 
     @property
     def share_left(self) -> float | None:
-        """None for a team that began together, as far as one can tell."""
+        """The final over the initial disagreement, or None for a team that began in consensus."""
         return self.end / self.start if self.start > self.resolution else None
 
     @property
@@ -53,7 +53,7 @@ class Convergence:
 
 
 def plan_tolerance(scenario: Scenario, reference: Array | None) -> float:
-    """How far off its plan a team may end. Zero for a team that was not sent anywhere."""
+    """How far from its plan a team may end. Zero for a team without a reference."""
     reach = scenario.plan.reach if scenario.plan else 0.0
     if reference is not None:
         reach = max(reach, float(np.linalg.norm(reference, axis=1).max()))
@@ -71,12 +71,12 @@ def measure_convergence(
     first: Array,
     last: Array,
     noise: float = 0.0,
-    world: Realisation | None = None,
+    realisation: Realisation | None = None,
     reference: Array | None = None,
 ) -> Convergence | None:
-    """`noise` is the standard deviation of the whole team's states. Unknown states give None.
+    """Compare the `first` states with the `last`, or return None if some are unknown.
 
-    `reference` is that of the `last` states.
+    `noise` is the standard deviation of the whole team's states, and `reference` is r at the end.
     """
     start, end = (
         float(np.linalg.norm(scenario.graph.disagreement(states - scenario.formation)))
@@ -85,7 +85,7 @@ def measure_convergence(
     resolution = ROUNDING * float(np.linalg.norm([first, last])) + NOISE_MARGIN * noise
     if scenario.robot:
         resolution += scenario.robot.settings.play * math.sqrt(scenario.agents)
-    if world and starts_within_noise(scenario, world.conditions):
+    if realisation and starts_within_noise(scenario, realisation.conditions):
         resolution = math.inf
     # However far robots travel, they must hold their formation to within ROOM.
     each = min(plan_tolerance(scenario, reference), ROOM if scenario.footprint else math.inf)

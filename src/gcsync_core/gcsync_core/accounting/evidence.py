@@ -1,4 +1,4 @@
-"""What a run's data show of the conditions that it met, before anything is concluded."""
+"""A run's raw statistics on packet loss, latency, actuator gain and noise, before evaluation."""
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
@@ -12,17 +12,17 @@ from gcsync_core.model.scenario import Scenario
 
 @dataclass(frozen=True, eq=False)
 class Losses:
-    """One entry per link."""
+    """Counts of samples. Each array has one entry per directed link."""
 
     speakers: Array
     listeners: Array
-    """Both count from 1."""
+    """The agent numbers of the sender and the receiver, which count from 1."""
     samples: Array
     missed: Array
-    """Late or lost."""
+    """Samples that were late or lost."""
     in_bursts: int = 0
     bursts: int = 0
-    """Where runs of missed samples were counted: the samples in them, and the runs."""
+    """Where bursts of missed samples were counted: the samples in them, and their number."""
     late_by: Sequence[int] = ()
     """Late samples that needed 1, 2, ... more delay steps. The last entry holds the rest."""
 
@@ -35,10 +35,10 @@ class Losses:
 
 @dataclass(frozen=True, eq=False)
 class Noise:
-    """By agent and output: the sum of the squares of the noise, and of how many readings."""
+    """By agent and output: the noise's sum of squares, and the number of readings."""
 
     agents: Sequence[int]
-    """They count from 1. Empty if one row holds the whole team."""
+    """Agent numbers, which count from 1. Empty if one row holds the whole team."""
     squares: Array
     readings: Array
 
@@ -53,9 +53,11 @@ class Noise:
 
 @dataclass(frozen=True, eq=False)
 class Evidence:
+    """All that a run measured about its operating conditions."""
+
     losses: Losses
     fits: dict[int, list[Fit]] = field(default_factory=dict)
-    """By agent, from 1: through the model, and then through each end of each tolerance."""
+    """By agent number: the fit to the nominal plant, then to each end of each tolerance."""
     noise: Noise | None = None
     modelled: bool = False
     """The agents stepped the model itself, so they had no latency, input error or noise."""

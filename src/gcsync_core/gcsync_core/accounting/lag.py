@@ -1,9 +1,9 @@
-"""How far mobile robots are behind their references, from the newest telemetry of each.
+"""Measures how far mobile robots lag behind their references, for the reference governor.
 
-A lag is what a robot would still travel if its reference halted now. It has three parts: the
-robot's distance from its place among the others, the team's common φ, which holds what the limits
-and the safety filter cut from the inputs, and what the correction for weak motors has yet to add.
-None of them depends on where the team started.
+A lag is the distance that a robot would still travel if its reference halted now. It has three
+parts: the robot's distance from its slot in the formation, the team's mean φ, which holds what the
+limits and the safety filter cut from the inputs, and what the correction for actuator gain error
+has yet to add. None of them depends on where the team started.
 """
 
 import numpy as np
@@ -13,25 +13,27 @@ from gcsync_core.model.correction import ROUND, Correction
 from gcsync_core.model.gains import Gains
 from gcsync_core.model.scenario import Scenario
 
-CURRENT = 2.0
-"""Seconds of the run. An agent whose telemetry is further behind the others' is left out."""
-BRISK = 0.4
+OLDEST_TELEMETRY = 2.0
+"""An agent whose telemetry is more than this many seconds older than the newest is left out."""
+FULL_WEIGHT_GAIN = 0.4
 """In 1/s. Under a weaker K_u a robot makes up a lag slowly, or not at all within its dead band, so
 the lag counts for less."""
 
 
 class Lags:
+    """Keeps the newest telemetry of each robot, and computes the lags from it."""
+
     def __init__(self, scenario: Scenario, gains: Gains) -> None:
         self._scenario = scenario
         self._response = Correction(scenario).response + 1.5 * ROUND
-        """The correction goes by a round that is between one and two rounds old."""
-        self._weight = min(float(np.linalg.norm(gains.K_u, 2)) / BRISK, 1.0)
+        """The correction's time constant, plus the mean age of the measurement that it uses."""
+        self._weight = min(float(np.linalg.norm(gains.K_u, 2)) / FULL_WEIGHT_GAIN, 1.0)
         shape = scenario.agents, scenario.states
         self._errors, self._phi = np.zeros(shape), np.zeros(shape)
         self._corrections, self._shifts = np.zeros(shape), np.zeros(shape)
         self._steps = np.full(scenario.agents, -np.inf)
-        self._gathering = np.full(scenario.agents, np.inf)
-        """The least distance so far. A team that still gathers is not held back by that."""
+        self._least_distances = np.full(scenario.agents, np.inf)
+        """Each robot's least distance so far. Initial disagreement does not count as lag."""
 
     def add(self, agent: int, first_step: int, y: Array, phi: Array, r: Array, C: Array) -> None:
         """Take an agent's batch, one row per period. `C` is the correction's part of `r`."""
@@ -43,13 +45,13 @@ class Lags:
             self._steps[agent] = first_step + row
 
     def measure(self) -> Array:
-        """In metres, for each robot. Zero for one of which nothing recent is known."""
+        """Each robot's lag in metres, or zero for a robot without recent telemetry."""
         lags = np.zeros(len(self._steps))
-        current = self._steps > self._steps.max() - CURRENT / self._scenario.sample_period
+        current = self._steps > self._steps.max() - OLDEST_TELEMETRY / self._scenario.sample_period
         if current.any():
             errors, behind = self._errors[current], self._response * self._corrections[current]
             own = errors - errors.mean(axis=0) + self._phi[current].mean(axis=0)
             distances = np.linalg.norm(self._weight * own - behind, axis=1)
-            self._gathering[current] = np.minimum(self._gathering[current], distances)
-            lags[current] = distances - self._gathering[current]
+            self._least_distances[current] = np.minimum(self._least_distances[current], distances)
+            lags[current] = distances - self._least_distances[current]
         return lags

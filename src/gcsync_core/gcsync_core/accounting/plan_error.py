@@ -1,4 +1,4 @@
-"""How far a team's centre ended from where its plan puts it."""
+"""Measures how far the team's centre ended from the position that its plan prescribes."""
 
 import math
 from dataclasses import dataclass
@@ -13,9 +13,11 @@ from gcsync_core.model.scenario import Scenario
 
 @dataclass(frozen=True)
 class PlanError:
+    """The centre's final distance from the plan, and its limit, in the units of the state."""
+
     off_plan: float
     allowed: float
-    """Infinite for a team that was not sent anywhere."""
+    """Infinite for a team that had neither a plan nor teleoperation."""
 
     @property
     def missed(self) -> bool:
@@ -24,9 +26,10 @@ class PlanError:
     @property
     def warning(self) -> str:
         return (
-            f"The team's centre ended {self.off_plan:.3g} off its plan, where {self.allowed:.3g} "
-            "would pass. The cost does not show that, since the protocol sees only differences. "
-            "Weak or late actuators, inputs that were cut, and lost samples all move the centre."
+            f"The team's centre ended {self.off_plan:.3g} off its plan, and the limit is "
+            f"{self.allowed:.3g}. The cost does not show this error, since the protocol sees only "
+            "differences between agents. Actuator gain error, latency, saturated inputs and lost "
+            "samples all move the centre."
         )
 
 
@@ -37,7 +40,7 @@ def measure_plan_error(
     """`last` and `reference` are those after `steps` periods. Unknown states give None.
 
     The centre weighs each agent by its share in the common motion, so it is the leader if there is
-    one. On the model, the protocol never moves it, whether or not the team has met.
+    one. On the model, the protocol never moves it, with or without consensus.
     """
     shares = scenario.graph.influence
     goal = expm(scenario.A * (steps * scenario.sample_period)) @ (shares @ first)

@@ -9,10 +9,9 @@ import numpy as np
 from gcsync_core.accounting.conditions_estimator import RobotConditionsEstimator
 from gcsync_core.accounting.convergence import Convergence, measure_convergence
 from gcsync_core.accounting.cost_accumulator import CostAccumulator, Observer, Periods
-from gcsync_core.accounting.estimation import Estimator
+from gcsync_core.accounting.estimation import Estimator, RealisationEstimator
 from gcsync_core.accounting.guidance import HeldGuidance, as_rows, guidance_width
 from gcsync_core.accounting.lag import Lags
-from gcsync_core.accounting.realisation_estimation import RealisationEstimator
 from gcsync_core.arrays import Array
 from gcsync_core.model.gains import Gains
 from gcsync_core.model.protocol import Protocol

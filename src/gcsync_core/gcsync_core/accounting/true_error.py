@@ -1,7 +1,7 @@
-"""The error e = x − offset − φ within a period, where the plants are not the model.
+"""Integrates the error e = x − offset − φ between samples, for plants that differ from the model.
 
-Each function gives rows whose differences between two agents, squared, sum to that pair's
-∫ (e_i − e_j)ᵀ Q (e_i − e_j) over the period.
+A weighting maps a period to one vector per agent. The squared distance between the vectors of two
+agents is their ∫ (e_i − e_j)ᵀ Q (e_i − e_j) over that period.
 """
 
 from collections.abc import Callable
@@ -15,20 +15,20 @@ from gcsync_core.model.realisation import Realisation, multiply_per_agent
 from gcsync_core.model.scenario import Scenario
 from gcsync_core.model.stage_cost import period_weight, square_root
 
-Weighing = Callable[[Array, Array, Array, Array, Array], Array]
-"""From x, φ, the commanded u, the input that acted and v, each by agent, period and channel."""
+Weighting = Callable[[Array, Array, Array, Array, Array], Array]
+"""Takes x, φ, the commanded u, the input that acted and v, each by agent, period and channel."""
 
 
-def weighing(s: Scenario, world: Realisation, gains: Gains) -> Weighing:
-    plants = world.plants(world.everyone)
+def weighing(s: Scenario, realisation: Realisation, gains: Gains) -> Weighting:
+    plants = realisation.plants(realisation.everyone)
     alike = all(np.array_equal(A, s.A) for A, _, _ in plants)
-    return (_exactly if alike else _at_nodes)(s, world, gains)
+    return (_in_closed_form if alike else _by_quadrature)(s, realisation, gains)
 
 
-def _exactly(s: Scenario, world: Realisation, gains: Gains) -> Weighing:
+def _in_closed_form(s: Scenario, realisation: Realisation, gains: Gains) -> Weighting:
     """With the model's A, e' = A e + B_j s u[k − l] − B u − K_phi v, whose input is held."""
     root = square_root(period_weight(s.A, s.Q, s.sample_period))
-    own_B = np.array([B for _, B, _ in world.plants(world.everyone)])
+    own_B = np.array([B for _, B, _ in realisation.plants(realisation.everyone)])
 
     def weigh(x: Array, phi: Array, u: Array, acting: Array, v: Array) -> Array:
         held = (
@@ -43,16 +43,16 @@ def _exactly(s: Scenario, world: Realisation, gains: Gains) -> Weighing:
     return weigh
 
 
-def _at_nodes(s: Scenario, world: Realisation, gains: Gains) -> Weighing:
-    """x and φ each follow their own A, to the nodes of a Gauss rule."""
-    times, weights = period_rule(s, world.conditions)
+def _by_quadrature(s: Scenario, realisation: Realisation, gains: Gains) -> Weighting:
+    """x and φ follow different matrices A, so e is evaluated at the nodes of a Gauss rule."""
+    times, weights = period_rule(s, realisation.conditions)
     roots = np.sqrt(weights)[:, None, None] * square_root(s.Q).T
 
     def to_nodes(A: Array, held: Array) -> Array:
         free, driven = np.split((roots @ flows(A, times)).reshape(-1, 2 * s.states), 2, axis=1)
         return np.hstack([free, driven @ held])
 
-    plant = np.array([to_nodes(A, B) for A, B, _ in world.plants(world.everyone)])
+    plant = np.array([to_nodes(A, B) for A, B, _ in realisation.plants(realisation.everyone)])
     protocol = to_nodes(s.A, np.hstack([s.B, gains.K_phi]))[None]
     offsets = multiply_per_agent(roots.reshape(1, -1, s.states), s.formation[:, None])
 

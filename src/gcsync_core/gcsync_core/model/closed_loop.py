@@ -1,10 +1,11 @@
-"""One mode of the team's disagreement as a linear system, read off the protocol's law.
+"""The closed-loop matrices of one Laplacian mode of the team's disagreement.
 
 For a Laplacian eigenvalue λ, the state z = (φ, e, Ce[k−1], ..., Ce[k−d]) with e = x − φ obeys
 
     z[k+1] = (own + λ · coupled) z[k]
 
-The law is linear, so these matrices are what one step of it does to the identity.
+The protocol is linear, so the matrices are found by applying one step of it to the identity. The
+certificate therefore analyses the same code that the agents run.
 """
 
 from collections.abc import Callable
@@ -21,7 +22,7 @@ from gcsync_core.model.protocol import Law, Matrix, SampledPlant
 
 @dataclass(frozen=True)
 class ClosedLoop(Generic[Matrix]):
-    """Each matrix acts on z."""
+    """The closed loop of the nominal team. Each matrix acts on z."""
 
     own: Matrix
     coupled: Matrix
@@ -33,7 +34,7 @@ class ClosedLoop(Generic[Matrix]):
 
 
 def close_loop(law: Law[Matrix], delay: int, like: Callable[[Array], Matrix]) -> ClosedLoop[Matrix]:
-    """`like` turns an exact array into the law's kind of matrix."""
+    """Build the nominal closed loop. `like` converts an exact array to the law's matrix type."""
     n, p = law.states, law.outputs
     order = 2 * n + p * delay
     z, own, coupled = (
@@ -43,7 +44,7 @@ def close_loop(law: Law[Matrix], delay: int, like: Callable[[Array], Matrix]) ->
     )
     phi, e = z[:, :n], z[:, n : 2 * n]
     slots = [slice(first, first + p) for first in range(2 * n, order, p)]
-    rest, silence = like(np.zeros((order, n))), like(np.zeros((order, p)))
+    zero_state, zero_v = like(np.zeros((order, n))), like(np.zeros((order, p)))
 
     line = DelayLine.holding([z[:, slot] for slot in reversed(slots)])
     delayed = line.shift(law.output(e))
@@ -52,16 +53,16 @@ def close_loop(law: Law[Matrix], delay: int, like: Callable[[Array], Matrix]) ->
 
     # z is the identity, which as a Laplacian has λ = 1.
     u, v = law.control(phi), law.mismatch(z, delayed)
-    own[:n] = law.advance_protocol(phi, u, silence).T
-    own[n : 2 * n] = law.advance_error(e, silence).T
-    coupled[:n] = law.advance_protocol(rest, law.control(rest), v).T
-    coupled[n : 2 * n] = law.advance_error(rest, v).T
+    own[:n] = law.advance_protocol(phi, u, zero_v).T
+    own[n : 2 * n] = law.advance_error(e, zero_v).T
+    coupled[:n] = law.advance_protocol(zero_state, law.control(zero_state), v).T
+    coupled[n : 2 * n] = law.advance_error(zero_state, v).T
     return ClosedLoop(own, coupled, delayed.T, u.T, -law.correction(v).T)
 
 
 @dataclass(frozen=True)
 class CornerStep(Generic[Matrix]):
-    """Each matrix acts on z = (φ, e, delayed signals, late commands), the newest first."""
+    """A corner team's closed loop, on z = (φ, e, delayed signals, late commands), newest first."""
 
     own: Matrix
     coupled: Matrix
@@ -84,10 +85,10 @@ def close_corner(
     first_command = 2 * n + p * delay
     order = first_command + m * team.lateness
     z, own, coupled = (like(start) for start in (np.eye(order), *np.zeros((2, order, order))))
-    phi, rest, silence = z[:, :n], like(np.zeros((order, n))), like(np.zeros((order, p)))
+    phi, zero_state, zero_v = z[:, :n], like(np.zeros((order, n))), like(np.zeros((order, p)))
     x = phi + z[:, n : 2 * n]
 
-    def held_back(newest: Matrix, first: int, width: int, steps: int) -> Matrix:
+    def delayed_by(newest: Matrix, first: int, width: int, steps: int) -> Matrix:
         slots = [slice(first + width * k, first + width * (k + 1)) for k in reversed(range(steps))]
         line = DelayLine.holding([z[:, slot] for slot in slots])
         oldest = line.shift(newest)
@@ -96,11 +97,11 @@ def close_corner(
         return oldest
 
     u, signal = law.control(phi), law.signal(robot.output(x), phi)
-    applied = held_back(u, first_command, m, team.lateness) * team.strength
-    v = law.mismatch(z, held_back(signal, 2 * n, p, delay)) * team.edge_scale
-    next_phi = law.advance_protocol(phi, u, silence)
+    applied = delayed_by(u, first_command, m, team.lateness) * team.strength
+    v = law.mismatch(z, delayed_by(signal, 2 * n, p, delay)) * team.edge_scale
+    next_phi = law.advance_protocol(phi, u, zero_v)
     own[:n] = next_phi.T
     own[n : 2 * n] = (robot.advance_plant(x, applied) - next_phi).T
-    coupled[:n] = law.advance_protocol(rest, law.control(rest), v).T
-    coupled[n : 2 * n] = law.advance_error(rest, v).T
+    coupled[:n] = law.advance_protocol(zero_state, law.control(zero_state), v).T
+    coupled[n : 2 * n] = law.advance_error(zero_state, v).T
     return CornerStep(own, coupled, u.T, applied.T, law.correction(v).T)

@@ -1,4 +1,4 @@
-"""The motion that the agents agree on, and how long doubles can resolve their differences."""
+"""The consensus trajectory, and how long double precision resolves disagreement beside it."""
 
 import numpy as np
 from scipy.linalg import expm
@@ -11,16 +11,16 @@ from gcsync_core.model.scenario import Scenario
 LARGEST_STATE = 1e120
 """The square of a state must stay finite."""
 PLAN_PARTING = 1e-3
-"""Of a plan's reach. Unequal robots part on the way, so this much counts as disagreement."""
+"""Unequal robots drift apart under a plan. This share of its reach counts as disagreement."""
 TOGETHER = 1e-9
-"""Of a plan's reach. A team that starts closer has only the plan to measure rounding against."""
+"""A team that starts within this share of a plan's reach measures rounding against the plan."""
 
 
 def synchronisation_function(scenario: Scenario, times: Array) -> Array:
     """c(t) = exp(At) Σ_j r_j x_j(0) − Σ_j r_j offset_j, with one row per time.
 
     Agent j converges to c(t) + offset_j. The weights r are the Laplacian's left null vector:
-    1/N each on a two-way graph (Corollary 2), and the leader alone where there is one.
+    1/N each on an undirected graph (Corollary 2), and the leader alone where there is one.
     """
     shares = scenario.graph.influence
     with np.errstate(all="ignore"):
@@ -29,7 +29,7 @@ def synchronisation_function(scenario: Scenario, times: Array) -> Array:
 
 
 def resting_places(scenario: Scenario, first_states: Array) -> Array:
-    """Where robots with A = 0 gather from these states, before any plan moves them."""
+    """The positions to which robots with A = 0 converge from these states, without a plan."""
     offsets = scenario.formation
     return scenario.graph.influence @ (first_states - offsets) + offsets
 
@@ -41,19 +41,19 @@ def _sizes(scenario: Scenario) -> tuple[Array, Array]:
     return steps, np.maximum.accumulate(np.nan_to_num(sizes, nan=np.inf, posinf=np.inf))
 
 
-def trusted_steps(scenario: Scenario, world: Realisation | None = None) -> int:
+def trusted_steps(scenario: Scenario, realisation: Realisation | None = None) -> int:
     """The number of periods whose cost is free of rounding.
 
     Each step rounds every state by about ε|c|. That acts like fresh initial disagreement, so
     the cost is trusted while all of it together stays below 1e-8 of the spread, and of what
-    noise adds to it. Plants that differ in A or C are parted by c itself, far more than rounding.
+    noise adds to it. Plants that differ in A or C are driven apart by c, far more than by rounding.
     """
-    if scenario.robot or (world and _parts_the_team(world)):
+    if scenario.robot or (realisation and _plants_differ(realisation)):
         return scenario.steps
     spread = scenario.spread
-    if world:
-        spread += scenario.agents * np.sum(world.conditions.noise**2) / np.sum(scenario.C**2)
-    if (plan := scenario.plan) and (world or spread < (TOGETHER * plan.reach) ** 2):
+    if realisation:
+        spread += scenario.agents * np.sum(realisation.conditions.noise**2) / np.sum(scenario.C**2)
+    if (plan := scenario.plan) and (realisation or spread < (TOGETHER * plan.reach) ** 2):
         spread += (PLAN_PARTING * plan.reach) ** 2
     steps, sizes = _sizes(scenario)
     rounding = np.finfo(float).eps / 2 * np.minimum(sizes[1:], LARGEST_STATE)
@@ -61,8 +61,8 @@ def trusted_steps(scenario: Scenario, world: Realisation | None = None) -> int:
     return int(steps[np.searchsorted(injected, 1e-8 * spread, side="right")])
 
 
-def _parts_the_team(world: Realisation) -> bool:
-    (A, _, C), *others = world.plants(world.everyone)
+def _plants_differ(realisation: Realisation) -> bool:
+    (A, _, C), *others = realisation.plants(realisation.everyone)
     return not all(np.array_equal(A, a) and np.array_equal(C, c) for a, _, c in others)
 
 

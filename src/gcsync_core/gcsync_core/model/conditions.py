@@ -1,4 +1,4 @@
-"""What a team will meet beyond its model: loss, latency, uneven robots and noise."""
+"""A team's operating conditions: packet loss, latency, actuator and parameter error, and noise."""
 
 import math
 from collections.abc import Mapping
@@ -14,13 +14,13 @@ WHOLE_PERIOD = 1e-9
 
 @dataclass(frozen=True, eq=False)
 class Conditions:
-    """docs/conditions.md defines each key."""
+    """The section `conditions` of a scenario, with one field per key."""
 
     noise: Array
     """One standard deviation per output."""
     loss: float = 0.0
     burst: float | None = None
-    """The mean length of a run of losses, in periods. None is independent losses."""
+    """The mean length of a burst of losses, in periods. None means independent losses."""
     latency: float = 0.0
     input_error: float = 0.0
     tolerance: Mapping[str, float] = field(default_factory=dict)

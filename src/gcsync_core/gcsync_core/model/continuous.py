@@ -1,4 +1,4 @@
-"""The continuous-time model whose held-input samples are a given discrete-time model.
+"""Converts a discrete-time model to continuous time, by inverting the zero-order hold.
 
     exp([[A, B], [0, 0]] dt) = [[A_d, B_d], [0, I]]
 
@@ -30,7 +30,7 @@ _GIVE_CONTINUOUS = "Give the continuous-time model, or one with a shorter dt."
 
 
 class NoContinuousModel(ValueError):
-    """Its text is the cause, for users."""
+    """The model has no continuous-time counterpart. The message tells the user why."""
 
 
 def to_continuous(A_d: Array, B_d: Array, dt: float) -> tuple[Array, Array]:
@@ -67,7 +67,7 @@ def _refuse_poles(A_d: Array) -> None:
 
 
 def _has_pole(A_d: Array, point: float) -> bool:
-    """By a condition number that ignores units. Computed poles scatter when they are repeated."""
+    """Test by a condition number that ignores units, since repeated eigenvalues compute badly."""
     try:
         with np.errstate(all="ignore"):
             growth = np.abs(np.linalg.inv(A_d - point * np.eye(len(A_d)))) @ np.abs(A_d)

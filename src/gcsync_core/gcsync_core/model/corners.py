@@ -1,4 +1,4 @@
-"""The corner teams of a scenario's conditions. In each, all robots are alike."""
+"""The corners of a scenario's operating conditions: teams of identical, extreme robots."""
 
 from dataclasses import dataclass
 from itertools import product
@@ -9,14 +9,16 @@ from gcsync_core.model.scenario import Scenario
 
 @dataclass(frozen=True, eq=False)
 class CornerTeam:
+    """One combination of plant parameters, latency, actuator gain and packet loss."""
+
     plant: Plant
     """The robots' true A, B and C."""
     lateness: int = 0
-    """In periods."""
+    """The latency of commands, in periods."""
     strength: float = 1.0
-    """s, on every input."""
+    """The actuator gain s, on every input."""
     edge_scale: float = 1.0
-    """Scales the edge weights in v, but not those in the cost."""
+    """The mean effect of packet loss: it scales the edge weights in v, but not in the cost."""
     factors: tuple[tuple[str, float], ...] = ()
     """True over nominal value, for each parameter with a tolerance."""
 
@@ -37,19 +39,19 @@ class CornerTeam:
 
 
 def corner_teams(scenario: Scenario) -> list[CornerTeam]:
-    """The model, then every other combination. The reader holds them to `limits.CORNERS`."""
-    model, met = CornerTeam((scenario.A, scenario.B, scenario.C)), scenario.conditions
-    if met is None:
+    """The nominal team, then all other corners. The reader keeps them within `limits.CORNERS`."""
+    model, conditions = CornerTeam((scenario.A, scenario.B, scenario.C)), scenario.conditions
+    if conditions is None:
         return [model]
     nominal = scenario.parameters.scalars if scenario.parameters else {}
-    shares = sorted((name, share) for name, share in met.tolerance.items() if share)
+    shares = sorted((name, share) for name, share in conditions.tolerance.items() if share)
     teams = []
     for factors in product(*([(name, 1 - share), (name, 1 + share)] for name, share in shares)):
         plant = scenario.plant_with({name: nominal[name] * factor for name, factor in factors})
         teams += [
             CornerTeam(plant, lateness, strength, edge_scale, factors)
-            for lateness in range(met.latency_steps(scenario.sample_period) + 1)
-            for strength in sorted({1 - met.input_error, 1 + met.input_error})
-            for edge_scale in sorted({1.0, 1 - met.loss})
+            for lateness in range(conditions.latency_steps(scenario.sample_period) + 1)
+            for strength in sorted({1 - conditions.input_error, 1 + conditions.input_error})
+            for edge_scale in sorted({1.0, 1 - conditions.loss})
         ]
     return [model, *(team for team in teams if not team.is_model)]

@@ -1,4 +1,4 @@
-"""Times within a period at which to weigh e, when robots differ in A.
+"""Gauss–Legendre quadrature of the cost over one period, for robots that differ in A.
 
 The difference of two such robots obeys no equation of its own, so `period_weight` does not apply.
 """
@@ -10,7 +10,7 @@ import scipy  # Loads `special` on first use, which spares each node a tenth of 
 
 from gcsync_core.arrays import Array
 from gcsync_core.model.conditions import Conditions
-from gcsync_core.model.sampling import true_plant
+from gcsync_core.model.sampling import extreme_plants
 from gcsync_core.model.scenario import Scenario
 from gcsync_core.model.stage_cost import period_weight
 
@@ -24,7 +24,8 @@ _SERIES_NORM, _SERIES_TERMS = 0.25, 12
 def flows(A: Array, times: Array) -> Array:
     """[exp(At), ∫₀ᵗ exp(As) ds] for each of the times, by a series that is then squared.
 
-    Trials need thousands. SciPy's expm wakes OpenBLAS's threads for each, however small it is,
+    Monte Carlo trials need thousands of these.
+    SciPy's expm wakes OpenBLAS's threads for each, however small it is,
     which on a busy machine takes over ten times as long as all the rest.
     """
     n = len(A)
@@ -42,13 +43,12 @@ def flows(A: Array, times: Array) -> Array:
 
 
 def period_rule(scenario: Scenario, conditions: Conditions) -> tuple[Array, Array]:
-    """Times and weights of the shortest Gauss rule that reproduces the exact integral.
+    """Times and weights of the Gauss rule with the fewest nodes that matches the exact integral.
 
     It is tried on the model, and with each toleranced parameter at both of its ends.
     """
     h, Q = scenario.sample_period, scenario.Q
-    ends = np.diag([share for _, share in sorted(conditions.tolerance.items())])
-    plants = [scenario.A, *(true_plant(scenario, conditions, 1 + e)[0] for e in (*ends, *-ends))]
+    plants = [A for A, _, _ in extreme_plants(scenario, conditions)]
     exact = [period_weight(A, Q, h) for A in plants]
     for count in _NODES:
         nodes, weights = scipy.special.roots_legendre(count)

@@ -1,4 +1,4 @@
-"""How many trials a risk takes, what they show, and whether they are within reach."""
+"""The statistics of Monte Carlo trials: how many a risk needs, and how long they would take."""
 
 import math
 
@@ -11,9 +11,10 @@ from gcsync_core.model.scenario import Scenario
 from gcsync_core.wording import round_down, round_up
 
 DOUBT = 0.01
-"""The chance that the true risk is above the stated one. Several looks share it."""
+"""The significance level: the probability that the true risk exceeds the stated one. Where several
+pairs of gains are tested (`looks`), they share it by Bonferroni's correction."""
 
-# Work is counted, not timed, so that all machines refuse alike. A unit is about a nanosecond.
+# Work is counted, not timed, so that all machines refuse the same scenarios. A unit is about 1 ns.
 _PER_PRODUCT = 0.08
 """For an entry of a matrix that all robots share."""
 _PER_OWN_PRODUCT = 0.8
@@ -29,7 +30,7 @@ _PER_STEP = 30_000.0
 
 
 def risk_limit(trials: int, failed: int, looks: int = 1) -> float:
-    """The one-sided Clopper–Pearson limit on the chance of failure."""
+    """The one-sided Clopper–Pearson limit on the probability of failure."""
     if failed >= trials:
         return 1.0
     return float(scipy.special.betaincinv(failed + 1, trials - failed, 1 - DOUBT / looks))
@@ -66,7 +67,7 @@ def trial_seconds(scenario: Scenario) -> float:
 
 
 def out_of_reach(scenario: Scenario, conditions: Conditions, looks: int = 1) -> str | None:
-    """Why the trials for `conditions.risk` would take too long, and what would not. Else None."""
+    """A message with remedies if the trials for `conditions.risk` take too long, or else None."""
     setup, step = trial_work(scenario, conditions)
     most = int((limits.TRIAL_WORK - _PER_STEP * scenario.steps) / (setup + step * scenario.steps))
     if risk_limit(most, 0, looks) <= conditions.risk:

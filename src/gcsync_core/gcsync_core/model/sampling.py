@@ -18,11 +18,13 @@ def true_plant(scenario: Scenario, conditions: Conditions, factors: Array) -> Pl
     return scenario.plant_with({name: nominal[name] * factor for name, factor in named})
 
 
-def extreme_plants(scenario: Scenario, conditions: Conditions) -> list[Plant]:
+def extreme_plants(scenario: Scenario, conditions: Conditions | None) -> list[Plant]:
     """The nominal plant, and then the plants with one parameter at an end of its tolerance."""
-    ends = np.diag([share for _, share in sorted(conditions.tolerance.items())])
-    extremes = [true_plant(scenario, conditions, 1 + end) for end in (*ends, *-ends)]
-    return [(scenario.A, scenario.B, scenario.C), *extremes]
+    plants = [(scenario.A, scenario.B, scenario.C)]
+    if conditions:
+        ends = np.diag([share for _, share in sorted(conditions.tolerance.items())])
+        plants += [true_plant(scenario, conditions, 1 + end) for end in (*ends, *-ends)]
+    return plants
 
 
 def chosen_seed(scenario: Scenario, seed: int | None) -> int:

@@ -1,4 +1,4 @@
-"""The exact cost of a run, between samples too.
+"""The weights that give one period's exact cost, including the time between samples.
 
 J_u    = ∫ Σ_j u_jᵀ R u_j
 J_xphi = ∫ Σ_j Σ_i w_ji (e_i − e_j)ᵀ Q (e_i − e_j),   with e = x − offset − φ
