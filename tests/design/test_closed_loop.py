@@ -20,7 +20,7 @@ from gcsync_design.certificate.dynamics.loop import Loop
 from gcsync_design.certificate.graph.spectrum import Spectrum
 from gcsync_design.certificate.proof.conditioning import DIGITS
 from gcsync_design.certificate.proof.proven_loop import Pieces, terms_of
-from gcsync_design.optimiser.barrier import PERIOD_STRETCH, Barrier
+from gcsync_design.optimiser.barrier import PERIOD_STRETCH, NominalLoops
 from support.scenarios import random_document
 
 STEPS = 12
@@ -116,13 +116,13 @@ def test_the_gradients_form_is_the_law_with_phi_divided_by_the_laplacian(seed):
 @seeds
 def test_the_barrier_and_the_margins_watch_the_laws_diagonal_blocks(seed):
     s, gains = case(seed)
-    barrier, n = Barrier(s, Spectrum(s)), s.states
+    barrier, n = NominalLoops(s, Spectrum(s)), s.states
     periods = s, replace(s, sample_period=PERIOD_STRETCH * s.sample_period)
     laws, F = [source(each, gains) for each in periods], barrier.matrices(gains)
     for law, each, controller in zip(laws, periods, F[:2], strict=True):
         assert_close(controller, block_diag(law.own[:n, :n], np.zeros((len(law.own) - 2 * n,) * 2)))
         assert_close(Loop(s, each.sample_period).controller(gains), law.own[:n, :n])
-    for (value, stretched, _), observer in zip(barrier.watched, F[2:], strict=True):
+    for (value, stretched, _), observer in zip(barrier.active, F[2:], strict=True):
         whole = laws[stretched].own + value * laws[stretched].coupled
         assert not whole[n:, :n].any()
         assert_close(observer, whole[n:, n:])

@@ -9,11 +9,15 @@ import pytest
 
 import gcsync
 from gcsync_core.reading.scenario import scenario_from_dict
+from gcsync_design.certificate.dynamics.loop import Loop
 from gcsync_design.certificate.graph.spectrum import Spectrum
 from gcsync_design.deadline import Deadline
-from gcsync_design.optimiser.corner_design import CornerDesign
-from gcsync_design.optimiser.landscape import ROUGH
-from gcsync_design.optimiser.tightening import Aim
+from gcsync_design.optimiser.corner_cost import CornerCost
+from gcsync_design.optimiser.corner_loop import CornerLoop
+from gcsync_design.optimiser.design_margins import DesignMargins
+from gcsync_design.optimiser.objective import NominalCost, reduced_model
+from gcsync_design.optimiser.problem import ROUGH
+from gcsync_design.optimiser.robust_design import RobustDesign
 from support.reference import network, trials
 from support.scenarios import DATA, document, example, random_document
 
@@ -43,35 +47,51 @@ EVERYTHING["tolerance"] = {"mass": 0.05, "scale": 0.05}
 NETWORKS = [{}, {"leader": 1}, {"directed": True, "edges": [[1, 2], [2, 3], [3, 4], [4, 1]]}]
 
 
-def designer(s, aim=None):
-    return CornerDesign(s, s.conditions, Spectrum(s), Deadline(60), aim)
+def designer(s, margins=None):
+    return RobustDesign(s, s.conditions, Spectrum(s), Deadline(60), margins)
 
 
 @pytest.mark.parametrize("delay", [0, 1])
 @pytest.mark.parametrize("network", NETWORKS)
 def test_the_search_sees_the_corner_teams_of_the_certificate(network, delay):
     s = spring(network, delay, **EVERYTHING)
-    land, judged = designer(s)._land, gcsync.check(s, SPRING_GAINS)
-    land.notice(SPRING_GAINS)
-    cost = np.exp(land.cost(replace(ROUGH, sharpness=1e9), SPRING_GAINS)[0])
+    problem, judged = designer(s)._problem, gcsync.check(s, SPRING_GAINS)
+    problem.update_active_sets(SPRING_GAINS)
+    cost = np.exp(problem.objective(SPRING_GAINS, 1e9)[0])
     assert cost * s.spread == pytest.approx(judged.corner_bound, rel=2e-4)
     assert judged.corner_bound > 1.01 * judged.bound
-    assert land.barrier.shortfall(SPRING_GAINS, 9.0) == pytest.approx(9 - judged.corner_decay_rate)
+    assert problem.barrier.shortfall(SPRING_GAINS, 9.0) == pytest.approx(
+        9 - judged.corner_decay_rate
+    )
+
+
+@pytest.mark.parametrize("delay", [0, 1])
+@pytest.mark.parametrize("network", NETWORKS)
+def test_the_nominal_cost_is_that_of_one_nominal_corner_team(network, delay):
+    s = spring(network, delay)
+    team = CornerLoop(s, 0, np.ones(s.inputs), 1.0, (s.A, s.B, s.C))
+    general = CornerCost([team], Spectrum(s), np.zeros(s.outputs))
+    general = general.on_model(reduced_model(Spectrum(s), team.order)[0])
+    special = NominalCost(Loop(s), Spectrum(s))
+    for ours, theirs in zip(special(SPRING_GAINS, 20), general(SPRING_GAINS, 20), strict=True):
+        assert ours == pytest.approx(theirs, rel=1e-8)
 
 
 @pytest.mark.parametrize("part", ["cost", "barrier"])
 @pytest.mark.parametrize(("network", "delay"), list(zip(NETWORKS, [0, 1, 2], strict=True)))
 def test_gradients_match_differences(network, delay, part):
-    land = designer(spring(network, delay, noise=0.3, **EVERYTHING), Aim(widening=0.2))._land
-    land.notice(SPRING_GAINS)
+    problem = designer(
+        spring(network, delay, noise=0.3, **EVERYTHING), DesignMargins(widening=0.2)
+    )._problem
+    problem.update_active_sets(SPRING_GAINS)
 
     def function(step):
         gains = gcsync.Gains(
             SPRING_GAINS.K_u + step * along_u, SPRING_GAINS.K_phi + step * along_phi
         )
         if part == "cost":
-            return *land.cost(ROUGH, gains), 0.0
-        return land.barrier(gains, 0.05 + step, 0.1 + 3 * step)
+            return *problem.objective(gains, ROUGH.sharpness), 0.0, 0.0
+        return problem.barrier(gains, 0.05 + step, 0.1 + 3 * step)
 
     along_u, along_phi = np.array([[0.7, -1.3]]), np.array([[0.4], [0.9]])
     _, by_K_u, by_K_phi, by_rate, by_allowance = function(0.0)
@@ -167,7 +187,7 @@ def test_the_condition_to_blame_is_named_with_an_amount_that_works():
     assert not result.certified
     assert "conditions.latency of 0.6 s is too much" in result.reason
     assert "conditions.loss of 0.01 is too much" not in result.reason
-    latency = float(re.search(r"found that bear latency up to (\S+) s", result.reason)[1])
+    latency = float(re.search(r"found that tolerate latency up to (\S+) s", result.reason)[1])
     assert latency > 0
     eased = gcsync.design(integrators(2, 1e9, latency=latency, loss=0.01, risk=0.5))
     assert eased.corner_decay_rate >= 0.5

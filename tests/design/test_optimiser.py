@@ -8,9 +8,9 @@ import gcsync
 from gcsync_design.certificate.dynamics.loop import Loop
 from gcsync_design.certificate.graph.spectrum import Spectrum
 from gcsync_design.deadline import Deadline
-from gcsync_design.optimiser.barrier import Barrier
+from gcsync_design.optimiser.barrier import NominalLoops
 from gcsync_design.optimiser.input_limit import InputLimit
-from gcsync_design.optimiser.objective import cost_model, log_worst_cost
+from gcsync_design.optimiser.objective import NominalCost
 from support.reference import network
 from support.scenarios import EXPECTED, example
 
@@ -62,8 +62,8 @@ def test_gradients_match_differences(name, part):
     s = example(name)
     gains, loop, spectrum = example("leader_following_published_gains").gains, Loop(s), Spectrum(s)
     function = {
-        "cost": lambda g: log_worst_cost(loop, cost_model(loop, spectrum)[0], g, 5.0),
-        "barrier": lambda g: Barrier(s, spectrum)(g, 0.3, 0.1)[:3],
+        "cost": lambda g: NominalCost(loop, spectrum)(g, 5.0),
+        "barrier": lambda g: NominalLoops(s, spectrum)(g, 0.3, 0.1)[:3],
         "inputs": InputLimit(loop, spectrum, np.array([3.0, 5.0])),
     }[part]
     _, by_K_u, by_K_phi = function(gains)

@@ -39,7 +39,7 @@ def test_the_least_budget_that_is_named_works():
     [
         ("double_integrators", "no solution for this plant"),
         ("flexible_joints", "no solution for this plant"),
-        ("directed_delayed", "do not cover one-way links or delay"),
+        ("directed_delayed", "do not cover directed graphs or delay"),
     ],
 )
 def test_what_the_theorems_cannot_do_is_said(name, cause, solver):

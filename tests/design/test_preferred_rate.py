@@ -12,7 +12,7 @@ from gcsync_core.reading.scenario import scenario_from_dict
 from gcsync_core.results.certificate import Certificate
 from gcsync_design import designer
 from gcsync_design.deadline import Deadline
-from gcsync_design.optimiser import conditioned, preferred_rate
+from gcsync_design.optimiser import preferred_rate, robust_method
 from gcsync_design.optimiser.preferred_rate import FASTER_FAILED
 from support.scenarios import DATA, example
 
@@ -116,13 +116,13 @@ def test_every_corner_team_gets_the_preferred_rate():
 
 @pytest.mark.long
 def test_the_slower_gains_stand_if_the_faster_fail_the_trials(monkeypatch):
-    look = conditioned.one_look
+    look = robust_method.one_look
 
     def failing_if_fast(*arguments):
         result = look(*arguments)
         return replace(result, certified=result.certified and result.decay_rate < 0.25)
 
-    monkeypatch.setattr(conditioned, "one_look", failing_if_fast)
+    monkeypatch.setattr(robust_method, "one_look", failing_if_fast)
     result = design(robots(run=MINUTE, conditions=CONDITIONS))
     assert result.certified
     assert FASTER_FAILED in result.warnings
@@ -153,9 +153,9 @@ def test_faster_gains_take_no_test_from_the_slower_and_add_no_risk(
         seen.append(names[id(tried)])
         return replace(draft, gains=tried, certified=passes[len(seen) - 1])
 
-    monkeypatch.setattr(conditioned, "one_look", scripted)
-    monkeypatch.setattr(conditioned, "candidates", lambda *_: [draft] * slow_candidates)
+    monkeypatch.setattr(robust_method, "one_look", scripted)
+    monkeypatch.setattr(robust_method, "candidates", lambda *_: [draft] * slow_candidates)
     monkeypatch.setattr(preferred_rate, "_raise_rate", lambda *_: (gains["fast"], ()))
-    result = conditioned._certified(s, s.conditions, None, None, draft, Deadline(60))
+    result = robust_method._certified(s, s.conditions, None, None, draft, Deadline(60))
     assert seen == tested
     assert (names[id(result.gains)] if result.certified else None) == kept

@@ -14,9 +14,10 @@ from gcsync_core.simulation import avoidance_forecast, forecast, network
 from gcsync_design import designer
 from gcsync_design.certificate.graph.spectrum import Spectrum
 from gcsync_design.deadline import Deadline
-from gcsync_design.optimiser import conditioned, landscape, steering
-from gcsync_design.optimiser.descent import descend
+from gcsync_design.optimiser import robust_method, screening
+from gcsync_design.optimiser.bfgs import descend
 from gcsync_design.optimiser.method import CUT_SHORT, optimise
+from gcsync_design.optimiser.objective import NominalCost
 from gcsync_design.paper import analysis, sdp
 from gcsync_design.paper.synthesis import Theorem
 from support.scenarios import DATA, example
@@ -52,7 +53,7 @@ def test_a_descent_ends_within_one_evaluation_of_its_stop(limit):
 @pytest.mark.parametrize("objective", ["cheapest", "fastest"])
 def test_forty_states_end_on_time_with_certified_gains(monkeypatch, objective):
     """The clock counts evaluations of the cost, of which one Hessian takes 1,601."""
-    evaluations = spy(monkeypatch, landscape, "log_worst_cost")
+    evaluations = spy(monkeypatch, NominalCost, "__call__")
     s = replace(FORTY, design=replace(FORTY.design, objective=objective))
     result = optimise(s, Spectrum(s), [], Deadline(40, clock=lambda: len(evaluations)))
     assert result.certified
@@ -60,12 +61,12 @@ def test_forty_states_end_on_time_with_certified_gains(monkeypatch, objective):
     assert 40 <= len(evaluations) <= 50
 
 
-def test_steering_trials_end_at_the_limit_and_certifying_trials_do_not(monkeypatch):
+def test_screening_trials_end_at_the_limit_and_certifying_trials_do_not(monkeypatch):
     s = example("double_integrators", conditions={"input_error": 0.05, "risk": 0.2})
-    steered = spy(monkeypatch, steering, "run_trials")
-    deadline = Deadline(1, clock=lambda: len(steered))
-    result = conditioned.optimise_for_conditions(s, s.conditions, Spectrum(s), [], deadline)
-    assert len(steered) == 1
+    screened = spy(monkeypatch, screening, "run_trials")
+    deadline = Deadline(1, clock=lambda: len(screened))
+    result = robust_method.optimise_for_conditions(s, s.conditions, Spectrum(s), [], deadline)
+    assert len(screened) == 1
     assert CUT_SHORT in result.warnings
     assert result.certified
     assert result.trials == result.trial_record.planned

@@ -13,7 +13,7 @@ _POLL_SECONDS = 0.25
 
 
 class _Reporter:
-    """Says what is being done, at most once in `_QUIET_SECONDS`."""
+    """Reports the current activity, at most once in `_QUIET_SECONDS`."""
 
     def __init__(self, progress: Progress | None, work: str, clock: Clock) -> None:
         self._progress, self._work, self._clock = progress, work, clock
@@ -28,6 +28,8 @@ class _Reporter:
 
 
 class Deadline:
+    """A time limit that long computations poll. `cut_short` says whether the last poll was late."""
+
     def __init__(
         self,
         seconds: float,
@@ -48,21 +50,21 @@ class Deadline:
         self._reporter.activity = activity
 
     def share(self, fraction: float) -> "Deadline":
-        """A deadline for one part of the work, which may take this share of the time left."""
+        """A deadline for one part of the work, which may take this fraction of the time left."""
         part = copy.copy(self)
         part._end, part.cut_short = self._clock() + fraction * self.remaining, False
         return part
 
     @contextmanager
     def paused(self) -> Iterator[None]:
-        """For work that comes on top of the limit."""
+        """Do not count the enclosed work, such as a proof, against the time limit."""
         began = self._clock()
         yield
         self._end += self._clock() - began
 
     @contextmanager
     def reporting(self) -> Iterator[None]:
-        """Keep showing progress from a thread, for work such as a proof that never calls back."""
+        """Report progress from a thread, for work such as a proof that never polls the deadline."""
         done = threading.Event()
 
         def keep_reporting() -> None:
@@ -82,13 +84,13 @@ class Deadline:
         return max(self._end - self._clock(), 0.0)
 
     def report(self, activity: str) -> None:
-        """Show progress now and then. Work that the limit must not cut short calls only this."""
+        """Set the activity and report it if that is due, without checking the time limit."""
         self.activity = activity
         self._reporter.report_if_due()
 
     @property
     def passed(self) -> bool:
-        """Long loops ask this often, so it is also where progress is reported."""
+        """Whether the time is up. Long loops poll this, so it also reports progress."""
         self._reporter.report_if_due()
         self.cut_short = self._clock() >= self._end
         return self.cut_short

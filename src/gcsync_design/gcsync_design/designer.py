@@ -1,4 +1,4 @@
-"""The entry points of design: find gains, or check given ones."""
+"""The entry points of the package: design gains for a scenario, or certify given gains."""
 
 import importlib.util
 from dataclasses import dataclass, replace
@@ -16,10 +16,10 @@ from gcsync_core.simulation.avoidance_forecast import with_avoidance_forecast
 from gcsync_design.certificate.certify import certify, refuse_too_large
 from gcsync_design.certificate.graph.spectrum import Spectrum
 from gcsync_design.deadline import Deadline, Progress
-from gcsync_design.optimiser.conditioned import optimise_for_conditions
 from gcsync_design.optimiser.diagnosis import structural_obstacle
 from gcsync_design.optimiser.method import find_gains, optimise
 from gcsync_design.optimiser.preferred_rate import Finder, at_preferred_rate
+from gcsync_design.optimiser.robust_method import optimise_for_conditions
 
 if TYPE_CHECKING:
     from gcsync_design.paper.method import Paper
@@ -30,7 +30,7 @@ COMPARED_STATES = 16
 
 @dataclass(frozen=True)
 class Request:
-    """How to design. None leaves the choice to the scenario's `design` section."""
+    """The options of a design. None leaves the choice to the scenario's `design` section."""
 
     method: str | None = None
     objective: str | None = None
@@ -42,9 +42,9 @@ class Request:
 def _paper(
     scenario: Scenario, spectrum: Spectrum, solver: str, deadline: Deadline
 ) -> "Paper | None":
-    """The paper's criteria, if they cover this network and CVXPY is installed.
+    """The paper's LMI method, if it covers this network and CVXPY is installed.
 
-    They know nothing of `conditions`.
+    It ignores `conditions`.
     """
     if not scenario.graph.two_way or scenario.delay_steps or not importlib.util.find_spec("cvxpy"):
         return None
@@ -68,7 +68,7 @@ def _with_forecast(result: Certificate, scenario: Scenario, deadline: Deadline) 
 
 @np.errstate(all="ignore")
 def check(scenario: Scenario, gains: Gains, request: Request) -> Certificate:
-    """The exact certificate, with the bound of Corollary 1 or 3 beside it."""
+    """Certify given gains, and add the bound of the paper's Corollary 1 or 3 for comparison."""
     deadline = Deadline(request.time_limit, request.progress, "Certifying")
     with deadline.reporting():
         with deadline.paused():
@@ -81,7 +81,7 @@ def check(scenario: Scenario, gains: Gains, request: Request) -> Certificate:
 
 @np.errstate(all="ignore")
 def design(scenario: Scenario, request: Request) -> Certificate:
-    """Find gains and certify them. A scenario's own gains are checked instead."""
+    """Find gains and certify them. If the scenario gives gains, certify those instead."""
     if scenario.gains:
         return check(scenario, scenario.gains, request)
     refuse_too_large(scenario)
@@ -99,7 +99,7 @@ def design(scenario: Scenario, request: Request) -> Certificate:
 
 
 def for_running(scenario: Scenario, request: Request) -> Certificate:
-    """As `design`, but given gains get the exact certificate alone, which needs no CVXPY."""
+    """Like `design`, but without the paper's bound for given gains, so that CVXPY is not needed."""
     if not scenario.gains:
         return design(scenario, request)
     deadline = Deadline(request.time_limit, request.progress, "Certifying")
@@ -117,15 +117,16 @@ def _at_preferred_rate(
 
 
 def _by_lmi(scenario: Scenario, solver: str, deadline: Deadline) -> Certificate | str:
+    """Design by the paper's Algorithm 1. A string is the reason why there are no gains."""
     require("cvxpy", "--method lmi", "Install it with: pip install cvxpy")
     spectrum = Spectrum(scenario)
     paper = _paper(scenario, spectrum, solver, deadline)
     if paper is None:
-        return "The paper's theorems do not cover one-way links or delay. Use --method exact."
+        return "The paper's theorems do not cover directed graphs or delay. Use --method exact."
     result = paper.design(scenario.budget)
     if result is None:
         deadline.activity = "finding the least budget that would do"
-        return paper.why_not()
+        return paper.why_infeasible()
     if not scenario.conditions:
 
         def find(faster: Scenario) -> Gains | None:
@@ -150,6 +151,7 @@ def _by_lmi(scenario: Scenario, solver: str, deadline: Deadline) -> Certificate 
 
 
 def _by_optimiser(scenario: Scenario, solver: str, deadline: Deadline) -> Certificate | str:
+    """Design by the optimiser, with Algorithm 1's gains as one start and for comparison."""
     spectrum = Spectrum(scenario)
 
     def paper_within(share: float) -> "Paper | None":

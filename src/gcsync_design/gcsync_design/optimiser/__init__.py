@@ -1,1 +1,6 @@
-"""`--method exact`: a search over all of K_u and K_phi on the exact sampled cost."""
+"""`--method exact`: minimise the exact sampled-data cost over all entries of K_u and K_phi.
+
+`method` and `robust_method` are the entry points, without and with `conditions`. Both run a
+`search` on a `problem`, which joins an `objective` to a `barrier` function and to penalties. A name
+such as `by_F` is the gradient with respect to F.
+"""

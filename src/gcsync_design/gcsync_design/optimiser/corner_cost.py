@@ -1,4 +1,4 @@
-"""The corner teams' worst cost, with the noise's, as a smooth function of the gains."""
+"""The objective under `conditions`: the worst cost of the corner teams, plus the cost of noise."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -17,25 +17,25 @@ from gcsync_design.certificate.arithmetic.lyapunov import (
 )
 from gcsync_design.certificate.graph.blocks import Blocks
 from gcsync_design.certificate.graph.spectrum import Spectrum
+from gcsync_design.optimiser.active_set import first_pairs, revised
 from gcsync_design.optimiser.corner_loop import CornerLoop, Feedback, Pair, stacked
-from gcsync_design.optimiser.objective import NEGLIGIBLE
-from gcsync_design.optimiser.watch_list import first_pairs, revised
+from gcsync_design.optimiser.objective import NEGLIGIBLE, Differentiated, Objective
 
 SLACK = 1e-4
-"""A team that adds less than this share to the cost is not worth watching."""
+"""A corner team is activated only if it raises the cost by more than this fraction."""
 NOISIEST = 3
-"""Corner teams whose noise is followed. Each takes all pieces, and they differ little."""
+"""Corner teams whose noise cost is evaluated. Each needs all blocks, and they differ little."""
 
 
-def noise_on(blocks: Blocks, spectrum: Spectrum, deviations: Array, states: int) -> Array:
-    """The noise in each piece, shaped like `Feedback.sensed`, with a column per unit source.
+def _noise_input(blocks: Blocks, spectrum: Spectrum, deviations: Array, states: int) -> Array:
+    """The measurement noise in each block, shaped like `Feedback.sensed`, per unit-variance source.
 
-    A mode stands for all eigenvalues that are nearest to it. A leader's noise reaches every
-    follower's disagreement alike.
+    A mode represents all eigenvalues that are nearest to it. A leader's noise enters every
+    follower's disagreement equally.
     """
-    graph, (pieces, size, _) = spectrum.graph, blocks.L.shape
+    graph, (count, size, _) = spectrum.graph, blocks.L.shape
     led = graph.leader is not None
-    if pieces == 1 and size == graph.size - 1:
+    if count == 1 and size == graph.size - 1:
         roots = np.linalg.cholesky(np.eye(size) + led)[None]
     else:
         values = spectrum.eigenvalues
@@ -45,13 +45,13 @@ def noise_on(blocks: Blocks, spectrum: Spectrum, deviations: Array, states: int)
             counts = 1 + led * spectrum.modes.vectors.sum(axis=0) ** 2
         kept = blocks.L[:, 0, 0] + 1j * (size - 1) * blocks.L[:, 0, -1]
         nearest = np.abs(values[:, None] - kept).argmin(axis=1)
-        roots = np.sqrt(np.bincount(nearest, counts, pieces) / size)[:, None, None] * np.eye(size)
+        roots = np.sqrt(np.bincount(nearest, counts, count) / size)[:, None, None] * np.eye(size)
     one = np.vstack([np.zeros((states, len(deviations))), np.diag(deviations)])
-    return np.kron(roots, one).reshape(pieces, size, len(one), -1)
+    return np.kron(roots, one).reshape(count, size, len(one), -1)
 
 
 class _Solved:
-    """The cost to go of a stack, and what a period's noise adds to it."""
+    """The cost-to-go matrices of a stack of closed loops, and the cost of noise per period."""
 
     def __init__(self, system: Feedback, gains: Gains, noise: Array | None) -> None:
         self._system, self._gains, self._noise = system, gains, noise
@@ -68,7 +68,7 @@ class _Solved:
             self.noise_costs = np.sum(self._kick * (self._ahead @ self._kick), axis=(1, 2))
 
     def gradient(self, by_values: Array, by_noise: Array) -> Array:
-        """By K_u and K_phi, side by side as K_u and K_phiᵀ."""
+        """The gradient with respect to K_u, stacked on the transpose of that to K_phi."""
         system, gains, errors = self._system, self._gains, self._errors
         Z = np.zeros((len(by_values), *[system.step.shape[1]] * 2))
         Z[:, errors[:, None], errors] = self._vectors * by_values[:, None] @ adjoint(self._vectors)
@@ -96,49 +96,65 @@ def _soft_maximum(values: list[Array], sharpness: float) -> tuple[float, list[Ar
 
 @dataclass
 class _Group:
+    """Blocks of one size, with their active set and their noise input."""
+
     blocks: Blocks
     pairs: set[Pair]
     noise: Array | None = None
 
 
-class CornerCost:
-    """log (the largest λmax(P) + the largest cost of a period's `noise`), over watched teams.
+class CornerCost(Objective):
+    """log (the largest λmax(P) + the largest cost of noise), over the active corner teams.
 
-    `noise` comes from `noise_on`, for the first of the `pieces`.
+    `noise` holds each output's standard deviation, scaled so that its cost in one sample period
+    is that of a whole run per unit of spread. On a given `model`, every corner team is active.
     """
 
+    has_active_set = True
+
     def __init__(
-        self, corners: Sequence[CornerLoop], pieces: list[Blocks], noise: Array | None
+        self,
+        corners: Sequence[CornerLoop],
+        spectrum: Spectrum,
+        noise: Array,
+        model: list[Blocks] | None = None,
     ) -> None:
-        self._corners = corners
-        self._groups = [_Group(blocks, first_pairs(corners, len(blocks.L))) for blocks in pieces]
-        self._groups[0].noise = noise
-        self._noisy = [] if noise is None else [max(self._groups[0].pairs)[0]]
+        super().__init__(spectrum, max(corner.order for corner in corners), model)
+        self._corners, self._deviations = corners, noise
+        self._groups = [_Group(part, first_pairs(corners, len(part.L))) for part in self._model]
+        first, self._noisy = self._groups[0], []
+        if noise.any():
+            first.noise = _noise_input(first.blocks, spectrum, noise, corners[0].scenario.states)
+            self._noisy = [max(first.pairs)[0]]
+        for group in self._groups if model else ():
+            group.pairs = set(product(range(len(corners)), range(len(group.blocks.L))))
         self._restack()
+
+    def _active(self) -> list[CornerLoop]:
+        indices = {corner for group in self._groups for corner, _ in group.pairs}
+        return [self._corners[index] for index in sorted(indices)]
+
+    def on_model(self, model: list[Blocks]) -> "CornerCost":
+        return CornerCost(self._active(), self._spectrum, self._deviations, model)
 
     @property
-    def watched(self) -> set[int]:
-        return {corner for group in self._groups for corner, _ in group.pairs}
-
-    def watch_all(self) -> None:
-        for group in self._groups:
-            group.pairs = set(product(range(len(self._corners)), range(len(group.blocks.L))))
-        self._restack()
+    def full_order_work(self) -> float:
+        return len(self._active()) * super().full_order_work
 
     def _restack(self) -> None:
         self._stacks = []
         for group in self._groups:
             pairs, noise = sorted(group.pairs), None
             if group.noise is not None:
-                pieces = range(len(group.noise))
-                pairs = sorted(group.pairs | {(c, piece) for c in self._noisy for piece in pieces})
-                noise = group.noise[[piece for _, piece in pairs]]
+                every = range(len(group.noise))
+                pairs = sorted(group.pairs | {(c, block) for c in self._noisy for block in every})
+                noise = group.noise[[block for _, block in pairs]]
             self._stacks.append((stacked(self._corners, group.blocks, pairs), noise))
             if group is self._groups[0]:
                 self._noise_sums = np.equal.outer(self._noisy or [-1], [c for c, _ in pairs]) * 1.0
 
     def _each_corner(self, gains: Gains, group: _Group) -> tuple[dict[int, Array], Array]:
-        """Each piece's λmax(P), and each team's noise. Unstable teams are left to the barrier."""
+        """Each block's λmax(P) and each team's noise cost. The barrier handles unstable teams."""
         tops, noises = {}, np.zeros(len(self._corners))
         for index, corner in enumerate(self._corners):
             try:
@@ -149,12 +165,11 @@ class CornerCost:
         return tops, noises
 
     def noise_cost(self, gains: Gains) -> float:
-        """The largest over all corner teams."""
+        """The largest cost of noise over all corner teams, active or not."""
         group = self._groups[0]
         return 0.0 if group.noise is None else float(self._each_corner(gains, group)[1].max())
 
-    def survey(self, gains: Gains, prune: bool) -> bool:
-        """Watch the costliest corner teams. True if that changed the list."""
+    def update_active_set(self, gains: Gains, prune: bool) -> bool:
         changed = False
         for group in self._groups:
             tops, noises = self._each_corner(gains, group)
@@ -167,7 +182,7 @@ class CornerCost:
             self._restack()
         return changed
 
-    def __call__(self, gains: Gains, sharpness: float) -> tuple[float, Array, Array]:
+    def __call__(self, gains: Gains, sharpness: float) -> Differentiated:
         solved = [_Solved(system, gains, noise) for system, noise in self._stacks]
         top, by_values = _soft_maximum([part.values for part in solved], sharpness)
         noise, (by_sums,) = _soft_maximum([self._noise_sums @ solved[0].noise_costs], sharpness)

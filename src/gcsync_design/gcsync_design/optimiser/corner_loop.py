@@ -1,14 +1,14 @@
 """A corner team's disagreement as a plant under static feedback, which gives exact gradients.
 
 In the coordinates of `certificate/dynamics/loop.py`, with the robots' true plant marked by ',
-their strength s and lateness l, and the edge weights in v scaled by g:
+their actuator gain s and latency l, and the edge weights scaled by g:
 
     m[k]   = C' e[k] + L (C' − C) ψ[k]          ω = K_u ψ        w[k] = K_phi m[k−d]
     ψ[k+1] = A_d ψ + Γ B ω − g Γ w
     e[k+1] = A_d' e + L ((A_d' − A_d) ψ + s Γ' B' ω[k−l] − Γ B ω + g Γ w)
 
-Each coordinate has the state z = (ψ, e, past m, past ω), and q = (z, ω, w). Unlike in the model,
-ψ acts on e. tests/design/test_corner_design.py ties this form to the certificate's.
+Each coordinate has the state z = (ψ, e, past m, past ω), and q = (z, ω, w). Unlike in the nominal
+team, ψ acts on e. tests/design/test_corner_design.py ties this form to the certificate's.
 """
 
 from collections.abc import Iterable, Sequence
@@ -24,10 +24,11 @@ from gcsync_core.model.protocol import discretise
 from gcsync_core.model.scenario import Scenario
 from gcsync_core.model.stage_cost import period_weight
 from gcsync_design.certificate.arithmetic.lyapunov import adjoint
+from gcsync_design.certificate.dynamics.stability import in_chunks, spectral_radius
 from gcsync_design.certificate.graph.blocks import Blocks, kronecker_sum
 
 Pair = tuple[int, int]
-"""The index of a corner team, and that of a piece of the graph."""
+"""The index of a corner team, and the index of a block of the graph."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +37,7 @@ class Feedback:
 
     step: Array
     sensed: Array
-    """Takes (ψ, m[k−d]) from z, as pieces by size by rows by columns."""
+    """Selects (ψ, m[k−d]) from z. Its axes are block, coordinate, signal and state."""
     weight: Array
 
     @cached_property
@@ -45,12 +46,12 @@ class Feedback:
         return np.kron(np.eye(size), np.eye(self.step.shape[2] // size, self.step.shape[1] // size))
 
     def through(self, gains: Gains, signals: Array) -> Array:
-        """What the gains make of signals shaped like `sensed`, as rows of q."""
-        (m, n), (pieces, size, _, columns) = gains.K_u.shape, signals.shape
-        q = np.zeros((pieces, size, self.step.shape[2] // size, columns))
+        """Apply the gains to signals shaped like `sensed`, and place the results as rows of q."""
+        (m, n), (count, size, _, columns) = gains.K_u.shape, signals.shape
+        q = np.zeros((count, size, self.step.shape[2] // size, columns))
         q[:, :, -m - n : -n] = gains.K_u @ signals[:, :, :n]
         q[:, :, -n:] = gains.K_phi @ signals[:, :, n:]
-        return q.reshape(pieces, -1, columns)
+        return q.reshape(count, -1, columns)
 
     def closure(self, gains: Gains) -> Array:
         """T in q = T z. The loop is F = step · T."""
@@ -58,23 +59,26 @@ class Feedback:
 
     def gradient(self, gains: Gains, signals: Array, by_q: Array) -> tuple[Array, Array]:
         """Turn a gradient by `through(gains, signals)` into gradients by K_u and K_phi."""
-        (m, n), (pieces, size, _, columns) = gains.K_u.shape, signals.shape
-        by_outputs = by_q.reshape(pieces, size, -1, columns)[:, :, -m - n :]
+        (m, n), (count, size, _, columns) = gains.K_u.shape, signals.shape
+        by_outputs = by_q.reshape(count, size, -1, columns)[:, :, -m - n :]
         by_K = (by_outputs @ adjoint(signals)).sum(axis=(0, 1))
         return by_K[:m, :n], by_K[m:, n:]
 
     def errors(self, n: int) -> Array:
-        """Where e sits in z. All else starts at zero."""
+        """The indices of the error e in z. All other states start at zero."""
         size = self.sensed.shape[1]
         return (self.step.shape[1] // size * np.arange(size)[:, None] + np.arange(n, 2 * n)).ravel()
 
 
 @dataclass(frozen=True, eq=False)
 class CornerLoop:
+    """One corner team: identical robots with an extreme latency, actuator gain, loss and plant."""
+
     scenario: Scenario
     lateness: int
+    """The input latency, in sample periods."""
     strength: Array
-    """One for each input."""
+    """The actuator gain of each input."""
     edge_scale: float
     plant: tuple[Array, Array, Array]
 
@@ -91,7 +95,7 @@ class CornerLoop:
 
     @cached_property
     def _terms(self) -> tuple[Array, Array, Array]:
-        """One agent's factors of `Feedback`, to go with those of `Blocks`."""
+        """One agent's Kronecker factors of `Feedback`. `Blocks` holds the graph's factors."""
         s, (A, B, C), order = self.scenario, self.plant, self.order
         n, m, p, h = s.states, s.inputs, s.outputs, s.sample_period
         sizes = [n, n, p * s.delay_steps, m * self.lateness, m]
@@ -106,7 +110,7 @@ class CornerLoop:
         coupled = [0 * psi, into_e, outputs[1, :-p], 0 * past_u]
         sensed = np.concatenate([np.stack([psi, 0 * psi]), outputs[:, -p:]], axis=1)
 
-        # Within a period, e' = A' e + (A' − A) φ + a held input, and φ' = A φ + another.
+        # Within a period, e' = A' e + (A' − A) φ + a constant input, and φ' = A φ + another.
         zero = np.zeros((n, n))
         joint = np.block([[A, A - s.A], [zero, s.A]])
         W = period_weight(joint, np.block([[s.Q, zero], [zero, zero]]), h)
@@ -117,22 +121,27 @@ class CornerLoop:
         return np.stack([np.vstack(own), np.vstack(coupled)]), sensed[..., :order], np.stack(weight)
 
     def feedback(self, blocks: Blocks, order: int | None = None) -> Feedback:
-        """A higher `order` adds idle states, so that corner teams can share a stack."""
+        """The system on these blocks. A higher `order` pads it, so that teams can share a stack."""
         step, sensed, weight = self._terms
         if order is not None and order > self.order:
             idle = [self.order] * (order - self.order)
             step, weight = (np.insert(np.insert(M, idle, 0, 1), idle, 0, 2) for M in (step, weight))
             sensed = np.insert(sensed, idle, 0, 2)
-        pieces, size, _ = blocks.L.shape
+        count, size, _ = blocks.L.shape
         return Feedback(
             kronecker_sum(blocks.dynamics_terms, step),
-            kronecker_sum(blocks.dynamics_terms, sensed).reshape(pieces, size, sensed.shape[1], -1),
+            kronecker_sum(blocks.dynamics_terms, sensed).reshape(count, size, sensed.shape[1], -1),
             kronecker_sum(blocks.cost_terms, weight),
         )
 
-    def dynamics(self, gains: Gains, blocks: Blocks) -> Array:
-        system = self.feedback(blocks)
-        return system.step @ system.closure(gains)
+    def radii(self, gains: Gains, eigenvalues: Array) -> Array:
+        """The spectral radius of the closed loop at each Laplacian eigenvalue."""
+
+        def of(values: Array) -> Array:
+            system = self.feedback(Blocks.of_modes(values, values.real))
+            return spectral_radius(system.step @ system.closure(gains))
+
+        return in_chunks(of, eigenvalues, self.order)
 
 
 def stacked(corners: Sequence[CornerLoop], blocks: Blocks, pairs: Iterable[Pair]) -> Feedback:
@@ -140,7 +149,7 @@ def stacked(corners: Sequence[CornerLoop], blocks: Blocks, pairs: Iterable[Pair]
     pairs = sorted(pairs)
     order, parts = max(corners[corner].order for corner, _ in pairs), []
     for corner, group in groupby(pairs, lambda pair: pair[0]):
-        chosen = [piece for _, piece in group]
+        chosen = [block for _, block in group]
         some = Blocks(blocks.L[chosen], blocks.input_weight[chosen], blocks.error_weight[chosen])
         system = corners[corner].feedback(some, order)
         parts.append((system.step, system.sensed, system.weight))

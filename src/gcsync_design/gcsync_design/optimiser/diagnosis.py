@@ -1,4 +1,4 @@
-"""Why no gains were found, and what would help. Only the plant's own modes give a proof."""
+"""Why a design found no gains, and which change to the scenario would help."""
 
 from dataclasses import replace
 from typing import Any
@@ -27,19 +27,19 @@ from gcsync_design.optimiser.search import Search
 
 NOT_A_PROOF = "This is the result of a search, not a proof that no gains exist."
 UNEVEN = 2
-"""With eigenvalues within this factor, a graph has little to gain from more links."""
+"""If the Laplacian eigenvalues lie within this factor, more links would help little."""
 ON_THE_AXIS = 1e-12
-"""Of A's largest entry. Rounding can move a pole at zero this far to the left."""
+"""Rounding can move a pole at zero to the left by this fraction of A's largest entry."""
 GENTLE = 1000
-"""A rate this many times lower asks for stability and little else."""
+"""A decay rate this many times lower asks for little more than stability."""
 RATE_RESOLUTION = 1.1
-"""The fastest rate is narrowed to this factor, as each halving costs a search."""
+"""Bisection on the decay rate ends at this ratio, since each step costs a search."""
 PERIOD_HALVINGS = 12
 """A period 4,096 times shorter is as good as continuous, and no longer useful advice."""
 PAST_ROUNDING = 1 + 1e-12
 """Keeps a rate that is already round from being rounded down again."""
 ADVICE_MARGIN = 1.02
-"""On a budget or limit that is advised. The search's path moves with it, and so may its end."""
+"""The factor on an advised budget or limit, since the search's result varies a little with it."""
 
 
 def _unreachable_modes(A: Array, B: Array) -> Array:
@@ -49,11 +49,16 @@ def _unreachable_modes(A: Array, B: Array) -> Array:
 
 
 def structural_obstacle(scenario: Scenario) -> str | None:
-    """A mode that no gains can move, and that is unstable or too slow."""
+    """Describe an uncontrollable or unobservable mode that is unstable or too slow, if any."""
     (A, B, C), rate = balanced_plant(scenario), scenario.design.decay_rate
     cases = [
         (_unreachable_modes(A, B), "(A, B) is not stabilisable", "no input reaches", "an actuator"),
-        (_unreachable_modes(A.T, C.T), "(A, C) is not detectable", "no output shows", "a sensor"),
+        (
+            _unreachable_modes(A.T, C.T),
+            "(A, C) is not detectable",
+            "no output observes",
+            "a sensor",
+        ),
     ]
     stuck = [(complex(mode), *case[1:]) for case in cases for mode in case[0]]
     if stuck:
@@ -76,10 +81,10 @@ def _finds_gains(scenario: Scenario, spectrum: Spectrum, deadline: Deadline) -> 
     return bool(Search(Alignment(scenario).scenario, spectrum, deadline).starts([], 1))
 
 
-def _both_ways(graph: Graph) -> Graph:
-    """Each link with a reverse link, at the greater of their weights. A leader hears nobody."""
-    listens = np.isin(np.arange(graph.size), graph.followers).astype(float)
-    weights = sparse.diags(listens) @ graph.weights.maximum(graph.weights.T)
+def _undirected(graph: Graph) -> Graph:
+    """Add the reverse of each link, at the greater weight. A leader still receives nothing."""
+    receives = np.isin(np.arange(graph.size), graph.followers).astype(float)
+    weights = sparse.diags(receives) @ graph.weights.maximum(graph.weights.T)
     return Graph(sparse.csr_matrix(weights), graph.leader)
 
 
@@ -93,7 +98,7 @@ def _pair(scenario: Scenario) -> dict[str, Any]:
 
 
 def why_infeasible(scenario: Scenario, spectrum: Spectrum, deadline: Deadline) -> str:
-    """Ease one thing at a time, until the search finds gains."""
+    """Relax one requirement at a time, and report each change with which gains are found."""
     h, delay, rate = scenario.sample_period, scenario.delay_steps, scenario.design.decay_rate
     deadline.activity = "finding out what would help"
 
@@ -139,22 +144,22 @@ def why_infeasible(scenario: Scenario, spectrum: Spectrum, deadline: Deadline) -
     if weak := weak_mode(scenario):
         causes.append(weak)
     graph = scenario.graph
-    if not graph.two_way and attempt(h, delay, rate, graph=_both_ways(graph)):
-        causes.append("Gains were found with every link made two-way.")
+    if not graph.two_way and attempt(h, delay, rate, graph=_undirected(graph)):
+        causes.append("Gains were found with every link made undirected.")
     elif sizes.max() > UNEVEN * sizes.min() and attempt(h, delay, rate, **_pair(scenario)):
         causes.append(
             "A better connected graph would help: one gain must serve Laplacian eigenvalues from "
             f"{sizes.min():.3g} to {sizes.max():.3g}, and gains were found for when they are all "
             "equal, as in a complete graph."
         )
-    blind = np.linalg.matrix_rank(scenario.C) < scenario.states
-    if blind and not weak and attempt(h, delay, rate, C=np.eye(scenario.states)):
+    partial = np.linalg.matrix_rank(scenario.C) < scenario.states
+    if partial and not weak and attempt(h, delay, rate, C=np.eye(scenario.states)):
         causes.append("More sensors would help: gains were found with every state measured.")
     return " ".join([*causes, NOT_A_PROOF])
 
 
 def input_obstacle(scenario: Scenario, spectrum: Spectrum, gains: Gains) -> str | None:
-    """What `max_input` would let these gains through, if that is what they break."""
+    """If these gains exceed `design.max_input`, advise a limit that they would keep."""
     limits = scenario.design.max_input
     if limits is None or not np.isfinite(cost_per_spread(scenario, gains, spectrum)):
         return None

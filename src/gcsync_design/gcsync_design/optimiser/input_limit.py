@@ -1,4 +1,4 @@
-"""`max_input` as a penalty on the trajectory from the scenario's initial states."""
+"""`design.max_input` as a penalty on the peak inputs from the scenario's initial states."""
 
 import numpy as np
 
@@ -10,33 +10,34 @@ from gcsync_design.certificate.dynamics.loop import Loop
 from gcsync_design.certificate.graph.blocks import Blocks
 from gcsync_design.certificate.graph.large_graph import krylov_basis
 from gcsync_design.certificate.graph.spectrum import Spectrum
+from gcsync_design.optimiser.objective import Differentiated
 
 MOST_AGENTS = 24
-"""Only the busiest agents are watched at first. `verify` adds those that were missed."""
+"""The agents with the largest inputs that are checked at first. `verify` adds any others."""
 MOST_MODES, MOST_ORDER = 40, 120
-"""The size of a reduced two-way and one-way network, which keeps a call to milliseconds."""
+"""The size of the reduced undirected and directed network. It keeps a call to milliseconds."""
 TIME_CONSTANTS = 2
-"""Inputs peak early, so at first the trajectory is followed for only this long."""
+"""Inputs peak early, so the first horizon is only this many time constants."""
 FIRST_DOUBLINGS, MOST_DOUBLINGS = (6, 11), 15
-"""The log₂ of the steps followed: its range at first, and its cap, since all steps are stored."""
+"""The log₂ of the horizon in steps: its first range, and a cap, since all steps are stored."""
 SPARE_DOUBLINGS = 2
-"""Follow two to four times as far as a missed peak, since it moves with the gains."""
-AIM = 0.999
-"""The share of the limit that is aimed for, since a penalty always leaves a little excess."""
+"""The horizon grows to 2 to 4 times the step of a missed peak, which moves with the gains."""
+TARGET_FRACTION = 0.999
+"""The penalty starts at this fraction of the limit, since it always leaves a small excess."""
 OVERCORRECTION, MOST_CORRECTION = 1.001, 1.05
-"""After a miss the aim drops by a little more than that miss, but never far on one bad descent."""
+"""After a violation, the target drops by a little more than the excess, but by 5% at most."""
 
 
 class InputLimit:
-    """A large network is reduced to the Krylov space of its initial states, and its busiest agents.
+    """The penalty, on a network that is reduced to the Krylov space of its initial states.
 
-    `verify` runs the real network, and corrects for what the reduction got wrong.
+    `verify` simulates the full network, and corrects for the error of that reduction.
     """
 
     def __init__(self, loop: Loop, spectrum: Spectrum, limits: Array) -> None:
         scenario, graph = loop.scenario, spectrum.graph
         self._loop, self.limits = loop, limits
-        self._targets = AIM * limits
+        self._targets = TARGET_FRACTION * limits
         initial = scenario.initial_disagreement
         size = max(MOST_MODES if graph.two_way else MOST_ORDER // loop.order, 2 * loop.n)
         basis = krylov_basis([lambda V: graph.disagreement(graph.laplacian @ V)], initial, size)
@@ -51,7 +52,7 @@ class InputLimit:
         steps = TIME_CONSTANTS / (scenario.design.decay_rate * loop.period)
         self._doublings = int(np.clip(np.ceil(np.log2(steps)), *FIRST_DOUBLINGS))
 
-    def __call__(self, gains: Gains) -> tuple[float, Array, Array]:
+    def __call__(self, gains: Gains) -> Differentiated:
         """Σ max(0, log(peak / limit))² over agents and channels, and its gradients."""
         loop, powers = self._loop, [self._loop.dynamics(gains, self._blocks)]
         # The trajectory doubles in length with each power of F.
@@ -85,7 +86,7 @@ class InputLimit:
         return float(np.sum(excess**2)), by_K_u + through_F[0], through_F[1]
 
     def verify(self, gains: Gains) -> bool:
-        """Whether the real network keeps the limits. If not, the penalty learns why."""
+        """Whether the full network keeps the limits. If it does not, tighten the penalty."""
         peaks, step = peak_inputs(self._loop.scenario, gains)
         ratios = peaks / self.limits
         if ratios.max() <= 1:

@@ -1,4 +1,4 @@
-"""`--method exact`: run the search, and certify what it returns from scratch."""
+"""`--method exact` for the nominal team: search for gains, then certify them independently."""
 
 import math
 from dataclasses import replace
@@ -13,16 +13,16 @@ from gcsync_design.certificate.dynamics.settling import settles_to
 from gcsync_design.certificate.dynamics.weak_modes import Alignment
 from gcsync_design.certificate.graph.spectrum import Spectrum
 from gcsync_design.deadline import Deadline
-from gcsync_design.optimiser.descent import NEARLY_ZERO
+from gcsync_design.optimiser.bfgs import NEARLY_ZERO
 from gcsync_design.optimiser.diagnosis import (
     ADVICE_MARGIN,
     NOT_A_PROOF,
     input_obstacle,
     why_infeasible,
 )
-from gcsync_design.optimiser.meeting import Meeting
 from gcsync_design.optimiser.search import Search
-from gcsync_design.optimiser.spending import Spending
+from gcsync_design.optimiser.settling_penalty import SettlingPenalty
+from gcsync_design.optimiser.trade_off import TradeOff
 
 CUT_SHORT = "The time limit ended the search early. With more time, the gains may be better."
 OUT_OF_TIME = "The search ran out of time before it met every constraint. Raise --time-limit."
@@ -31,7 +31,7 @@ OUT_OF_TIME = "The search ran out of time before it met every constraint. Raise 
 def optimise(
     scenario: Scenario, spectrum: Spectrum, other_starts: list[Gains], deadline: Deadline
 ) -> Certificate | str:
-    """Return the best gains that meet the design's constraints, or why there are none."""
+    """Return the certificate of the best gains that meet the constraints, or why there are none."""
     result = Design(scenario, spectrum, deadline).best(other_starts)
     if isinstance(result, str):
         return result
@@ -49,7 +49,7 @@ def optimise(
 
 
 def find_gains(scenario: Scenario, spectrum: Spectrum, deadline: Deadline) -> Gains | None:
-    """Certified gains, or None with no search for the reason."""
+    """Return certified gains, or None without a diagnosis."""
     result = _Undiagnosed(scenario, spectrum, deadline).best([])
     return result.gains if isinstance(result, Certificate) and result.certified else None
 
@@ -59,26 +59,31 @@ def _over_budget(result: Certificate) -> bool:
 
 
 class Design:
-    """The search runs on the aligned scenario, and its gains are judged on the given one."""
+    """One design, from starting gains to a certificate.
+
+    The search works in the state coordinates of `Alignment`, and gains are certified in the
+    scenario's own. A design for another bound overrides `_new_search` to choose its `Objective`,
+    and `_cost_of` to prove it.
+    """
 
     def __init__(self, scenario: Scenario, spectrum: Spectrum, deadline: Deadline) -> None:
         self._scenario, self._spectrum, self._deadline = scenario, spectrum, deadline
         self._alignment = Alignment(scenario)
         self._search = self._new_search()
-        self._land = self._search.land
+        self._problem = self._search.problem
         self._cost = cache(self._cost_of)
-        self._most = self._allowance()
-        self._spending = Spending(self._search, self._cost, self._most)
+        self._cost_limit = self._cost_limit_of_budget()
+        self._trade_off = TradeOff(self._search, self._cost, self._cost_limit)
 
     def _new_search(self) -> Search:
         return Search(self._alignment.scenario, self._spectrum, self._deadline)
 
     def _cost_of(self, gains: Gains) -> float:
-        """The proven cost per spread."""
+        """The proven worst-case cost per unit of initial spread."""
         return cost_per_spread(self._scenario, self._alignment.back(gains), self._spectrum)
 
-    def _allowance(self) -> float:
-        """What the budget allows of it."""
+    def _cost_limit_of_budget(self) -> float:
+        """The largest cost per unit of spread that the budget allows."""
         budget = self._scenario.budget
         return budget / max(self._scenario.spread, NEARLY_ZERO * budget)
 
@@ -93,10 +98,12 @@ class Design:
         result = certify(self._scenario, self._alignment.back(gains), "exact", self._spectrum)
         return replace(result, objective=self._scenario.design.objective)
 
-    def _share(self, gains: Gains) -> float:
+    def _residual(self, gains: Gains) -> float:
+        """The fraction of the initial disagreement that is left at the end of the run."""
         return settles_to(self._scenario, self._alignment.back(gains), self._spectrum) or 0.0
 
     def best(self, other_starts: list[Gains]) -> Certificate | str:
+        """Minimise the cost, apply the objective, and then enforce `design.settle` if needed."""
         scenario, spectrum, deadline = self._scenario, self._spectrum, self._deadline
         deadline.activity = "looking for stable gains"
         starts = self._starts(other_starts)
@@ -113,24 +120,25 @@ class Design:
         gains = self._for_objective(cheapest)
         result = self._certify(gains)
         if not result.certified and not _over_budget(result):
-            # The optimum lies on the edge of the constraints, where a proof is hardest.
+            # The optimum lies on the constraints' boundary, where a proof is hardest.
             for spare in starts if gains is cheapest else [cheapest, *starts]:
                 if self._search.holds(spare) and (other := self._certify(spare)).certified:
                     cheapest, gains, result = spare, spare, other
                     break
         settle = scenario.design.settle
-        if not result.certified or settle is None or (share := self._share(gains)) <= settle:
+        if not result.certified or settle is None or (residual := self._residual(gains)) <= settle:
             return result
-        return result if deadline.passed else self._meet(cheapest, result, share, settle)
+        return result if deadline.passed else self._settle(cheapest, result, residual, settle)
 
     def _for_objective(self, cheapest: Gains) -> Gains:
-        if self._scenario.design.objective != "fastest" or self._cost(cheapest) > self._most:
+        """The cheapest gains, or for the objective `fastest` the fastest within the budget."""
+        if self._scenario.design.objective != "fastest" or self._cost(cheapest) > self._cost_limit:
             return cheapest
         self._deadline.activity = "raising the decay rate"
-        return self._fastest_from_preferred_rate() or self._spending.fastest(cheapest)
+        return self._fastest_from_preferred_rate() or self._trade_off.fastest(cheapest)
 
     def _fastest_from_preferred_rate(self) -> Gains | None:
-        """A descent from the tiny default rate of a long run stalls, so it starts higher."""
+        """Start at the preferred rate, since a descent from a long run's tiny default stalls."""
         goal = self._scenario.design
         if (goal.preferred_decay_rate or 0) <= goal.decay_rate or self._deadline.passed:
             return None
@@ -144,36 +152,43 @@ class Design:
         """A design of this kind, which spends no time on explaining a failure."""
         return _Undiagnosed(scenario, self._spectrum, self._deadline)
 
-    def _meet(self, cheapest: Gains, apart: Certificate, left: float, settle: float) -> Certificate:
-        """Improve on certified gains that leave too much. The result is certified too."""
-        self._deadline.activity = "bringing the team together"
-        self._land.meeting = meeting = Meeting(self._land.loop, self._spectrum, settle)
-        meeting.verify(cheapest)
-        start = self._search.meeting_start()
+    def _settle(
+        self, cheapest: Gains, unsettled: Certificate, residual_before: float, settle: float
+    ) -> Certificate:
+        """Improve certified gains that miss `design.settle`. The result is certified too."""
+        self._deadline.activity = "lowering the final disagreement to design.settle"
+        self._problem.settling = settling = SettlingPenalty(
+            self._problem.loop, self._spectrum, settle
+        )
+        settling.verify(cheapest)
+        start = self._search.settling_start()
         gains = self._search.cheapest([cheapest, start] if start else [cheapest])
         cost = self._cost(gains) if self._search.holds(gains) else math.inf
-        meets = cost < math.inf and self._share(gains) <= settle
-        if meets and cost <= self._most:
+        settles = cost < math.inf and self._residual(gains) <= settle
+        if settles and cost <= self._cost_limit:
             result = self._certify(self._for_objective(gains))
             if result.certified:
                 return result
 
-        nearest = self._spending.nearest(gains if cost <= self._most else cheapest, meeting)
-        result, share = self._certify(nearest), self._share(nearest)
-        if result.certified and share <= settle:
+        closest = self._trade_off.least_residual(
+            gains if cost <= self._cost_limit else cheapest, settling
+        )
+        result, residual = self._certify(closest), self._residual(closest)
+        if result.certified and residual <= settle:
             return result
-        if not result.certified or share >= left:
-            result = apart
-        if meets and cost > self._most:
+        if not result.certified or residual >= residual_before:
+            result = unsettled
+        if settles and cost > self._cost_limit:
             enough = round_up(ADVICE_MARGIN * cost * self._scenario.spread, 3)
             note = (
-                f"These gains come nearest within the budget of {self._scenario.budget:g}. "
-                f"The team meets with a budget of {enough}."
+                "These gains leave the least disagreement found within the budget of "
+                f"{self._scenario.budget:g}. "
+                f"The team reaches design.settle with a budget of {enough}."
             )
         else:
             note = (
-                "These gains come nearest: none were found that reach design.settle, whatever "
-                f"the budget. {NOT_A_PROOF}"
+                "These gains leave the least disagreement found: none were found that reach "
+                f"design.settle, whatever the budget. {NOT_A_PROOF}"
             )
         if self._deadline.cut_short:
             return result

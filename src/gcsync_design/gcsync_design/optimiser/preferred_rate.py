@@ -1,6 +1,6 @@
-"""Raising certified gains towards `design.preferred_decay_rate`.
+"""Raise the decay rate of a finished design towards `design.preferred_decay_rate`.
 
-The gains for `design.decay_rate` are found first, and stand unless faster ones pass every test.
+The gains for `design.decay_rate` are found first, and are kept unless faster ones are certified.
 """
 
 import math
@@ -21,15 +21,15 @@ from gcsync_design.certificate.graph.spectrum import Spectrum
 from gcsync_design.deadline import Deadline
 
 BUDGET_SHARE = 0.9
-"""The rest is left for robots that differ from the model, since the speed is only a preference."""
+"""Faster gains may use this fraction of the budget. The rest is a margin for model error."""
 RESOLUTION = 1.05
-"""The rate is narrowed to this factor, as each halving costs a search."""
+"""Bisection on the decay rate ends at this ratio, since each step costs a search."""
 INPUT_SHARE = 0.98
-"""Of a robot's limit, since the direction of the largest input moves a little with the gains."""
+"""The usable fraction of a robot's limit, as the peak input's direction varies with the gains."""
 MOST_STEPS = 20_000
-"""Inputs are followed for no longer, as in the forecast that warns of them."""
+"""The longest horizon over which inputs are simulated, as in the saturation forecast."""
 BATCH_ROWS = 20_000
-"""Agents times steps that are held at once."""
+"""The number of agents times steps that are held in memory at once."""
 FASTER_FAILED = (
     "The gains for design.preferred_decay_rate could not be certified, so these are slower. "
     "Raise cost.budget, or set design.decay_rate to require a rate."
@@ -66,13 +66,13 @@ def _raise_rate(
     if preferred is None or (low := _rate(scenario, slow, spectrum)) >= preferred:
         return None, ()
     deadline.activity = "raising the decay rate towards design.preferred_decay_rate"
-    demands = _Demands(scenario, slow, spectrum)
+    requirements = _Requirements(scenario, slow, spectrum)
     best, high, rate = None, preferred, preferred
     while not deadline.passed:
-        gains = find(demands.scenario_for(rate))
-        if gains and demands.met_by(gains):
+        gains = find(requirements.scenario_for(rate))
+        if gains and requirements.met_by(gains):
             best, low = gains, max(rate, _rate(scenario, gains, spectrum))
-        elif gains and demands.tighten(gains):
+        elif gains and requirements.shrink_input_box(gains):
             continue
         else:
             high = rate
@@ -81,7 +81,7 @@ def _raise_rate(
         rate = math.sqrt(low * high)
     if low >= preferred:
         return best, ()
-    obstacle = "in time. Raise --time-limit" if deadline.cut_short else demands.describe()
+    obstacle = "in time. Raise --time-limit" if deadline.cut_short else requirements.describe()
     warning = (
         f"Disagreement decays at {low:.3g} 1/s, below the design.preferred_decay_rate of "
         f"{preferred:g} 1/s. No faster gains were found {obstacle}."
@@ -93,21 +93,23 @@ def _rate(scenario: Scenario, gains: Gains, spectrum: Spectrum) -> float:
     return decay_rate(network_radius(Loop(scenario), gains, spectrum), scenario.sample_period)
 
 
-class _Demands:
-    """Faster gains must settle like the slow ones, and pass no limit that the slow ones keep."""
+class _Requirements:
+    """Faster gains must settle as well as the slow ones, and keep each limit that those keep."""
 
     def __init__(self, scenario: Scenario, slow: Gains, spectrum: Spectrum) -> None:
         self._scenario, self._spectrum = scenario, spectrum
-        self._share = max(scenario.design.settle or 1, settles_to(scenario, slow, spectrum) or 0)
+        self._most_residual = max(
+            scenario.design.settle or 1, settles_to(scenario, slow, spectrum) or 0
+        )
         # A leg that is too fast for the robots is so with any gains, and has its own warning.
         unplanned = replace(scenario, plan=None)
         inputs = self._inputs(unplanned, slow)
         too_fast = scenario.plan and self._passes_a_limit(self._inputs(scenario, slow))
-        self._watched = unplanned if too_fast else scenario
+        self._checked = unplanned if too_fast else scenario
         self._max_input = self._channel_limits(inputs)
 
     def _inputs(self, scenario: Scenario, gains: Gains) -> Array:
-        """Rows that include the longest input of the run, and the largest in each channel."""
+        """Input vectors of the run, among them that of the largest norm and each channel's peak."""
         rate = _rate(scenario, gains, self._spectrum)
         steps = min(steps_to_rest(scenario, gains, self._spectrum, rate), MOST_STEPS)
         moving, rows = replace(scenario, duration=steps * scenario.sample_period), []
@@ -126,9 +128,9 @@ class _Demands:
         return over or self._saturates(inputs)
 
     def _channel_limits(self, inputs: Array) -> Array | None:
-        """The robot's limit as a `max_input`, for which the search can shape the gains.
+        """The robot's limit as a `max_input`, which the search can enforce.
 
-        A limit on the speed is no box, so this takes the box in which the team's inputs just fit.
+        A speed limit is not a box, so this is the largest box for the directions of these inputs.
         """
         given, peaks = self._scenario.design.max_input, np.abs(inputs).max(axis=0)
         if not (self._scenario.robot and peaks.any()):
@@ -151,12 +153,12 @@ class _Demands:
         return replace(s, design=goal, budget=BUDGET_SHARE * s.budget, plan=None, robot=None)
 
     def met_by(self, gains: Gains) -> bool:
-        if (settles_to(self._scenario, gains, self._spectrum) or 0) > self._share:
+        if (settles_to(self._scenario, gains, self._spectrum) or 0) > self._most_residual:
             return False
-        return not self._passes_a_limit(self._inputs(self._watched, gains))
+        return not self._passes_a_limit(self._inputs(self._checked, gains))
 
-    def tighten(self, gains: Gains) -> bool:
-        """Shrink the box if these gains' inputs reach further into its corners. True if so."""
+    def shrink_input_box(self, gains: Gains) -> bool:
+        """Shrink the box if these gains' inputs point further into its corners. True if so."""
         limits = self._channel_limits(self._inputs(replace(self._scenario, plan=None), gains))
         if limits is None or self._max_input is None:
             return False

@@ -1,4 +1,4 @@
-"""Starting gains from Riccati equations, over a wide range of weights."""
+"""Starting gains from LQR and Kalman filter designs, over a wide range of weights."""
 
 import warnings
 
@@ -7,22 +7,22 @@ from scipy.linalg import solve_discrete_are
 
 from gcsync_core.arrays import Array
 from gcsync_design.certificate.dynamics.loop import Loop
-from gcsync_design.optimiser.descent import NEARLY_ZERO
+from gcsync_design.optimiser.bfgs import NEARLY_ZERO
 
 RATE_MARGIN = 1.1
-"""Poles are placed this much faster than asked, so that a start lies inside the barrier."""
+"""Poles are placed this much faster than the decay rate, so that a start is strictly feasible."""
 STATE_WEIGHTS = (1e-6, 1e-3, 0.1, 10)
-"""Factors on Q. The cost weighs only u here, so most are gentle."""
+"""Factors on Q. The cost charges the controller only for its input, so most are small."""
 BANDWIDTHS = 7
 SLOWEST, LEAST_BANDWIDTH = 0.03, 1e-9
-"""Observers run from this share of the rate, at which the rate alone shapes them, to deadbeat.
+"""Observer bandwidths range from this fraction of the decay rate up to deadbeat.
 
-The floor keeps the Riccati equation's weight from vanishing.
+The lower limit keeps the Riccati equation's weight from vanishing.
 """
 WEAK_COUPLING = 1.5
-"""Times the least eigenvalue. A Kalman gain bears being halved, and this stays clear of that."""
+"""A factor on the least eigenvalue, inside a Kalman filter's downward gain margin of 2."""
 SINGULAR = 1e-12
-"""Γ loses rank where the period is a whole number of a mode's cycles."""
+"""The rank tolerance for Γ, which is singular if the period is a multiple of a mode's period."""
 
 
 def _regulator(A: Array, B: Array, Q: Array, R: Array, radius: float) -> Array | None:
@@ -39,14 +39,14 @@ def _regulator(A: Array, B: Array, Q: Array, R: Array, radius: float) -> Array |
 
 
 def controllers(loop: Loop, rate: float) -> list[Array]:
-    """Candidates for K_u, from gentle to firm."""
+    """Candidates for K_u, from low to high gain."""
     s, radius = loop.scenario, np.exp(-RATE_MARGIN * rate * loop.period)
     found = [_regulator(loop.A_d, loop.B_d, w * s.Q, s.R, radius) for w in STATE_WEIGHTS]
     return [K for K in found if K is not None] or [np.zeros((s.inputs, s.states))]
 
 
 def observers(loop: Loop, rate: float, eigenvalues: Array) -> list[Array]:
-    """Candidates for K_phi: Kalman gains, each divided by couplings that suit the graph."""
+    """Candidates for K_phi: Kalman gains, divided by typical Laplacian eigenvalues."""
     s, radius = loop.scenario, np.exp(-RATE_MARGIN * rate * loop.period)
     low, high = eigenvalues.real.min(), np.abs(eigenvalues).max()
     noise = np.diag(np.maximum(np.sum(s.C**2, axis=1), NEARLY_ZERO))

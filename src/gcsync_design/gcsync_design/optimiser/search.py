@@ -1,4 +1,4 @@
-"""From Riccati gains to the cheapest: first into the constraints, then down the cost."""
+"""A multistart search for the cheapest gains: from Riccati gains to feasible ones to a minimum."""
 
 from functools import cached_property, partial
 from itertools import product, takewhile
@@ -9,248 +9,263 @@ import numpy as np
 from gcsync_core.arrays import Array
 from gcsync_core.model.gains import Gains
 from gcsync_core.model.scenario import Scenario
-from gcsync_design.certificate.graph.blocks import Blocks
 from gcsync_design.certificate.graph.spectrum import Spectrum
 from gcsync_design.deadline import Deadline
 from gcsync_design.optimiser import riccati
-from gcsync_design.optimiser.landscape import (
+from gcsync_design.optimiser.objective import Objective
+from gcsync_design.optimiser.problem import (
     FINE,
     MIDDLE,
     ROUGH,
     STAGES,
-    Landscape,
     Merit,
+    MeritValue,
+    Problem,
     Stage,
-    Terms,
 )
 
 STARTS = 3
-"""Enough to show whether the cost has more than one valley. If so, more are scattered."""
-UNLIKE = slice(3, None, 4)
-"""Riccati gains next in rank mostly share a bandwidth and a valley, so these skip three."""
+"""Enough starts to show whether there are several local minima. If so, random ones follow."""
+DIVERSE = slice(3, None, 4)
+"""Riccati gains of adjacent rank mostly lead to the same minimum, so every fourth is taken."""
 
-ENTRY_SOFTNESS = 0.03 * 0.35 ** np.arange(8)
-"""The barrier's weight in each round of `feasible`. Soft moves far, and firm finds thin regions."""
-ENTRY_SLACK = 5
-"""A round starts this many times its softness from the barrier's pole, where the slope is mild."""
-ENTRY_PRECISION = 10
-"""A round ends when it gains under its softness over this: the barrier blurs finer gains."""
-ENTRY_DEPTH = 0.05
-"""A round ends this share of the rate inside the constraints, which leaves room to descend."""
+PHASE_ONE_WEIGHTS = 0.03 * 0.35 ** np.arange(8)
+"""The barrier weight in each round of `feasible`. Large moves far, small finds thin regions."""
+PHASE_ONE_SLACK = 5
+"""A round starts this many barrier weights from the boundary, where the slope is mild."""
+PHASE_ONE_PRECISION = 10
+"""A round's tolerance is its barrier weight over this. The barrier hides finer progress."""
+PHASE_ONE_DEPTH = 0.05
+"""A round ends once the decay rate is exceeded by this fraction, well inside the barrier."""
 
-MOST_SCATTERED = 16
-"""A cap for small plants, whose descents are too cheap for `EXPLORING_WORK` to end them."""
-LEAST_SCATTERED = 2
-"""Even ends that agree may all have missed a valley."""
-SCATTER = 0.6
-"""The deviation of the log of each entry: far enough to leave a valley, and seldom unstable."""
-SCATTERED_ROUNDS = 4
-"""A scattered start that is not feasible by then is dropped, as another is cheaper."""
+MOST_RANDOM_STARTS = 16
+"""A cap for small plants, whose descents are too cheap for `MULTISTART_WORK` to limit them."""
+LEAST_RANDOM_STARTS = 2
+"""Even starts that agree may all have missed a better minimum."""
+PERTURBATION = 0.6
+"""The standard deviation of each entry's log: enough to leave a basin, and seldom unstable."""
+RANDOM_START_ROUNDS = 4
+"""A random start that is infeasible after this many rounds is dropped, as another is cheaper."""
 AROUND_BEST = 4
-"""One in so many starts is scattered around the best end, and the rest around Riccati gains."""
-SAME_VALLEY = 0.02
-"""Ends whose log costs differ by less are taken for one minimum."""
+"""One random start in this many perturbs the best result. The others perturb Riccati gains."""
+SAME_MINIMUM = 0.02
+"""Results whose log costs differ by less than this count as the same local minimum."""
 CLEAR_OF_RATE = 1.1
-"""The decay rate does not bind on gains that are this many times as fast."""
-EXPLORING_WORK = 2500
-"""Evaluations that scattered starts may take: about a second's worth."""
+"""The decay rate is an inactive constraint for gains that are this many times as fast."""
+MULTISTART_WORK = 2500
+"""The evaluations that random starts may take, about one second's worth."""
 
 ATTEMPTS = 6
-"""Each failed check of the whole network corrects the model, and few need more than two."""
+"""Each failed check of the full network corrects the reduced model. Two attempts mostly do."""
 RESTARTS = 5
-"""A cap on the work in a valley so long that each fresh descent still gains a little."""
+"""A cap on restarts of BFGS, where each one still gains a little."""
 WORTH_A_RESTART = 0.005
-"""A descent that gains less than this in log cost has arrived, not stalled."""
+"""A descent that lowers the log cost by less than this has converged."""
 HOPELESS_EXCESS = 0.01
-"""Inputs that pass their limit by this much under the last stage's penalty will not yield."""
-HOPELESS_SHARE = 0.5
-"""Nor will a share whose log passes that of `settle` by this much."""
+"""An input limit that is exceeded by this fraction at the last stage counts as infeasible."""
+HOPELESS_RESIDUAL = 0.5
+"""So does `design.settle`, if the log of the residual disagreement exceeds it by this much."""
 
-WHOLE_SYSTEM_WORK = 3e9
-"""Evaluations times order³ that a last pass over the whole system may take."""
+FULL_ORDER_WORK = 3e9
+"""The evaluations times order³ that a final descent on the full-order network may take."""
 ONE_STAGE, TWO_STAGES = 12, 60
-"""The evaluations that make such a pass worth while. With fewer, line searches use them up."""
+"""The least evaluations for one or two stages of that descent. Fewer make no progress."""
 
 
 class Search:
+    """Searches the given `problem`, or by default that of the nominal team."""
+
     def __init__(
         self,
         scenario: Scenario,
         spectrum: Spectrum,
         deadline: Deadline,
-        land: Landscape | None = None,
+        problem: Problem | None = None,
     ) -> None:
-        self.land = land or Landscape(scenario, spectrum, deadline)
-        self._rate, self._barrier, self._deadline = self.land.rate, self.land.barrier, deadline
+        self.problem = problem or Problem(scenario, spectrum, deadline)
+        self._rate, self._barrier, self._deadline = (
+            self.problem.rate,
+            self.problem.barrier,
+            deadline,
+        )
 
     def _rank(self, gains: Gains) -> tuple[float, float]:
         shortfall = self._barrier.shortfall(gains, self._rate)
         if not shortfall < 0:
             return shortfall, np.inf
-        return 0.0, (self.land.penalised_cost if self.land.meeting else self.land.log_cost)(gains)
+        return 0.0, (
+            self.problem.penalised_cost if self.problem.settling else self.problem.log_cost
+        )(gains)
 
     @cached_property
     def _riccati_parts(self) -> tuple[list[Array], list[Array]]:
-        loop, eigenvalues = self.land.loop, self.land.spectrum.eigenvalues
+        loop, eigenvalues = self.problem.loop, self.problem.spectrum.eigenvalues
         K_us = riccati.controllers(loop, self._rate)
         return K_us, riccati.observers(loop, self._rate, eigenvalues)
 
     @cached_property
     def riccati_gains(self) -> list[Gains]:
-        """The cheapest first, of those that meet the constraints. Then the nearest misses."""
+        """Starting gains: the feasible ones by cost, and then the others by their shortfall."""
         K_us, K_phis = self._riccati_parts
         K_phis = sorted(K_phis, key=lambda K_phi: self._rank(Gains(K_us[0], K_phi)))
         K_u = min(K_us, key=lambda K_u: self._rank(Gains(K_u, K_phis[0])))
         return [Gains(K_u, K_phi) for K_phi in K_phis]
 
     def feasible(self, gains: Gains, rounds: int | None = None) -> Gains | None:
-        """Move gains inside the constraints, by driving the allowed shortfall below zero."""
-        self.land.notice(gains)
-        for softness in ENTRY_SOFTNESS[:rounds]:
+        """Phase I: make the gains feasible, by minimising a slack on the decay rate."""
+        self.problem.update_active_sets(gains)
+        for barrier_weight in PHASE_ONE_WEIGHTS[:rounds]:
             shortfall = self._barrier.shortfall(gains, self._rate)
             if shortfall < 0 or not np.isfinite(shortfall) or self._deadline.passed:
                 break
             unit = shortfall + self._rate
 
             def merit(
-                gains: Gains, allowed: float, mu: float = softness, unit: float = unit
-            ) -> Terms:
+                gains: Gains, allowed: float, mu: float = barrier_weight, unit: float = unit
+            ) -> MeritValue:
                 value, by_K_u, by_K_phi, _, by_allowed = self._barrier(
                     gains, self._rate, allowed * unit
                 )
                 return allowed + mu * value, mu * by_K_u, mu * by_K_phi, 1 + mu * unit * by_allowed
 
-            inside = partial(gt, -ENTRY_DEPTH * self._rate / unit)
-            start = shortfall / unit + ENTRY_SLACK * softness
-            gains = self.land.minimise(merit, gains, start, softness / ENTRY_PRECISION, inside)[0]
+            inside = partial(gt, -PHASE_ONE_DEPTH * self._rate / unit)
+            start = shortfall / unit + PHASE_ONE_SLACK * barrier_weight
+            gains = self.problem.minimise(
+                merit, gains, start, barrier_weight / PHASE_ONE_PRECISION, inside
+            )[0]
         return gains if self._barrier.shortfall(gains, self._rate) < 0 else None
 
     def starts(self, others: list[Gains], count: int = STARTS) -> list[Gains]:
-        """Feasible gains to descend from, as unlike one another as can be had cheaply."""
+        """Up to `count` diverse feasible starts, from Riccati gains and from `others`."""
         candidates = self.riccati_gains
         found: list[Gains] = []
-        for gains in [candidates[0], *others, *candidates[UNLIKE]]:
+        for gains in [candidates[0], *others, *candidates[DIVERSE]]:
             if found and self._deadline.passed:
                 break
             if len(found) < count and (inside := self.feasible(gains)):
                 found.append(inside)
         return found
 
-    def meeting_start(self) -> Gains | None:
-        """The pair of Riccati gains that does best once `settle` counts too."""
+    def settling_start(self) -> Gains | None:
+        """The pair of Riccati gains that is best when the settling penalty is included."""
         pairs = (Gains(K_u, K_phi) for K_u, K_phi in product(*self._riccati_parts))
         in_time = takewhile(lambda _: not self._deadline.passed, pairs)
         best = min(in_time, key=self._rank, default=None)
         return best and self.feasible(best)
 
-    def _merit(self, stage: Stage, pieces: list[Blocks] | None = None) -> Merit:
-        def merit(gains: Gains, _: float) -> Terms:
-            terms = self.land.with_walls(stage, gains, self.land.cost(stage, gains, pieces))
-            return self.land.with_meeting(stage, gains, terms)
+    def _merit(self, stage: Stage, objective: Objective | None = None) -> Merit:
+        cost = objective or self.problem.objective
+
+        def merit(gains: Gains, _: float) -> MeritValue:
+            terms = self.problem.with_constraints(
+                stage, gains, (*cost(gains, stage.sharpness), 0.0)
+            )
+            return self.problem.with_settling(stage, gains, terms)
 
         return merit
 
     def _step(self, stage: Stage, gains: Gains) -> Gains:
-        return self.land.minimise(self._merit(stage), gains, 0.0, stage.tolerance)[0]
+        return self.problem.minimise(self._merit(stage), gains, 0.0, stage.tolerance)[0]
 
-    def _whole_step(self, gains: Gains) -> Gains:
-        """Descend on the whole system, where the small model may be off and time allows."""
-        spectrum = self.land.spectrum
-        evaluations = min(int(WHOLE_SYSTEM_WORK / self.land.whole_work), self.land.evaluations)
-        if self.land.trusted or evaluations < ONE_STAGE:
+    def _full_order_step(self, gains: Gains) -> Gains:
+        """Descend on the full-order network, if the reduced one is inexact and work allows."""
+        problem, spectrum, objective = self.problem, self.problem.spectrum, self.problem.objective
+        evaluations = min(int(FULL_ORDER_WORK / objective.full_order_work), problem.evaluations)
+        if objective.exact or evaluations < ONE_STAGE:
             return gains
-        whole = [spectrum.project(spectrum.basis)]
+        problem.update_active_sets(gains)
+        whole = objective.on_model([spectrum.project(spectrum.basis)])
         for stage in (ROUGH, MIDDLE) if evaluations > TWO_STAGES else (MIDDLE,):
             merit, rough = self._merit(stage, whole), (self._merit(stage), evaluations)
-            gains = self.land.minimise(merit, gains, 0.0, stage.tolerance, rough=rough)[0]
+            gains = self.problem.minimise(merit, gains, 0.0, stage.tolerance, rough=rough)[0]
         return gains
 
     def holds(self, gains: Gains) -> bool:
-        """Whether the whole network keeps the rate, the margins and the input limit.
+        """Whether the full network keeps the decay rate, the margins and the input limit.
 
-        If not, the model takes note.
+        Any constraint that it violates becomes active for later descents.
         """
-        if self._barrier.watch_violations(gains, self._rate):
+        if self._barrier.add_violated(gains, self._rate):
             return False
-        inside, limit = self._barrier.shortfall(gains, self._rate) < 0, self.land.input_limit
+        inside, limit = self._barrier.shortfall(gains, self._rate) < 0, self.problem.input_limit
         return inside and (limit is None or limit.verify(gains))
 
-    def meets(self, gains: Gains) -> bool:
-        """The same for `settle`, once it is being designed for."""
-        return self.land.meeting is None or self.land.meeting.verify(gains)
+    def settles(self, gains: Gains) -> bool:
+        """Whether the full network reaches `design.settle`, once that penalty is in use."""
+        return self.problem.settling is None or self.problem.settling.verify(gains)
 
     def cheapest(self, starts: list[Gains]) -> Gains:
-        """The cheapest gains found. They may still break a constraint, so ask `holds`."""
-        return self.polished(self._explore(starts))
+        """The cheapest gains found. They may still violate a constraint, so check `holds`."""
+        return self.polished(self._multistart(starts))
 
     def polished(self, gains: Gains) -> Gains:
-        """The same, within the valley of these gains."""
-        land = self.land
+        """Refine the gains to the nearest local minimum. Check `holds` afterwards."""
+        problem = self.problem
         for attempt in range(ATTEMPTS):
             if self._deadline.passed:
                 break
             for stage in STAGES if attempt else (MIDDLE, FINE):
                 gains = self._descend(stage, gains)
-            if land.input_limit and land.input_limit(gains)[0] > HOPELESS_EXCESS**2:
+            if problem.input_limit and problem.input_limit(gains)[0] > HOPELESS_EXCESS**2:
                 break
-            if land.meeting and land.meeting(gains)[0] > HOPELESS_SHARE**2:
+            if problem.settling and problem.settling(gains)[0] > HOPELESS_RESIDUAL**2:
                 break
-            gains = self._whole_step(gains)
-            if self.holds(gains) and self.meets(gains):
+            gains = self._full_order_step(gains)
+            if self.holds(gains) and self.settles(gains):
                 break
             if self._deadline.passed or not (inside := self.feasible(gains)):
                 break
             gains = inside
         return gains
 
-    def _explore(self, starts: list[Gains]) -> Gains:
-        """Descend roughly from many starts, and return the best end.
+    def _multistart(self, starts: list[Gains]) -> Gains:
+        """Run the rough stage from many starts, and return the best result.
 
-        The cost has several valleys, above all where the decay rate binds. The best of them can
-        be far from any Riccati gain. So more starts are scattered where that is the case.
+        The cost has several local minima, above all where the decay rate is an active constraint.
+        The best can be far from any Riccati gain, so random starts are added in that case.
         """
         ends = [self._step(ROUGH, gains) for gains in starts]
         # Each descent balances the barrier in its own way, so their merits do not compare.
-        costs = [self.land.penalised_cost(gains) for gains in ends]
-        random, enough = np.random.default_rng(0), self.land.work + EXPLORING_WORK
-        for count in range(MOST_SCATTERED):
+        costs = [self.problem.penalised_cost(gains) for gains in ends]
+        random, enough = np.random.default_rng(0), self.problem.work + MULTISTART_WORK
+        for count in range(MOST_RANDOM_STARTS):
             best = ends[int(np.argmin(costs))]
             clear = self._barrier.shortfall(best, CLEAR_OF_RATE * self._rate) < 0
-            plain = count >= LEAST_SCATTERED and np.ptp(costs) < SAME_VALLEY and clear
-            if plain or self.land.work > enough or self._deadline.passed:
+            plain = count >= LEAST_RANDOM_STARTS and np.ptp(costs) < SAME_MINIMUM and clear
+            if plain or self.problem.work > enough or self._deadline.passed:
                 break
             around = best
             if (count + 1) % AROUND_BEST:
                 around = random.choice(np.array(self.riccati_gains))
             K_u, K_phi = (
-                K * np.exp(SCATTER * random.standard_normal(K.shape))
+                K * np.exp(PERTURBATION * random.standard_normal(K.shape))
                 for K in (around.K_u, around.K_phi)
             )
-            if start := self.feasible(Gains(K_u, K_phi), SCATTERED_ROUNDS):
+            if start := self.feasible(Gains(K_u, K_phi), RANDOM_START_ROUNDS):
                 ends.append(self._step(ROUGH, start))
-                costs.append(self.land.penalised_cost(ends[-1]))
+                costs.append(self.problem.penalised_cost(ends[-1]))
         return ends[int(np.argmin(costs))]
 
     def _descend(self, stage: Stage, gains: Gains) -> Gains:
-        """A descent can stall in a curved valley. Starting it afresh moves it on."""
+        """Restart BFGS while it makes progress, since it can stall in a curved valley."""
         for _ in range(RESTARTS):
-            before = self.land.penalised_cost(gains)
+            before = self.problem.penalised_cost(gains)
             gains = self._step(stage, gains)
-            if not before - self.land.penalised_cost(gains) > WORTH_A_RESTART:
+            if not before - self.problem.penalised_cost(gains) > WORTH_A_RESTART:
                 break
         return gains
 
 
 class ResumedSearch(Search):
-    """Goes on from `earlier` gains, which a whole search found for much the same problem."""
+    """Refines the `earlier` gains, which a full search found for a similar problem."""
 
-    def __init__(self, scenario: Scenario, land: Landscape, earlier: Gains) -> None:
-        super().__init__(scenario, land.spectrum, land.deadline, land)
+    def __init__(self, scenario: Scenario, problem: Problem, earlier: Gains) -> None:
+        super().__init__(scenario, problem.spectrum, problem.deadline, problem)
         self._earlier = earlier
 
     def starts(self, others: list[Gains], count: int = STARTS) -> list[Gains]:
         inside = self.feasible(self._earlier)
         return [inside] if inside else super().starts(others, count)
 
-    def _explore(self, starts: list[Gains]) -> Gains:
-        return min((self._step(ROUGH, gains) for gains in starts), key=self.land.penalised_cost)
+    def _multistart(self, starts: list[Gains]) -> Gains:
+        return min((self._step(ROUGH, gains) for gains in starts), key=self.problem.penalised_cost)

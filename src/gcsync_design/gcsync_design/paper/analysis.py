@@ -1,4 +1,4 @@
-"""Corollaries 1 and 3: the least budget that the paper accepts for given gains."""
+"""The paper's Corollaries 1 and 3: an LMI bound on the cost of given gains."""
 
 from typing import Any
 
@@ -14,11 +14,11 @@ from gcsync_design.deadline import Deadline
 from gcsync_design.paper.sdp import negative, solve
 
 SPLIT_ABOVE = 16
-"""A plant with up to this many states is quick to solve for as a whole."""
+"""Plants with more states are split into decoupled subsystems. Smaller ones are quick anyway."""
 MOST_COUPLED_STATES = 24
 """The solver's work grows with the sixth power of the states: 40 take a minute and a gigabyte."""
 NEGLIGIBLE_COUPLING = 1e-7
-"""Of a block's largest entry. A search leaves such traces in gains. The final check counts them."""
+"""Smaller entries, relative to a block's largest, do not prevent a split. They are rechecked."""
 
 
 def lmi_bound(
@@ -129,7 +129,7 @@ def _lyapunov(F: Array, N: Array) -> Array:
 
 
 def _least_factor(Fs: list[Array], Ns: list[Array], P: Array) -> float | None:
-    """The least t for which t · P meets the LMIs. F is stable, so P is then positive too."""
+    """The least t for which t · P satisfies the LMIs. As F is stable, P is positive definite."""
     try:
         tops = [eigh(N, -(F.T @ P + P @ F))[0][-1] for F, N in zip(Fs, Ns, strict=True)]
     except np.linalg.LinAlgError:

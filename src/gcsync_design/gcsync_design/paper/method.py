@@ -1,4 +1,4 @@
-"""`--method lmi`: the paper's design, and what to tell users when it finds nothing."""
+"""`--method lmi`: the paper's design by linear matrix inequalities, and why it fails if it does."""
 
 from dataclasses import replace
 
@@ -12,11 +12,11 @@ from gcsync_design.deadline import Deadline
 from gcsync_design.paper.analysis import lmi_bound
 from gcsync_design.paper.synthesis import Theorem
 
-_WAY_OUT = "Use --method exact, which has no such restriction."
+_USE_EXACT = "Use --method exact, which has no such restriction."
 
 
 class Paper:
-    """The paper's results for a two-way graph without delay."""
+    """The paper's synthesis and analysis, which cover undirected graphs without delay."""
 
     def __init__(
         self, scenario: Scenario, spectrum: Spectrum, solver: str, deadline: Deadline
@@ -33,10 +33,11 @@ class Paper:
         return self._theorem
 
     def lmi_bound(self, gains: Gains) -> float | None:
+        """The cost bound of Corollary 1 or 3 for these gains, or None if the solver finds none."""
         return lmi_bound(self._scenario, gains, self._extremes, self._solver, self._deadline)
 
     def design(self, budget: float) -> Certificate | None:
-        """Algorithm 1. Its gains must pass the corollary, and the exact certificate too."""
+        """Run Algorithm 1. Its gains must pass both the corollary and the exact certificate."""
         scenario = replace(self._scenario, budget=budget)
         for gains in self.theorem.solutions(budget / max(scenario.spread, 1e-300)):
             bound = self.lmi_bound(gains)
@@ -46,7 +47,8 @@ class Paper:
                     return replace(result, lmi_bound=bound)
         return None
 
-    def why_not(self) -> str:
+    def why_infeasible(self) -> str:
+        """Explain why `design` found no gains, and name a budget that works if there is one."""
         s = self._scenario
         name = "Theorem 1" if s.graph.leader is None else "Theorem 2"
         floor = self.theorem.floor
@@ -57,20 +59,20 @@ class Paper:
                 f"which Algorithm 1 succeeded is {least}. --method exact usually needs less."
             )
         if self._deadline.passed:
-            return f"Algorithm 1 ran out of time. Raise --time-limit. {_WAY_OUT}"
+            return f"Algorithm 1 ran out of time. Raise --time-limit. {_USE_EXACT}"
         if floor is None:
             return (
                 f"{name} has no solution for this plant and Q, whatever the budget, because it "
-                f"fixes K_phi = −P⁻¹Cᵀ. {_WAY_OUT}"
+                f"fixes K_phi = −P⁻¹Cᵀ. {_USE_EXACT}"
             )
         return (
             f"Algorithm 1 found no solution of {name} for this plant, at any budget tried, that "
             f"decays at {s.design.decay_rate:g} 1/s and works at a period of {s.sample_period:g} "
-            f"s. Shorten the period, or lower design.decay_rate. {_WAY_OUT}"
+            f"s. Shorten the period, or lower design.decay_rate. {_USE_EXACT}"
         )
 
     def _least_budget(self, low: float) -> str | None:
-        """Bisect on rounded budgets, so that the one named is one that was seen to work."""
+        """Bisect on rounded budgets, so that the advised budget is one that was tested."""
 
         def tried(budget: float) -> float:
             return float(round_up(budget, 3))

@@ -1,4 +1,4 @@
-"""Solving a semidefinite program within limits, on Clarabel or SCS."""
+"""Solve a semidefinite program with Clarabel or SCS, within a time limit."""
 
 import multiprocessing
 import warnings
@@ -15,7 +15,7 @@ _SETTINGS: dict[str, dict[str, Any]] = {
 }
 _TIME_LIMITS = {"clarabel": "time_limit", "scs": "time_limit_secs"}
 LARGE_CONE = 48
-"""Solvers read their clock only between iterations. On a larger LMI, one takes seconds."""
+"""Larger LMIs go to a child process: solvers check the time only between long iterations."""
 _POLL_SECONDS = 0.05
 
 
@@ -34,7 +34,7 @@ def solve(problem: Any, solver: str, deadline: Deadline) -> bool:
 
 
 def _solve_in_child(problem: Any, solver: str, deadline: Deadline) -> bool:
-    """A solver cannot be interrupted, but its process can be ended when the time is up."""
+    """Solve in a child process, which can be ended at the deadline, as a solver call cannot."""
 
     def answer(pipe: Connection) -> None:
         solved = _solve(problem, solver, deadline.remaining)

@@ -1,4 +1,4 @@
-"""Theorems 1 and 2, solved by Algorithm 1, with limits that let the gains be sampled.
+"""Theorems 1 and 2, solved by Algorithm 1, with pole constraints for sampled operation.
 
 For λ = λ2 and λN, the theorems ask for P_x, P̂_x, P̂_phi and K̂_u with S · P_x ⪯ budget · I,
 P_x P̂_x = I, and
@@ -22,7 +22,7 @@ from gcsync_design.deadline import Deadline
 from gcsync_design.paper.sdp import negative, solve
 
 DISCS = (0.1, 0.5, 1.5)
-"""Radii, times the period, of the discs tried for the poles of A + B K_u."""
+"""Pole regions for A + B K_u: discs about the origin, whose radii are these over the period."""
 MOST_ITERATIONS = 25
 TRACE_TOLERANCE = 1e-3
 STRICTNESS = 1e-4
@@ -30,13 +30,15 @@ STRICTNESS = 1e-4
 
 
 class Theorem:
+    """The LMIs of Theorem 1 or 2, for the `extremes` λ2 and λN of the Laplacian spectrum."""
+
     def __init__(
         self, scenario: Scenario, extremes: tuple[float, float], solver: str, deadline: Deadline
     ) -> None:
         self._scenario, self._extremes = scenario, extremes
         self._solver, self._deadline = solver, deadline
         self.floor = self._least_level()
-        """No budget per spread below this meets Ξ22 ≺ 0. None if no budget at all does."""
+        """The least budget per spread for which Ξ22 ≺ 0 is feasible. None if it never is."""
         if self.floor is not None:
             self._pose(self.floor)
 
@@ -75,7 +77,7 @@ class Theorem:
             P << self._level * np.eye(n),
             cp.bmat([[P, np.eye(n)], [np.eye(n), P_hat]]) >> 0,
             P_phi >> 1e-5 * np.eye(n),
-            # The rest is not in the paper: poles that can be sampled, and that decay in time.
+            # The rest is not in the paper: poles slow enough to sample, and at the decay rate.
             negative(cp.bmat([[-P_phi, shrunk], [shrunk.T, -P_phi]])),
             negative(closed + 1.02 * rate * P_phi),
             negative(reach - 1.5 * np.eye(len(C))),
@@ -93,7 +95,7 @@ class Theorem:
         self._problem = cp.Problem(cp.Minimize(linearised), constraints)
 
     def solutions(self, per_spread: float) -> Iterator[Gains]:
-        """Run Algorithm 1 for budget / S on each disc in turn, the gentlest gains first."""
+        """Run Algorithm 1 for `per_spread` = budget / S on each disc, the lowest gains first."""
         if self.floor is None or per_spread < self.floor:
             return
         self._level.value = min(per_spread * (1 - STRICTNESS) / self._size, 1e6)

@@ -1,6 +1,6 @@
-"""BFGS for functions that are infinite outside their domain and have near-corners inside.
+"""BFGS for functions that are infinite outside their domain and nearly nonsmooth inside it.
 
-SciPy's strong Wolfe searches give up on both. Bisection on the weak Wolfe conditions does not
+SciPy's strong Wolfe line searches give up on both. Bisection on the weak Wolfe conditions does not
 (Lewis and Overton's rule for nonsmooth BFGS).
 """
 
@@ -14,30 +14,30 @@ Function = Callable[[Array], tuple[float, Array]]
 """Returns the value and the gradient."""
 
 NEARLY_ZERO = 1e-300
-"""Stands in for a zero that is divided by, or whose log is taken."""
+"""Replaces a zero in a denominator or a logarithm."""
 DIFFERENCE = 1e-7
-"""Near the root of the doubles' precision, where rounding and truncation balance."""
-WALL = 1e14
-"""Times `DIFFERENCE`, the curvature along a variable that can move neither way. It stays put."""
+"""The finite-difference step, at which rounding and truncation errors are about equal."""
+FIXED_CURVATURE = 1e14
+"""Times `DIFFERENCE`, the curvature that fixes a variable whose every step leaves the domain."""
 LEAST_CURVATURE = 1e-3
 """Keeps the first step along a flat direction finite."""
 LONGEST_STEP = 2
-"""Of a line search's first trial. The variables are near 1, so a longer one is seldom stable."""
-SUFFICIENT_DECREASE, FLATTER = 1e-4, 0.9
+"""The limit on a line search's first step. Variables are near 1, so more is seldom stable."""
+SUFFICIENT_DECREASE, CURVATURE_CONDITION = 1e-4, 0.9
 """Wolfe's c₁ and c₂, as Nocedal and Wright advise for quasi-Newton methods."""
 TRIALS = 25
-RETREAT = 4
-"""Until a trial is lower, each is this much shorter. `TRIALS` of them reach the rounding."""
-LEVEL = 1e-4
-"""A step that promises less than this share of the tolerance is not worth a line search."""
+BACKTRACK = 4
+"""The factor by which a rejected step shrinks. `TRIALS` such steps reach the rounding error."""
+LEAST_SLOPE = 1e-4
+"""The descent ends when a step promises less than this fraction of the tolerance."""
 WINDOW = 8
-"""Progress is judged over this many steps, because single ones stall at corners."""
+"""Progress is judged over this many steps, because single steps stall at kinks."""
 
 
-def inverse_curvature(function: Function, x: Array, stop: Callable[[Array], bool]) -> Array | None:
-    """A positive definite inverse Hessian from differences, for variables that are near 1.
+def inverse_hessian(function: Function, x: Array, stop: Callable[[Array], bool]) -> Array | None:
+    """A positive definite inverse Hessian from finite differences, for variables that are near 1.
 
-    It takes an evaluation for each variable, so it gives up with None once `stop` holds.
+    It takes one evaluation per variable, so it returns None as soon as `stop` holds.
     """
     columns, gradient = [], function(x)[1]
     for step in np.eye(len(x)) * DIFFERENCE:
@@ -47,7 +47,9 @@ def inverse_curvature(function: Function, x: Array, stop: Callable[[Array], bool
         if not np.isfinite(value):
             step = -step
             value, moved = function(x + step)
-        columns.append((moved - gradient) / step.sum() if np.isfinite(value) else abs(step) * WALL)
+        columns.append(
+            (moved - gradient) / step.sum() if np.isfinite(value) else abs(step) * FIXED_CURVATURE
+        )
     hessian = np.nan_to_num(np.array(columns))
     values, vectors = np.linalg.eigh((hessian + hessian.T) / 2)
     return (vectors / np.maximum(np.abs(values), LEAST_CURVATURE)) @ vectors.T
@@ -59,23 +61,23 @@ def descend(
     tolerance: float,
     evaluations: int,
     stop: Callable[[Array], bool],
-    curvature_of: Function | None = None,
+    hessian_of: Function | None = None,
 ) -> tuple[Array, float]:
-    """Go on until `WINDOW` steps gain less than `tolerance`, or the evaluations are used up.
+    """Minimise until `WINDOW` steps gain less than `tolerance`, or the evaluations are used up.
 
-    `curvature_of` is a cheaper function with much the same Hessian.
+    `hessian_of` is a cheaper function with nearly the same Hessian.
     """
     value, gradient = function(x)
     if not np.isfinite(value) or stop(x):
         return x, value
-    H = inverse_curvature(curvature_of or function, x, stop)
+    H = inverse_hessian(hessian_of or function, x, stop)
     if H is None:
         return x, value
     history = [value]
     while evaluations > 0 and not stop(x):
         direction = -H @ gradient
         slope = gradient @ direction
-        if not slope < -LEVEL * tolerance:
+        if not slope < -LEAST_SLOPE * tolerance:
             break
         low, high, length, found = (
             0.0,
@@ -90,11 +92,11 @@ def descend(
                 high = length
             else:
                 low, found = length, (length * direction, trial, trial_gradient)
-                if trial_gradient @ direction >= FLATTER * slope:
+                if trial_gradient @ direction >= CURVATURE_CONDITION * slope:
                     break
             if (found and evaluations <= 0) or stop(x):
                 break
-            length = 2 * low if high == np.inf else (low + high) / 2 if low else high / RETREAT
+            length = 2 * low if high == np.inf else (low + high) / 2 if low else high / BACKTRACK
         if found is None:
             break
         step, value, new_gradient = found

@@ -10,8 +10,8 @@ from gcsync_design.certificate.dynamics.loop import Loop
 from gcsync_design.certificate.dynamics.settling import settles_to
 from gcsync_design.certificate.graph.spectrum import Spectrum
 from gcsync_design.deadline import Deadline
-from gcsync_design.optimiser.meeting import Meeting
 from gcsync_design.optimiser.search import Search
+from gcsync_design.optimiser.settling_penalty import SettlingPenalty
 from support.reference import network
 from support.reference.stepping import share_left
 from support.scenarios import example, random_document, random_network
@@ -30,8 +30,8 @@ def riccati_gains(s):
     return Search(s, Spectrum(s), Deadline(60)).riccati_gains[0]
 
 
-def meeting_warnings(result):
-    return [note for note in result.warnings if "meet" in note or "nearest" in note]
+def settling_warnings(result):
+    return [note for note in result.warnings if "meet" in note or "design.settle" in note]
 
 
 @pytest.fixture(scope="module")
@@ -83,14 +83,14 @@ def test_a_team_that_starts_together_has_no_share():
     result = gcsync.design(replace(integrators(2), initial_states=np.ones((4, 2))))
     assert result.certified
     assert result.to_dict()["settles_to"] is None
-    assert not meeting_warnings(result)
+    assert not settling_warnings(result)
 
 
 @pytest.mark.parametrize("name", ["directed_delayed", "star"])
 def test_the_gradient_of_the_share_matches_differences(name):
     s = example(name, run={"duration": 1.37})
     gains = example("leader_following_published_gains").gains
-    function = Meeting(Loop(s), Spectrum(s), 0.1).log_share
+    function = SettlingPenalty(Loop(s), Spectrum(s), 0.1).log_residual
     value, by_K_u, by_K_phi = function(gains)
     random = np.random.default_rng(0)
     along_u, along_phi = 1e-6 * random.normal(size=(2, 3)), 1e-6 * random.normal(size=(3, 2))
@@ -107,12 +107,12 @@ def test_with_only_a_decay_rate_the_team_is_left_apart_and_warned(apart):
     assert apart.certified
     assert apart.settles_to == pytest.approx(share_left(integrators(), apart.gains), rel=1e-6)
     assert apart.settles_to > 0.5
-    assert "set design.settle" in meeting_warnings(apart)[0]
+    assert "set design.settle" in settling_warnings(apart)[0]
 
 
 def test_by_default_the_team_meets_and_stays_together(apart, met):
     assert met.certified
-    assert not meeting_warnings(met)
+    assert not settling_warnings(met)
     assert apart.bound < met.bound < 1.3 * apart.bound
     for duration in (20, 22, 25, 30):
         assert share_left(integrators(duration=duration), met.gains) <= 0.1
@@ -122,8 +122,8 @@ def test_given_gains_are_only_warned_about(apart):
     result = gcsync.check(integrators(), apart)
     assert result.certified
     assert result.gains.fingerprint == apart.gains.fingerprint
-    assert "design.settle of 0.1" in meeting_warnings(result)[0]
-    assert "further apart" in meeting_warnings(gcsync.check(integrators(duration=10), apart))[0]
+    assert "design.settle of 0.1" in settling_warnings(result)[0]
+    assert "further apart" in settling_warnings(gcsync.check(integrators(duration=10), apart))[0]
 
 
 def test_a_team_that_meets_anyway_keeps_its_gains():
@@ -139,10 +139,12 @@ def test_a_small_budget_gives_the_nearest_gains_and_a_budget_that_works(apart):
     assert result.certified
     assert network.worst_case(s, result.gains)[0] <= s.budget
     assert 0.001 < share_left(s, result.gains) < 0.9 * apart.settles_to
-    enough = float(re.search(r"meets with a budget of (\S+)\.$", result.warnings[-1])[1])
+    enough = float(
+        re.search(r"reaches design.settle with a budget of (\S+)\.$", result.warnings[-1])[1]
+    )
     again = gcsync.design(integrators(budget=enough, settle=0.001))
     assert share_left(s, again.gains) <= 0.001
-    assert not meeting_warnings(again)
+    assert not settling_warnings(again)
 
 
 @pytest.mark.long

@@ -1,4 +1,4 @@
-"""`--method exact` under `conditions`: design for the corner teams, and put the gains to trials."""
+"""`--method exact` under `conditions`: design for the corner teams, then run Monte Carlo trials."""
 
 from dataclasses import replace
 from itertools import islice
@@ -14,20 +14,20 @@ from gcsync_design.certificate.certify import one_look, with_advice
 from gcsync_design.certificate.graph.spectrum import Spectrum
 from gcsync_design.certificate.tolerated_conditions import CORNER_KEYS, OutOfTime, what_is_borne
 from gcsync_design.deadline import Deadline
-from gcsync_design.optimiser.corner_design import CornerDesign
+from gcsync_design.optimiser.design_margins import DesignMargins
 from gcsync_design.optimiser.diagnosis import ADVICE_MARGIN, NOT_A_PROOF, why_infeasible
 from gcsync_design.optimiser.method import CUT_SHORT, OUT_OF_TIME
 from gcsync_design.optimiser.preferred_rate import at_preferred_rate
-from gcsync_design.optimiser.steering import LOOKS, candidates, steer
-from gcsync_design.optimiser.tightening import Aim
+from gcsync_design.optimiser.robust_design import RobustDesign
+from gcsync_design.optimiser.screening import CERTIFYING_TESTS, candidates, screen
 
-LESS_NOISE_ROOM = (0.25, 0.05)
-"""Weights of the noise's cost that are tried after 1, as long as the corner bound gains by it."""
+LOWER_NOISE_WEIGHTS = (0.25, 0.05)
+"""Weights on the cost of noise that are tried after 1, as long as the corner bound improves."""
 SLIGHT_NOISE = 0.03
-"""A noise that costs less than this share of the corner bound has hardly moved the gains."""
+"""Noise that costs less than this fraction of the corner bound has hardly affected the gains."""
 WORTH_THE_NOISE = 0.99
-"""The corner bound must fall by this factor to justify gains that pass on more noise."""
-FOUND = "gains were found that bear"
+"""The corner bound must fall by this factor to justify gains that amplify more noise."""
+FOUND = "gains were found that tolerate"
 
 
 def optimise_for_conditions(
@@ -37,12 +37,12 @@ def optimise_for_conditions(
     other_starts: list[Gains],
     deadline: Deadline,
 ) -> Certificate | str:
-    """Return the best gains that meet the design's constraints, or why there are none."""
-    first = CornerDesign(scenario, conditions, spectrum, deadline)
+    """Return the certificate of the best gains that meet the constraints, or why there are none."""
+    first = RobustDesign(scenario, conditions, spectrum, deadline)
     draft = first.best(other_starts)
     if isinstance(draft, str):
         return _why_none(scenario, conditions, spectrum, deadline) if first.stuck else draft
-    design, draft = _with_less_noise_room(scenario, first, draft, deadline)
+    design, draft = _with_lower_noise_weight(scenario, first, draft, deadline)
     assert draft.gains
     bound, needed = draft.bound or 0, (draft.bound or 0) + design.noise_cost(draft.gains)
 
@@ -56,13 +56,13 @@ def optimise_for_conditions(
         return _in_time(design.fits(eased, start), deadline)
 
     blame = what_is_borne(conditions, CORNER_KEYS, scenario.sample_period, fits, FOUND)
-    room = ", which leaves room for the noise" * bool(conditions.noise.any())
+    noise = ", which includes the cost of the noise" * bool(conditions.noise.any())
     reason = (
         f"The budget of {scenario.budget:g} is too small{' for these conditions' * bool(blame)}: "
         f"the least corner_bound found is {round_up(bound)}. Raise the budget to "
-        f"{round_up(ADVICE_MARGIN * needed)}{room}."
+        f"{round_up(ADVICE_MARGIN * needed)}{noise}."
     )
-    cause = blame.words if blame else "No condition is to blame: the model alone needs more too."
+    cause = blame.words if blame else "The nominal team also needs a larger budget."
     return replace(result, reason=f"{reason} {cause} {NOT_A_PROOF}")
 
 
@@ -70,57 +70,56 @@ def _certified(
     scenario: Scenario,
     conditions: Conditions,
     spectrum: Spectrum,
-    design: CornerDesign,
+    design: RobustDesign,
     draft: Certificate,
     deadline: Deadline,
 ) -> Certificate:
-    """Put candidates to the certifying trials, and then gains for the preferred decay rate.
+    """Run the certifying trials on the candidates, and then on gains for the preferred decay rate.
 
-    Each of the `LOOKS` candidates has an equal share of the 1% chance of a false certificate.
-    Faster gains are tested only on a share that is left: that of a candidate that has passed, or
-    one that no candidate took. The first case is fixed-sequence testing. If the candidate is bad,
-    its pass was already the error that its share allows for. If it is good, the share is unused.
-    So the confidence stays 99%, and the preference takes no test from the slower gains.
+    The 1% significance level is split equally among `CERTIFYING_TESTS` candidates (Bonferroni).
+    Faster gains are tested only on a part that no candidate took, or on that of a candidate that
+    passed. The latter is fixed-sequence testing: a false certificate then needs the first bad gains
+    of that sequence to pass. So the confidence stays 99%, and the slower gains lose no test.
     """
 
     def test(gains: Gains) -> Certificate:
         with deadline.paused():
-            return one_look(scenario, gains, "exact", spectrum, deadline.report, LOOKS)
+            return one_look(scenario, gains, "exact", spectrum, deadline.report, CERTIFYING_TESTS)
 
     def find(faster: Scenario) -> Gains | None:
-        found = CornerDesign(faster, conditions, spectrum, deadline).best([])
+        found = RobustDesign(faster, conditions, spectrum, deadline).best([])
         if isinstance(found, str) or not (found.certified and found.gains):
             return None
-        verdict = steer(scenario, conditions, found.gains, deadline)
-        return found.gains if verdict is None or verdict.passes else None
+        screening = screen(scenario, conditions, found.gains, deadline)
+        return found.gains if screening is None or screening.passes else None
 
     drafts, tests = candidates(scenario, conditions, design, draft, deadline), 0
-    for tried in islice(drafts, LOOKS) if draft.certified else [draft]:
+    for tried in islice(drafts, CERTIFYING_TESTS) if draft.certified else [draft]:
         assert tried.gains
         result, tests = test(tried.gains), tests + 1
         if result.certified:
             break
     notes = (*tried.warnings, *[CUT_SHORT] * deadline.cut_short)
     result = replace(result, objective=tried.objective, warnings=(*result.warnings, *notes))
-    if result.certified or (draft.certified and tests < LOOKS):
+    if result.certified or (draft.certified and tests < CERTIFYING_TESTS):
         return at_preferred_rate(result, scenario, spectrum, deadline, find, test)
     return result
 
 
-def _with_less_noise_room(
-    scenario: Scenario, design: CornerDesign, draft: Certificate, deadline: Deadline
-) -> tuple[CornerDesign, Certificate]:
-    """The search lowers the sum of the corner bound and the noise's cost.
+def _with_lower_noise_weight(
+    scenario: Scenario, design: RobustDesign, draft: Certificate, deadline: Deadline
+) -> tuple[RobustDesign, Certificate]:
+    """Trade a higher cost of noise for a lower corner bound, while their sum fits the budget.
 
-    `cheapest` asks for the least corner bound, so the noise may have what the budget leaves.
+    The search minimises that sum, but the objective `cheapest` asks for the least corner bound.
     """
-    for weight in LESS_NOISE_ROOM:
+    for weight in LOWER_NOISE_WEIGHTS:
         if draft.bound is None or (draft.certified and scenario.design.objective == "fastest"):
             break
         assert draft.gains
         if deadline.passed or design.noise_cost(draft.gains) < SLIGHT_NOISE * draft.bound:
             break
-        lighter = design.resumed(Aim(noise_weight=weight), draft.gains)
+        lighter = design.resumed(DesignMargins(noise_weight=weight), draft.gains)
         other = lighter.best([])
         if isinstance(other, str) or other.bound is None:
             break
@@ -135,7 +134,7 @@ def _with_less_noise_room(
 
 
 def _in_time(found: bool, deadline: Deadline) -> bool:
-    """A search that was cut short has shown nothing."""
+    """Raise `OutOfTime` if a search failed only after the deadline, since that shows nothing."""
     if not found and deadline.passed:
         raise OutOfTime
     return found
@@ -144,6 +143,7 @@ def _in_time(found: bool, deadline: Deadline) -> bool:
 def _why_none(
     scenario: Scenario, conditions: Conditions, spectrum: Spectrum, deadline: Deadline
 ) -> str:
+    """Name the condition that makes the design infeasible, and a decay rate that is feasible."""
     if deadline.passed:
         return OUT_OF_TIME
     deadline.activity = "finding out what would help"
@@ -152,7 +152,7 @@ def _why_none(
     def finds(eased: Conditions, goal: Scenario = scenario) -> bool:
         gains = None
         if not deadline.passed:
-            gains = CornerDesign(goal, eased, spectrum, deadline).stable_gains(found[-1:])
+            gains = RobustDesign(goal, eased, spectrum, deadline).stable_gains(found[-1:])
         found.extend([gains] if gains else [])
         return gains is not None
 
@@ -163,7 +163,7 @@ def _why_none(
     if blame is None:
         return why_infeasible(replace(scenario, conditions=None), spectrum, deadline)
     rate, advice = scenario.design.decay_rate, None
-    # The gentlest goes first, since a failure there makes the other searches needless.
+    # The lowest rate goes first, since a failure there rules out the higher ones.
     for low in (float(round_up(rate * share)) for share in np.geomspace(0.5**7, 0.5, 4)):
         if not finds(
             conditions, replace(scenario, design=replace(scenario.design, decay_rate=low))

@@ -1,4 +1,4 @@
-"""One design for the corner teams. It runs no trials."""
+"""One design for all corner teams, the extreme cases of `conditions`. It runs no trials."""
 
 import math
 from dataclasses import replace
@@ -14,18 +14,20 @@ from gcsync_design.certificate.corners import corner_cost_per_spread
 from gcsync_design.certificate.graph.spectrum import Spectrum
 from gcsync_design.certificate.tolerated_conditions import CORNER_KEYS, eased
 from gcsync_design.deadline import Deadline
-from gcsync_design.optimiser.corner_landscape import CornerLandscape
+from gcsync_design.optimiser.barrier import CornerLoops
+from gcsync_design.optimiser.corner_cost import CornerCost
 from gcsync_design.optimiser.corner_loop import CornerLoop
+from gcsync_design.optimiser.design_margins import DesignMargins, widened
 from gcsync_design.optimiser.method import Design
+from gcsync_design.optimiser.problem import Problem
 from gcsync_design.optimiser.search import ResumedSearch, Search
-from gcsync_design.optimiser.tightening import Aim, widened
 
 CONTINUATION = (0.0, 0.25, 0.5, 0.75)
-"""Shares of the conditions. Gains for each are a start for the next, and at last for the whole."""
+"""Fractions of the uncertainty. Gains for each are the start for the next, and then for all."""
 
 
-class CornerDesign(Design):
-    """Its results are drafts: `bound` is the corner bound, and `warnings` are only the search's."""
+class RobustDesign(Design):
+    """Returns drafts, not certificates: `bound` is the corner bound, and no trial has run."""
 
     def __init__(
         self,
@@ -33,20 +35,24 @@ class CornerDesign(Design):
         conditions: Conditions,
         spectrum: Spectrum,
         deadline: Deadline,
-        aim: Aim | None = None,
+        margins: DesignMargins | None = None,
         earlier: Gains | None = None,
     ) -> None:
-        self.aim, self._conditions, self._earlier = aim or Aim(), conditions, earlier
+        self.margins, self._conditions, self._earlier = (
+            margins or DesignMargins(),
+            conditions,
+            earlier,
+        )
         self._cheapest: Gains | None = None
         self.stuck = False
-        """Whether no gains kept the decay rate and the margins."""
-        # A team that starts together is still set apart by the noise.
+        """Whether no gains were found that keep the decay rate and the robustness margins."""
+        # Without an initial spread, the noise alone causes disagreement and sets the scale.
         self._spread = scenario.spread or scenario.agents * float(np.sum(conditions.noise**2))
         super().__init__(replace(scenario, conditions=conditions), spectrum, deadline)
 
     def _new_search(self) -> Search:
-        aligned, aim = self._alignment.scenario, self.aim
-        goal = replace(aligned.design, decay_rate=aligned.design.decay_rate * aim.rate_factor)
+        aligned, margins = self._alignment.scenario, self.margins
+        goal = replace(aligned.design, decay_rate=aligned.design.decay_rate * margins.rate_factor)
         aligned = replace(aligned, design=goal, conditions=None)
         corners = [
             CornerLoop(
@@ -58,51 +64,55 @@ class CornerDesign(Design):
             )
             for team in corner_teams(self._scenario)
         ]
-        corners += widened(corners, aim.widening)
-        periods = aim.noise_weight * aligned.steps / (self._spread or 1)
+        corners += widened(corners, margins.widening)
+        periods = margins.noise_weight * aligned.steps / (self._spread or 1)
         noise = self._conditions.noise * math.sqrt(periods)
-        land = CornerLandscape(aligned, self._spectrum, self._deadline, corners, noise)
-        self._costs = land.costs
+        self._costs = CornerCost(corners, self._spectrum, noise)
+        others = [corner for corner in corners if not corner.is_model]
+        loops = [CornerLoops(self._spectrum, others)] if others else []
+        problem = Problem(aligned, self._spectrum, self._deadline, self._costs, loops)
         if self._earlier:
-            return ResumedSearch(aligned, land, self._alignment.into(self._earlier))
-        return Search(aligned, self._spectrum, self._deadline, land)
+            return ResumedSearch(aligned, problem, self._alignment.into(self._earlier))
+        return Search(aligned, self._spectrum, self._deadline, problem)
 
-    def resumed(self, aim: Aim, earlier: Gains) -> "CornerDesign":
-        """A design for another aim, which stays in the valley of the `earlier` gains."""
+    def resumed(self, margins: DesignMargins, earlier: Gains) -> "RobustDesign":
+        """A design with other margins, which only refines the `earlier` gains locally."""
         s = self._scenario
-        return CornerDesign(s, self._conditions, self._spectrum, self._deadline, aim, earlier)
+        return RobustDesign(s, self._conditions, self._spectrum, self._deadline, margins, earlier)
 
-    def _design_for(self, scenario: Scenario) -> "CornerDesign":
-        return CornerDesign(scenario, self._conditions, self._spectrum, self._deadline, self.aim)
+    def _design_for(self, scenario: Scenario) -> "RobustDesign":
+        return RobustDesign(
+            scenario, self._conditions, self._spectrum, self._deadline, self.margins
+        )
 
     def _for_objective(self, cheapest: Gains) -> Gains:
         self._cheapest = cheapest
         return super()._for_objective(cheapest)
 
     def fallback(self) -> Certificate:
-        """After `best`, the gains that it had before it spent the budget on speed."""
+        """The cheapest gains of the last call of `best`, before the budget was used for speed."""
         assert self._cheapest
         return self._certify(self._cheapest)
 
-    def _allowance(self) -> float:
+    def _cost_limit_of_budget(self) -> float:
         if not self._spread:
-            return super()._allowance()
-        return self.aim.budget_share * self._scenario.budget / self._spread
+            return super()._cost_limit_of_budget()
+        return self.margins.budget_share * self._scenario.budget / self._spread
 
     def _cost_of(self, gains: Gains) -> float:
         return self._per_spread(gains) + self._costs.noise_cost(gains)
 
     def _per_spread(self, gains: Gains) -> float:
-        def watch(_: float) -> None:
+        def report(_: float) -> None:
             self._deadline.report(self._deadline.activity)
 
         given = self._alignment.back(gains)
-        return corner_cost_per_spread(self._scenario, given, self._spectrum, watch)
+        return corner_cost_per_spread(self._scenario, given, self._spectrum, report)
 
     def noise_cost(self, gains: Gains) -> float:
-        """What the noise adds to a run of the corner team that it troubles most."""
+        """The largest cost that the measurement noise adds to a run of any corner team."""
         per_spread = self._costs.noise_cost(self._alignment.into(gains))
-        return per_spread * self._spread / self.aim.noise_weight
+        return per_spread * self._spread / self.margins.noise_weight
 
     def _certify(self, gains: Gains) -> Certificate:
         s, per_spread = self._scenario, self._cost(gains) - self._costs.noise_cost(gains)
@@ -124,7 +134,7 @@ class CornerDesign(Design):
             if self._deadline.passed:
                 return []
             less = eased(self._conditions, CORNER_KEYS, share, s.sample_period)
-            gains = CornerDesign(s, less, self._spectrum, self._deadline).stable_gains(last)
+            gains = RobustDesign(s, less, self._spectrum, self._deadline).stable_gains(last)
             if gains is None:
                 return []
             last = [gains]
@@ -142,7 +152,7 @@ class CornerDesign(Design):
         """Whether a descent from `start` gets within the budget, under other conditions."""
         if self._deadline.passed:
             return False
-        other = CornerDesign(self._scenario, less, self._spectrum, self._deadline, self.aim)
+        other = RobustDesign(self._scenario, less, self._spectrum, self._deadline, self.margins)
         inside = other._search.feasible(other._alignment.into(start))
         if inside is None:
             return False

@@ -1,4 +1,4 @@
-"""`settle` as a smooth function of the gains, with its exact gradient."""
+"""`design.settle` as a penalty on the residual: the fraction of disagreement left at the end."""
 
 import numpy as np
 
@@ -10,30 +10,31 @@ from gcsync_design.certificate.dynamics.loop import Loop
 from gcsync_design.certificate.dynamics.settling import settles_to, square, start_of, state_map
 from gcsync_design.certificate.graph.blocks import Blocks
 from gcsync_design.certificate.graph.spectrum import Spectrum
+from gcsync_design.optimiser.objective import Differentiated
 
 MOST_MODES = 16
-"""More eigenvalues than this are shared out among this many."""
+"""A network with more Laplacian eigenvalues is interpolated onto this many."""
 WHOLE_ORDER = 200
-"""A one-way network up to this order is followed as a whole, in a few milliseconds."""
+"""A directed network up to this order is not reduced, since it takes only milliseconds."""
 UNIT_ORDER = 50
-"""Following one piece of this order takes about as long as all else for a small plant."""
-LATER_LOOKS = 4
-"""The share is also taken this often after the end, a sixteenth to an eighth of the run apart.
+"""One block of this order takes about as long as the rest of a small plant's evaluation."""
+LATER_SAMPLES = 4
+"""The residual is also sampled this often after the end, 1/16 to 1/8 of the run apart.
 
-Otherwise the cheapest way to meet is to swing through agreement just as the run ends.
+Otherwise the cheapest gains would oscillate through consensus just as the run ends.
 """
-LOOK_HALVINGS = 4
-"""Looks are a power of two apart, so that they reuse a power of F that is at hand."""
+SAMPLE_HALVINGS = 4
+"""Those samples are a power of two steps apart, so that they reuse a computed power of F."""
 LEAST_SPREAD = 1e-200
-"""Keeps the log and its gradient finite for a team that has met exactly."""
+"""Keeps the log and its gradient finite for a team in exact consensus."""
 SHARPNESS = 4
-"""Of the smoothed largest look. A team that decays at the default rate is overstated by 1%."""
-AIM = 0.95
-"""The share of `settle` that is aimed for, since a penalty always leaves a little excess."""
+"""The exponent of the smooth maximum over the samples. At the default rate it adds 1%."""
+TARGET_FRACTION = 0.95
+"""The penalty starts at this fraction of `settle`, since it always leaves a small excess."""
 
 
 def _model(loop: Loop, spectrum: Spectrum) -> tuple[Blocks, Array, bool]:
-    """Small pieces, their initial errors, and whether they end just as the network does."""
+    """The reduced network's blocks and initial errors, and whether its residual is exact."""
     scenario = loop.scenario
     initial = scenario.initial_disagreement / np.sqrt(scenario.spread)
     if not spectrum.graph.two_way and (scenario.agents - 1) * loop.order <= WHOLE_ORDER:
@@ -52,8 +53,8 @@ def _model(loop: Loop, spectrum: Spectrum) -> tuple[Blocks, Array, bool]:
     return blocks, errors, len(values) == len(spectrum.eigenvalues)
 
 
-class Meeting:
-    """A large network is reduced to a few eigenvalues. `verify` corrects for what that misses."""
+class SettlingPenalty:
+    """The penalty, on a network reduced to a few modes. `verify` corrects the reduction's error."""
 
     def __init__(self, loop: Loop, spectrum: Spectrum, settle: float) -> None:
         self._loop, self._spectrum, self._settle = loop, spectrum, settle
@@ -61,31 +62,31 @@ class Meeting:
         self._start, self._to_states = start_of(loop, errors), state_map(loop, self._blocks)
         self._correction = 0.0
         self.work = len(self._start) * (self._start.shape[1] / UNIT_ORDER) ** 3
-        """What a call costs, in evaluations of a small plant."""
+        """The work of one call, in evaluations of a small plant."""
         steps = loop.scenario.steps
         self._doublings = steps.bit_length()
         self._leaps = [k for k in range(self._doublings) if steps >> k & 1]
-        self._leaps += [max(self._doublings - LOOK_HALVINGS, 0)] * LATER_LOOKS
+        self._leaps += [max(self._doublings - SAMPLE_HALVINGS, 0)] * LATER_SAMPLES
 
-    def log_share(self, gains: Gains) -> tuple[float, Array, Array]:
-        """The log of the largest share left at or after the end, and its gradients."""
+    def log_residual(self, gains: Gains) -> Differentiated:
+        """The log of the largest residual at or after the end of the run, and its gradients."""
         powers = [self._loop.dynamics(gains, self._blocks)]
         while len(powers) < self._doublings:
             powers.append(square(powers[-1]))
         path = [self._start]
         for k in self._leaps:
             path.append(powers[k] @ path[-1])
-        states = self._to_states @ np.array(path[-1 - LATER_LOOKS :])
+        states = self._to_states @ np.array(path[-1 - LATER_SAMPLES :])
         spreads = np.sum(states**2, axis=(1, 2, 3)) + LEAST_SPREAD
         weights = (spreads / spreads.max()) ** SHARPNESS
         value = (np.log(spreads.max()) + np.log(weights.sum()) / SHARPNESS) / 2
 
         by_spread = (weights / weights.sum() / spreads)[:, None, None, None]
-        by_looks = list(adjoint(self._to_states) @ (states * by_spread))
+        by_samples = list(adjoint(self._to_states) @ (states * by_spread))
         by_powers, by_Z = np.zeros((len(powers), *powers[0].shape)), np.zeros_like(self._start)
         for k, Z in zip(reversed(self._leaps), reversed(path[:-1]), strict=True):
-            if by_looks:
-                by_Z = by_Z + by_looks.pop()
+            if by_samples:
+                by_Z = by_Z + by_samples.pop()
             by_powers[k] += by_Z @ adjoint(Z)
             by_Z = adjoint(powers[k]) @ by_Z
         by_F = by_powers[-1]
@@ -93,20 +94,20 @@ class Meeting:
             by_F = by_F @ adjoint(F) + adjoint(F) @ by_F + direct
         return float(value + self._correction), *self._loop.dynamics_gradient(self._blocks, by_F)
 
-    def shortfall(self, gains: Gains) -> tuple[float, Array, Array]:
-        """max(0, log(share / settle)), and its gradients."""
-        value, by_K_u, by_K_phi = self.log_share(gains)
-        excess = float(value - np.log(AIM * self._settle))
+    def shortfall(self, gains: Gains) -> Differentiated:
+        """max(0, log(residual / settle)), and its gradients."""
+        value, by_K_u, by_K_phi = self.log_residual(gains)
+        excess = float(value - np.log(TARGET_FRACTION * self._settle))
         return max(excess, 0.0), (excess > 0) * by_K_u, (excess > 0) * by_K_phi
 
-    def __call__(self, gains: Gains) -> tuple[float, Array, Array]:
-        """The square of that, which has no corner."""
+    def __call__(self, gains: Gains) -> Differentiated:
+        """The square of `shortfall`, which is differentiable, and its gradients."""
         excess, by_K_u, by_K_phi = self.shortfall(gains)
         return excess**2, 2 * excess * by_K_u, 2 * excess * by_K_phi
 
     def verify(self, gains: Gains) -> bool:
-        """Whether the real network meets. If not, the penalty learns by how much it was off."""
-        share = settles_to(self._loop.scenario, gains, self._spectrum) or 0.0
-        if share > self._settle and not self._exact and np.isfinite(share):
-            self._correction += np.log(share) - self.log_share(gains)[0]
-        return share <= self._settle
+        """Whether the full network reaches `settle`. If it does not, correct the penalty."""
+        residual = settles_to(self._loop.scenario, gains, self._spectrum) or 0.0
+        if residual > self._settle and not self._exact and np.isfinite(residual):
+            self._correction += np.log(residual) - self.log_residual(gains)[0]
+        return residual <= self._settle
