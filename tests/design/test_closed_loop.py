@@ -19,7 +19,7 @@ from gcsync_design.certificate.arithmetic.ball import Ball
 from gcsync_design.certificate.dynamics.loop import Loop
 from gcsync_design.certificate.graph.spectrum import Spectrum
 from gcsync_design.certificate.proof.conditioning import DIGITS
-from gcsync_design.certificate.proof.proven_loop import Pieces, terms_of
+from gcsync_design.certificate.proof.proven_loop import ProvenBlocks, proven_loop_of
 from gcsync_design.optimiser.barrier import PERIOD_STRETCH, NominalLoops
 from support.scenarios import random_document
 
@@ -83,14 +83,14 @@ def test_the_matrices_step_as_the_simulation_does(seed):
 def test_the_proofs_terms_are_the_law_and_cost_what_the_ledger_counts(seed, precise):
     s, gains = case(seed)
     with decimal.localcontext(DIGITS):
-        terms = terms_of(s, gains, precise).in_doubles()
+        terms = proven_loop_of(s, gains, precise).in_doubles()
     loop = source(s, gains)
     assert_close(terms.changes.mid[0] + np.eye(terms.order), loop.own)
     assert_close(terms.changes.mid[1], loop.coupled)
 
     W = s.graph.weights.toarray()
     pairs = np.diag((W + W.T).sum(axis=1)) - W - W.T
-    pieces = Pieces(Ball(s.graph.laplacian.toarray()), Ball(np.eye(s.agents)), Ball(pairs))
+    pieces = ProvenBlocks(Ball(s.graph.laplacian.toarray()), Ball(np.eye(s.agents)), Ball(pairs))
     F = terms.change(pieces).mid + np.eye(s.agents * terms.order)
     Z = path(s, F, s.initial_states)
     costs = [cost(Z, terms.stage(pieces, part).mid) for part in (slice(1), slice(1, None))]

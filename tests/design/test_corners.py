@@ -18,7 +18,7 @@ from gcsync_core.results.certificate import Certificate
 from gcsync_core.results.gains_file import certificate_from_parameters, save_gains
 from gcsync_design.certificate.arithmetic.ball import Unproven
 from gcsync_design.certificate.certify import certify
-from gcsync_design.certificate.corners import corner_cost_per_spread, judge_corners
+from gcsync_design.certificate.corners import corner_cost_per_spread, prove_corners
 from gcsync_design.certificate.graph import spectrum as spectra
 from gcsync_design.certificate.graph.spectrum import Spectrum
 from gcsync_design.certificate.proof import prove, worst_case
@@ -113,7 +113,7 @@ ROUGH = {"latency": 2 * H, "input_error": 0.15, "loss": 0.2}
 def test_the_corner_bound_is_the_dense_one(tmp_path, kind, delay, tolerance):
     s = team(tmp_path, kind, len(kind) + delay, delay, **ROUGH, tolerance={"k": tolerance})
     bound, rate = dense_corners(s, {1 - tolerance, 1 + tolerance})
-    corners = list(judge_corners(s, GAINS, Spectrum(s)))
+    corners = list(prove_corners(s, GAINS, Spectrum(s)))
     assert bound * (1 - 1e-10) <= max(corner.bound for corner in corners) <= bound * (1 + 1e-6)
     assert -np.log(max(corner.radius for corner in corners)) / H == pytest.approx(rate, rel=1e-6)
 
@@ -142,7 +142,7 @@ def test_the_proof_with_more_digits_agrees(tmp_path):
         return terms.of(corner, precise)
 
     proof = prove.prove_team(s, GAINS, spectrum, worst_case.WorstCase(spectrum), only_decimals)
-    assert proof.terms.moved
+    assert proof.loop.is_transformed
     assert 1 <= proof.cost(s.spread) / dense(s, GAINS, plant(1.1), 1, 1.15, 1)[0] <= 1 + 1e-6
 
 

@@ -10,8 +10,8 @@ from flint import arb, arb_mat, ctx
 from scipy import sparse
 
 from gcsync_core.model.graph import Graph
-from gcsync_design.certificate.graph import enclosure
-from gcsync_design.certificate.graph.enclosure import Enclosure
+from gcsync_design.certificate.graph import eigenvalue_bounds
+from gcsync_design.certificate.graph.eigenvalue_bounds import EigenvalueBounds
 from gcsync_design.certificate.graph.inertia import proven_by_factors, proven_by_probes
 from gcsync_design.certificate.graph.large_graph import LargeGraph
 
@@ -46,7 +46,9 @@ def dense_extremes(graph):
 
 @pytest.fixture(params=["factors", "probes"])
 def either_proof(request, monkeypatch):
-    monkeypatch.setattr(enclosure, "FACTOR_WORK", math.inf if request.param == "factors" else -1e99)
+    monkeypatch.setattr(
+        eigenvalue_bounds, "FACTOR_WORK", math.inf if request.param == "factors" else -1e99
+    )
 
 
 @pytest.mark.usefixtures("either_proof")
@@ -65,8 +67,8 @@ def test_the_range_is_tight_and_holds_every_eigenvalue(shape, leader):
 def test_wrong_estimates_cost_only_time(leader, error):
     graph = shaped("expander", 100, leader, decades=2)
     least, largest = dense_extremes(graph)
-    assert least * 0.998 <= Enclosure(graph).below(error and least / error) <= least
-    assert largest <= Enclosure(graph).above(error and largest * error) <= largest * 1.002
+    assert least * 0.998 <= EigenvalueBounds(graph).lower(error and least / error) <= least
+    assert largest <= EigenvalueBounds(graph).upper(error and largest * error) <= largest * 1.002
 
 
 @pytest.mark.usefixtures("either_proof")
@@ -88,7 +90,7 @@ def test_the_rounding_of_the_diagonal_is_allowed_for():
     """The stored degree of agent 1 overstates its weight to the leader by a third."""
     weak = 0.75 * 2.0**-52
     graph = graph_of([[0, 0, 0], [weak, 0, 1], [0, 1, 0]], leader=0)
-    low = Fraction(Enclosure(graph).below(2.0**-53))
+    low = Fraction(EigenvalueBounds(graph).lower(2.0**-53))
     assert weak / 5 < low < weak
     assert (1 + Fraction(weak) - low) * (1 - low) >= 1
 
@@ -107,8 +109,8 @@ def test_an_eigenvalue_that_the_iteration_misses(monkeypatch):
     weights[twins, others[1000]] = 2**-6
     weights[twins[0], twins[1]] = 2.0625
     weights, largest = weights + weights.T, 2 * 2.0625 + 2**-6
-    estimates, above = [], Enclosure.above
-    monkeypatch.setattr(Enclosure, "above", lambda *a: estimates.append(a[1]) or above(*a))
+    estimates, above = [], EigenvalueBounds.above
+    monkeypatch.setattr(EigenvalueBounds, "above", lambda *a: estimates.append(a[1]) or above(*a))
 
     high = LargeGraph(graph_of(weights)).extremes[1]
     assert estimates[0] < 0.999 * largest

@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 
 import gcsync
-from gcsync_design.certificate.arithmetic.ball import Ball, definite, inverse, top
+from gcsync_design.certificate.arithmetic.ball import Ball, inverse, max_eigenvalue, proven_definite
 from gcsync_design.certificate.arithmetic.exponential import sampled
-from gcsync_design.certificate.arithmetic.inequality import enclose
+from gcsync_design.certificate.arithmetic.inequality import enclose_lyapunov
 from gcsync_design.certificate.certify import certify
 from gcsync_design.certificate.graph import spectrum
 from gcsync_design.certificate.proof import worst_case
@@ -50,9 +50,9 @@ def test_a_matrix_that_only_rounding_makes_definite_is_not_proven():
     roots = np.random.default_rng(0).integers(-(2**20), 2**20, (200, 5, 4)).astype(float)
     singular = roots @ roots.swapaxes(1, 2)
     assert (np.linalg.eigvalsh(singular)[:, 0] > 0).any()
-    assert not definite(singular).any()
-    assert definite(singular + 1e3 * np.eye(5)).all()
-    assert 3 <= top(Ball(np.array([[2.0, 1], [1, 2]]))) <= 3 + 1e-8
+    assert not proven_definite(singular).any()
+    assert proven_definite(singular + 1e3 * np.eye(5)).all()
+    assert 3 <= max_eigenvalue(Ball(np.array([[2.0, 1], [1, 2]]))) <= 3 + 1e-8
 
 
 @pytest.mark.parametrize(("pole", "period"), [(0.3, 0.01), (-1e7, 0.02), (2.0, 1e-9), (-3.0, 2.0)])
@@ -72,7 +72,7 @@ def test_the_exponentials_are_enclosed(pole, period, in_decimals):
 
 def test_a_loop_that_may_be_unstable_is_not_proven():
     change = np.full((1, 2, 1, 1), -1e-6)
-    found = enclose(
+    found = enclose_lyapunov(
         Ball(change, np.reshape([1e-9, 2e-6], change.shape)), Ball(np.ones(change.shape))
     )
     assert found.proven.tolist() == [True, False]
@@ -122,4 +122,4 @@ def test_a_chain_too_long_to_prove_says_so():
     s = example("clean", network=network, initial_states=np.eye(200, 2), cost={"budget": 1e200})
     result = certify(s, replace(s.gains, K_phi=s.gains.K_phi * [[0.1], [1]]))
     assert not result.certified
-    assert "one-way links" in result.reason
+    assert "directed links" in result.reason

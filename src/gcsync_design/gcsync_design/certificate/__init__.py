@@ -1,1 +1,1 @@
-"""What given gains guarantee. `certify` is the one door."""
+"""Proves that given gains reach consensus within the cost budget. The entry point is `certify`."""

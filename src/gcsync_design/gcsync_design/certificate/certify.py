@@ -1,4 +1,4 @@
-"""The certificate of the sampled network. Nothing else decides `certified`."""
+"""The certificate of given gains on the sampled network. Only this module decides `certified`."""
 
 import math
 import time
@@ -19,11 +19,11 @@ from gcsync_core.wording import round_down
 from gcsync_design.certificate.arithmetic.ball import EPSILON, UP
 from gcsync_design.certificate.dynamics.inputs import peak_inputs
 from gcsync_design.certificate.dynamics.loop import Loop
-from gcsync_design.certificate.dynamics.robustness import with_room
+from gcsync_design.certificate.dynamics.robustness import with_robustness_margins
 from gcsync_design.certificate.dynamics.settling import settle_warnings, settles_to, steps_to_rest
 from gcsync_design.certificate.dynamics.stability import (
     MARGINAL,
-    Margins,
+    StabilityMargins,
     decay_rate,
     last_good,
     network_radius,
@@ -33,12 +33,12 @@ from gcsync_design.certificate.dynamics.weak_modes import weak_mode
 from gcsync_design.certificate.graph.spectrum import DENSE_AGENTS, Spectrum
 from gcsync_design.certificate.proof.prove import Proof, prove, radius_of
 from gcsync_design.certificate.refusals import why_over_budget, why_unproven
-from gcsync_design.certificate.under_conditions import Examination, Report
+from gcsync_design.certificate.under_conditions import ConditionsCheck, Report
 
 LEAST_COUNTED_ORDER = 20
 """A smaller system takes about as long to prove as one of this order."""
 PER_MODE = 4
-"""For the cube of its order, a mode takes this many times as long as a large whole system."""
+"""Per cube of its order, one mode takes this many times as long to prove as a large system."""
 
 
 def whole_order(scenario: Scenario) -> int:
@@ -47,9 +47,10 @@ def whole_order(scenario: Scenario) -> int:
 
 
 def refuse_too_large(scenario: Scenario) -> None:
+    """Raise InputError if the proof for this scenario would exceed a limit on its size."""
     if not scenario.graph.two_way and whole_order(scenario) > limits.ONE_WAY_STATES:
         raise InputError(
-            f"{scenario.name}: network: a one-way graph is certified as one system of "
+            f"{scenario.name}: network: a directed graph is certified as one system of "
             f"(agents − 1) × (2 × states + outputs × delay_steps) = {whole_order(scenario):,} "
             f"states, which is over the limit of {limits.ONE_WAY_STATES:,}."
         )
@@ -65,9 +66,9 @@ def _refuse_too_many_corners(scenario: Scenario) -> None:
         work = PER_MODE * modes * sum(max(order, LEAST_COUNTED_ORDER) ** 3 for order in orders)
     elif (largest := others * max(orders)) > limits.ONE_WAY_STATES:
         raise InputError(
-            f"{scenario.name}: conditions.latency: on a one-way graph, the latest corner team is "
+            f"{scenario.name}: conditions.latency: on a directed graph, the latest corner team is "
             f"one system of {largest:,} states, which is over the limit of "
-            f"{limits.ONE_WAY_STATES:,}. Lower the latency, or use two-way links."
+            f"{limits.ONE_WAY_STATES:,}. Lower the latency, or use undirected links."
         )
     else:
         work = sum((others * order) ** 3 for order in orders)
@@ -80,7 +81,7 @@ def _refuse_too_many_corners(scenario: Scenario) -> None:
 
 
 def _evaluate(scenario: Scenario, gains: Gains, spectrum: Spectrum) -> tuple[float, Proof | None]:
-    """The spectral radius, and the proof if there is one."""
+    """The nominal team's spectral radius, and the proof of its bound if there is one."""
     loop = Loop(scenario)
     radius = network_radius(loop, gains, spectrum)
     # Rounding moves the eigenvalues of a matrix that is far from normal by about ε ‖F‖².
@@ -91,16 +92,16 @@ def _evaluate(scenario: Scenario, gains: Gains, spectrum: Spectrum) -> tuple[flo
     if not radius < min(MARGINAL + 1000 * EPSILON * size**2, np.inf):
         return radius, None
     proof = prove(scenario, gains, spectrum)
-    if proof and proof.terms.moved:
-        radius = radius_of(proof.terms, spectrum)
+    if proof and proof.loop.is_transformed:
+        radius = radius_of(proof.loop, spectrum)
     return radius, proof
 
 
 @np.errstate(all="ignore")
 def cost_per_spread(scenario: Scenario, gains: Gains, spectrum: Spectrum | None = None) -> float:
-    """The bound over the spread, or infinity where `certify` would give no bound."""
+    """The nominal bound divided by the spread, or infinity where `certify` would give no bound."""
     proof, spread = _evaluate(scenario, gains, spectrum or Spectrum(scenario))[1], scenario.spread
-    if not (proof and proof.sound):
+    if not (proof and proof.covers_rounding):
         return math.inf
     return proof.cost(spread) / spread * UP if spread else proof.per_spread
 
@@ -114,11 +115,15 @@ def certify(
     report: Report | None = None,
     time_left: float = math.inf,
 ) -> Certificate:
-    """Certified means: the sampled network synchronises, and λmax(P) · S is within the budget.
+    """Certify gains: prove that the sampled network synchronises, with λmax(P) · S within the
+    budget.
 
-    With `conditions`, so does every corner team, and the trials show no more than the accepted
-    risk. The trials are one look, so a search must not choose between gains by this verdict.
-    `time_left` limits only the advice in a refusal, so no verdict depends on a machine's speed.
+    With `conditions`, the same must hold for every corner team, and the Monte Carlo trials must
+    show no more than the accepted risk. The trials are one statistical test, so a search must not
+    choose between gains by this verdict.
+
+    `method` names the origin of the gains. `time_left`, in seconds, limits only the advice in a
+    refusal, so no verdict depends on a machine's speed.
     """
     refuse_too_large(scenario)
     spectrum, limit = spectrum or Spectrum(scenario), time.monotonic() + time_left
@@ -135,11 +140,16 @@ def one_look(
     report: Report | None,
     looks: int = 1,
 ) -> Certificate:
-    """`certify` without the advice, for one of as many as `looks` pairs of gains."""
-    result = _of_model(scenario, gains, method, spectrum)
-    if (met := scenario.conditions) and result.stable:
-        result = Examination(scenario, met, gains, spectrum, report, looks).verdict(result)
-    return with_room(result, scenario, spectrum)
+    """`certify` without the advice, for a caller that may test as many as `looks` pairs of gains.
+
+    The Monte Carlo trials are enlarged so that their confidence holds over all those tests.
+    """
+    result = _certify_nominal(scenario, gains, method, spectrum)
+    if (conditions := scenario.conditions) and result.stable:
+        result = ConditionsCheck(scenario, conditions, gains, spectrum, report, looks).verdict(
+            result
+        )
+    return with_robustness_margins(result, scenario, spectrum)
 
 
 @np.errstate(all="ignore")
@@ -150,17 +160,26 @@ def with_advice(
     report: Report | None,
     time_left: float,
 ) -> Certificate:
-    """If only the conditions refuse these gains, add which one does, and how much they bear."""
-    met, gains, record = scenario.conditions, result.gains, result.trial_record
-    if result.certified or not (met and gains and record) or (result.bound or 0) > scenario.budget:
+    """If only the conditions refuse the gains, add which one does and how much is tolerated."""
+    conditions, gains, record = scenario.conditions, result.gains, result.trial_record
+    if (
+        result.certified
+        or not (conditions and gains and record)
+        or (result.bound or 0) > scenario.budget
+    ):
         return result
-    examination = Examination(scenario, met, gains, spectrum, report, record.looks)
-    return replace(result, reason=f"{result.reason} {examination.advice(result, time_left)}")
+    check = ConditionsCheck(scenario, conditions, gains, spectrum, report, record.looks)
+    return replace(result, reason=f"{result.reason} {check.advice(result, time_left)}")
 
 
-def _of_model(scenario: Scenario, gains: Gains, method: str, spectrum: Spectrum) -> Certificate:
+def _certify_nominal(
+    scenario: Scenario, gains: Gains, method: str, spectrum: Spectrum
+) -> Certificate:
     radius, proof = _evaluate(scenario, gains, spectrum)
-    margins, rate = Margins(scenario, gains, spectrum), decay_rate(radius, scenario.sample_period)
+    margins, rate = (
+        StabilityMargins(scenario, gains, spectrum),
+        decay_rate(radius, scenario.sample_period),
+    )
     result = Certificate(
         certified=False,
         reason=None,
@@ -176,7 +195,7 @@ def _of_model(scenario: Scenario, gains: Gains, method: str, spectrum: Spectrum)
     )
     if proof is None and radius >= MARGINAL:
         return replace(result, reason=_why_unstable(scenario, gains, spectrum, result, radius))
-    if not (proof and proof.sound):
+    if not (proof and proof.covers_rounding):
         return replace(result, reason=why_unproven(scenario, gains, spectrum, proof, radius))
 
     bound = proof.cost(scenario.spread)
@@ -213,7 +232,7 @@ def _warnings(
     if scenario.robot and 0.9 * scenario.budget < bound <= scenario.budget:
         notes.append(
             "The bound is within 10% of the budget. It holds for the linear model, so this leaves "
-            "little room for robots that differ from it."
+            "little margin for robots that differ from it."
         )
     if goal.max_input is not None:
         peaks = peak_inputs(scenario, gains)[0].max(axis=0)

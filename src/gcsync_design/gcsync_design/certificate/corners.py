@@ -1,4 +1,4 @@
-"""The exact part of a certificate under conditions: a proof for every corner team."""
+"""Proves the cost bound of every corner team: all robots alike, at an extreme of the conditions."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -17,18 +17,18 @@ from gcsync_design.certificate.dynamics.stability import MARGINAL
 from gcsync_design.certificate.graph.spectrum import Spectrum
 from gcsync_design.certificate.proof.prove import prove_team, radius_of
 from gcsync_design.certificate.proof.proven_corner_loop import ProvenCornerLoop
-from gcsync_design.certificate.proof.proven_loop import terms_of
+from gcsync_design.certificate.proof.proven_loop import proven_loop_of
 from gcsync_design.certificate.proof.worst_case import FAILURES, WorstCase
 
 OFFSET_ROUNDING = 1e-13
-"""A pull on the formation below this share of its terms is the rounding of the true plant."""
+"""A model mismatch on the formation offsets below this relative size counts as rounding."""
 
 
-class Flaw(Enum):
+class CornerFailure(Enum):
     """Why a corner team has no bound. Each value completes 'the team with ...'."""
 
     UNSTABLE = "does not synchronise"
-    PULLED = (
+    OFFSETS_DRIVE = (
         "cannot rest in the formation: its true A or C acts on the offsets otherwise than the "
         "model's, so its cost grows for ever"
     )
@@ -36,19 +36,19 @@ class Flaw(Enum):
 
 
 @dataclass(frozen=True)
-class Judged:
-    """One corner team. With a flaw, its costs are infinite."""
+class CornerBound:
+    """The proven bound of one corner team. With a `failure`, its costs are infinite."""
 
     team: CornerTeam
     radius: float
-    flaw: Flaw | None = None
+    failure: CornerFailure | None = None
     bound: float = math.inf
     per_spread: float = math.inf
     largest_spread: float = 0.0
 
 
-def _pulled(scenario: Scenario, team: CornerTeam) -> bool:
-    """Whether the offsets drive the disagreement, which is then no longer a linear system."""
+def _offsets_drive_disagreement(scenario: Scenario, team: CornerTeam) -> bool:
+    """Whether the true plant acts on the formation offsets otherwise than the model does."""
     offsets = scenario.formation - scenario.formation[0]
     return any(
         (np.abs(offsets @ (true - own).T) > OFFSET_ROUNDING * np.abs(offsets) @ np.abs(own).T).any()
@@ -56,19 +56,21 @@ def _pulled(scenario: Scenario, team: CornerTeam) -> bool:
     )
 
 
-def judge_corners(
+def prove_corners(
     scenario: Scenario,
     gains: Gains,
     spectrum: Spectrum,
     watch: Callable[[float], object] | None = None,
-) -> Iterator[Judged]:
-    """Each corner team in turn, the model first. `watch` is told the share that is done."""
-    teams, terms = corner_teams(scenario), ProvenCornerLoop(scenario, gains)
+) -> Iterator[CornerBound]:
+    """Prove each corner team in turn, the nominal one first. `watch` gets the fraction done."""
+    teams, loop = corner_teams(scenario), ProvenCornerLoop(scenario, gains)
     worst_case, largest, spread = WorstCase(spectrum), 0.0, scenario.spread
     for done, team in enumerate(teams):
         if watch:
             watch(done / len(teams))
-        source = partial(terms_of, scenario, gains) if team.is_model else partial(terms.of, team)
+        source = (
+            partial(proven_loop_of, scenario, gains) if team.is_model else partial(loop.of, team)
+        )
         radius, proof = math.inf, None
         with suppress(*FAILURES):
             plain = source(False)
@@ -76,17 +78,21 @@ def judge_corners(
             # Rounding moves the eigenvalues of a matrix that is far from normal by about ε ‖F‖².
             if radius < MARGINAL + 1000 * EPSILON * np.abs(plain.changes.mid).max() ** 2:
                 proof = prove_team(scenario, gains, spectrum, worst_case, source, largest)
-        if proof and proof.terms.moved:
-            radius = radius_of(proof.terms, spectrum)
-        if not (proof and proof.sound):
-            yield Judged(team, radius, Flaw.UNPROVEN if radius < MARGINAL else Flaw.UNSTABLE)
-        elif _pulled(scenario, team):
-            yield Judged(team, radius, Flaw.PULLED)
+        if proof and proof.loop.is_transformed:
+            radius = radius_of(proof.loop, spectrum)
+        if not (proof and proof.covers_rounding):
+            yield CornerBound(
+                team,
+                radius,
+                CornerFailure.UNPROVEN if radius < MARGINAL else CornerFailure.UNSTABLE,
+            )
+        elif _offsets_drive_disagreement(scenario, team):
+            yield CornerBound(team, radius, CornerFailure.OFFSETS_DRIVE)
         else:
             largest, bound = max(largest, proof.bound.upper), proof.cost(spread)
             per_spread = bound / spread * UP if spread else proof.per_spread
             covered = proof.largest_spread(scenario.budget)
-            yield Judged(team, radius, None, bound, per_spread, covered)
+            yield CornerBound(team, radius, None, bound, per_spread, covered)
 
 
 @np.errstate(all="ignore")
@@ -98,8 +104,8 @@ def corner_cost_per_spread(
 ) -> float:
     """`corner_bound` over the spread, or infinity where there is none. It runs no trials."""
     largest = 0.0
-    for corner in judge_corners(scenario, gains, spectrum, watch):
-        if corner.flaw:
+    for corner in prove_corners(scenario, gains, spectrum, watch):
+        if corner.failure:
             return math.inf
         largest = max(largest, corner.per_spread)
     return largest

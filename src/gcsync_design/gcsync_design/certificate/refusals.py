@@ -1,4 +1,4 @@
-"""Why gains that look stable get no certificate, in the user's terms."""
+"""Messages that explain why gains that look stable get no certificate."""
 
 import numpy as np
 
@@ -16,6 +16,7 @@ WIDE_SPECTRUM = 1e10
 
 
 def why_over_budget(scenario: Scenario, proof: Proof) -> str:
+    """Name the budget that the gains need, and the spread that the present budget covers."""
     bound = proof.cost(scenario.spread)
     need = f"The budget of {scenario.budget:g} is too small: these gains need {round_up(bound)}."
     if proof.per_spread * scenario.spread < bound / 2:
@@ -33,7 +34,7 @@ def why_over_budget(scenario: Scenario, proof: Proof) -> str:
 def why_unproven(
     scenario: Scenario, gains: Gains, spectrum: Spectrum, proof: Proof | None, radius: float
 ) -> str:
-    """`proof` is None, or one that the agents' rounding would break."""
+    """Name the likely cause. `proof` is None, or a proof that the agents' rounding would break."""
     what = "The network looks stable, but no bound on its cost can be proven."
     if proof:
         what = (
@@ -49,7 +50,7 @@ def _cause(
     if whole_failed and not scenario.graph.two_way and provable_by_modes(scenario, gains, spectrum):
         return (
             "Each mode is proven stable, but disagreement is amplified too far as it passes along "
-            "one-way links. Use two-way links or shorter chains."
+            "directed links. Use undirected links or shorter chains."
         )
     if weak := weak_mode(scenario):
         return weak

@@ -1,4 +1,4 @@
-"""The verdict under `conditions`: the corner teams, which are exact, and the trials."""
+"""The verdict under `conditions`, from the proven corner teams and the Monte Carlo trials."""
 
 import math
 import time
@@ -17,33 +17,35 @@ from gcsync_core.results.certificate import Certificate
 from gcsync_core.results.trials import Trials
 from gcsync_core.simulation.monte_carlo.run import run_trials
 from gcsync_core.wording import round_up
-from gcsync_design.certificate.corners import Judged, judge_corners
+from gcsync_design.certificate.corners import CornerBound, prove_corners
 from gcsync_design.certificate.dynamics.stability import decay_rate
 from gcsync_design.certificate.graph.spectrum import Spectrum
 from gcsync_design.certificate.tolerated_conditions import (
     CORNER_KEYS,
     TRIAL_KEYS,
-    Blame,
+    Explanation,
     OutOfTime,
     what_is_borne,
 )
 
 ADVICE_SECONDS = 30.0
-"""The search for what the gains bear ends after this long. It never changes the verdict."""
+"""The search for the tolerated conditions ends after this long. It never changes the verdict."""
 LEAST_ADVICE_SECONDS = 3.0
-"""It gets this long even after the time limit, which is enough for a small team's corners."""
+"""The search gets this long even after the time limit, enough for a small team's corners."""
 FEW_TRIALS = 200
-NO_BLAME = Blame("No condition is to blame: these gains fail without them too.")
+NO_CONDITION_AT_FAULT = Explanation("No condition is at fault: these gains fail without them too.")
 GROWTH = 2.0
-"""A common motion that ends this many times as large as it began is said to grow."""
+"""A consensus trajectory that ends this many times as large as it began is said to grow."""
 PERCENTILE_ERROR = 1.001
-"""Covers the bins in which the trials' costs are counted."""
+"""Covers the width of the histogram bins in which the trials' costs are counted."""
 
 Report = Callable[[str], None]
-"""Is told, many times a second, what is being done."""
+"""A progress callback. It gets a description of the current activity many times a second."""
 
 
-class Examination:
+class ConditionsCheck:
+    """Checks one pair of gains under the scenario's conditions, and explains a refusal."""
+
     def __init__(
         self,
         scenario: Scenario,
@@ -53,21 +55,21 @@ class Examination:
         report: Report | None,
         looks: int,
     ) -> None:
-        self._scenario, self._met = scenario, conditions
+        self._scenario, self._conditions = scenario, conditions
         self._gains, self._spectrum = gains, spectrum
         self._report = report or (lambda activity: None)
         self._looks, self._advice_ends = looks, math.inf
 
     def verdict(self, model: Certificate) -> Certificate:
-        """Extend the certificate of a stable model. This can only take `certified` away."""
+        """Add the corners and trials to a stable nominal certificate. This can only revoke it."""
         s, proving = self._scenario, self._watch("proving the corner teams")
-        corners = list(judge_corners(s, self._gains, self._spectrum, proving))
+        corners = list(prove_corners(s, self._gains, self._spectrum, proving))
         record = run_trials(s, self._gains, looks=self._looks, watch=self._watch_trials())
         worst = max(corners, key=lambda corner: (corner.bound, corner.per_spread, corner.radius))
         rate = decay_rate(max(corner.radius for corner in corners), s.sample_period)
 
         reasons = []
-        corners_hold, trials_hold = worst.bound <= s.budget, record.risk <= self._met.risk
+        corners_hold, trials_hold = worst.bound <= s.budget, record.risk <= self._conditions.risk
         if not model.certified and worst.team.is_model:
             reasons.append(model.reason or "")
         elif not corners_hold:
@@ -77,7 +79,7 @@ class Examination:
         if not trials_hold:
             reasons.append(self._why_trials(record))
         notes = []
-        if not worst.flaw and rate < s.design.decay_rate * (1 - 1e-6) <= (model.decay_rate or 0):
+        if not worst.failure and rate < s.design.decay_rate * (1 - 1e-6) <= (model.decay_rate or 0):
             notes.append(
                 f"The slowest corner team decays at {rate:.3g} 1/s, which is below the "
                 f"design.decay_rate of {s.design.decay_rate:.3g} (by default, 5 / duration)."
@@ -88,7 +90,7 @@ class Examination:
             reason=" ".join(reasons) or None,
             largest_spread=self._largest_spread(corners, record),
             warnings=(*model.warnings, *notes),
-            corner_bound=None if worst.flaw else worst.bound,
+            corner_bound=None if worst.failure else worst.bound,
             corner_decay_rate=rate if math.isfinite(rate) else None,
             trials=record.trials,
             failed_trials=record.failed,
@@ -108,33 +110,37 @@ class Examination:
         return watch
 
     def _watch_trials(self) -> Callable[[float], bool]:
-        count, started = trials_needed(self._met.risk, self._looks), time.monotonic()
+        count, started = trials_needed(self._conditions.risk, self._looks), time.monotonic()
 
         def watch(share: float) -> bool:
             left = (time.monotonic() - started) * (1 / share - 1) if share else 0
             outlook = f", about {left:.0f} s to go" * (left >= 1)
-            self._report(f"running {count:,} trials ({share:.0%}{outlook})")
+            self._report(f"running {count:,} Monte Carlo trials ({share:.0%}{outlook})")
             return False
 
         return watch
 
-    def _largest_spread(self, corners: list[Judged], record: Trials) -> float:
-        """The trials saw one start. A wider one is covered only if their dearest leaves room."""
-        s, dearest = self._scenario, record.cost_percentiles[-1]
+    def _largest_spread(self, corners: list[CornerBound], record: Trials) -> float:
+        """The largest spread that both the corner teams and the trials cover.
+
+        The trials use one start, so a wider one is covered only as far as the costliest trial stays
+        within the budget.
+        """
+        s, costliest = self._scenario, record.cost_percentiles[-1]
         exact = min(corner.largest_spread for corner in corners)
-        if dearest is None:
+        if costliest is None:
             return min(exact, s.spread)
-        if not dearest:
+        if not costliest:
             return exact
-        dearest *= PERCENTILE_ERROR
+        costliest *= PERCENTILE_ERROR
         if not s.spread:
             # The roots of the costs of the noise and of a start add up, at worst.
-            return exact * max(1 - math.sqrt(dearest / s.budget), 0.0) ** 2
-        return min(exact, s.spread * max(s.budget / dearest, 1.0))
+            return exact * max(1 - math.sqrt(costliest / s.budget), 0.0) ** 2
+        return min(exact, s.spread * max(s.budget / costliest, 1.0))
 
-    def _why_corner(self, worst: Judged) -> str:
-        if worst.flaw:
-            return f"The corner team with {worst.team} {worst.flaw.value}."
+    def _why_corner(self, worst: CornerBound) -> str:
+        if worst.failure:
+            return f"The corner team with {worst.team} {worst.failure.value}."
         return (
             f"The corner team with {worst.team} needs a budget of {round_up(worst.bound)}, "
             f"not {self._scenario.budget:g}."
@@ -142,23 +148,25 @@ class Examination:
 
     def _why_trials(self, record: Trials) -> str:
         ways = {
-            "passed the budget": record.over_budget,
+            "exceeded the budget": record.over_budget,
             "ended further apart than they began": record.further_apart,
             "overflowed": record.overflowed,
         }
         how = ", ".join(f"{count:,} {words}" for words, count in ways.items() if count)
         return (
-            f"{record.failed:,} of {record.trials:,} trials failed ({how}), so the risk is up to "
-            f"{round_up(record.risk, 3)}, above the conditions.risk of {self._met.risk:g}."
+            f"{record.failed:,} of {record.trials:,} Monte Carlo trials failed ({how}), so the "
+            "risk is up to "
+            f"{round_up(record.risk, 3)}, above the conditions.risk of {self._conditions.risk:g}."
         )
 
     def advice(self, refusal: Certificate, time_left: float) -> str:
-        s, watch = self._scenario, self._watch("finding out what the gains would bear")
+        """Name the conditions that cause the refusal, and how much of each the gains tolerate."""
+        s, watch = self._scenario, self._watch("finding the conditions that the gains tolerate")
         seconds = min(max(time_left, LEAST_ADVICE_SECONDS), ADVICE_SECONDS)
         self._advice_ends = time.monotonic() + seconds
 
         def corners_fit(eased: Conditions) -> bool:
-            teams = judge_corners(replace(s, conditions=eased), self._gains, self._spectrum, watch)
+            teams = prove_corners(replace(s, conditions=eased), self._gains, self._spectrum, watch)
             return all(corner.bound <= s.budget for corner in teams)
 
         def all_fit(eased: Conditions) -> bool:
@@ -171,18 +179,24 @@ class Examination:
             return trials.risk <= eased.risk and corners_fit(eased)
 
         if refusal.corner_bound is None or refusal.corner_bound > s.budget:
-            blame = what_is_borne(self._met, CORNER_KEYS, s.sample_period, corners_fit) or NO_BLAME
-            return f"{blame.words} That is judged on the corner teams alone."
-        blame = what_is_borne(self._met, TRIAL_KEYS, s.sample_period, all_fit) or NO_BLAME
+            explanation = (
+                what_is_borne(self._conditions, CORNER_KEYS, s.sample_period, corners_fit)
+                or NO_CONDITION_AT_FAULT
+            )
+            return f"{explanation.words} That is judged on the corner teams alone."
+        explanation = (
+            what_is_borne(self._conditions, TRIAL_KEYS, s.sample_period, all_fit)
+            or NO_CONDITION_AT_FAULT
+        )
         differ = any(not np.array_equal(team.plant[0], s.A) for team in corner_teams(s))
-        cleared = blame.keys and "tolerance" not in blame.keys
+        cleared = explanation.keys and "tolerance" not in explanation.keys
         if differ and not cleared and _common_motion_grows(s):
             return (
-                f"{blame.words} The robots differ in A while their common motion grows. That "
+                f"{explanation.words} The robots differ in A while their common motion grows. That "
                 "motion drives them apart, and no gain prevents it. Shorten the duration, or start "
                 "nearer to rest."
             )
-        return blame.words
+        return explanation.words
 
 
 def _common_motion_grows(scenario: Scenario) -> bool:
@@ -191,7 +205,7 @@ def _common_motion_grows(scenario: Scenario) -> bool:
     return not sizes[-8:].max() <= GROWTH * sizes[:8].max()
 
 
-def _by_latency(corners: list[Judged]) -> tuple[float | None, ...]:
+def _by_latency(corners: list[CornerBound]) -> tuple[float | None, ...]:
     largest: dict[int, float] = {}
     for corner in corners:
         late = corner.team.lateness

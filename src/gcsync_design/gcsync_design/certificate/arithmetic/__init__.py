@@ -1,1 +1,1 @@
-"""Arrays with proven errors, and the equations that are solved with them."""
+"""Ball arithmetic, and the matrix exponentials and Lyapunov equations that the proofs need."""

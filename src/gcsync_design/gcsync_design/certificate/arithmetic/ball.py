@@ -1,4 +1,4 @@
-"""Arrays that know their own rounding: each true entry lies within `rad` of `mid`.
+"""Ball (midpoint-radius) arithmetic on arrays: each true entry is within `rad` of `mid`.
 
 `mid` holds doubles, or decimals with the digits of the current context. The error of a matrix
 product is the standard one for sums in any order, k · unit · |A| |B| (Higham, Accuracy and
@@ -29,6 +29,8 @@ class Unproven(ArithmeticError):
 
 
 class Ball:
+    """An array whose operations carry a rigorous bound on their rounding error, entry by entry."""
+
     __array_ufunc__ = None  # An array on the left leaves the operation to this class.
 
     def __init__(self, mid: Any, rad: Any = 0.0) -> None:
@@ -43,6 +45,7 @@ class Ball:
 
     @property
     def precise(self) -> bool:
+        """Whether the midpoints are high-precision decimals rather than doubles."""
         return bool(self.mid.dtype == object)
 
     @property
@@ -53,13 +56,13 @@ class Ball:
     def _size(self) -> Array:
         return np.abs(self.mid.astype(float, copy=False))
 
-    def most(self) -> Array:
+    def max_abs(self) -> Array:
         """An upper bound on each entry's absolute value."""
         return (self._size + self.rad) * UP
 
     def norm(self) -> Array:
         """An upper bound on each matrix's Frobenius norm, and so on its spectral norm."""
-        return np.sqrt(np.sum((self.most() + TINY**0.5) ** 2, axis=(-2, -1))) * UP
+        return np.sqrt(np.sum((self.max_abs() + TINY**0.5) ** 2, axis=(-2, -1))) * UP
 
     def in_decimals(self) -> "Ball":
         return self if self.precise else Ball(np.asarray(_as_decimals(self.mid), object), self.rad)
@@ -70,7 +73,7 @@ class Ball:
         return Ball(self.mid.astype(float), (self.rad + EPSILON * self._size) * UP + TINY)
 
     def like(self, other: Operand) -> "Ball":
-        """`other` as a ball with at least this one's digits. Plain numbers count as exact."""
+        """Convert `other` to a ball of at least this precision. Plain numbers count as exact."""
         ball = other if isinstance(other, Ball) else Ball(other)
         return ball.in_decimals() if self.precise else ball
 
@@ -128,24 +131,24 @@ class Ball:
                 return padded[np.where(ones.any(axis=1), ones.argmax(axis=1), -1)]
         return self @ other
 
-    def _moved(self, move: Callable[[Array], Array]) -> "Ball":
+    def _rearranged(self, move: Callable[[Array], Array]) -> "Ball":
         return Ball(move(self.mid), move(self.rad))
 
     def __getitem__(self, index: Any) -> "Ball":
-        return self._moved(lambda values: values[index])
+        return self._rearranged(lambda values: values[index])
 
     def __setitem__(self, index: Any, value: Operand) -> None:
         ball = self.like(value)
         self.mid[index], self.rad[index] = ball.mid, ball.rad
 
     def copy(self) -> "Ball":
-        return self._moved(np.copy)
+        return self._rearranged(np.copy)
 
     def reshape(self, *shape: int) -> "Ball":
-        return self._moved(lambda values: values.reshape(shape))
+        return self._rearranged(lambda values: values.reshape(shape))
 
     def swapaxes(self, first: int, second: int) -> "Ball":
-        return self._moved(lambda values: values.swapaxes(first, second))
+        return self._rearranged(lambda values: values.swapaxes(first, second))
 
     @property
     def T(self) -> "Ball":
@@ -167,12 +170,15 @@ def concatenate(balls: Sequence[Ball], axis: int) -> Ball:
 
 
 def inverse(A: Ball) -> Ball:
-    """For any X, the inverse is X + (I − X A) A⁻¹, which bounds its distance from X."""
+    """Enclose the inverse of A. Raises Unproven if A is too close to singular.
+
+    For any approximate inverse X, A⁻¹ = X + (I − X A) A⁻¹, which bounds the error of X.
+    """
     try:
         X = np.linalg.inv(A.mid)
     except np.linalg.LinAlgError:
         raise Unproven from None
-    rows = (np.eye(len(X)) - X @ A).most().sum(axis=1) * UP
+    rows = (np.eye(len(X)) - X @ A).max_abs().sum(axis=1) * UP
     if not rows.max() < 0.5:
         raise Unproven
     return Ball(X, 2 * UP * np.outer(rows, np.abs(X).max(axis=0)) + TINY)
@@ -183,7 +189,7 @@ def _cholesky_error(order: int) -> float:
     return (order + 2) ** 2 * EPSILON
 
 
-def definite(A: Array) -> Array:
+def proven_definite(A: Array) -> Array:
     """Which of a stack of symmetric matrices, taken as exact, are proven positive definite."""
     shifted, each = A.reshape(-1, *A.shape[-2:]).copy(), np.arange(A.shape[-1])
     shifted[:, each, each] *= 1 - _cholesky_error(len(each))
@@ -199,17 +205,22 @@ def definite(A: Array) -> Array:
     return np.reshape(factors(shifted), A.shape[:-2])
 
 
-def top_of(P: Array) -> Array:
-    """Upper bounds on λmax of matrices that are nearly semidefinite. Reads the lower triangle."""
+def max_eigenvalue_of_exact(P: Array) -> Array:
+    """Proven upper bounds on λmax for a stack of symmetric matrices that are taken as exact.
+
+    The bound is tight for nearly positive semidefinite matrices. Only the lower triangle is read.
+    """
     if not np.isfinite(P).all():
         raise Unproven
     order = P.shape[-1]
-    top = np.abs(np.linalg.eigvalsh(P)).max(axis=-1) * (1 + 8 * _cholesky_error(order)) + 4 * TINY
+    upper = np.abs(np.linalg.eigvalsh(P)).max(axis=-1) * (1 + 8 * _cholesky_error(order)) + 4 * TINY
     gap, each = -P, np.arange(order)
-    gap[..., each, each] += top[..., None]
-    return np.where(definite(gap), top * (1 + 4 * EPSILON), np.inf)
+    gap[..., each, each] += upper[..., None]
+    return np.where(proven_definite(gap), upper * (1 + 4 * EPSILON), np.inf)
 
 
-def top(P: Ball) -> Array:
-    """Upper bounds on λmax of the symmetric matrices that `P` holds."""
-    return (top_of(P.mid) + np.maximum(P.rad, P.T.rad).sum(axis=-1).max(axis=-1)) * UP
+def max_eigenvalue(P: Ball) -> Array:
+    """Proven upper bounds on λmax of every symmetric matrix within each ball of a stack."""
+    return (
+        max_eigenvalue_of_exact(P.mid) + np.maximum(P.rad, P.T.rad).sum(axis=-1).max(axis=-1)
+    ) * UP

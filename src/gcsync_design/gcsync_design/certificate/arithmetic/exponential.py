@@ -1,6 +1,6 @@
-"""A_d, Γ and the weight of one period, with proven errors.
+"""Zero-order-hold discretisation of a plant and its quadratic cost, in ball arithmetic.
 
-With G = [[A, I], [0, 0]], both come from Taylor series over a short time t, which is then doubled:
+With G = [[A, I], [0, 0]], Taylor series give both over a short time t, which is then doubled:
 
     exp(Gt) − I = Σ_{k≥1} (Gt)ᵏ / k!
     W(t) = ∫₀ᵗ exp(Gs)ᵀ [[Q, 0], [0, 0]] exp(Gs) ds = Σ_{k≥0} Dᵏ(Q) tᵏ⁺¹ / (k+1)!,  D(X) = GᵀX + XG
@@ -18,16 +18,19 @@ from gcsync_core.model.protocol import zero_order_hold_matrix
 from gcsync_design.certificate.arithmetic.ball import TINY, UP, Ball, Unproven
 
 TERMS = 30
-"""The series' tail is then below 1e-40, which leaves room for units that span 1e12."""
+"""Terms of the Taylor series. Its tail is then below 1e-40, enough for units that span 1e12."""
 HALVINGS_FOR_DECIMALS = 8
-"""These take the tail below 1e-110."""
+"""Extra halvings of the period in high precision, which take the tail below 1e-110."""
 
 
 @dataclass(frozen=True)
 class Sampled:
+    """A plant x' = A x + w over one sample period h, with w under a zero-order hold."""
+
     change: Ball
     """A_d − I."""
     Gamma: Ball
+    """Γ = ∫₀ʰ exp(As) ds."""
     W: Ball
     """∫₀ʰ eᵀ Q e = [e(0); w]ᵀ W [e(0); w] under e' = A e + w, with w held."""
 
@@ -46,6 +49,7 @@ def _short_time(G: Array, period: float, extra: int) -> tuple[int, Array]:
 
 
 def sampled(A: Array, Q: Array, period: float, precise: bool) -> Sampled:
+    """Discretise A and the state weight Q, in decimals if `precise` and otherwise in doubles."""
     n, G = len(A), zero_order_hold_matrix(A)
     halvings, y = _short_time(G, period, HALVINGS_FOR_DECIMALS * precise)
     time = Ball(math.ldexp(period, -halvings))
@@ -60,9 +64,9 @@ def sampled(A: Array, Q: Array, period: float, precise: bool) -> Sampled:
         weighted = half + half.T
         change, W = change + power, W + weighted
     # Measured against y, each further term is at most half of the one before.
-    change += Ball(np.zeros_like(G), np.outer((power.most() / y).max(axis=1), y) * UP + TINY)
+    change += Ball(np.zeros_like(G), np.outer((power.max_abs() / y).max(axis=1), y) * UP + TINY)
     outer = np.outer(y, y)
-    W += Ball(np.zeros_like(G), (weighted.most() / outer).max() * outer * UP + TINY)
+    W += Ball(np.zeros_like(G), (weighted.max_abs() / outer).max() * outer * UP + TINY)
 
     for _ in range(halvings):
         transition = change + np.eye(2 * n)

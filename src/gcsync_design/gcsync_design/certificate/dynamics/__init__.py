@@ -1,1 +1,4 @@
-"""The closed loop in doubles: stability, margins, settling and inputs. It proves nothing."""
+"""Floating-point analysis of the closed loop: stability, margins, settling and peak inputs.
+
+Nothing here is a proof, so nothing here can make gains `certified`.
+"""

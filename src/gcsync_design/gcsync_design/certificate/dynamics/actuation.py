@@ -1,6 +1,7 @@
-"""How late, and how weak or strong, all robots' inputs may be while the network stays stable.
+"""The delay margin and the gain margin at the plant's input, with all robots alike.
 
-The plant gets s u[k−ℓ] while φ counts on u[k]. So the error of `loop.py` is driven by
+With the actuator gain s and a latency of ℓ steps, the plant gets s u[k−ℓ] while the protocol state
+φ assumes u[k]. So the error of `loop.py` is driven by
 Γ B (s u[k−ℓ] − u[k]), and at the eigenvalue λ the command is u = λ K_u ψ.
 
 A long latency makes a large matrix, and stability can come and go with ℓ. So latency is judged in
@@ -27,19 +28,21 @@ POINTS_PER_DECADE = 30
 AROUND_A_POLE = np.tan(np.linspace(-1.4, 1.4, 15))
 """Frequencies beside a lightly damped pole, in units of its distance from the unit circle."""
 HALVINGS = 20
-"""Of the gap around a crossing: its phase is then right to 1e-7 of a turn or so."""
+"""Bisection steps for each crossover frequency. Its phase is then right to about 1e-7 of a turn."""
 
 
 def input_error_range(loop: Loop, gains: Gains, eigenvalues: Array) -> tuple[float, float]:
-    """The stable range of s around 1."""
+    """The gain margin: the range of actuator gains around 1 for which the network is stable."""
     own, at_one = loop.dynamics(gains, Blocks.of_modes(np.arange(2.0), np.ones(2)))
     coupled = at_one - own
-    weak = np.zeros_like(own)
-    weak[loop.e, loop.psi] = loop.B_d @ gains.K_u
+    input_path = np.zeros_like(own)
+    input_path[loop.e, loop.psi] = loop.B_d @ gains.K_u
 
-    def stable(strength: float) -> bool:
+    def stable(gain: float) -> bool:
         def radii(values: Array) -> Array:
-            return spectral_radius(own + values[:, None, None] * (coupled + (strength - 1) * weak))
+            return spectral_radius(
+                own + values[:, None, None] * (coupled + (gain - 1) * input_path)
+            )
 
         # The extremes fail first as a rule, and then the rest need not be looked at.
         parts = (eigenvalues[[0, -1]], eigenvalues[1:-1])
@@ -49,7 +52,7 @@ def input_error_range(loop: Loop, gains: Gains, eigenvalues: Array) -> tuple[flo
 
 
 def most_latency_steps(loop: Loop, gains: Gains, eigenvalues: Array) -> int:
-    """The largest ℓ up to which every ℓ is stable, and at most FURTHEST."""
+    """The delay margin in steps: every latency up to it is stable. It is capped at FURTHEST."""
     # The negative frequencies of λ are the positive ones of its conjugate.
     values = np.r_[eigenvalues, eigenvalues[eigenvalues.imag != 0].conj()]
     partners = np.r_[np.arange(len(eigenvalues)), np.flatnonzero(eigenvalues.imag)]
@@ -101,9 +104,9 @@ def _transfer(loop: Loop, gains: Gains, eigenvalues: Array, omega: Array) -> Arr
 
     def of(rows: Array) -> Array:
         z = np.exp(1j * omega[rows])[:, None, None]
-        heard = eigenvalues[rows, None, None] * z**-loop.scenario.delay_steps * correction
-        e = np.linalg.solve(z * identity - loop.A_d - heard, loop.B_d[None])
-        T = -gains.K_u @ np.linalg.solve(z * identity - controller, heard @ e)
+        coupling = eigenvalues[rows, None, None] * z**-loop.scenario.delay_steps * correction
+        e = np.linalg.solve(z * identity - loop.A_d - coupling, loop.B_d[None])
+        T = -gains.K_u @ np.linalg.solve(z * identity - controller, coupling @ e)
         return T[:, 0] if T.shape[1] == 1 else np.sort(np.linalg.eigvals(T), axis=1)
 
     return in_chunks(of, np.arange(len(omega)), 2 * loop.n)

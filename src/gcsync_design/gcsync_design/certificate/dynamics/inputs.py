@@ -1,4 +1,4 @@
-"""The largest inputs on the way from the scenario's initial states."""
+"""The peak control inputs of the nominal team, from the scenario's initial states."""
 
 import numpy as np
 
@@ -15,7 +15,7 @@ MOST_STEPS = 500_000
 def peak_inputs(scenario: Scenario, gains: Gains) -> tuple[Array, int]:
     """Return each agent's largest |u| per channel, and a step by which the team's peaks are past.
 
-    The gains must be stable. The errors are followed relative to agent 1, so the common motion
+    The gains must be stable. The errors are followed relative to agent 1, so the shared motion
     cannot swamp them, until they and the inputs have died down.
     """
     law, laplacian = Protocol(scenario, gains), scenario.graph.laplacian

@@ -28,7 +28,7 @@ from gcsync_design.certificate.graph.blocks import Blocks, kronecker_gradient, k
 
 
 class Loop:
-    """One agent's part of the system, at a given period and delay."""
+    """One agent's factors of the closed loop, at the scenario's period and delay or at others."""
 
     def __init__(self, scenario: Scenario, period: float | None = None, delay: int | None = None):
         self.scenario = scenario
@@ -48,9 +48,13 @@ class Loop:
 
     @cached_property
     def W(self) -> Array:
+        """The exact weight of one period's error cost, as a form in e and its zero-order-hold
+        input.
+        """
         return period_weight(self.scenario.A, self.scenario.Q, self.period)
 
     def controller(self, gains: Gains) -> Array:
+        """The state feedback loop A_d + Γ B K_u."""
         return self.A_d + self.B_d @ gains.K_u
 
     def observer(self, gains: Gains, eigenvalues: Array) -> Array:
@@ -68,10 +72,11 @@ class Loop:
         return terms
 
     def dynamics(self, gains: Gains, blocks: Blocks) -> Array:
+        """The closed-loop matrix F of each block."""
         return kronecker_sum(blocks.dynamics_terms, self._dynamics_terms(gains))
 
     def stage_costs(self, gains: Gains, blocks: Blocks) -> tuple[Array, Array]:
-        """Return M_u and M_x."""
+        """The stage cost matrices of each block: M_u for the inputs and M_x for the errors."""
         n, held = self.n, gains.K_phi @ self.delayed
         terms = np.zeros((5, self.order, self.order))
         terms[0, self.psi, self.psi] = self.period * gains.K_u.T @ self.scenario.R @ gains.K_u
@@ -97,5 +102,5 @@ class Loop:
         return by_K_u, 2 * by_held @ self.delayed.T
 
     def error_indices(self, size: int) -> Array:
-        """Where e sits in the state of a piece. All else starts at zero."""
+        """The indices of e in the state of a block. All other states start at zero."""
         return (self.order * np.arange(size)[:, None] + np.arange(self.n, 2 * self.n)).ravel()

@@ -1,4 +1,4 @@
-"""What sensor noise adds to the cost of a run on the model, in expectation.
+"""The expected cost that white sensor noise adds to a run of the nominal team.
 
 Noise η is added to C e wherever that is used, so from step d on the loop of `loop.py` is
 z[k+1] = F z[k] + N η[k]. With the stage cost zᵀ W z, the noise of one step costs
@@ -22,16 +22,16 @@ from gcsync_design.certificate.graph.blocks import Blocks
 from gcsync_design.certificate.graph.spectrum import Spectrum
 
 PROBES = 4
-"""Random patterns of noise over a graph too large for its modes. So many agents average well."""
+"""Random sign patterns in the trace estimate for a graph whose modes are not all known."""
 KRYLOV_STATES = 192
-"""The order of the system that stands for one pattern, unless that is under LEAST_KRYLOV agents."""
+"""The order of the reduced model for one pattern. It has at least LEAST_KRYLOV basis vectors."""
 LEAST_KRYLOV = 6
 _FADED = 1e-20
 """A power of F with no larger entry adds nothing that doubles would hold."""
 
 
 def noise_cost(loop: Loop, gains: Gains, spectrum: Spectrum) -> float:
-    """For a standard deviation of 1 on every output. It grows with the square of that."""
+    """The expected cost at a standard deviation of 1 on each output. It scales with variance."""
     graph = spectrum.graph
     if not graph.two_way:
         sources = np.eye(graph.size - 1)
@@ -84,7 +84,7 @@ def _krylov(graph: Graph, start: Array, most: int) -> Array:
 
 
 def _run_costs(loop: Loop, gains: Gains, blocks: Blocks, sources: Array) -> Array:
-    """For each piece. Each column of `sources` spreads one noise per output over its coordinates.
+    """The noise cost of each block. Each column of `sources` is one independent noise source.
 
     The run is cut into spans of 2ᵇ steps. For a span, `once` sums (Fᵀ)ᵏ W Fᵏ, and `often` counts
     each term once for every later step in the span. So the work grows with the log of the steps.
@@ -97,19 +97,19 @@ def _run_costs(loop: Loop, gains: Gains, blocks: Blocks, sources: Array) -> Arra
     own[loop.psi] = -coupled[loop.e]
     N = np.kron(sources, own) + np.kron(blocks.L @ sources, coupled)
 
-    def weighed(W: Array, Z: Array) -> Array:
+    def quadratic(W: Array, Z: Array) -> Array:
         return np.sum(Z * (W @ Z), axis=(-2, -1))
 
-    held = weighed(loop.W[n:, n:], gains.K_phi)
-    total = left * held * weighed(blocks.cost_terms[-1], sources)
+    direct = quadratic(loop.W[n:, n:], gains.K_phi)
+    total = left * direct * quadratic(blocks.cost_terms[-1], sources)
     F, once = loop.dynamics(gains, blocks), np.add(*loop.stage_costs(gains, blocks))
     often, span = np.zeros_like(once), 1
     while left:
         if np.abs(F).max() < _FADED:
-            return total + weighed(often + (left - span) * once, N)
+            return total + quadratic(often + (left - span) * once, N)
         if left & span:
             left -= span
-            total, N = total + weighed(often + left * once, N), F @ N
+            total, N = total + quadratic(often + left * once, N), F @ N
         if left:
             back = F.swapaxes(1, 2)
             often, once = often + span * once + back @ often @ F, once + back @ once @ F

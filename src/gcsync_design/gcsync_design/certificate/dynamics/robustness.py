@@ -1,4 +1,7 @@
-"""The latency, input error and noise that gains bear, each alone. None decides `certified`."""
+"""Robustness margins: the latency, actuator gain error and sensor noise that gains tolerate.
+
+Each margin is found with the other two absent. None of them decides `certified`.
+"""
 
 import math
 from dataclasses import replace
@@ -14,53 +17,56 @@ from gcsync_design.certificate.dynamics.weak_modes import Alignment
 from gcsync_design.certificate.graph.spectrum import Spectrum
 
 USUAL_INPUT_ERROR = 0.1
+"""A gain margin below this earns a warning, since real actuators are often that far off."""
 USUAL_NOISE = 0.001
-"""As a share of the outputs' first disagreement."""
+"""A noise margin below this fraction of the outputs' initial disagreement earns a warning."""
 
 
 @np.errstate(all="ignore")
-def with_room(result: Certificate, scenario: Scenario, spectrum: Spectrum) -> Certificate:
-    """Add the three margins. Without `conditions`, warn where they are next to none."""
+def with_robustness_margins(
+    result: Certificate, scenario: Scenario, spectrum: Spectrum
+) -> Certificate:
+    """Add the three margins to a certificate. Without `conditions`, warn of any that is tiny."""
     if result.gains is None or result.bound is None:
         return result
     alignment = Alignment(scenario)
     loop, gains = Loop(alignment.scenario), alignment.into(result.gains)
     eigenvalues = spectrum.eigenvalues[spectrum.sample(32)]
     latency = most_latency_steps(loop, gains, eigenvalues) * scenario.sample_period
-    strengths = input_error_range(loop, gains, eigenvalues)
+    gain_margin = input_error_range(loop, gains, eigenvalues)
     cost = noise_cost(loop, gains, spectrum)
     noise = math.sqrt(result.bound / cost) if cost > 0 else None
-    notes = [] if scenario.conditions else _warnings(scenario, latency, strengths, noise)
+    notes = [] if scenario.conditions else _warnings(scenario, latency, gain_margin, noise)
     return replace(
         result,
         most_latency=latency,
-        input_error_range=strengths,
+        input_error_range=gain_margin,
         most_noise=noise,
         warnings=(*result.warnings, *notes),
     )
 
 
 def _warnings(
-    scenario: Scenario, latency: float, strengths: tuple[float, float], noise: float | None
+    scenario: Scenario, latency: float, gain_margin: tuple[float, float], noise: float | None
 ) -> list[str]:
-    notes, (weakest, strongest) = [], strengths
+    notes, (lowest, highest) = [], gain_margin
     if scenario.robot and not latency:
         notes.append(
-            f"These gains bear no latency: robots that act one period ({scenario.sample_period:g} "
-            "s) late do not synchronise. To design for that, set conditions.latency."
+            f"The delay margin is under one sample period ({scenario.sample_period:g} s). Set "
+            "conditions.latency to design for more."
         )
-    if weakest > 1 - USUAL_INPUT_ERROR or strongest < 1 + USUAL_INPUT_ERROR:
+    if lowest > 1 - USUAL_INPUT_ERROR or highest < 1 + USUAL_INPUT_ERROR:
         notes.append(
-            "These gains bear little input error: the team synchronises only with actuators of "
-            f"{weakest:.3g} to {strongest:.3g} times the model's strength. To design for more, "
-            "set conditions.input_error."
+            "The gain margin is small: the team synchronises only with actuator gains of "
+            f"{lowest:.3g} to {highest:.3g} times the model's. Set conditions.input_error to "
+            "design for more."
         )
-    apart = scenario.initial_disagreement[scenario.graph.followers] @ scenario.C.T
-    first = math.sqrt(np.mean(apart**2))
-    if noise is not None and noise < USUAL_NOISE * first:
+    disagreement = scenario.initial_disagreement[scenario.graph.followers] @ scenario.C.T
+    initial = math.sqrt(np.mean(disagreement**2))
+    if noise is not None and noise < USUAL_NOISE * initial:
         notes.append(
             f"These gains amplify noise: a standard deviation of {noise:.3g} on the outputs, "
-            f"{100 * noise / first:.2g}% of their first disagreement, costs as much as the bound. "
-            "To design for your sensors, set conditions.noise."
+            f"{100 * noise / initial:.2g}% of their initial disagreement, costs as much as the "
+            "bound. Set conditions.noise to design for your sensors."
         )
     return notes

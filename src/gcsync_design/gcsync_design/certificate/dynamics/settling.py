@@ -1,7 +1,7 @@
-"""How far apart the model's team is at the end of the run. This never decides `certified`.
+"""How much disagreement the nominal team has left at the end of the run.
 
-In the coordinates of `loop.py`, the disagreement in x − offset is e + L ψ. The common motion is
-not among them, so it cannot swamp the result however much it grows.
+In the coordinates of `loop.py`, the disagreement in x − offset is e + L ψ. The consensus trajectory
+is not among these coordinates, so it cannot swamp the result however much it grows.
 """
 
 import math
@@ -22,7 +22,7 @@ from gcsync_design.certificate.graph.spectrum import Spectrum
 ROWS_PER_STEP = 8
 """Squaring a matrix takes about as long as one step by it for every so many of its rows."""
 AT_REST = 1e-7
-"""With this share of its first disagreement left, a team has nothing more to show a forecast."""
+"""The fraction of the initial disagreement below which a team counts as settled in a forecast."""
 
 
 def square(F: Array) -> Array:
@@ -33,21 +33,21 @@ def square(F: Array) -> Array:
 
 
 def start_of(loop: Loop, errors: Array) -> Array:
-    """z at step 0, from e as pieces by size by states by columns."""
-    pieces, size, _, columns = errors.shape
-    Z = np.zeros((pieces, size * loop.order, columns))
-    Z[:, loop.error_indices(size)] = errors.reshape(pieces, -1, columns)
+    """z at step 0, from e as blocks by size by states by columns."""
+    count, size, _, columns = errors.shape
+    Z = np.zeros((count, size * loop.order, columns))
+    Z[:, loop.error_indices(size)] = errors.reshape(count, -1, columns)
     return Z
 
 
 def state_map(loop: Loop, blocks: Blocks) -> Array:
-    """For each piece, the matrix that takes e + L ψ from z."""
+    """For each block, the matrix that takes e + L ψ from z."""
     own = np.kron(np.eye(blocks.L.shape[1]), np.eye(loop.n, loop.order, loop.n))
     return own + np.kron(blocks.L, np.eye(loop.n, loop.order))
 
 
 def _end_spreads(loop: Loop, gains: Gains, blocks: Blocks, errors: Array) -> Array:
-    """Each piece's part of S at the end. The work grows with the log of the number of steps."""
+    """Each block's part of S at the end. The work grows with the log of the number of steps."""
     F, Z, steps = loop.dynamics(gains, blocks), start_of(loop, errors), loop.scenario.steps
     while steps > max(F.shape[1] // ROWS_PER_STEP, 1):
         if steps % 2:
@@ -101,14 +101,14 @@ def steps_to_rest(scenario: Scenario, gains: Gains, spectrum: Spectrum, rate: fl
 
 
 def settle_warnings(scenario: Scenario, share: float | None) -> tuple[str, ...]:
-    """A warning if `share`, from `settles_to`, is more than the scenario lets be left."""
+    """Warn if `share`, the result of `settles_to`, exceeds `design.settle` or its default."""
     asked = scenario.design.settle
     if share is None or share <= (asked or SETTLE):
         return ()
-    outcome = f"still has {share:.3g} of its first disagreement"
+    outcome = f"still has {share:.3g} of its initial disagreement"
     if share > 1:
         outcome = f"is further apart than it began, by a factor of {share:.3g}"
-    note = f"The team does not meet: after {scenario.duration:g} s it {outcome}."
+    note = f"The team does not reach consensus: after {scenario.duration:g} s it {outcome}."
     if asked is not None:
         return (f"{note} The design.settle of {asked:g} is not reached.",)
     return (f"{note} To design for that as well as the decay rate, set design.settle: {SETTLE:g}.",)

@@ -1,4 +1,4 @@
-"""Whether the sampled network synchronises, and how much it can bear before it stops to."""
+"""Stability of the sampled network, and its margins in sample period, delay and edge weights."""
 
 import math
 from collections.abc import Callable
@@ -15,7 +15,7 @@ from gcsync_design.certificate.graph.spectrum import Spectrum
 MARGINAL = 1 - 1e-12
 """A spectral radius from here up cannot be told from 1."""
 FURTHEST = 1000.0
-"""Margins are searched up to this factor."""
+"""Margins are searched up to this multiple of the nominal value."""
 
 
 def in_chunks(function: Callable[[Array], Array], values: Array, order: int) -> Array:
@@ -25,32 +25,35 @@ def in_chunks(function: Callable[[Array], Array], values: Array, order: int) -> 
 
 
 def spectral_radius(F: Array) -> Array:
+    """The spectral radius of each matrix in a stack. All are infinite if any entry overflowed."""
     if not np.isfinite(F).all():
         return np.full(F.shape[:-2], np.inf)
     return np.abs(np.linalg.eigvals(F)).max(axis=-1)
 
 
 def observer_radii(loop: Loop, gains: Gains, eigenvalues: Array) -> Array:
+    """The spectral radius of the error dynamics at each Laplacian eigenvalue."""
     return in_chunks(
         lambda part: spectral_radius(loop.observer(gains, part)), eigenvalues, loop.order
     )
 
 
 def radius(loop: Loop, gains: Gains, eigenvalues: Array) -> float:
-    """The network's spectral radius. Its matrix is block triangular, so the parts decide."""
+    """The spectral radius at these eigenvalues. Controller and observer poles separate."""
     return float(
         max(spectral_radius(loop.controller(gains)), observer_radii(loop, gains, eigenvalues).max())
     )
 
 
 def decay_rate(spectral: float, period: float) -> float:
+    """Convert a spectral radius per sample period to a decay rate in 1/s."""
     return -math.log(max(spectral, 1e-300)) / period
 
 
 def peak_over(function: Callable[[Array], Array], spectrum: Spectrum) -> float:
-    """The largest value over the eigenvalues.
+    """The maximum of `function` over the Laplacian's eigenvalues.
 
-    Where only their range is known, this zooms in on each local peak of the grid over it.
+    Where only their range is known, this refines each local maximum of a grid over that range.
     """
     grid = spectrum.eigenvalues
     values = function(grid)
@@ -69,12 +72,17 @@ def peak_over(function: Callable[[Array], Array], spectrum: Spectrum) -> float:
 
 
 def network_radius(loop: Loop, gains: Gains, spectrum: Spectrum) -> float:
+    """The closed loop's spectral radius over the whole spectrum of the graph."""
     observer = peak_over(lambda values: observer_radii(loop, gains, values), spectrum)
     return max(float(spectral_radius(loop.controller(gains))), observer)
 
 
 def last_good(good: Callable[[float], bool], start: float, factor: float) -> float:
-    """From a good `start`, go by `factor` until `good` fails, and return the last good value."""
+    """Find the boundary of the region in which `good` holds, and return a value just inside it.
+
+    The search multiplies `start`, which must be good, by `factor` until `good` fails, and then
+    bisects.
+    """
     limit = start * FURTHEST ** np.sign(factor - 1)
     while good(bad := min(start * factor, limit) if factor > 1 else max(start * factor, limit)):
         if bad == limit:
@@ -86,8 +94,8 @@ def last_good(good: Callable[[float], bool], start: float, factor: float) -> flo
     return float(start)
 
 
-class Margins:
-    """How far one thing may change while the network stays stable, judged on 32 eigenvalues."""
+class StabilityMargins:
+    """How far one parameter may change before consensus is lost, judged on 32 eigenvalues."""
 
     def __init__(self, scenario: Scenario, gains: Gains, spectrum: Spectrum) -> None:
         self._scenario, self._gains = scenario, gains
@@ -99,13 +107,13 @@ class Margins:
         )
 
     def longest_period(self) -> float | None:
-        """For unstable gains, the longest shorter period that is stable, if there is one."""
+        """The longest stable sample period in seconds, or None if no shorter period is stable."""
         shorter = self._scenario.sample_period * 0.5 ** np.arange(20)
         start = next((float(period) for period in shorter if self.stable(period)), None)
         return start and last_good(self.stable, start, 1.2)
 
     def most_delay(self) -> int | None:
-        """For unstable gains, the most shorter delay that is stable, if there is one."""
+        """The links' delay margin in steps, or None if the gains are unstable without delay."""
         good = self._scenario.delay_steps
         bad = min(limits.DELAY_STEPS, limits.DELAYED_OUTPUTS // self._scenario.outputs) + 1
         if not self.stable():
@@ -118,6 +126,7 @@ class Margins:
         return good
 
     def edge_scale_range(self) -> tuple[float, float]:
+        """The gain margin of the coupling: the stable range of a factor on all edge weights."""
         loop = Loop(self._scenario)
 
         def stable(scale: float) -> bool:

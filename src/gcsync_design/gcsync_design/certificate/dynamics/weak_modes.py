@@ -1,4 +1,4 @@
-"""Modes that the outputs barely show, or that the inputs barely reach."""
+"""Weak modes: modes of the plant that are nearly unobservable or nearly uncontrollable."""
 
 from dataclasses import dataclass, replace
 
@@ -10,40 +10,43 @@ from gcsync_core.model.gains import Gains
 from gcsync_core.model.scenario import Scenario
 
 WEAK = 2e-3
-"""Below this, moving the mode takes gains so large that their rounding starts to matter."""
+"""Below this coupling, moving a mode takes gains so large that their rounding starts to matter."""
 
 
 @dataclass(frozen=True)
 class _Mode:
-    strength: float
+    coupling: float
     pole: complex
-    hidden: bool
-    """From the outputs. Otherwise from the inputs."""
+    unobservable: bool
+    """True if the mode is nearly unobservable, and False if it is nearly uncontrollable."""
 
 
 def balanced_plant(scenario: Scenario) -> tuple[Array, Array, Array]:
-    """A, B and C in units that make the states alike in size."""
+    """A, B and C after a diagonal similarity that makes the states alike in size."""
     A, B, C = scenario.A, scenario.B, scenario.C
     links = np.abs(A) + np.outer(np.abs(B).sum(axis=1), np.abs(C).sum(axis=0))
     units = matrix_balance(links * (1 - np.eye(len(A))), permute=False, separate=True)[1][0]
     return A * units / units[:, None], B / units[:, None], C * units
 
 
-def _strengths(C: Array, directions: Array) -> Array:
-    """For each unit column, the cosine of its angle with the row of C that shows it best."""
+def _couplings(C: Array, directions: Array) -> Array:
+    """For each unit column, the largest cosine of its angle with a row of C."""
     rows = C / np.maximum(np.linalg.norm(C, axis=1, keepdims=True), 1e-300)
     return np.abs(rows @ directions).max(axis=0)
 
 
 def _weak_modes(scenario: Scenario) -> list[_Mode]:
-    """The weak ones among the modes that the gains must move."""
+    """The weak modes among those that are slower than `design.decay_rate`."""
     A, B, C = balanced_plant(scenario)
     poles, left, right = eig(A, left=True)
     return [
-        _Mode(float(strength), complex(pole), hidden)
-        for hidden, strengths in ((True, _strengths(C, right)), (False, _strengths(B.T, left)))
-        for pole, strength in zip(poles, strengths, strict=True)
-        if pole.real > -scenario.design.decay_rate and strength < WEAK
+        _Mode(float(coupling), complex(pole), unobservable)
+        for unobservable, couplings in (
+            (True, _couplings(C, right)),
+            (False, _couplings(B.T, left)),
+        )
+        for pole, coupling in zip(poles, couplings, strict=True)
+        if pole.real > -scenario.design.decay_rate and coupling < WEAK
     ]
 
 
@@ -52,30 +55,30 @@ def pole_text(pole: complex) -> str:
 
 
 def weak_mode(scenario: Scenario) -> str | None:
-    """Name the weakest mode among those that the gains must move, if it is weak."""
+    """A message that names the weakest mode that the gains must move, or None if none is weak."""
     modes = _weak_modes(scenario)
     if not modes:
         return None
-    mode = min(modes, key=lambda mode: mode.strength)
+    mode = min(modes, key=lambda mode: mode.coupling)
     who, part = (
         ("outputs barely show", "a sensor")
-        if mode.hidden
+        if mode.unobservable
         else ("inputs barely reach", "an actuator")
     )
     return (
         f"The {who} the mode at {pole_text(mode.pole)} 1/s, with a relative weight of "
-        f"{mode.strength:.1e}, so only huge gains can move it. Add {part} for that mode."
+        f"{mode.coupling:.1e}, so only huge gains can move it. Add {part} for that mode."
     )
 
 
 def _rotation(A: Array, modes: list[_Mode]) -> Array:
-    """Schur vectors of A, with the barely shown modes first and the barely reached ones last."""
+    """Schur vectors of A, with nearly unobservable modes first and uncontrollable ones last."""
     poles = np.linalg.eigvals(A)
 
     def nearest(pole: complex) -> int:
         return int(np.abs(poles - complex(pole.real, abs(pole.imag))).argmin())
 
-    first = {nearest(mode.pole) for mode in modes if mode.hidden}
+    first = {nearest(mode.pole) for mode in modes if mode.unobservable}
     last = {nearest(mode.pole) for mode in modes} - first
     T, Z, _ = schur(A, sort=lambda real, imag: nearest(complex(real, imag)) not in last)
     return Z @ schur(T, sort=lambda real, imag: nearest(complex(real, imag)) in first)[1]
@@ -112,13 +115,13 @@ class Alignment:
         )
 
     def plant(self, A: Array, B: Array, C: Array) -> tuple[Array, Array, Array]:
-        """Another plant with the given scenario's states, for the rotated one."""
+        """Rotate another plant that has the original scenario's states."""
         return self._axes.T @ A @ self._axes, self._axes.T @ B, C @ self._axes
 
     def into(self, gains: Gains) -> Gains:
-        """Gains of the given scenario, for the rotated one."""
+        """Convert gains from the original coordinates to the rotated ones."""
         return Gains(gains.K_u @ self._axes, self._axes.T @ gains.K_phi)
 
     def back(self, gains: Gains) -> Gains:
-        """Gains of the rotated scenario, for the given one."""
+        """Convert gains from the rotated coordinates to the original ones."""
         return Gains(gains.K_u @ self._axes.T, self._axes @ gains.K_phi)

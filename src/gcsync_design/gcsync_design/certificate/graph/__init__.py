@@ -1,1 +1,1 @@
-"""The graph's spectrum: all its eigenvalues, or proven ends for them."""
+"""The eigenvalues of the graph's Laplacian: all of them, or a proven interval that holds them."""

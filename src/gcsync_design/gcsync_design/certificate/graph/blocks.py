@@ -1,4 +1,7 @@
-"""Independent pieces of a graph, and their Kronecker products with an agent's matrices."""
+"""Decoupled blocks of a Laplacian, and their Kronecker products with one agent's matrices.
+
+A block is one mode of an undirected graph, a complex pair of modes, or a whole directed graph.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,17 +13,17 @@ from gcsync_core.arrays import Array
 
 @dataclass(frozen=True, eq=False)
 class Blocks:
-    """A stack of independent pieces of a graph. Each array is pieces by size by size."""
+    """A stack of decoupled blocks of a Laplacian. Each array has the shape (blocks, size, size)."""
 
     L: Array
     input_weight: Array
     """(Laplacian · U)ᵀ (Laplacian · U), which weighs ψ in J_u."""
     error_weight: Array
-    """Weighs e in J_xphi."""
+    """The weight of the errors e in J_xphi."""
 
     @classmethod
     def of_modes(cls, eigenvalues: Array, error_weights: Array) -> "Blocks":
-        """One piece for each eigenvalue. A complex pair becomes a real rotation."""
+        """One block for each eigenvalue. A complex pair becomes a real rotation."""
         L = np.real(eigenvalues)[:, None, None]
         identity = np.eye(1)
         if np.iscomplexobj(eigenvalues):
@@ -31,26 +34,28 @@ class Blocks:
 
     @cached_property
     def dynamics_terms(self) -> Array:
+        """The graph's Kronecker factors in the closed-loop matrix: I and L."""
         return np.stack([np.broadcast_to(np.eye(self.L.shape[1]), self.L.shape), self.L])
 
     @cached_property
     def cost_terms(self) -> Array:
+        """The graph's five Kronecker factors in the stage cost."""
         G, GL = self.error_weight, self.error_weight @ self.L
         return np.stack([self.input_weight, G, GL, GL.swapaxes(1, 2), self.L.swapaxes(1, 2) @ GL])
 
 
 def kronecker_sum(graph: Array, agent: Array) -> Array:
-    """Σ_t graph[t] ⊗ agent[t], for each piece."""
-    terms, pieces, size, _ = graph.shape
+    """Σ_t graph[t] ⊗ agent[t], for each block."""
+    terms, count, size, _ = graph.shape
     _, rows, columns = agent.shape
     products = graph.reshape(terms, -1).T @ agent.reshape(terms, -1)
-    by_entry = products.reshape(pieces, size, size, rows, columns)
-    return by_entry.swapaxes(2, 3).reshape(pieces, size * rows, size * columns)
+    by_entry = products.reshape(count, size, size, rows, columns)
+    return by_entry.swapaxes(2, 3).reshape(count, size * rows, size * columns)
 
 
 def kronecker_gradient(graph: Array, gradient: Array) -> Array:
     """Turn a gradient by `kronecker_sum(graph, agent)` into the gradient by `agent`."""
-    terms, pieces, size, _ = graph.shape
+    terms, count, size, _ = graph.shape
     order = gradient.shape[1] // size
-    by_entry = gradient.reshape(pieces, size, order, size, order).swapaxes(2, 3)
+    by_entry = gradient.reshape(count, size, order, size, order).swapaxes(2, 3)
     return (graph.reshape(terms, -1) @ by_entry.reshape(-1, order**2)).reshape(terms, order, order)

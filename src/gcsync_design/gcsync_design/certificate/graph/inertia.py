@@ -1,6 +1,6 @@
-"""Proofs that a sparse symmetric matrix has no negative eigenvalue, or at most one.
+"""Inertia tests: proofs that a sparse symmetric matrix has at most 0 or 1 negative eigenvalues.
 
-Both allow for their own rounding. False means only that the claim was not proven.
+Both tests allow for their own rounding. False means only that the claim was not proven.
 """
 
 import numpy as np
@@ -15,12 +15,16 @@ UNDERFLOW = 1e-290
 """More than all the underflows of one row can add up to."""
 PROBES = 8
 UNSEEN = 1e-4
-"""A probe has less than this along a given direction with a chance of 0.8e-4, all with 2e-33."""
+"""A Gaussian probe has a smaller component along a given direction with probability 0.8e-4.
+
+For all probes at once, that probability is 2e-33.
+"""
 MOST_STEPS = 3000
-"""About as many as Lanczos iteration gets for the estimate."""
+"""The limit on conjugate gradient steps, about as many as the Lanczos estimate gets."""
 
 
 def symmetric_factors(M: sparse.spmatrix) -> SuperLU:
+    """A sparse LU factorisation with diagonal pivots, so that it is L D Lᵀ up to rounding."""
     options = {"SymmetricMode": True, "Equil": False}
     return splu(sparse.csc_matrix(M), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options=options)
 

@@ -1,8 +1,8 @@
-"""The range of a large two-way graph's eigenvalues, and the modes that its initial states excite.
+"""The eigenvalue range of a large undirected graph, and the modes that the initial states excite.
 
-Lanczos iteration is quick on well-connected graphs, whose sparse factors fill in. Long thin
-graphs are the other way round. So iteration is tried first, and factors second. Either can miss an
-eigenvalue, so they only estimate the ends of the range, which `enclosure` then proves.
+Lanczos iteration is quick on well-connected graphs, whose sparse factors fill in. Long thin graphs
+are the other way round. So iteration is tried first, and factorisation second. Either can miss an
+eigenvalue, so they only estimate the ends of the range, which `EigenvalueBounds` then proves.
 """
 
 from collections.abc import Callable
@@ -14,14 +14,14 @@ from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh
 
 from gcsync_core.arrays import Array
 from gcsync_core.model.graph import Graph
-from gcsync_design.certificate.graph.enclosure import Enclosure
+from gcsync_design.certificate.graph.eigenvalue_bounds import EigenvalueBounds
 from gcsync_design.certificate.graph.inertia import symmetric_factors
 
 Operator = Callable[[Array], Array]
 
 
 def krylov_basis(operators: list[Operator], start: Array, size: int) -> Array:
-    """Orthonormal columns that span `start`, and what the operators make of it in turn."""
+    """An orthonormal basis of the block Krylov space of `start`, applying the operators in turn."""
     basis = np.zeros((len(start), size + start.shape[1]), order="F")
     used, block = 0, start
     for turn in range(size):
@@ -40,6 +40,8 @@ def krylov_basis(operators: list[Operator], start: Array, size: int) -> Array:
 
 
 class LargeGraph:
+    """An undirected graph that is too large for a dense eigendecomposition."""
+
     def __init__(self, graph: Graph) -> None:
         self._graph = graph
         self._L = sparse.csc_matrix(graph.laplacian[graph.followers][:, graph.followers])
@@ -48,16 +50,18 @@ class LargeGraph:
         self._ceiling = float(abs(self._L).sum(axis=1).max())  # Gershgorin's theorem
         self._least_shift = 1e-13 * self._ceiling  # Rounding would swallow a smaller one.
 
-    def _across(self, vectors: Array) -> Array:
+    def _without_mean(self, vectors: Array) -> Array:
         return vectors - vectors.mean(axis=0) if self._leaderless else vectors
 
     def _inverse(self, shift: float) -> Operator:
         factors = symmetric_factors(self._L + shift * sparse.identity(self._size))
-        return lambda vectors: self._across(factors.solve(self._across(vectors)))
+        return lambda vectors: self._without_mean(factors.solve(self._without_mean(vectors)))
 
-    def _top(self, operator: Operator, tolerance: float, restarts: int) -> float | None:
+    def _rayleigh_quotient(
+        self, operator: Operator, tolerance: float, restarts: int
+    ) -> float | None:
         """L's eigenvalue at the operator's top eigenvector, if the iteration settles."""
-        start = self._across(np.random.default_rng(0).standard_normal(self._size))
+        start = self._without_mean(np.random.default_rng(0).standard_normal(self._size))
         linear = LinearOperator(self._L.shape, operator, dtype=float)
         try:
             _, vectors = eigsh(
@@ -70,19 +74,21 @@ class LargeGraph:
     @cached_property
     def extremes(self) -> tuple[float, float]:
         """A proven interval that holds every nonzero eigenvalue."""
-        enclosure = Enclosure(self._graph)
-        high = enclosure.above(self._top(self._L.dot, 1e-4, 40))
-        low = self._top(lambda x: self._across(self._ceiling * x - self._L @ x), 1e-11, 60)
+        bounds = EigenvalueBounds(self._graph)
+        high = bounds.upper(self._rayleigh_quotient(self._L.dot, 1e-4, 40))
+        low = self._rayleigh_quotient(
+            lambda x: self._without_mean(self._ceiling * x - self._L @ x), 1e-11, 60
+        )
         if low is not None:
-            return enclosure.below(low), high
+            return bounds.lower(low), high
         # Weights that all agents have to the leader lift the whole spectrum.
         floor = float(np.min(self._L @ np.ones(self._size))) * (not self._leaderless)
-        low = self._top(self._inverse(self._least_shift - floor), 1e-12, 1000)
-        return enclosure.below(low, factor=True), high
+        low = self._rayleigh_quotient(self._inverse(self._least_shift - floor), 1e-12, 1000)
+        return bounds.lower(low, factor=True), high
 
     def modes(self, initial: Array) -> tuple[Array, Array]:
         """Ritz pairs on a Krylov space of the initial states, which predict their cost closely."""
-        operators: list[Operator] = [lambda vectors: self._across(self._L @ vectors)]
+        operators: list[Operator] = [lambda vectors: self._without_mean(self._L @ vectors)]
         size = min(60 * initial.shape[1], 20_000_000 // self._size)
         basis = krylov_basis(operators, initial, size)
         # The slowest modes cost most. A space that can solve L x = initial has found them.

@@ -1,4 +1,4 @@
-"""The graph in the coordinates of its disagreement: eigenvalues, modes, or the whole of it."""
+"""The eigenvalues and modes of a scenario's Laplacian, without the consensus mode."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,18 +13,20 @@ from gcsync_design.certificate.graph import large_graph
 from gcsync_design.certificate.graph.blocks import Blocks
 
 DENSE_AGENTS = 2000
-"""Up to here, a two-way graph's eigenvalues are all computed. Beyond, only their range."""
+"""Up to this size, all eigenvalues of an undirected graph are computed. Beyond, their range."""
 
 
 @dataclass(frozen=True)
 class Modes:
-    """Orthonormal eigenvectors of a two-way graph, with one row per agent. The leader's is zero."""
+    """Eigenpairs of an undirected graph. `vectors` has one row per agent, and the leader's is 0."""
 
     eigenvalues: Array
     vectors: Array
 
 
 class Spectrum:
+    """Computes the graph's eigenvalues and modes on first use, and keeps them for any gains."""
+
     def __init__(self, scenario: Scenario) -> None:
         self.graph: Graph = scenario.graph
         self._initial = scenario.initial_disagreement
@@ -33,7 +35,7 @@ class Spectrum:
 
     @cached_property
     def pinning(self) -> Array:
-        """The weight with which each agent hears the leader."""
+        """The pinning gains: the weight of each agent's link from the leader."""
         if self.graph.leader is None:
             return np.zeros(self.graph.size)
         return self.graph.weights[:, [self.graph.leader]].toarray().ravel()
@@ -62,13 +64,16 @@ class Spectrum:
         """The distinct nonzero eigenvalues by rising real part, with one of each complex pair."""
         if not self.complete:
             return np.geomspace(*self._large.extremes, 512)
-        values = self.modes.eigenvalues if self.graph.two_way else self._one_way_eigenvalues()
+        values = self.modes.eigenvalues if self.graph.two_way else self._directed_eigenvalues()
         values = np.sort(values[values.imag >= 0])
         distinct = np.abs(np.diff(values, prepend=np.inf)) > 1e-13 * np.abs(values)
         return values[distinct] if values.imag.any() else values[distinct].real
 
-    def _one_way_eigenvalues(self) -> Array:
-        """Group by group, because rounding scatters the repeated eigenvalue of a long chain."""
+    def _directed_eigenvalues(self) -> Array:
+        """The eigenvalues of each strongly connected component in turn.
+
+        Rounding would scatter the repeated eigenvalue of a long chain if it were solved whole.
+        """
         graph, parts = self.graph, []
         laplacian = graph.laplacian.toarray()
         for group in np.unique(graph.groups):
@@ -92,13 +97,13 @@ class Spectrum:
 
     @cached_property
     def basis(self) -> Array:
-        """U: one column for each coordinate of the disagreement."""
+        """U: orthonormal columns that span the disagreement subspace."""
         if self.graph.leader is None:
             return helmert(self.graph.size).T
         return np.eye(self.graph.size)[:, self.graph.followers]
 
     def project(self, basis: Array) -> Blocks:
-        """The graph as one piece, on orthonormal columns that lie in the span of U."""
+        """The graph as one block, projected on orthonormal columns that lie in the span of U."""
         image = self.graph.laplacian @ basis
         pairs = basis.T @ (laplacian_of(self.graph.pairs) @ basis)
         return Blocks((basis.T @ image)[None], (image.T @ image)[None], pairs[None])

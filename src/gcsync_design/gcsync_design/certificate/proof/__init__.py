@@ -1,1 +1,1 @@
-"""The closed loop with proven errors, and the bound on its cost."""
+"""The closed loop in ball arithmetic, and the proof of the bound on its cost."""

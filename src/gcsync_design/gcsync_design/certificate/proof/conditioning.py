@@ -1,4 +1,4 @@
-"""Coordinates in which doubles can carry a loop that is far from normal.
+"""A change of state coordinates that makes a highly non-normal closed loop well conditioned.
 
 Huge gains that nearly cancel lose their digits in the user's coordinates. In those that make the
 cost a sum of squares, nothing cancels. They are found, and the agent's matrices are carried over to
@@ -12,11 +12,11 @@ import numpy as np
 from gcsync_core.arrays import Array
 from gcsync_design.certificate.arithmetic.ball import Ball, Unproven
 from gcsync_design.certificate.arithmetic.lyapunov import MOST_SQUARINGS, UnstableError
-from gcsync_design.certificate.proof.proven_loop import Pieces, ProvenLoop
+from gcsync_design.certificate.proof.proven_loop import ProvenBlocks, ProvenLoop
 
 DIGITS = decimal.Context(prec=90, traps=[])
 MOST_ORDER = 130
-"""Decimal products of this order take about a minute in all."""
+"""The largest order that is transformed. Its decimal products take about a minute in all."""
 REGULARISATION = decimal.Decimal("1e-30")
 """The share of the stage cost that every state gets, so that P is definite."""
 
@@ -48,15 +48,15 @@ def _sum_of_squares(P: Array) -> tuple[Ball, Ball]:
     return V, inverse
 
 
-def conditioned(terms: ProvenLoop, eigenvalues: Array) -> ProvenLoop:
-    """Turn decimal terms into doubles, in coordinates that suit these eigenvalues."""
-    pieces = Pieces.representing(eigenvalues)
-    order, n = terms.order * pieces.L.shape[-1], terms.states
+def conditioned(loop: ProvenLoop, eigenvalues: Array) -> ProvenLoop:
+    """Convert a loop from decimals to doubles, in coordinates that suit these eigenvalues."""
+    blocks = ProvenBlocks.representing(eigenvalues)
+    order, n = loop.order * blocks.L.shape[-1], loop.states
     if order > MOST_ORDER:
-        return terms.in_doubles()
-    identity, M = terms.changes.like(np.eye(order)).mid, terms.stage(pieces).mid
-    P = _cost_to_go(terms.change(pieces).mid + identity, M + REGULARISATION * M.max() * identity)
+        return loop.in_doubles()
+    identity, M = loop.changes.like(np.eye(order)).mid, loop.stage(blocks).mid
+    P = _cost_to_go(loop.change(blocks).mid + identity, M + REGULARISATION * M.max() * identity)
     for block in (slice(0, n), slice(n, 2 * n)):
         shares = [part[block, block] / np.trace(part[block, block]) for part in P]
-        terms = terms.transformed(block, *_sum_of_squares(np.sum(shares, axis=0)))
-    return terms.in_doubles()
+        loop = loop.transformed(block, *_sum_of_squares(np.sum(shares, axis=0)))
+    return loop.in_doubles()

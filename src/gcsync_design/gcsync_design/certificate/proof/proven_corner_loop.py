@@ -1,4 +1,4 @@
-"""A corner team's disagreement, in the form of `ProvenLoop`, with proven errors."""
+"""The closed loop of a corner team, whose robots differ from the model, in ball arithmetic."""
 
 import numpy as np
 from scipy.linalg import block_diag
@@ -14,7 +14,7 @@ from gcsync_design.certificate.proof.proven_loop import ProvenLoop
 
 
 class ProvenCornerLoop:
-    """Keeps the exponentials, which many corner teams share."""
+    """Builds each corner team's `ProvenLoop`, and caches the exponentials that they share."""
 
     def __init__(self, scenario: Scenario, gains: Gains) -> None:
         self._scenario, self._gains = scenario, gains

@@ -1,4 +1,4 @@
-"""The network's disagreement as a linear system whose matrices have proven errors.
+"""The network's disagreement as a linear system whose matrices are in ball arithmetic.
 
 Each coordinate of the disagreement has the state z = (φ, e, Ce[k−1], ..., Ce[k−d]). With L the
 Laplacian in these coordinates, G_u the weight of φ and G the weight of e,
@@ -6,7 +6,7 @@ Laplacian in these coordinates, G_u the weight of φ and G the weight of e,
     z[k+1] − z[k] = (I ⊗ Δ₀ + L ⊗ Δ₁) z[k]
     stage cost    = zᵀ (G_u ⊗ M₀ + G ⊗ M₁ + G L ⊗ M₂ + Lᵀ G ⊗ M₂ᵀ + Lᵀ G L ⊗ M₄) z
 
-`ProvenLoop` holds the agent's factors, read off the protocol's law, and `Pieces` the graph's.
+`ProvenLoop` holds the agent's factors, read off the protocol's law, and `ProvenBlocks` the graph's.
 """
 
 from dataclasses import dataclass, replace
@@ -24,48 +24,50 @@ from gcsync_design.certificate.graph.blocks import Blocks
 
 
 @dataclass(frozen=True)
-class Pieces:
-    """A stack of independent pieces of a graph. The last two axes are a piece's coordinates."""
+class ProvenBlocks:
+    """A stack of decoupled blocks of a Laplacian, as `Blocks` but in ball arithmetic."""
 
     L: Ball
     input_weight: Ball
     error_weight: Ball
 
     @classmethod
-    def of_modes(cls, eigenvalues: Ball, error_weights: Ball) -> "Pieces":
-        """One piece for each real eigenvalue."""
+    def of_modes(cls, eigenvalues: Ball, error_weights: Ball) -> "ProvenBlocks":
+        """One block for each real eigenvalue."""
         L = eigenvalues[..., None, None]
         return cls(L, Ball(np.ones(L.shape)), error_weights[..., None, None])
 
     @classmethod
-    def representing(cls, eigenvalues: Array) -> "Pieces":
-        """Pieces that behave much like a graph with these eigenvalues, real or complex."""
-        blocks = Blocks.of_modes(eigenvalues, 2 * np.abs(eigenvalues))
-        identity = np.broadcast_to(np.eye(blocks.L.shape[1]), blocks.L.shape)
-        return cls(Ball(blocks.L), Ball(identity), Ball(blocks.error_weight))
+    def representing(cls, eigenvalues: Array) -> "ProvenBlocks":
+        """Blocks that behave much like a graph with these eigenvalues, real or complex."""
+        modes = Blocks.of_modes(eigenvalues, 2 * np.abs(eigenvalues))
+        identity = np.broadcast_to(np.eye(modes.L.shape[1]), modes.L.shape)
+        return cls(Ball(modes.L), Ball(identity), Ball(modes.error_weight))
 
 
 def _kronecker_sum(graph: Ball, agent: Ball) -> Ball:
-    """Σ_t graph[t] ⊗ agent[t], for each piece."""
-    terms, *pieces, size, _ = graph.shape
+    """Σ_t graph[t] ⊗ agent[t], for each block."""
+    count, *blocks, size, _ = graph.shape
     order = agent.shape[-1]
-    products = graph.reshape(terms, -1).T @ agent.reshape(terms, -1)
-    by_entry = products.reshape(*pieces, size, size, order, order)
-    return by_entry.swapaxes(-3, -2).reshape(*pieces, size * order, size * order)
+    products = graph.reshape(count, -1).T @ agent.reshape(count, -1)
+    by_entry = products.reshape(*blocks, size, size, order, order)
+    return by_entry.swapaxes(-3, -2).reshape(*blocks, size * order, size * order)
 
 
 @dataclass(frozen=True)
 class ProvenLoop:
+    """One agent's Kronecker factors of the closed loop and of its stage cost."""
+
     plant: Sampled
     changes: Ball
     """Δ₀ and Δ₁."""
     weights: Ball
     """M₀ to M₄."""
     from_user: Ball
-    """Takes z from the user's coordinates to those of these terms."""
+    """Takes z from the user's coordinates to those of this loop."""
     to_user: Ball
     separated: bool = True
-    """Whether φ leaves e alone, as it does when the robots are the model."""
+    """Whether the separation principle holds, so that φ does not act on e. It fails at corners."""
 
     @property
     def states(self) -> int:
@@ -76,8 +78,8 @@ class ProvenLoop:
         return self.changes.shape[-1]
 
     @property
-    def moved(self) -> bool:
-        """Whether these are other coordinates than the user's."""
+    def is_transformed(self) -> bool:
+        """Whether the loop is in other state coordinates than the user's."""
         return not np.array_equal(self.from_user.mid, np.eye(self.order))
 
     @property
@@ -90,15 +92,15 @@ class ProvenLoop:
         """Takes an initial error to z. All else starts at zero."""
         return self.from_user[:, self.states : 2 * self.states]
 
-    def change(self, pieces: Pieces) -> Ball:
+    def change(self, blocks: ProvenBlocks) -> Ball:
         """F − I."""
-        identity = Ball(np.eye(pieces.L.shape[-1]))
-        return _kronecker_sum(stack([identity, pieces.L]), self.changes)
+        identity = Ball(np.eye(blocks.L.shape[-1]))
+        return _kronecker_sum(stack([identity, blocks.L]), self.changes)
 
-    def stage(self, pieces: Pieces, part: slice = slice(None)) -> Ball:
-        """The weight of one period, or of some of its five terms."""
-        GL = pieces.error_weight @ pieces.L
-        graph = stack([pieces.input_weight, pieces.error_weight, GL, GL.T, pieces.L.T @ GL])
+    def stage(self, blocks: ProvenBlocks, part: slice = slice(None)) -> Ball:
+        """The stage cost matrix of each block, or the sum of some of its five terms."""
+        GL = blocks.error_weight @ blocks.L
+        graph = stack([blocks.input_weight, blocks.error_weight, GL, GL.T, blocks.L.T @ GL])
         return _kronecker_sum(graph[part], self.weights[part])
 
     def transformed(self, block: slice, forward: Ball, backward: Ball) -> "ProvenLoop":
@@ -118,7 +120,8 @@ class ProvenLoop:
         return ProvenLoop(plant, changes, weights, from_user, to_user, self.separated)
 
 
-def terms_of(scenario: Scenario, gains: Gains, precise: bool = False) -> ProvenLoop:
+def proven_loop_of(scenario: Scenario, gains: Gains, precise: bool = False) -> ProvenLoop:
+    """The nominal team's closed loop, in decimals if `precise` and otherwise in doubles."""
     plant = sampled(scenario.A, scenario.Q, scenario.sample_period, precise)
     n, like = scenario.states, plant.change.like
     loop = close_loop(Law(scenario, gains, plant.change, plant.Gamma), scenario.delay_steps, like)

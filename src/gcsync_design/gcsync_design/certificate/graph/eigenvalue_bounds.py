@@ -1,6 +1,7 @@
-"""Proven ends for the nonzero eigenvalues of a two-way graph, from estimates that may be wrong.
+"""Proven bounds on the smallest and largest nonzero Laplacian eigenvalue of an undirected graph.
 
-L is the followers' block of the true Laplacian, whose diagonal holds the exact sums of the weights.
+The bounds start from estimates, which may be wrong. L is the followers' block of the true
+Laplacian, whose diagonal holds the exact sums of the weights.
 """
 
 import hashlib
@@ -16,9 +17,12 @@ from gcsync_core.model.graph import Graph
 from gcsync_design.certificate.graph.inertia import EPS, proven_by_factors, proven_by_probes
 
 MARGINS = (5e-7, 2e-5, 5e-4)
-"""How far outside its estimate the low end is tried, in turn. The top gets only the last."""
+"""Relative distances from the estimate at which the lower bound is tried, in turn.
+
+The upper bound is tried only at the last distance.
+"""
 FACTOR_WORK = 100_000
-"""Multiplications per agent up to which factors take about as long as probes."""
+"""Multiplications per agent up to which a sparse factorisation is as fast as random probes."""
 
 
 def _search(holds: Callable[[float], bool], safe: float, tries: list[float]) -> float:
@@ -32,18 +36,23 @@ def _search(holds: Callable[[float], bool], safe: float, tries: list[float]) -> 
     return safe
 
 
-class Enclosure:
+class EigenvalueBounds:
+    """Turns estimates of a graph's extreme eigenvalues into proven bounds, by inertia tests."""
+
     def __init__(self, graph: Graph) -> None:
         self._graph = graph
         rows = graph.weights[graph.followers]
-        self._among = sparse.csr_matrix(rows[:, graph.followers])
+        self._follower_weights = sparse.csr_matrix(rows[:, graph.followers])
         self._size = len(graph.followers)
         self._degrees = rows @ np.ones(graph.size)
         self._rounding = EPS * (np.diff(rows.indptr) + 4)
-        """Of each degree, relative to it, with room for a few more operations."""
+        """The relative rounding error of each degree, with a margin for a few more operations."""
 
-    def below(self, estimate: float | None, factor: bool = False) -> float:
-        """At most the least nonzero eigenvalue. With `factor`, fill is no reason to use probes."""
+    def lower(self, estimate: float | None, factor: bool = False) -> float:
+        """A lower bound on the smallest nonzero eigenvalue, as close to `estimate` as is provable.
+
+        `factor` forces a sparse factorisation, even where it fills in.
+        """
         safe = self._floor()
         estimate = 2 * self._degrees.min() if estimate is None else estimate
         tries = [float(estimate * (1 - margin)) for margin in MARGINS]
@@ -53,9 +62,9 @@ class Enclosure:
 
         return _search(holds, safe, tries) if tries[0] > safe else safe
 
-    def above(self, estimate: float | None) -> float:
-        """At least the largest eigenvalue."""
-        discs = self._degrees + self._among @ np.ones(self._size)  # Gershgorin's theorem
+    def upper(self, estimate: float | None) -> float:
+        """An upper bound on the largest eigenvalue, as close to `estimate` as is provable."""
+        discs = self._degrees + self._follower_weights @ np.ones(self._size)  # Gershgorin's theorem
         safe = float(np.max(discs * (1 + self._rounding)))
         first = float(estimate or self._degrees.max()) * (1 + MARGINS[-1])
         if first >= safe:
@@ -80,21 +89,23 @@ class Enclosure:
         return max(float(floor), math.ulp(0))
 
     @cached_property
-    def _thin(self) -> bool:
+    def _factors_are_cheap(self) -> bool:
         """Whether factors are cheap: the graph is nearly a tree, or a short front sweeps it."""
-        loops = self._among.nnz // 2 - self._size + 1
-        order = csgraph.reverse_cuthill_mckee(self._among, symmetric_mode=True)
-        band = sparse.csr_matrix(self._among[order][:, order] + sparse.identity(self._size))
+        loops = self._follower_weights.nnz // 2 - self._size + 1
+        order = csgraph.reverse_cuthill_mckee(self._follower_weights, symmetric_mode=True)
+        band = sparse.csr_matrix(
+            self._follower_weights[order][:, order] + sparse.identity(self._size)
+        )
         joins = np.minimum.reduceat(band.indices, band.indptr[:-1])
         front = np.cumsum(np.bincount(joins, minlength=self._size) - 1.0)
         return bool(min(front @ front, loops**3) <= FACTOR_WORK * max(self._size, 10_000))
 
     def _proven(self, sign: int, end: float, factor: bool) -> bool:
-        """Whether sign · (L − end) has no negative eigenvalue, but for the common motion's."""
+        """Whether sign · (L − end) has no negative eigenvalue, except the consensus mode's."""
         diagonal = sign * (self._degrees - end) - self._rounding * (self._degrees + end)
-        M = sparse.csr_matrix(sparse.diags(diagonal) - sign * self._among)
+        M = sparse.csr_matrix(sparse.diags(diagonal) - sign * self._follower_weights)
         common = sign > 0 and self._graph.leader is None
-        if factor or self._thin:
+        if factor or self._factors_are_cheap:
             return proven_by_factors(M, int(common))
         # A seed from the matrix gives one answer each time, yet no graph is built to suit it.
         seed = hashlib.sha256(M.indices.astype("<i8").tobytes() + M.data.tobytes()).digest()

@@ -1,4 +1,4 @@
-"""The graph's side of the proof: its true Laplacian, whole or by eigenvalues."""
+"""The graph's part of the proof: its exact Laplacian as one block, or error bounds on its modes."""
 
 from dataclasses import dataclass
 
@@ -9,7 +9,7 @@ from gcsync_core.arrays import Array
 from gcsync_core.model.graph import Graph, laplacian_of
 from gcsync_design.certificate.arithmetic.ball import EPSILON, UP, Ball, Unproven, inverse
 from gcsync_design.certificate.graph.spectrum import Spectrum
-from gcsync_design.certificate.proof.proven_loop import Pieces
+from gcsync_design.certificate.proof.proven_loop import ProvenBlocks
 
 
 def _laplacian(weights: sparse.csr_matrix) -> Ball:
@@ -19,15 +19,15 @@ def _laplacian(weights: sparse.csr_matrix) -> Ball:
 
 
 @dataclass(frozen=True)
-class Whole:
-    """The graph as one piece. Its coordinates are the other agents' states less a root's."""
+class WholeGraph:
+    """The graph as one block. Its coordinates are the agents' states relative to a root agent."""
 
-    pieces: Pieces
+    blocks: ProvenBlocks
     start: Ball
     """Takes initial states, whose squares sum to the spread, to these coordinates."""
 
 
-def whole(graph: Graph) -> Whole:
+def whole_graph(graph: Graph) -> WholeGraph:
     root, identity = graph.sources[0], np.eye(graph.size)
     others = np.delete(np.arange(graph.size), root)
     columns = _laplacian(graph.weights)[:, others]
@@ -37,12 +37,12 @@ def whole(graph: Graph) -> Whole:
     # φ lies in the Laplacian's range, so the differences give the root's own φ too.
     phi = columns @ inverse(L) if graph.heard_by(root) else Ball(identity[:, others])
     start = identity[others] - identity[root] * (graph.leader is None)
-    return Whole(Pieces(L[None], (phi.T @ phi)[None], pairs[None]), Ball(start))
+    return WholeGraph(ProvenBlocks(L[None], (phi.T @ phi)[None], pairs[None]), Ball(start))
 
 
 @dataclass(frozen=True)
 class ModeErrors:
-    """How far the computed modes V and Λ of a two-way graph are from exact ones, in norm."""
+    """Norm bounds on the errors of the computed eigenvectors V and eigenvalues Λ of a graph."""
 
     skew: float
     """Bounds VᵀV − I, and the distance from V to an orthogonal matrix."""
