@@ -18,6 +18,6 @@ def test_there_is_one_comparison_with_the_paper():
 
 
 def test_settling_is_shown_unless_the_team_starts_together():
-    assert rows(settles_to=0.034)["Settles to"].startswith("3.4% of the first disagreement")
-    assert rows(settles_to=2.1)["Settles to"].startswith("2.1 times the first disagreement")
+    assert rows(settles_to=0.034)["Settles to"].startswith("3.4% of the initial disagreement")
+    assert rows(settles_to=2.1)["Settles to"].startswith("2.1 times the initial disagreement")
     assert "Settles to" not in rows()

@@ -22,6 +22,7 @@ from gcsync_core.reading.scenario import read_gains
 from gcsync_core.reading.section import Section
 from gcsync_core.results.certificate import Certificate
 from gcsync_core.results.gains_file import load_with_gains
+from gcsync_core.results.parts.part import flattened
 from gcsync_core.results.summary import Summary
 from gcsync_core.runtime.console import say
 from gcsync_core.runtime.examples import find_scenario
@@ -33,6 +34,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
+@flattened
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Simulation(Summary):
     """The fields of `gcsync simulate --json`, and the trajectory.

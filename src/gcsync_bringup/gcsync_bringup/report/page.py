@@ -14,6 +14,7 @@ from gcsync_core.errors import Exit
 from gcsync_core.model.scenario import Scenario
 from gcsync_core.results import text
 from gcsync_core.results.files import write_text
+from gcsync_core.results.parts.part import TextContext
 from gcsync_core.results.summary import Summary
 from gcsync_core.wording import printable
 
@@ -57,7 +58,7 @@ def _table(rows: Iterable[Sequence[object]], heading: Sequence[str] = ()) -> str
         cells = "".join(
             f"<td><pre>{_safe(cell)}</pre></td>"
             if str(cell)[:1] == "["
-            else f"<td>{_safe(cell)}</td>"
+            else "<td>" + _safe(cell).replace("\n", "<br>") + "</td>"
             for cell in rest
         )
         lines.append(f'<tr><th scope="row">{_safe(first)}</th>{cells}</tr>')
@@ -91,22 +92,16 @@ def _margins(scenario: Scenario, summary: Summary) -> str:
     c = summary.certificate
     if c is None or c.edge_scale_range is None:
         return "<p>There are no stable gains, so there are no margins.</p>"
-    rows = [
-        (
-            "Sample period",
-            f"{scenario.sample_period:g} s",
-            f"stable up to {c.longest_period:.3g} s",
-        ),
-        ("Delay", f"{scenario.delay_steps} steps", f"stable up to {c.most_delay_steps} steps"),
-        ("Edge weights", "× 1", "stable from × {:.3g} to × {:.3g}".format(*c.edge_scale_range)),
-        ("Spread", f"{scenario.spread:.5g}", f"within budget up to {c.largest_spread or 0:.5g}"),
-    ]
-    if c.most_latency is not None and c.input_error_range:
-        strengths = "stable from × {:.3g} to × {:.3g}".format(*c.input_error_range)
-        rows.append(("Latency", "0 s", f"stable up to {c.most_latency:.6g} s"))
-        rows.append(("Actuators' strength", "× 1", strengths))
-    if c.most_noise:
-        rows.append(("Noise", "0", f"costs as much as the bound at {c.most_noise:.3g}"))
+    nominal = {
+        "sample period": f"{scenario.sample_period:g} s",
+        "link delay": f"{scenario.delay_steps} steps",
+        "delay margin": "0 s",
+        "gain margin": "× 1",
+        "edge weights": "× 1",
+        "sensor noise": "0",
+    }
+    limits = c.margins.limits(TextContext(c.budget, c.bound))
+    rows = [(name.capitalize(), nominal.get(name, ""), limit) for name, limit in limits.items()]
     return _table(rows, ("", "The model", "Limit, with all else unchanged"))
 
 
@@ -137,19 +132,20 @@ def write_report(path: Path, scenario: Scenario, summary: Summary, history: Hist
         f"{scenario.duration:g} s at a period of {scenario.sample_period:g} s"
     )
     findings = [("Missing", sentence) for sentence in history.missing]
-    findings += text.measurement_rows(summary) + text.finding_rows(summary)
-    design = text.certificate_rows(summary.certificate) if summary.certificate else []
+    findings += text.finding_rows(summary) + text.measurement_rows(summary)
+    c = summary.certificate
+    design = text.certificate_rows(c) + text.gain_rows(c) if c else []
     drawn = figures.draw_all(scenario, summary, history)
     player = playback.player(scenario, history)
     policy = _POLICY + (f"; script-src {playback.script_hash()}" if player else "")
     body = [
         f'<header class="{mood}"><h1>{_safe(summary.verdict.capitalize())}</h1>',
         f"<p><b>{_safe(scenario.name)}</b>: {team}</p></header>",
-        _table(findings + [row for row in design if row[0] == "Note"]),
+        _table(findings),
         player,
         *(_figure(name, figure, scenario) for name, figure in drawn.items()),
         "<h2>Certificate</h2>" * bool(design),
-        _table(row for row in design if row[0] not in ("Note", "Room")),
+        _table(row for row in design if row[0] != "Margins" and row not in findings),
         f"<h2>Margins</h2>{_margins(scenario, summary)}",
         f"<h2>Link health</h2>{_link_health(summary)}",
     ]

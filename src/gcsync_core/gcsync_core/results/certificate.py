@@ -1,7 +1,6 @@
-"""What a design or a check found. gcsync_design computes it, and everything else reads it."""
+"""The result of a design or a check. gcsync_design computes it, and the other packages read it."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -11,12 +10,61 @@ from gcsync_core.errors import Exit
 from gcsync_core.model.gains import Gains
 from gcsync_core.results.failure import Cause, Failure
 from gcsync_core.results.files import FORMAT_VERSION, json_value
-from gcsync_core.results.trials import Trials
+from gcsync_core.results.parts.avoidance import AvoidanceForecast
+from gcsync_core.results.parts.conditions import CornerBounds, MonteCarloRisk
+from gcsync_core.results.parts.margins import RobustnessMargins
+from gcsync_core.results.parts.paper import PaperComparison
+from gcsync_core.results.parts.part import Composite, flattened
+from gcsync_core.results.parts.plan import PlanForecast
 
 
+@flattened
 @dataclass(frozen=True, eq=False)
-class Certificate:
-    """Gains and their guarantee. docs/commands.md describes each field."""
+class Certificate(Composite):
+    """Gains, and what is guaranteed for the sampled team that uses them.
+
+    `gcsync.design` and `gcsync.check` return one. Every field of `gcsync design --json` is an
+    attribute, such as `corner_bound`, `risk` or `most_latency`. A value that does not exist is
+    None.
+
+    Attributes
+    ----------
+    certified : bool
+        Whether the team reaches consensus with `bound` <= `budget`, and meets its conditions.
+    reason : str or None
+        Why the gains are not certified, and what would help.
+    method, objective : str
+        Where the gains came from (exact, lmi or given), and what the optimiser aimed for.
+    gains : Gains or None
+        The gains, whose matrices are also `K_u` and `K_phi`. None if the design found none.
+    budget, spread : float
+        The scenario's cost budget, and the squared norm of its initial disagreement.
+    stable : bool
+        Whether the disagreement is proven to decay on the model.
+    bound : float or None
+        The proven worst-case cost over all initial states with this spread.
+    J_u, J_xphi : float or None
+        The input cost and the disagreement cost from the scenario's own initial states, over an
+        infinite horizon.
+    decay_rate : float or None
+        The exponential rate at which the disagreement decays, in 1/s.
+    largest_spread : float or None
+        The largest spread that the budget covers.
+    settles_to : float or None
+        The share of the initial disagreement that is left at the end of the run, on the model.
+    warnings : tuple of str
+        Unmet design goals, small margins, and predicted collisions or saturation.
+
+    Examples
+    --------
+    >>> import gcsync
+    >>> certificate = gcsync.check(gcsync.load("leaderless_published_gains"))
+    >>> certificate.predicted <= certificate.bound <= certificate.budget
+    True
+    >>> low, high = certificate.input_error_range  # The gain margin.
+    >>> low < 1 < high
+    True
+    """
 
     certified: bool
     reason: str | None
@@ -27,43 +75,19 @@ class Certificate:
     objective: str | None = None
     stable: bool = False
     bound: float | None = None
-    lmi_bound: float | None = None
-    paper_bound: float | None = None
     J_u: float | None = None
     J_xphi: float | None = None
     decay_rate: float | None = None
     largest_spread: float | None = None
-    longest_period: float | None = None
-    most_delay_steps: int | None = None
-    edge_scale_range: tuple[float, float] | None = None
-    warnings: tuple[str, ...] = ()
     settles_to: float | None = None
-    corner_bound: float | None = None
-    corner_decay_rate: float | None = None
-    trials: int | None = None
-    failed_trials: int | None = None
-    risk: float | None = None
-    most_latency: float | None = None
-    input_error_range: tuple[float, float] | None = None
-    most_noise: float | None = None
-    worst_corner: str | None = None
-    """Completes 'the team with ...', for the corner team that is least stable or costs most."""
-    latency_bounds: tuple[float | None, ...] | None = None
-    """The largest bound of the corner teams that act 0, 1, ... periods late, if all have one."""
-    trial_record: Trials | None = None
-    J_plan: float = 0.0
-    """The energy of the plan's feedforward, on the model."""
-    assigned_places: Sequence[dict[str, Any]] = ()
-    avoidance_acts: bool | None = None
-    """With `keep_apart`, this and the next four are forecasts on the model, and no guarantees."""
-    avoided_for: float | None = None
-    cost_with_avoidance: float | None = None
-    closest: float | None = None
-    stuck: tuple[int, ...] | None = None
-    longest_travel: float | None = None
-    """With `robot.drift`: the metres that each robot can travel before two may be too close."""
-    drift_stop_at: float | None = None
-    """The time at which the team is predicted to stop for that reason."""
+    warnings: tuple[str, ...] = ()
+    # The features' results, in the order in which they are printed.
+    corners: CornerBounds = field(default_factory=CornerBounds)
+    monte_carlo: MonteCarloRisk = field(default_factory=MonteCarloRisk)
+    plan: PlanForecast = field(default_factory=PlanForecast)
+    avoidance: AvoidanceForecast = field(default_factory=AvoidanceForecast)
+    margins: RobustnessMargins = field(default_factory=RobustnessMargins)
+    paper: PaperComparison = field(default_factory=PaperComparison)
 
     @property
     def K_u(self) -> Array | None:
@@ -83,26 +107,22 @@ class Certificate:
         return Exit.SUCCESS if self.certified else Exit.NOT_WITHIN_BUDGET
 
     def to_dict(self) -> dict[str, Any]:
-        """The JSON object of `gcsync design`."""
-        values = {name: getattr(self, name) for name in [*_PLAIN_FIELDS, "K_u", "K_phi"]}
-        values["trial_record"] = self.trial_record and self.trial_record.to_dict()
+        """Return the JSON object that `gcsync design --json` prints."""
+        values = self._flat_dict(Certificate) | {"K_u": self.K_u, "K_phi": self.K_phi}
+        del values["gains"]
         return json_value({"format_version": FORMAT_VERSION, **values})
 
     @classmethod
     def from_dict(cls, values: dict[str, Any]) -> "Certificate":
+        """Read what `to_dict` returned, in this version or an earlier one."""
         gains = None
         if values["K_u"] is not None:
             gains = Gains(np.array(values["K_u"], float), np.array(values["K_phi"], float))
-        known = {name: values[name] for name in _PLAIN_FIELDS if name in values}
-        frozen: dict[str, Any] = {k: tuple(v) if type(v) is list else v for k, v in known.items()}
-        if record := frozen.get("trial_record"):
-            frozen["trial_record"] = Trials.from_dict(record)
-        return cls(gains=gains, **frozen)
-
-
-_PLAIN_FIELDS = [field.name for field in fields(Certificate) if field.name != "gains"]
+        frozen = {k: tuple(v) if type(v) is list else v for k, v in values.items()}
+        return cls(**cls._arguments(frozen | {"gains": gains}))
 
 
 def not_certified(certificate: Certificate) -> Failure:
+    """The failure with which a run refuses to start on these gains."""
     hint = " Pass --force to run these gains anyway." if certificate.gains else ""
     return Failure(Cause.NOT_CERTIFIED, what=f"{certificate.reason}{hint}")

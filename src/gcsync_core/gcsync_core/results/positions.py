@@ -2,13 +2,11 @@
 
 from dataclasses import replace
 
-from gcsync_core.model.robots.settings import ODOMETRY
 from gcsync_core.model.safety.odometry import Crowded
 from gcsync_core.model.scenario import Scenario
-from gcsync_core.results.certificate import Certificate
 from gcsync_core.results.failure import Cause, Failure
 from gcsync_core.results.summary import Summary
-from gcsync_core.wording import name_agents, round_down
+from gcsync_core.wording import name_agents
 
 
 def drift_stop(crowded: Crowded) -> Failure:
@@ -32,26 +30,3 @@ def with_positions(
             f"their size of {size:g} m. Set robot.keep_apart, so that the team stops in time."
         )
     return replace(summary, position_uncertainty=error, warnings=warnings)
-
-
-def travel_rows(c: Certificate) -> list[tuple[str, str]]:
-    if c.longest_travel is None:
-        return []
-    words = (
-        f"each robot can travel {round_down(c.longest_travel) if c.longest_travel else 0} m "
-        "before robot.drift may bring two too close in the tightest formation"
-    )
-    if c.avoidance_acts is None:
-        words += ". Without robot.keep_apart, nothing stops the team there"
-    return [("Odometry", words)]
-
-
-def source_rows(s: Summary) -> list[tuple[str, str]]:
-    if s.positions_from != ODOMETRY:
-        return []
-    words = "from odometry, so these figures show neither its drift nor a wheel that slips. "
-    if s.position_uncertainty is None:
-        words += "The robots may be closer, and further off. Set robot.drift to allow for that"
-    else:
-        words += f"By robot.drift, each robot may be {s.position_uncertainty:.2g} m off"
-    return [("Positions", words)]

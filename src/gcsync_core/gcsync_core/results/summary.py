@@ -1,7 +1,7 @@
 """The result of a run, and the rule that gives its verdict."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, fields, replace
+from dataclasses import dataclass, field, replace
 from itertools import zip_longest
 from typing import Any
 
@@ -19,79 +19,57 @@ from gcsync_core.results.certificate import Certificate, not_certified
 from gcsync_core.results.failure import ROBOT_FAULTS, Cause, Failure
 from gcsync_core.results.files import FORMAT_VERSION, json_value
 from gcsync_core.results.observed import observe
-from gcsync_core.results.places import assigned_places
+from gcsync_core.results.parts.avoidance import PositionSource, Separation
+from gcsync_core.results.parts.conditions import InjectedConditions
+from gcsync_core.results.parts.consensus import FinalDisagreement
+from gcsync_core.results.parts.execution import Execution, Members
+from gcsync_core.results.parts.execution import LinkHealth as LinkHealth
+from gcsync_core.results.parts.observed import ObservedConditions
+from gcsync_core.results.parts.part import Composite, flattened
+from gcsync_core.results.parts.plan import PlanTracking, assigned_places
 from gcsync_core.results.unproven import from_marked_dict, marked_dict
-from gcsync_core.wording import name_agents
 
 NEGLIGIBLE = 1e-12
 """A cost below this share of another is zero but for rounding."""
 
 
-@dataclass(frozen=True)
-class LinkHealth:
-    """What `listener` saw of `speaker`. The skew is the speaker's clock less its own, in s."""
-
-    speaker: int
-    listener: int
-    late: int
-    lost: int
-    rejected: int
-    clock_skew: float | None
-
-
+@flattened
 @dataclass(frozen=True, eq=False)
-class Summary:
-    """The measured cost and the verdict. docs/commands.md describes each field."""
+class Summary(Composite):
+    """A run's measured cost and its verdict. docs/commands.md describes each field."""
 
     name: str
     certificate: Certificate | None
     budget: float
     within_budget: bool | None = None
+    """None if the cost of periods that are missing could change the answer."""
     J_u: float = 0.0
     J_xphi: float = 0.0
     estimated: bool = False
+    """Whether J_xphi was estimated from the robots' outputs."""
     steps: int = 0
     cost_steps: int = 0
+    """The steps whose cost was counted: all of them, unless rounding swamps the later ones."""
     final_states: Array | None = None
-    final_disagreement: float | None = None
     peak_input: float = 0.0
-    steps_per_second: float | None = None
-    clock: str | None = None
-    start_time: float | None = None
-    links: Sequence[LinkHealth] = ()
-    refusal: str | None = None
-    failures: Sequence[str] = ()
-    departures: Sequence[str] = ()
-    warnings: Sequence[str] = ()
     forced: bool = False
-    disagreement_left: float | None = None
-    further_apart: bool | None = None
+    refusal: str | None = None
+    """Why nothing was run."""
+    failures: Sequence[str] = ()
     failure_causes: Sequence[str] = ()
     """The name of the `Cause` of each of `failures`. Older files have none."""
-    robots: Sequence[dict[str, Any]] = ()
-    """For each robot, its `agent` and that agent's figures about it."""
-    rejoined: Sequence[int] = ()
-    observed_conditions: dict[str, Any] | None = None
-    suggested_conditions: dict[str, Any] | None = None
-    suggested_delay_steps: int | None = None
-    seed: int | None = None
-    """Of the world that was drawn from the conditions. None if nothing was injected."""
-    ideal: bool = False
-    """Whether the scenario has conditions, and the model was simulated without them."""
-    closest: float | None = None
-    """The least distance between two robots' centres, in metres."""
-    avoided_for: float | None = None
-    """The most seconds for which avoidance changed one robot's commands. None if it is off."""
-    stuck: Sequence[int] = ()
-    J_plan: float = 0.0
-    """The energy of the feedforward, which is outside the budget."""
-    off_plan: float | None = None
-    missed_plan: bool = False
-    assigned_places: Sequence[dict[str, Any]] = ()
-    positions_from: str | None = None
-    """For mobile robots, what `closest` and `off_plan` rest on: ground_truth, pose or odometry."""
-    position_uncertainty: float | None = None
-    """With `robot.drift`: the metres by which a robot's odometry may be wrong at the end."""
+    departures: Sequence[str] = ()
+    """The certificate's assumptions that the run violated."""
+    warnings: Sequence[str] = ()
+    # The features' results, in the order in which they are printed.
+    consensus: FinalDisagreement = field(default_factory=FinalDisagreement)
+    plan: PlanTracking = field(default_factory=PlanTracking)
+    separation: Separation = field(default_factory=Separation)
+    positions: PositionSource = field(default_factory=PositionSource)
+    injected: InjectedConditions = field(default_factory=InjectedConditions)
+    observed: ObservedConditions = field(default_factory=ObservedConditions)
+    execution: Execution = field(default_factory=Execution)
+    members: Members = field(default_factory=Members)
 
     @classmethod
     def not_run(cls, scenario: Scenario, certificate: Certificate) -> "Summary":
@@ -128,13 +106,13 @@ class Summary:
 
     @property
     def missed_samples(self) -> int:
-        return sum(link.late + link.lost for link in self.links)
+        """The late and the lost samples, over all links."""
+        return self.execution.missed_samples
 
     @property
     def clock_skew(self) -> float | None:
         """The largest difference between two neighbours' clocks, in seconds."""
-        skews = [abs(link.clock_skew) for link in self.links if link.clock_skew is not None]
-        return max(skews, default=None)
+        return self.execution.clock_skew
 
     @property
     def exit_status(self) -> Exit:
@@ -150,11 +128,9 @@ class Summary:
     @property
     def verdict(self) -> str:
         verdict = self._verdict_on_cost
-        if self.rejoined:
-            joint = "because" if verdict == "unknown" else "and"
-            verdict = f"{verdict}, {joint} {name_agents(self.rejoined)} rejoined"
-        ends = ["further apart than it began"] if self.further_apart else []
-        ends += ["off its plan"] if self.missed_plan else []
+        for event in filter(None, (part.event() for part in self.parts)):
+            verdict += f", {'because' if verdict == 'unknown' else 'and'} {event}"
+        ends = [ending for part in self.parts if (ending := part.ending())]
         if not ends:
             return verdict
         joint = "but" if verdict == "within budget" else "and"
@@ -176,18 +152,15 @@ class Summary:
 
     def to_dict(self) -> dict[str, Any]:
         """The JSON object of `gcsync simulate`, `run` and `station`."""
-        derived = ["verdict", "certified", "missed_samples", "clock_skew"]
-        values = {name: getattr(self, name) for name in derived + [f.name for f in fields(Summary)]}
-        values["links"] = [asdict(link) for link in self.links]
+        values = {"verdict": self.verdict, "certified": self.certified} | self._flat_dict(Summary)
         design = values["certificate"] = marked_dict(self.certificate) if self.certificate else None
         repeated = {k: design and design[k] for k in ("K_u", "K_phi", "bound", "reason")}
         return json_value({"format_version": FORMAT_VERSION, **repeated, **values})
 
     @classmethod
     def from_dict(cls, values: dict[str, Any]) -> "Summary":
-        known = {field.name: values[field.name] for field in fields(cls) if field.name in values}
+        known = cls._arguments(values)
         known["certificate"] = values["certificate"] and from_marked_dict(known["certificate"])
-        known["links"] = [LinkHealth(**link) for link in values["links"]]
         if values["final_states"] is not None:
             known["final_states"] = np.array(values["final_states"], dtype=float)
         for name in ("J_u", "J_xphi", "peak_input"):

@@ -1,146 +1,134 @@
-"""Results as short plain text, for terminals and launch logs."""
+"""A certificate or a summary as labelled rows of plain text, with the verdict first."""
 
+import math
 import textwrap
 
+import numpy as np
+
 from gcsync_core.arrays import Array
-from gcsync_core.results.avoidance_text import caveat, measured_rows, predicted_rows
 from gcsync_core.results.certificate import Certificate
-from gcsync_core.results.conditions_text import conditions_rows, robots_room
-from gcsync_core.results.observed_text import block_to_paste, observed_rows
-from gcsync_core.results.places import places_rows
+from gcsync_core.results.parts.consensus import share_of_initial
+from gcsync_core.results.parts.part import Rows, TextContext
 from gcsync_core.results.summary import Summary
 from gcsync_core.wording import printable
 
-Rows = list[tuple[str, str]]
-
+LABEL_WIDTH, TEXT_WIDTH = 12, 88
+ROUNDING_DISTANCE = 1e-11
+"""A distance below this share of the size of the states is rounding error."""
 _METHODS = {"lmi": "the paper's Algorithm 1", "exact": "the optimiser", "given": "given"}
 
 
+def describe(name: str, result: Certificate | Summary) -> str:
+    """The terminal output: the verdict and its causes, the run, the guarantee, and the gains."""
+    to_paste = []
+    if isinstance(result, Summary):
+        verdict, certificate = result.verdict, result.certificate
+        findings, measured = finding_rows(result), measurement_rows(result)
+        to_paste = result.observed.yaml_block()
+    else:
+        verdict, certificate, measured = _design_verdict(result), result, []
+        findings = [("Reason", result.reason)] if result.reason else []
+        findings += [("Note", warning) for warning in result.warnings]
+    blocks = [[("Verdict", verdict), ("Scenario", name), *findings], measured]
+    if certificate:
+        guarantee = [row for row in certificate_rows(certificate) if row not in measured]
+        blocks += [guarantee, gain_rows(certificate)]
+    paragraphs = [*map(_lines, blocks), to_paste]
+    return printable("\n\n".join("\n".join(lines) for lines in paragraphs if lines))
+
+
+def finding_rows(summary: Summary) -> Rows:
+    """All that a reader must know beside a run's verdict, the most serious first."""
+    certificate = summary.certificate
+    rows = [("Failure", failure) for failure in summary.failures]
+    if summary.refusal:
+        rows.append(("Reason", summary.refusal))
+    elif certificate and certificate.reason:
+        rows.append(("Reason", f"Not certified. {certificate.reason}"))
+    rows += [("Violation", departure) for departure in summary.departures]
+    notes = *summary.warnings, *(certificate.warnings if certificate else ())
+    return rows + [("Note", note) for note in notes]
+
+
+def measurement_rows(summary: Summary) -> Rows:
+    """The measured cost, and each feature's result of the run."""
+    if not summary.steps:
+        return []
+    context = _run_context(summary)
+    cost = f"{_costs(summary.J_u, summary.J_xphi, context)} of budget {summary.budget:.6g}"
+    estimate = ", estimated from outputs" * summary.estimated
+    rows = [("Measured", f"{cost}, in {summary.steps} steps{estimate}")]
+    return rows + [row for part in summary.parts for row in part.rows(context)]
+
+
+def certificate_rows(c: Certificate) -> Rows:
+    """The guarantee, the predictions on the model, and each feature's result of the design."""
+    rows, context = [], TextContext(c.budget, c.bound)
+    if c.bound is not None:
+        text = f"cost at most {c.bound:.6g} from any start with spread {c.spread:.6g}"
+        if context.is_zero(c.bound):
+            text = "cost 0, since the team starts in consensus"
+        text += f" (budget {c.budget:.6g}), on the model"
+        if c.largest_spread is not None:
+            text += f"\nThe budget covers a spread of up to {c.largest_spread:.6g}."
+        rows.append(("Guarantee", text))
+    if c.J_u is not None and c.J_xphi is not None:
+        rows.append(("Predicted", f"{_costs(c.J_u, c.J_xphi, context)} from this start"))
+    if c.stable and c.decay_rate is not None:
+        rows.append(("Decay rate", f"{c.decay_rate:.4g} 1/s"))
+    if c.settles_to is not None:
+        rows.append(("Settles to", f"{share_of_initial(c.settles_to)}, on the model"))
+    return rows + [row for part in c.parts for row in part.rows(context)]
+
+
+def gain_rows(c: Certificate) -> Rows:
+    if not c.gains:
+        return []
+    source = _METHODS.get(c.method, c.method) + f", {c.objective}" * bool(c.objective)
+    return [("Gains", source), ("K_u", _matrix(c.gains.K_u)), ("K_phi", _matrix(c.gains.K_phi))]
+
+
+def _design_verdict(c: Certificate) -> str:
+    if not c.certified:
+        return "not certified"
+    caveats = [part.caveat(TextContext(c.budget, c.bound)) for part in c.parts]
+    return ", ".join(["certified", *filter(None, caveats)])
+
+
+def _run_context(summary: Summary) -> TextContext:
+    mobile = bool(summary.positions.positions_from) or summary.separation.closest is not None
+    sizes = [float(mobile), math.sqrt(summary.certificate.spread if summary.certificate else 0)]
+    if summary.final_states is not None:
+        sizes.append(np.abs(summary.final_states[np.isfinite(summary.final_states)]).max(initial=0))
+    resolution = ROUNDING_DISTANCE * max(sizes) if summary.cost_steps == summary.steps else None
+    return TextContext(summary.budget, unit=" m" * mobile, resolution=resolution)
+
+
 def _matrix(matrix: Array) -> str:
-    cells = [[f"{value:.5g}" for value in row] for row in matrix]
+    # An entry is rounding error only if it is tiny in both its row and its column, since the
+    # units of the states and of the inputs may differ by any factor.
+    size = np.abs(matrix)
+    scale = np.minimum(size.max(axis=0), size.max(axis=1, keepdims=True))
+    shown = np.where(size < ROUNDING_DISTANCE * scale, 0.0, matrix + 0.0)
+    cells = [[f"{value:.5g}" for value in row] for row in shown]
     width = max(len(cell) for row in cells for cell in row)
     return "\n".join("[" + "  ".join(cell.rjust(width) for cell in row) + "]" for row in cells)
 
 
-def _split(J_u: float, J_xphi: float) -> str:
-    return f"{J_u + J_xphi:.6g} (J_u {J_u:.6g} + J_xphi {J_xphi:.6g})"
+def _costs(J_u: float, J_xphi: float, context: TextContext) -> str:
+    return f"{context.cost(J_u + J_xphi)} (J_u {context.cost(J_u)} + J_xphi {context.cost(J_xphi)})"
 
 
-def _beside_the_paper(c: Certificate) -> Rows:
-    """One comparison: with the paper's gains if it has some, or else with its test of these."""
-    if c.paper_bound is not None:
-        theirs, subject = c.paper_bound, "gains from the original paper's method guarantee"
-    elif c.lmi_bound is not None:
-        theirs, subject = c.lmi_bound, "for the same gains, the original paper's test guarantees"
-    else:
-        return []
-    if not (c.bound and theirs):  # Both are zero for a team that starts in formation.
-        return []
-    return [("Paper", f"{subject} {theirs:.6g}, or {theirs / c.bound:.3g} times this cost")]
-
-
-def _share(value: float) -> str:
-    return f"{100 * value:.3g}% of" if value < 1 else f"{value:.4g} times"
-
-
-def certificate_rows(c: Certificate) -> Rows:
-    rows, under_conditions = [], conditions_rows(c)
-    if c.gains:
-        rows += [
-            ("Gains", _METHODS.get(c.method, c.method) + (f", {c.objective}" * bool(c.objective))),
-            ("K_u", _matrix(c.gains.K_u)),
-            ("K_phi", _matrix(c.gains.K_phi)),
-        ]
-    if c.bound is not None:
-        guarantee = f"cost at most {c.bound:.6g} from any start with spread {c.spread:.6g}"
-        on = ", on the model" * bool(under_conditions)
-        rows.append(("Guarantee", f"{guarantee} (budget {c.budget:.6g}){on}"))
-    rows += under_conditions
-    rows += _beside_the_paper(c)
-    if c.J_u is not None and c.J_xphi is not None:
-        rows.append(("Predicted", _split(c.J_u, c.J_xphi)))
-    rows += predicted_rows(c)
-    if c.J_plan:
-        rows.append(("Plan needs", f"J_plan {c.J_plan:.6g} on the model, outside the budget"))
-    if c.stable and c.decay_rate is not None:
-        rows.append(("Decay rate", f"{c.decay_rate:.4g} 1/s"))
-    if c.settles_to is not None:
-        rows.append(("Settles to", f"{_share(c.settles_to)} the first disagreement, on the model"))
-    if c.stable and c.edge_scale_range:
-        low, high = c.edge_scale_range
-        room = (
-            f"stable up to a period of {c.longest_period:.3g} s, up to {c.most_delay_steps} "
-            f"delay steps, or with edges scaled by {low:.3g} to {high:.3g}"
-        )
-        if c.largest_spread is not None:
-            room += f"; the budget covers a spread of {c.largest_spread:.6g}"
-        rows.append(("Room", "; ".join(filter(None, [room, robots_room(c)]))))
-    return rows + [("Note", warning) for warning in c.warnings]
-
-
-def measurement_rows(s: Summary) -> Rows:
-    if not s.steps:
-        return []
-    estimate = ", estimated from outputs" if s.estimated else ""
-    run = f"{s.steps} steps"
-    if s.steps_per_second:
-        run += f" at {s.steps_per_second:.0f} per second"
-    if s.clock:
-        run += f", {s.clock}, {s.missed_samples} missed samples"
-    if s.clock == "realtime" and s.clock_skew is not None:
-        run += f", clocks within {1000 * s.clock_skew:.1f} ms"
-    rows = [
-        ("Run", run),
-        ("Measured", f"{_split(s.J_u, s.J_xphi)} of budget {s.budget:.6g}{estimate}"),
-    ]
-    if s.seed is not None:
-        rows.insert(0, ("World", f"seed {s.seed}, drawn from the conditions"))
-    elif s.ideal:
-        rows.insert(0, ("World", "the model, without the conditions"))
-    if s.J_plan:
-        end = "" if s.off_plan is None else f", and the centre ended {s.off_plan:.3g} off the plan"
-        rows.append(("Plan", f"J_plan {s.J_plan:.6g}, outside the budget{end}"))
-    if s.final_disagreement is not None and s.cost_steps == s.steps:
-        end = f"no agent is more than {s.final_disagreement:.3g} off"
-        if s.disagreement_left is not None:
-            end += f", and the team has {_share(s.disagreement_left)} its first disagreement"
-        rows.append(("At the end", end))
-    return rows + measured_rows(s) + observed_rows(s)
-
-
-def finding_rows(s: Summary) -> Rows:
-    """All that a reader must know beside the verdict."""
-    rows = [("Note", warning) for warning in s.warnings]
-    rows += [("Departure", departure) for departure in s.departures]
-    rows += [("Failure", failure) for failure in s.failures]
-    if s.refusal:
-        rows.append(("Reason", s.refusal))
-    elif s.certificate and s.certificate.reason:
-        rows.append(("Reason", f"Not certified. {s.certificate.reason}"))
-    return rows
-
-
-def describe(name: str, result: Certificate | Summary) -> str:
-    rows = [("Scenario", name), *places_rows(result.assigned_places)]
-    if isinstance(result, Summary):
-        rows += certificate_rows(result.certificate) if result.certificate else []
-        rows += [*measurement_rows(result), *finding_rows(result), ("Verdict", result.verdict)]
-    else:
-        rows += certificate_rows(result)
-        rows += [("Reason", result.reason)] if result.reason else []
-        rows.append(
-            ("Verdict", f"certified{caveat(result)}" if result.certified else "not certified")
-        )
+def _lines(rows: Rows) -> list[str]:
     lines = []
     for label, text in rows:
-        parts = [text] if label == "Scenario" else _wrap(text)
-        lines += [f"{label if i == 0 else '':<12}{part}" for i, part in enumerate(parts)]
-    if isinstance(result, Summary) and result.suggested_conditions:
-        lines += ["", *block_to_paste(result.suggested_conditions)]
-    return printable("\n".join(lines))
+        pieces = [text] if label == "Scenario" else _wrap(text)
+        lines += [f"{'' if i else label:<{LABEL_WIDTH}}{piece}" for i, piece in enumerate(pieces)]
+    return lines
 
 
 def _wrap(text: str) -> list[str]:
     if text.startswith("["):
         return text.splitlines()
-    return textwrap.wrap(text, 88, break_long_words=False, break_on_hyphens=False)
+    wrapper = textwrap.TextWrapper(TEXT_WIDTH, break_long_words=False, break_on_hyphens=False)
+    return [piece for line in text.split("\n") for piece in wrapper.wrap(line)]
