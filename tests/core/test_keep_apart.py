@@ -287,7 +287,7 @@ def test_a_design_says_when_avoidance_is_to_pass_the_budget():
     values["cost"]["budget"] = (c.cost_with_avoidance + c.bound) / 2
     c = for_running(scenario_from_dict(values), Request())
     assert any("Raise cost.budget" in warning for warning in c.warnings)
-    assert "predicted to pass the budget" in describe("", c).splitlines()[-1]
+    assert "predicted to pass the budget" in describe("", c).splitlines()[0]
 
 
 def test_a_forecast_that_is_cut_short_says_so(monkeypatch):

@@ -63,7 +63,7 @@ def test_saved_gains_still_say_what_is_statistical(tmp_path):
     save_gains(tmp_path / "gains.yaml", scenario, certify(scenario, scenario.gains))
     values = yaml.safe_load((tmp_path / "gains.yaml").read_text())["/**"]["ros__parameters"]
     text = " ".join(describe("team", certificate_from_parameters(values, scenario)).split())
-    assert re.search("Statistical 0 of 228 random teams failed, .* at most 2% Not covered", text)
+    assert re.search("Monte Carlo 0 of 228 random teams failed, .* at most 2% Not covered", text)
 
 
 def test_the_nodes_of_a_run_wait_for_its_trials():
