@@ -5,6 +5,7 @@ find_package(ament_cmake REQUIRED)
 find_package(rosidl_default_generators REQUIRED)
 
 rosidl_generate_interfaces(${PROJECT_NAME}
+  msg/AgentFailure.msg
   msg/AgentStatus.msg
   msg/Cost.msg
   msg/Counts.msg
@@ -12,12 +13,14 @@ rosidl_generate_interfaces(${PROJECT_NAME}
   msg/Gains.msg
   msg/MonitorStatus.msg
   msg/Position.msg
+  msg/References.msg
   msg/RobotNotes.msg
   msg/RobotPose.msg
   msg/Sample.msg
   msg/Shortfall.msg
   msg/Telemetry.msg
   msg/Track.msg
+  msg/Version.msg
 )
 
 ament_export_dependencies(rosidl_default_runtime)

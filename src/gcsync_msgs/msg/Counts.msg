@@ -1,23 +1,26 @@
-# What an agent has met so far that its telemetry does not show, for the monitor. Latched.
+# An agent's statistics on packet loss, sensor noise and actuation so far, from which the monitor
+# estimates the operating conditions. Topic: counts (reliable, transient local).
 
+# The agent's number, from 1.
 uint32 agent
 # The sender's AgentStatus.instance.
 uint32 instance
-# The agent has ended, so these are its last counts.
+# The agent has ended, so these are its final counts.
 bool ended
 
-# Over all its speakers: samples that were late or lost, and unbroken runs of them.
+# Over all incoming links: the samples that were late or lost, and the unbroken runs of them.
 uint64 missed
 uint64 bursts
 # Late samples, by whether they needed 1, 2, ... more delay steps. The last entry holds the rest.
 uint64[] late_by
 
-# An agent without a robot knows its state. Over this many readings, the sum of the squares of
-# each output's error. Empty if there is none.
+# For an agent that simulates its own plant with sensor noise: the number of readings, and for each
+# output the sum of the squared noise. Otherwise noise_squares is empty.
 uint64 readings
 float64[] noise_squares
 
-# A robot with commands of its own, such as a speed and a turn rate, is fitted by its agent. For each
-# latency of 0, 1, ... periods: the misfit, each channel's strength, and each strength's standard
-# error. Empty if there is no fit.
+# The identification of a robot that is commanded in its body frame, such as by speed and turn
+# rate. A row-major table with one row for each input latency of 0, 1, ... sample periods. The
+# columns are the misfit (0 for the best latency), the actuator gain of each input, and then the
+# standard error of each gain. Empty if there is no fit.
 float64[] fit

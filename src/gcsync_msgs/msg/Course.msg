@@ -1,10 +1,12 @@
-# How a steered formation moves from a named step on. The station repeats its latest.
+# One segment of a teleoperated formation's trajectory, at constant body-frame velocity.
+# Topic: team/course (best effort). The station repeats its latest segment.
 
-# Of two courses, the one with the later step counts from that step on. Zero is no course.
+# The step at which the segment begins and replaces earlier ones. Zero means "no segment".
 uint64 step
-# The step at which the formation halts, unless a later course comes.
+# The step at which the formation halts, unless a later segment arrives.
 uint64 until
-# At `step`: how far steering has moved the centre in x, y and z, and turned the formation.
+# At `step`: the displacement of the centre by teleoperation in x, y and z [m], and then the
+# formation's heading [rad].
 float64[] pose
-# Along the formation's own x, y and z, in m/s, and about z, in rad/s.
+# The velocity along the formation's own x, y and z [m/s], and then its turn rate about z [rad/s].
 float64[] velocity

@@ -1,10 +1,10 @@
-# The design node's result, latched for late joiners.
+# The design node's result. Topic: gains (reliable, transient local).
 
-# The fingerprint of the scenario that was solved.
+# The fingerprint of the scenario that the gains were designed for.
 string scenario
 bool certified
-# Row-major. Empty if no gains were found.
+# The gain matrices K_u and K_phi, row-major. Empty if no gains were found.
 float64[] k_u
 float64[] k_phi
-# The whole result, as the JSON object of "gcsync design".
+# The whole certificate, as the JSON object that "gcsync design --json" prints.
 string json

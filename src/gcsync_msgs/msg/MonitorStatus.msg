@@ -1,9 +1,10 @@
-# The monitor's state, latched.
+# The monitor's state. Topic: monitor/status (reliable, transient local).
 
+# Random for each start of the node.
 uint32 instance
-# Seconds since the epoch.
+# When the node was created [s since the epoch].
 float64 created
-# The monitor has matched every agent's telemetry.
+# The monitor is connected to every agent's telemetry, so the run may start.
 bool ready
-# The monitor needs no more telemetry.
+# The monitor needs no more telemetry, so finished agents may exit.
 bool done

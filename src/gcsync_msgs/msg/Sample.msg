@@ -1,9 +1,11 @@
-# What an agent tells those who hear it, once per period. It never holds the state x.
+# What an agent sends to its neighbours once per sample period, for the consensus protocol. It never
+# holds the state x. Topic: agent_<number>/sample.
 
 uint64 step
 # The sender's AgentStatus.instance.
 uint32 instance
-# The output, less C times the agent's formation offset.
+# The output, less C times the sum of the agent's formation offset and its reference r.
+# Empty if the robot had no trusted reading in this period.
 float64[] y
 # The protocol state.
 float64[] phi
