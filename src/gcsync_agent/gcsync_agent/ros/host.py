@@ -8,6 +8,7 @@ from types import TracebackType
 from typing import Any
 
 import rclpy
+from gcsync_msgs.msg import Version
 from rcl_interfaces.msg import SetParametersResult
 from rclpy.clock import Clock as TimerClock
 from rclpy.clock import ClockType
@@ -21,13 +22,14 @@ from rclpy.task import Future
 
 from gcsync_agent.clock import Clock
 from gcsync_agent.ros.clock_topic import USE_SIM_TIME, ClockTopic
+from gcsync_agent.ros.versions import VERSION, VersionCheck
 from gcsync_agent.ros.watchdog_link import WatchdogLink
 from gcsync_core.errors import InputError
 from gcsync_core.results.failure import Cause, Failure
 from gcsync_core.runtime.console import say
 from gcsync_core.runtime.middleware import prepare_middleware
 from gcsync_core.runtime.process import on_each_stop_signal
-from gcsync_core.runtime.topics import CLOCK, Qos
+from gcsync_core.runtime.topics import CLOCK, FROM_ALL_AGENTS, LATCHED, VERSIONS, Qos
 from gcsync_core.wording import printable
 
 try:
@@ -157,6 +159,24 @@ class Member(Node):
         if len(callbacks) == 1:
             self.subscribe(kind, topic, pass_on, qos, raw=decode is not None)
 
+    def announce_version(self, instance: int) -> VersionCheck:
+        """Add this node to the process's Version message, and return its check of other nodes.
+
+        Call this before creating the node's other endpoints, so that DDS discovers it first.
+        """
+        host = self._host
+        if not host.instances:
+
+            def note(message: Any) -> None:
+                host.versions.update(dict.fromkeys(message.instances, message.version))
+
+            self.subscribe(Version, VERSIONS, note, FROM_ALL_AGENTS)
+        host.instances.append(instance)
+        host.versions[instance] = VERSION
+        announcement = Version(version=VERSION, instances=host.instances)
+        self.shared_publisher(Version, VERSIONS, LATCHED).publish(announcement)
+        return VersionCheck(host.versions)
+
     def warn(self, text: str) -> None:
         first = self._host.members[0]
         first.get_logger().warning(
@@ -181,6 +201,10 @@ class Host:
         self.members: list[Member] = []
         self.publishers: dict[str, Any] = {}
         self.listeners: dict[str, list[Callable[[Any], None]]] = {}
+        self.instances: list[int] = []
+        """The instance numbers of this process's agents and monitor."""
+        self.versions: dict[int, str] = {}
+        """The version of gcsync that each instance in the team has announced."""
         self.signal: int | None = None
         """The first one that asked the process to end."""
         self.next_notice = math.inf

@@ -17,6 +17,10 @@ class Cause(Enum):
     BAD_GAINS = "{who} cannot start: {what}"
     STATION_GAINS = "the station has other gains than {other}. Pass all the same --gains"
     DISAGREEMENT = "{who} has {what} than {other}"
+    OTHER_VERSION = (
+        "{who} runs another version of gcsync: {what}, and not {other}. Install one version on "
+        "all hosts"
+    )
     # Simulated time
     CLOCK_JUMPED_BACK = (
         "the team stopped: /clock jumped backwards by {number:.3g} s, as when a simulator is reset"
@@ -128,7 +132,22 @@ class Cause(Enum):
 
 
 ROBOT_FAULTS = frozenset(
-    cause for cause in Cause if cause.value.startswith(("{who} stopped its robot", "the robot of"))
+    {
+        Cause.SHARED_TOPIC,
+        Cause.FROZE,
+        Cause.OVERLOADED,
+        Cause.SENSOR_NOT_FINITE,
+        Cause.SENSOR_IMPOSSIBLE,
+        Cause.SENSOR_OLD,
+        Cause.SENSOR_UNFIT,
+        Cause.SENSOR_STALE,
+        Cause.IGNORES_COMMANDS,
+        Cause.READING_FROZEN,
+        Cause.MOVES_BACKWARDS,
+        Cause.MOVES_OTHERWISE,
+        Cause.READING_JUMPED,
+        Cause.CONTACT,
+    }
 )
 """After one of these, a run has failed whatever its cost, which may come from false readings."""
 
@@ -147,6 +166,11 @@ class Failure:
         """Between the robots with these indices. Their order does not matter."""
         first, second = (f"agent {index + 1}" for index in sorted((one, other)))
         return cls(Cause.CONTACT, first, number=time, other=second)
+
+    @classmethod
+    def quoted(cls, sentence: str) -> "Failure":
+        """A failure of which only another node's sentence is known."""
+        return cls(Cause.OTHER, what=sentence)
 
     def of(self, who: str) -> "Failure":
         """The same failure with its subject, which a plant or a clock does not know."""

@@ -19,6 +19,12 @@ ROBOT_NOTES = "robot_notes"
 """All agents write to it, but only in a team of robots."""
 COUNTS = "counts"
 """All agents write to it, where `has_counts` says so."""
+FAILURES = "failures"
+"""An agent that ends early publishes the cause here. Each process has one publisher."""
+VERSIONS = "versions"
+"""Each process with agents or a monitor publishes its version here, and reads the others'."""
+REFERENCES = "references"
+"""Accompanies the telemetry, where `has_references` says so. Each process has one publisher."""
 POSITIONS = "positions"
 """With `keep_apart`, all agents write to it and read it."""
 POSES = "robot_poses"
@@ -85,8 +91,8 @@ class Qos:
 LATCHED = Qos(1, latched=True)
 LATCHED_BY_SEVERAL = Qos(10, latched=True)
 """A reader's depth counts the messages of all writers, so at 1 they would displace each other."""
-NOTES_READER = Qos(1000, latched=True)
-"""Holds the latest notes, or counts, of every agent."""
+FROM_ALL_AGENTS = NOTES_READER = Qos(1000, latched=True)
+"""Holds one message of every agent, such as its diagnostics, counts or failure."""
 EVENTS = Qos(10)
 REPORTS = Qos(200)
 """For diagnostics, which all agents of a process send at once."""
@@ -112,6 +118,16 @@ LEAD = 256
 def has_counts(realtime: bool, uneven: bool) -> bool:
     """`uneven` is with conditions or robots. The model in lock-step saves a publisher per agent."""
     return realtime or uneven
+
+
+def has_references(plan: bool, mobile_robots: bool) -> bool:
+    """Whether a team's reference can be other than zero. Mobile robots can be teleoperated."""
+    return plan or mobile_robots
+
+
+def references(agents: int, telemetry: Qos = TELEMETRY) -> Qos:
+    """As much history for each agent as its `telemetry` keeps."""
+    return Qos(telemetry.depth * agents, latched=True)
 
 
 def positions(agents: int, realtime: bool) -> Qos:
