@@ -1,19 +1,21 @@
 """A robot kind is one module and one row in each layer. No other code asks which kind it has."""
 
 import ast
+from typing import get_type_hints
 
 import pytest
 
 from gcsync_agent.robots.kinds import ADAPTERS
 from gcsync_agent.simulated.kinds import BODIES
-from gcsync_core.reading.robots.kinds import SETTINGS
+from gcsync_core.reading.robots.kinds import KINDS
 from support.scenarios import ROOT
 
 LAYERS = ("robots", "simulated")
 
 
 def parts_of(kind):
-    return [*SETTINGS[kind], ADAPTERS[kind], BODIES[kind]]
+    read = KINDS[kind].read
+    return [get_type_hints(read)["return"], read, ADAPTERS[kind], BODIES[kind]]
 
 
 def mentions(source, kind):
@@ -36,10 +38,10 @@ def mentions(source, kind):
 
 
 def test_all_tables_have_the_same_rows():
-    assert list(SETTINGS) == list(ADAPTERS) == list(BODIES)
+    assert list(KINDS) == list(ADAPTERS) == list(BODIES)
 
 
-@pytest.mark.parametrize("kind", SETTINGS)
+@pytest.mark.parametrize("kind", KINDS)
 def test_a_kind_is_known_only_to_its_own_modules_and_the_tables(kind):
     assert {part.__module__.rpartition(".")[2] for part in parts_of(kind)} == {kind}
     found = [

@@ -29,7 +29,7 @@ def with_legs(folder, text, **changes):
         ("- {at: 1, takes: 1}", ":2: plan[1]: needs one of move, formation and turn"),
         ("- {at: 1, move: [1, 0]}", ":2: plan[1].takes: is required"),
         ("- {at: 1, take: 1}", "plan[1].take: unknown key. Did you mean takes?"),
-        ("- {at: -1, takes: 1, move: [1, 0]}", "plan[1].at: is the time since"),
+        ("- {at: -1, takes: 1, move: [1, 0]}", "plan[1].at: cannot be negative, but is -1 s"),
         ("- {at: 1, takes: 0.01, move: [1, 0]}", "less than one sample_period"),
         ("- {at: 1, takes: 1, move: [1, 0], turn: 1}", "plan[1].turn: this leg already has a move"),
         ("- at: 1\n  takes: 1\n  move: [1]", ":4: plan[1].move: needs one number per state"),

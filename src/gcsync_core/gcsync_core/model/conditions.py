@@ -6,8 +6,10 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from gcsync_core.arrays import Array
+from gcsync_core.model.key_types import json_values
+from gcsync_core.model.keys import CONDITIONS
+from gcsync_core.options import DEFAULT_RISK
 
-DEFAULT_RISK = 0.001
 WHOLE_PERIOD = 1e-9
 """A latency that passes a whole number of periods by less than this does so by rounding."""
 
@@ -31,13 +33,5 @@ class Conditions:
         return math.ceil(self.latency / period - WHOLE_PERIOD)
 
     def to_dict(self) -> dict[str, Any]:
-        """In the layout of a scenario file."""
-        return {
-            "loss": self.loss,
-            **({} if self.burst is None else {"burst": self.burst}),
-            "latency": self.latency,
-            "input_error": self.input_error,
-            "noise": self.noise.tolist(),
-            **({"tolerance": dict(self.tolerance)} if self.tolerance else {}),
-            "risk": self.risk,
-        }
+        """The `conditions` section of a scenario file."""
+        return json_values(self, CONDITIONS)

@@ -11,9 +11,11 @@ from numpy.typing import ArrayLike
 
 from gcsync_core.arrays import Array, digest
 from gcsync_core.errors import InputError
+from gcsync_core.model import keys
 from gcsync_core.model.conditions import Conditions
 from gcsync_core.model.gains import Gains
 from gcsync_core.model.graph import Graph
+from gcsync_core.model.key_types import json_values
 from gcsync_core.model.linear_model import LinearModel
 from gcsync_core.model.parameters import Parameters, Plant
 from gcsync_core.model.plan.plan import Plan
@@ -197,12 +199,12 @@ class Scenario:
             network["leader"] = self.graph.leader + 1
         document = {
             "name": self.name,
-            "agent": _plain(self, "A", "B", "C"),
+            "agent": json_values(self, (key for key in keys.AGENT if key.required)),
             "network": network,
-            "cost": _plain(self, "Q", "R", "budget"),
-            **_plain(self, "initial_states"),
-            "run": _plain(self, "sample_period", "duration", "delay_steps"),
-            "design": _plain(self.design),
+            "cost": json_values(self, keys.COST),
+            "initial_states": self.initial_states.tolist(),
+            "run": json_values(self, keys.RUN),
+            "design": json_values(self.design, keys.DESIGN),
         }
         if self.formation.any():
             document["formation"] = as_written(self.formation, self.places).tolist()
@@ -211,18 +213,12 @@ class Scenario:
         if self.plan:
             document["plan"] = [leg.to_dict() for leg in self.plan.legs]
         if self.gains:
-            document["gains"] = _plain(self.gains)
+            document["gains"] = json_values(self.gains, keys.GAINS)
         if self.robot:
-            shared = _plain(self.robot, "kind", "sensor_timeout", "check_motion", "noise", "seed")
-            document["robot"] = (
-                shared | _plain(self.robot, "keep_apart", "drift") | _plain(self.robot.settings)
+            settings: Any = self.robot.settings
+            document["robot"] = json_values(self.robot, keys.ROBOT) | json_values(
+                settings, fields(settings)
             )
         if self.conditions:
             document["conditions"] = self.conditions.to_dict()
         return document | (self.parameters.to_dict() if self.parameters else {})
-
-
-def _plain(record: Any, *names: str) -> dict[str, Any]:
-    """The named fields of a dataclass, or all of them, as JSON values."""
-    values = {name: getattr(record, name) for name in names or [f.name for f in fields(record)]}
-    return {name: np.asarray(value).tolist() for name, value in values.items() if value is not None}

@@ -2,7 +2,6 @@
 
 import difflib
 import itertools
-import re
 from collections.abc import Mapping
 
 import numpy as np
@@ -10,33 +9,22 @@ import numpy as np
 from gcsync_core import limits
 from gcsync_core.arrays import Array
 from gcsync_core.errors import InputError
-from gcsync_core.model.conditions import DEFAULT_RISK, Conditions
+from gcsync_core.model.conditions import Conditions
 from gcsync_core.model.draws import link_chances
 from gcsync_core.model.parameters import Plant
 from gcsync_core.model.risk import out_of_reach
 from gcsync_core.model.scenario import Scenario
-from gcsync_core.reading.section import Section
+from gcsync_core.reading.section import PERCENTAGE, Section
 from gcsync_core.wording import round_down, round_up
 
-KEYS = ("loss", "burst", "latency", "input_error", "noise", "tolerance", "risk")
-
-_PERCENT = re.compile(r"\s*[-+]?[\d.]+(?:[eE][-+]?\d+)?(?:%|\s+%\s*\Z)")
-"""A % starts a comment, so 0.1% would pass for 0.1."""
 _ROUNDING = 1e-12
 """A loss of 0.8 in runs of 4 needs a chance of exactly 1, which doubles put just above it."""
 
 
 def read_conditions(section: Section, scenario: Scenario) -> Conditions:
-    loss = _read_share(section, "loss")
-    conditions = Conditions(
-        loss=loss,
-        burst=_read_burst(section, loss),
-        latency=_read_latency(section),
-        input_error=_read_share(section, "input_error"),
-        noise=_read_noise(section, scenario.outputs),
-        tolerance=_read_tolerance(_tolerances(section), scenario),
-        risk=_read_share(section, "risk", DEFAULT_RISK),
-    )
+    noise, tolerance = _read_noise(section), _read_tolerance(_tolerances(section), scenario)
+    conditions = Conditions(**section.read_all(noise=noise, tolerance=tolerance))
+    _refuse_short_bursts(section, conditions.loss, conditions.burst)
     if not conditions.risk:
         section.fail("risk", "must be greater than zero: no number of trials shows a risk of 0.")
     _refuse_too_late(section, scenario, conditions)
@@ -53,24 +41,8 @@ def _tolerances(section: Section) -> Section:
     return section.section("tolerance", None, optional=True, exact=True)
 
 
-def _read_share(section: Section, key: str, default: float = 0.0) -> float:
-    if key not in section:
-        return default
-    if _PERCENT.match(section.text(key)):
-        section.fail(key, "is a share, not a percentage. Write 0.1 for 10%, and 0.001 for 0.1%.")
-    share = section.number(key)
-    if not 0 <= share < 1:
-        section.fail(key, f"is a share from 0 to below 1, not {share:g}. Write 0.1 for 10%.")
-    return share
-
-
-def _read_burst(section: Section, loss: float) -> float | None:
-    if "burst" not in section:
-        return None
-    burst = section.positive("burst")
-    if burst < 1:
-        section.fail("burst", f"counts periods, so it is at least 1, not {burst:g}.")
-    if link_chances(loss, burst)[0] > 1 + _ROUNDING:
+def _refuse_short_bursts(section: Section, loss: float, burst: float | None) -> None:
+    if burst is not None and link_chances(loss, burst)[0] > 1 + _ROUNDING:
         least = round_up(loss / (1 - loss) * (1 - _ROUNDING / 2))
         section.fail(
             "burst",
@@ -78,22 +50,12 @@ def _read_burst(section: Section, loss: float) -> float | None:
             f"between two runs. That takes a burst of {least} or more. "
             "For independent losses, leave burst out.",
         )
-    return burst
 
 
-def _read_latency(section: Section) -> float:
-    latency = section.number("latency") if "latency" in section else 0.0
-    if not 0 <= latency <= limits.MAGNITUDE:
-        section.fail("latency", f"must be a time in seconds, from 0 up, not {latency:g}.")
-    return latency
-
-
-def _read_noise(section: Section, outputs: int) -> Array:
-    if "noise" not in section:
-        return np.zeros(outputs)
-    if _PERCENT.match(section.source("noise")):
+def _read_noise(section: Section) -> Array:
+    if "noise" in section and PERCENTAGE.match(section.source("noise")):
         section.fail("noise", "is a standard deviation in the output's units, not a percentage.")
-    noise = section.vector("noise", outputs, "output", repeat=True)
+    noise: Array = section.read("noise")
     if noise.min() < 0:
         section.fail("noise", f"is a standard deviation, so it cannot be {noise.min():g}.")
     return noise
@@ -115,7 +77,7 @@ def _read_tolerance(section: Section, scenario: Scenario) -> dict[str, float]:
             section.fail(name, f"is {shape}. Only a parameter of one number takes a tolerance.")
         if name not in section:
             section.fail(name, "needs a share, such as 0.1 for 10%.")
-    shares = {name: _read_share(section, name) for name in sorted(section.keys)}
+    shares = {name: section.share(name) for name in sorted(section.keys)}
     return {name: share for name, share in shares.items() if share}
 
 

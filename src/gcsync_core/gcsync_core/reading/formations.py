@@ -34,7 +34,7 @@ def read_formation(
                     *found
                 ),
             )
-    if not root.flag("assign_places"):
+    if not root.read("assign_places"):
         return formation, None
     refuse_many_places(root, graph.size, 1)
     # The others gather around an agent that hears nobody, whether or not it is named the leader.

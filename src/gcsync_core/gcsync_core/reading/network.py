@@ -14,8 +14,6 @@ from gcsync_core.wording import name_agents
 
 _MATRICES = ("adjacency", "laplacian")
 _WAYS = ("edges", "topology", *_MATRICES)
-KEYS = ("agents", *_WAYS, "pinning", "leader", "directed")
-TOPOLOGIES = ("ring", "path", "star", "complete", "grid")
 
 
 def read_network(network: Section, initial_rows: int) -> Graph:
@@ -28,22 +26,22 @@ def read_network(network: Section, initial_rows: int) -> Graph:
     if "pinning" in network and way not in _MATRICES:
         cause = "goes with adjacency or laplacian. With edges, name the leader instead."
         network.fail("pinning", cause)
-    directed = network.flag("directed")
+    directed = network.read("directed")
 
     if way in _MATRICES:
         weights = read_weights(network, way)
-        size = network.whole("agents", 2, limits.AGENTS, default=weights.shape[0])
+        size = network.read("agents", default=weights.shape[0])
         if size != weights.shape[0]:
             counted = ", with the leader" if "pinning" in network else ""
             network.fail("agents", f"is {size}, but {way} gives {weights.shape[0]}{counted}.")
     else:
-        size = network.whole("agents", 2, limits.AGENTS, default=initial_rows)
+        size = network.read("agents", default=initial_rows)
     if not 2 <= size <= limits.AGENTS:
         network.fail("agents", f"{size} is outside the limits of 2 and {limits.AGENTS:,} agents.")
     if way == "edges":
-        weights = _from_edges(network, size, bool(directed))
+        weights = _from_edges(network, size, directed)
     elif way == "topology":
-        weights = _from_topology(network, size, bool(directed))
+        weights = _from_topology(network, size, directed)
     if weights.nnz > limits.LINKS:
         network.fail(way, f"over the limit of {limits.LINKS:,} links.")
 
@@ -53,14 +51,14 @@ def read_network(network: Section, initial_rows: int) -> Graph:
     weights.eliminate_zeros()
     weights.sort_indices()
     graph = Graph(weights, leader)
-    if directed is False and not graph.two_way:
+    if "directed" in network and not directed and not graph.two_way:
         network.fail(way, "is not symmetric, but directed is false.")
     _refuse_disconnected(network, way, graph)
     return graph
 
 
 def _read_leader(network: Section, size: int) -> int | None:
-    leader = network.whole("leader", 1, default=int("pinning" in network))
+    leader: int = network.read("leader", default=int("pinning" in network))
     if leader > size:
         network.fail("leader", f"there is no agent {leader}. Agents are numbered 1 to {size}.")
     if "pinning" in network and leader != 1:
@@ -103,7 +101,7 @@ def _edge_fault(edge: list[float], size: int) -> str | None:
 
 def _from_topology(network: Section, size: int, directed: bool) -> sparse.csr_matrix:
     """One-way links run from lower numbers to higher, and around the ring."""
-    name = network.choice("topology", TOPOLOGIES)
+    name = network.read("topology")
     index = np.arange(size)
     speakers: Array
     listeners: Array

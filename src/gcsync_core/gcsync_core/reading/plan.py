@@ -34,7 +34,7 @@ class _Entry:
 
 def read_plan(root: Section, scenario: Scenario) -> Plan | None:
     """Call this once the robot and the conditions are read."""
-    sections = root.sections("plan", ("at", "takes", *_KINDS), limits.LEGS)
+    sections = root.read("plan")
     if not sections:
         return None
     entries = [_entry(leg, number, scenario) for number, leg in enumerate(sections, 1)]
@@ -63,9 +63,7 @@ def _entry(leg: Section, number: int, scenario: Scenario) -> _Entry:
         leg.fail("", "needs one of move, formation and turn.")
     if len(kinds) > 1:
         leg.fail(kinds[1], f"this leg already has a {kinds[0]}. Give each a leg of its own.")
-    at, takes, period = leg.number("at"), leg.positive("takes"), scenario.sample_period
-    if not 0 <= at <= limits.MAGNITUDE:
-        leg.fail("at", f"is the time since the run's start, and cannot be {at:g}.")
+    at, takes, period = leg.read("at"), leg.read("takes"), scenario.sample_period
     first, steps = round(at / period), round(takes / period)
     if not steps:
         leg.fail("takes", f"{takes:g} s is less than one sample_period, of {period:g} s.")
@@ -133,9 +131,7 @@ def _angle(leg: Section, scenario: Scenario) -> float:
             "is for wheeled and holonomic teams, whose state is a place and whose input is its "
             "velocity. For this plant, give the turned offsets as a formation.",
         )
-    angle = leg.number("turn")
-    if abs(angle) > limits.TURN:
-        leg.fail("turn", f"{angle:g} rad is over the limit of {limits.TURN:g}.")
+    angle: float = leg.read("turn")
     if abs(angle) >= 15 and angle % 15 == 0:
         leg.warn("turn", f"{angle:g} is read as radians. For degrees, write {angle:g}*pi/180.")
     return angle

@@ -7,8 +7,6 @@ from gcsync_core.arrays import Array
 from gcsync_core.model.continuous import NoContinuousModel, to_continuous
 from gcsync_core.reading.section import Section
 
-KEYS = ("A", "B", "C", "D", "dt")
-
 
 def read_plant(agent: Section) -> tuple[Array, Array, Array]:
     """A, B and C, in continuous time."""
@@ -29,12 +27,10 @@ def read_plant(agent: Section) -> tuple[Array, Array, Array]:
 
 def _in_continuous_time(agent: Section, A: Array, B: Array) -> tuple[Array, Array]:
     """A and B as they are, or converted if the section has `dt`."""
-    if "dt" not in agent:
+    if (step := agent.read("dt")) is None:
         return A, B
-    if agent.number("dt") <= 0:
-        agent.fail("dt", "must be the model's step in seconds. For continuous time, leave it out.")
     try:
-        A, B = to_continuous(A, B, agent.positive("dt"))
+        A, B = to_continuous(A, B, step)
     except NoContinuousModel as error:
         agent.fail("A", f"with dt, this is a discrete-time model, and it {error}")
     if max(np.abs(A).max(), np.abs(B).max()) > limits.MAGNITUDE:

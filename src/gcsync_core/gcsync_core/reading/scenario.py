@@ -9,9 +9,10 @@ import numpy as np
 from gcsync_core import limits
 from gcsync_core.arrays import Array
 from gcsync_core.model.gains import Gains
+from gcsync_core.model.keys import SCENARIO
 from gcsync_core.model.protocol import discretise
 from gcsync_core.model.scenario import DesignGoal, Scenario
-from gcsync_core.options import METHODS, MOBILE_DECAY_RATE, OBJECTIVES, SETTLE
+from gcsync_core.options import MOBILE_DECAY_RATE, SETTLE
 from gcsync_core.reading import conditions, network, plant, states
 from gcsync_core.reading.document import Node, from_python, read_document
 from gcsync_core.reading.formations import read_formation
@@ -21,13 +22,6 @@ from gcsync_core.reading.robots.keep_apart import refuse_tight
 from gcsync_core.reading.robots.kinds import read_robot
 from gcsync_core.reading.section import Section
 from gcsync_core.reading.variation import keep_parameters
-
-_KEYS = (
-    *("agent", "network", "cost", "initial_states", "run"),
-    *("design", "gains", "formation", "robot", "conditions", "name", "parameters", "expressions"),
-    *("plan", "assign_places"),
-)
-_DESIGN_KEYS = ("method", "objective", "decay_rate", "preferred_decay_rate", "settle", "max_input")
 
 
 def load_scenario(path: str | Path) -> Scenario:
@@ -41,22 +35,23 @@ def scenario_from_dict(values: dict[str, Any], source: str = "scenario") -> Scen
 
 
 def read_scenario(document: Node, file: str) -> Scenario:
-    root = Section(document, file, "", _KEYS)
+    root = Section(document, file, "", SCENARIO)
     read_parameters(root.section("parameters", None, optional=True, exact=True))
-    agent = root.section("agent", plant.KEYS)
+    agent = root.read("agent")
     A, B, C = plant.read_plant(agent)
     n, m, p = len(A), B.shape[1], len(C)
 
     written, flat = root.array("initial_states")
     rows = states.count_agents(written, n)
-    graph = network.read_network(root.section("network", network.KEYS), rows)
+    graph = network.read_network(root.read("network"), rows)
+    root.scope.sizes = {"agent": graph.size, "input": m, "output": p}
     initial_states = states.per_agent(root, "initial_states", written, flat, graph.size, n)
     formation, places = read_formation(root, A, graph, initial_states)
 
-    cost = root.section("cost", ("Q", "R", "budget"))
-    run = root.section("run", ("sample_period", "duration", "delay_steps"))
+    cost = root.read("cost")
+    run = root.read("run")
     period, duration, delay = _read_timing(run, A, p)
-    design = root.section("design", _DESIGN_KEYS, True)
+    design = root.read("design")
     scenario = Scenario(
         name=" ".join(root.text("name").split())[:200] if "name" in root else Path(file).stem,
         A=A,
@@ -65,17 +60,17 @@ def read_scenario(document: Node, file: str) -> Scenario:
         graph=graph,
         Q=_read_weight(cost, "Q", n, "state"),
         R=_read_weight(cost, "R", m, "input"),
-        budget=cost.positive("budget", most=1e300),
+        budget=cost.read("budget"),
         initial_states=initial_states,
         formation=formation,
         places=places,
         sample_period=period,
         duration=duration,
         delay_steps=delay,
-        design=_read_goal(design, duration, m),
+        design=_read_goal(design, duration),
     )
     if "gains" in root:
-        gains = read_gains(root.section("gains", ("K_u", "K_phi")), n, m, p)
+        gains = read_gains(root.read("gains"), n, m, p)
         scenario = replace(scenario, gains=gains)
     if "robot" in root:
         scenario = replace(scenario, robot=read_robot(root, scenario))
@@ -83,7 +78,7 @@ def read_scenario(document: Node, file: str) -> Scenario:
     if parameters := keep_parameters(root, agent, (A, B, C)):
         scenario = replace(scenario, parameters=parameters)
     if "conditions" in root:
-        met = conditions.read_conditions(root.section("conditions", conditions.KEYS), scenario)
+        met = conditions.read_conditions(root.read("conditions"), scenario)
         # Once more, for the expressions of this section.
         parameters = keep_parameters(root, agent, (A, B, C))
         scenario = replace(scenario, conditions=met, parameters=parameters)
@@ -131,7 +126,7 @@ def _read_weight(cost: Section, key: str, size: int, each: str) -> Array:
 
 
 def _read_timing(run: Section, A: Array, outputs: int) -> tuple[float, float, int]:
-    period, duration = run.positive("sample_period"), run.positive("duration")
+    period, duration = run.read("sample_period"), run.read("duration")
     if duration < period:
         run.fail("duration", f"{duration:g} s is shorter than the sample_period.")
     if round(duration / period) > limits.STEPS:
@@ -142,30 +137,23 @@ def _read_timing(run: Section, A: Array, outputs: int) -> tuple[float, float, in
         if not np.abs(discretise(A, period)[0]).max() < 1e30:
             run.fail("sample_period", "is far too long for this A: exp(A h) passes 1e30.")
     most = min(limits.DELAY_STEPS, limits.DELAYED_OUTPUTS // outputs)
-    return period, duration, run.whole("delay_steps", 0, most, default=0)
+    return period, duration, run.read("delay_steps", most=most)
 
 
 def _with_preferred_rate(design: Section, scenario: Scenario) -> Scenario:
     """The default decay rate falls with the duration, which would leave mobile robots sluggish."""
-    goal, rate = scenario.design, None
-    if "preferred_decay_rate" in design:
-        rate = design.positive("preferred_decay_rate")
-    elif scenario.footprint and "decay_rate" not in design and goal.decay_rate < MOBILE_DECAY_RATE:
-        rate = MOBILE_DECAY_RATE
-    return replace(scenario, design=replace(goal, preferred_decay_rate=rate))
+    goal = scenario.design
+    sluggish = "decay_rate" not in design and goal.decay_rate < MOBILE_DECAY_RATE
+    if goal.preferred_decay_rate or not (scenario.footprint and sluggish):
+        return scenario
+    return replace(scenario, design=replace(goal, preferred_decay_rate=MOBILE_DECAY_RATE))
 
 
-def _read_goal(design: Section, duration: float, inputs: int) -> DesignGoal:
-    """Whoever gives a decay rate and no `settle` has chosen how fast the team is to meet."""
-    settle = None
-    if "settle" in design or "decay_rate" not in design:
-        settle = design.positive("settle", SETTLE)
-        if settle > 1:
-            design.fail("settle", f"is a share of at most 1, not {settle:g}. Write 0.1 for 10%.")
-    return DesignGoal(
-        decay_rate=design.positive("decay_rate", 5 / duration),
-        method=design.choice("method", METHODS, METHODS[0]),
-        objective=design.choice("objective", OBJECTIVES, OBJECTIVES[0]),
-        max_input=design.input_limits("max_input", inputs),
-        settle=settle,
+def _read_goal(design: Section, duration: float) -> DesignGoal:
+    """A user who gives `decay_rate` has chosen how fast to converge, so `settle` has no default."""
+    values = design.read_all(
+        decay_rate=design.read("decay_rate", default=5 / duration),
+        settle=design.read("settle", default=None if "decay_rate" in design else SETTLE),
+        preferred_decay_rate=design.read("preferred_decay_rate", default=None),
     )
+    return DesignGoal(**values)

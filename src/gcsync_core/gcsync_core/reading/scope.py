@@ -33,6 +33,8 @@ class Scope:
     values: dict[str, Array] = field(default_factory=dict)
     """The parameters that are defined so far."""
     parsed: dict[str, Expression] = field(default_factory=dict)
+    sizes: dict[str, int] = field(default_factory=dict)
+    """How many there are of 'agent', 'input' and 'output', once the plant and graph are read."""
     budget: Budget = field(default_factory=Budget)
     evaluations: int = 0
     """Tells a reader whether a value held an expression."""

@@ -4,6 +4,7 @@ import difflib
 import os
 import re
 from collections.abc import KeysView, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -12,6 +13,19 @@ import numpy as np
 from gcsync_core import limits
 from gcsync_core.arrays import Array
 from gcsync_core.errors import InputError
+from gcsync_core.model.key_types import (
+    Choice,
+    Derived,
+    Flag,
+    Group,
+    GroupList,
+    Key,
+    Number,
+    Positive,
+    Share,
+    Vector,
+    Whole,
+)
 from gcsync_core.reading.ambiguities import comma_doubt
 from gcsync_core.reading.document import Node
 from gcsync_core.reading.expressions.fault import ExpressionError
@@ -29,6 +43,8 @@ _FLAGS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "o
 _COLUMN = re.compile(r";\s*[^\s\];,]")
 _NOT_MATLAB = re.compile(r"""[\[,]\s*["'&*!]""")
 """Quotes, anchors and tags in a list, which only YAML can read."""
+PERCENTAGE = re.compile(r"\s*[-+]?[\d.]+(?:[eE][-+]?\d+)?(?:%|\s+%\s*\Z)")
+"""A % starts a comment, so without this check 0.1% would be read as 0.1."""
 
 
 def _canonical(word: str) -> str:
@@ -43,29 +59,33 @@ class UnknownName(InputError):
 
 
 class Section:
+    """One mapping of a file. `read` gives a key's value, checked against the key's declaration."""
+
     def __init__(
         self,
         node: Node,
         file: str,
         path: str,
-        keys: Sequence[str] | None,
+        keys: Sequence[Key | str] | None,
         scope: Scope | None = None,
         exact: bool = False,
     ) -> None:
-        """`keys` are the known keys, in any letter case. None accepts every key.
+        """`keys` declares or names the known keys, which match in any case. None accepts all.
 
         With `exact`, the keys are the user's own names, and stay as they are written.
         """
         self.file, self._path, self._line = file, path, node.line
         self.scope = scope or Scope()
         self._nodes: dict[str, Node] = {}
+        self._declared = {key.name: key for key in keys or () if isinstance(key, Key)}
+        names = [key.name if isinstance(key, Key) else key for key in keys or ()]
         if not isinstance(node.value, dict):
-            example = f", such as '{keys[0]}: ...'" if keys else ""
+            example = f", such as '{names[0]}: ...'" if names else ""
             self.fail("", f"must hold keys{example}.")
         if exact:
             self._nodes = node.value
             return
-        known = {_canonical(key): key for key in keys or map(_canonical, node.value)}
+        known = {_canonical(key): key for key in names or map(_canonical, node.value)}
         for written, value in node.value.items():
             key = known.get(_canonical(written))
             if key is None:
@@ -115,21 +135,63 @@ class Section:
             self.fail(key, "is required, and has no value.")
         return self._nodes[key]
 
+    def read(self, name: str, **changes: Any) -> Any:
+        """The value of a declared key, or its default. A group of keys gives a `Section`.
+
+        `changes` overrides parts of the declaration that depend on other keys, such as `default`.
+        """
+        key = replace(self._declared[name], **changes)
+        if name in self or key.required or isinstance(key, Group):
+            return self._value(key)
+        assert not isinstance(key.default, Derived), f"the reader must give {name} a default"
+        if isinstance(key, Vector) and key.default is not None:
+            return np.full(self.scope.sizes[key.per], key.default)
+        return key.default
+
+    def read_all(self, keys: Sequence[Key] = (), **known: Any) -> dict[str, Any]:
+        """The values of `keys`, or of all declared keys. The caller has read those in `known`."""
+        names = [key.name for key in keys] or self._declared
+        return {name: known[name] if name in known else self.read(name) for name in names}
+
+    def _value(self, key: Key) -> Any:
+        match key:
+            case Number():
+                return self._number_in_range(key)
+            case Share():
+                return self.share(key.name, key.hint)
+            case Whole():
+                return self.whole(key.name, key.least, key.most)
+            case Choice():
+                return self.choice(key.name, key.choices)
+            case Flag():
+                return _FLAGS[self.choice(key.name, list(_FLAGS))]
+            case Vector():
+                values = self.vector(key.name, self.scope.sizes[key.per], key.per, repeat=True)
+                if key.positive and values.min() <= 0:
+                    self.fail(key.name, f"must be greater than zero, not {values.min():g}.")
+                return values
+            case GroupList():
+                return self._sections(key)
+            case Group():
+                return self.section(key.name, key.keys, optional=not key.required)
+        raise TypeError(f"{key.name} has a form of its own, which its section's reader must parse.")
+
     def section(
-        self, key: str, keys: Sequence[str] | None, optional: bool = False, exact: bool = False
+        self, key: str, keys: Sequence[Key] | None, optional: bool = False, exact: bool = False
     ) -> "Section":
         node = Node({}, self._line) if optional and key not in self else self._node(key)
         return Section(node, self.file, self._name(key), keys, self.scope, exact)
 
-    def sections(self, key: str, keys: Sequence[str], most: int) -> list["Section"]:
+    def _sections(self, key: GroupList) -> list["Section"]:
         """The items of a list of mappings, which messages number from 1."""
-        items = self._nodes[key].value if key in self else []
+        items = self._nodes[key.name].value if key.name in self else []
         if not isinstance(items, list):
-            self.fail(key, f"must be a list, with each item written as '- {{{keys[0]}: ...}}'.")
-        if len(items) > most:
-            self.fail(key, f"{len(items):,} items are over the limit of {most:,}.")
+            example = f"'- {{{key.keys[0].name}: ...}}'"
+            self.fail(key.name, f"must be a list, with each item written as {example}.")
+        if len(items) > key.most:
+            self.fail(key.name, f"{len(items):,} items are over the limit of {key.most:,}.")
         return [
-            Section(item, self.file, f"{self._name(key)}[{number}]", keys, self.scope)
+            Section(item, self.file, f"{self._name(key.name)}[{number}]", key.keys, self.scope)
             for number, item in enumerate(items, 1)
         ]
 
@@ -170,16 +232,11 @@ class Section:
             self.fail(key, "must be a list of different names.")
         return words
 
-    def choice(self, key: str, choices: Sequence[str], default: str | None = None) -> str:
-        if default is not None and key not in self:
-            return default
+    def choice(self, key: str, choices: Sequence[str]) -> str:
         word = _canonical(without_comments(self.text(key)))
         if word not in choices:
             self.fail(key, f"{word[:40]!r} is not one of {', '.join(choices)}.")
         return word
-
-    def flag(self, key: str) -> bool | None:
-        return _FLAGS[self.choice(key, list(_FLAGS))] if key in self else None
 
     def number(self, key: str) -> float:
         text, node, before = self.text(key), self._node(key), self.scope.evaluations
@@ -192,16 +249,26 @@ class Section:
         self._keep(key, before)
         return value
 
-    def positive(
-        self, key: str, default: float | None = None, most: float = limits.MAGNITUDE
-    ) -> float:
-        if default is not None and key not in self:
-            return default
+    def _number_in_range(self, key: Number) -> float:
+        value = self.number(key.name)
+        if key.least <= value <= key.most:
+            return value
+        unit = f" {key.unit}" * bool(key.unit)
+        if isinstance(key, Positive) and value <= 0:
+            cause = f"must be greater than zero, not {value:g}."
+        elif key.least == 0 > value:
+            cause = f"cannot be negative, but is {value:g}{unit}."
+        else:
+            side, limit = ("over", key.most) if value > key.most else ("under", key.least)
+            cause = f"{value:.12g} is {side} the limit of {limit:g}."
+        self.fail(key.name, f"{cause} {key.hint}".strip())
+
+    def share(self, key: str, hint: str = Share.hint) -> float:
+        if PERCENTAGE.match(self.text(key)):
+            self.fail(key, f"is a share, not a percentage. {hint}")
         value = self.number(key)
-        if value <= 0:
-            self.fail(key, f"must be greater than zero, not {value:g}.")
-        if not 1 / most <= value <= most:
-            self.fail(key, f"{value:g} is outside the limits of {1 / most:g} and {most:g}.")
+        if not 0 <= value < 1:
+            self.fail(key, f"is a share from 0 to below 1, not {value:g}. {hint}")
         return value
 
     def whole(self, key: str, least: int, most: int = 2**32, default: int | None = None) -> int:
@@ -327,14 +394,6 @@ class Section:
         if 1 not in values.shape or values.size not in (size, 1 if repeat else size):
             self.fail(key, f"needs one number per {each}, which makes {size}, not {values.size}.")
         return np.resize(values, size)
-
-    def input_limits(self, key: str, inputs: int) -> Array | None:
-        if key not in self:
-            return None
-        values = self.vector(key, inputs, "input", repeat=True)
-        if values.min() <= 0:
-            self.fail(key, "must be greater than zero.")
-        return values
 
 
 def _plain_numbers(items: list[Node]) -> list[float] | None:

@@ -11,10 +11,11 @@ import numpy as np
 
 from gcsync_core.arrays import Array
 from gcsync_core.errors import InputError
+from gcsync_core.model.keys import AGENT
 from gcsync_core.model.parameters import Parameters, Plant
 from gcsync_core.reading.document import Node, from_python
 from gcsync_core.reading.expressions.expression import Expression
-from gcsync_core.reading.plant import KEYS, read_plant
+from gcsync_core.reading.plant import read_plant
 from gcsync_core.reading.scope import Scope
 from gcsync_core.reading.section import Section
 
@@ -47,7 +48,7 @@ class _Recipe:
         for name in derived.keys:
             if name not in changes:
                 scope.values[name] = derived.array(name, most=np.inf)[0]
-        agent = Section(self.agent, self.file, "agent", KEYS, scope)
+        agent = Section(self.agent, self.file, "agent", AGENT, scope)
         return scope.values, read_plant(agent)
 
 

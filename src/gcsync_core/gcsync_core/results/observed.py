@@ -11,9 +11,10 @@ from gcsync_core.accounting.chance import most_missed
 from gcsync_core.accounting.evidence import Evidence, Losses, Noise
 from gcsync_core.accounting.identification import Fit
 from gcsync_core.arrays import Array
-from gcsync_core.model.conditions import DEFAULT_RISK, Conditions
+from gcsync_core.model.conditions import Conditions
 from gcsync_core.model.draws import link_chances
 from gcsync_core.model.scenario import Scenario
+from gcsync_core.options import DEFAULT_RISK
 
 KEYS = "loss", "burst", "latency", "input_error", "noise"
 FALSE_ALARM = 1e-4

@@ -1,9 +1,27 @@
 """The keys of `kind: differential_drive`."""
 
+from gcsync_core.model.key_types import Positive
 from gcsync_core.model.robots.differential_drive import DifferentialDrive
 from gcsync_core.model.scenario import Scenario
-from gcsync_core.reading.robots.mobile import mobile_keys, why_no_free_point
+from gcsync_core.reading.robots.mobile import MOBILE_KEYS, read_origins, why_no_free_point
 from gcsync_core.reading.section import Section
+
+KEYS = (
+    *MOBILE_KEYS,
+    Positive(
+        "look_ahead",
+        "The distance from the axle to the controlled point ahead of it.",
+        unit="m",
+        default=0.1,
+    ),
+    Positive(
+        "max_turn_rate",
+        "The limit on the turn rate. The speed and the turn rate are scaled down together to keep "
+        "both limits. Set it for a real robot.",
+        unit="rad/s",
+        default=6.0,
+    ),
+)
 
 
 def read_drive(robot: Section, scenario: Scenario) -> DifferentialDrive:
@@ -13,9 +31,5 @@ def read_drive(robot: Section, scenario: Scenario) -> DifferentialDrive:
             "a differential drive steers a point in the plane, so it needs A = [[0, 0], [0, 0]] "
             f"and B = C = [[1, 0], [0, 1]]. Here, {misfit}.",
         )
-    look_ahead = robot.positive("look_ahead", 0.1)
-    return DifferentialDrive(
-        **mobile_keys(robot, scenario, look_ahead),
-        look_ahead=look_ahead,
-        max_turn_rate=robot.positive("max_turn_rate", 6.0),
-    )
+    origins = read_origins(robot, scenario, robot.read("look_ahead"))
+    return DifferentialDrive(**robot.read_all(KEYS, origins=origins))

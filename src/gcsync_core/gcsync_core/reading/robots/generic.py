@@ -1,9 +1,12 @@
 """The keys of `kind: generic`."""
 
+from gcsync_core.model.key_types import Vector
 from gcsync_core.model.robots.generic import GenericRobot
 from gcsync_core.model.scenario import Scenario
 from gcsync_core.reading.section import Section
 
+KEYS = (Vector("max_command", "The saturation limit of each input.", per="input", positive=True),)
+
 
 def read_generic(robot: Section, scenario: Scenario) -> GenericRobot:
-    return GenericRobot(robot.input_limits("max_command", scenario.inputs))
+    return GenericRobot(**robot.read_all(KEYS))

@@ -1,9 +1,29 @@
 """The keys of `kind: holonomic`."""
 
+from gcsync_core.model.key_types import Choice, Derived, Whole
 from gcsync_core.model.robots.holonomic import Holonomic
 from gcsync_core.model.scenario import Scenario
-from gcsync_core.reading.robots.mobile import mobile_keys, why_no_free_point
+from gcsync_core.reading.robots.mobile import MOBILE_KEYS, read_origins, why_no_free_point
 from gcsync_core.reading.section import Section
+
+KEYS = (
+    *MOBILE_KEYS,
+    Whole(
+        "dimensions",
+        "The dimensions of the space. If given, it must equal the number of states.",
+        least=2,
+        most=3,
+        default=Derived("the number of states"),
+    ),
+    Choice(
+        "command_frame",
+        "The frame of the velocity command. `body` has level axes that turn with the robot's "
+        "heading. `world` has the axes of the sensor's frame, which for odometry is each "
+        "robot's own.",
+        choices=("body", "world"),
+        default="body",
+    ),
+)
 
 
 def read_holonomic(robot: Section, scenario: Scenario) -> Holonomic:
@@ -15,10 +35,6 @@ def read_holonomic(robot: Section, scenario: Scenario) -> Holonomic:
             "A = zeros(2) and B = C = eye(2), or A = zeros(3) and B = C = eye(3). "
             f"Here, {misfit}. For any other model, use kind: generic.",
         )
-    if (given := robot.whole("dimensions", 2, 3, default=n)) != n:
+    if (given := robot.read("dimensions", default=n)) != n:
         robot.fail("dimensions", f"is {given}, but the agent has {n} states.")
-    return Holonomic(
-        **mobile_keys(robot, scenario),
-        dimensions=n,
-        command_frame=robot.choice("command_frame", ("body", "world"), "body"),
-    )
+    return Holonomic(**robot.read_all(KEYS, origins=read_origins(robot, scenario), dimensions=n))

@@ -1,9 +1,29 @@
 """The keys of `kind: joint`."""
 
+from gcsync_core.model.key_types import Custom, Derived, Vector
 from gcsync_core.model.robots.joint import Joints
 from gcsync_core.model.scenario import Scenario
 from gcsync_core.reading.section import Section
 
+KEYS = (
+    Custom(
+        "joints",
+        "The joints' names, in the controller's order.",
+        form="one name per input",
+        default=Derived("`joint_1`, `joint_2`, ..."),
+    ),
+    Custom(
+        "outputs",
+        "The joint state that each output measures.",
+        form="`JOINT/position` or `JOINT/velocity` for each output",
+        default=Derived(
+            "each joint's position, followed by its velocity if there are twice as many outputs"
+        ),
+    ),
+    Vector(
+        "max_effort", "The saturation limit of each joint's effort.", per="input", positive=True
+    ),
+)
 _INTERFACES = ("position", "velocity")
 
 
@@ -19,4 +39,4 @@ def read_joints(robot: Section, scenario: Scenario) -> Joints:
         "/" not in output or output.rpartition("/")[2] not in _INTERFACES for output in outputs
     ):
         robot.fail("outputs", f"needs JOINT/position or JOINT/velocity for each of {p} outputs.")
-    return Joints(tuple(joints), tuple(outputs), robot.input_limits("max_effort", m))
+    return Joints(**robot.read_all(KEYS, joints=tuple(joints), outputs=tuple(outputs)))

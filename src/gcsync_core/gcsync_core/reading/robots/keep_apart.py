@@ -8,27 +8,12 @@ from gcsync_core.reading.section import Section
 from gcsync_core.wording import round_up
 
 
-def read_keep_apart(robot: Section, settings: RobotSettings) -> float | None:
-    if "keep_apart" not in robot:
-        return None
-    if settings.footprint is None:
-        robot.fail("keep_apart", "is only for kinds whose state is a place in space.")
-    return robot.positive("keep_apart")
-
-
-def read_drift(robot: Section, settings: RobotSettings) -> float | None:
-    if "drift" not in robot:
-        return None
-    if settings.positions_from != ODOMETRY:
+def refuse_inapplicable(robot: Section, settings: RobotSettings) -> None:
+    """`keep_apart` needs a mobile robot, and `drift` needs one with odometry."""
+    if "keep_apart" in robot and settings.footprint is None:
+        robot.fail("keep_apart", "is only for kinds whose state is a position in space.")
+    if "drift" in robot and settings.positions_from != ODOMETRY:
         robot.fail("drift", "is only for mobile robots with sensor: odometry. Remove it.")
-    drift = robot.number("drift")
-    if not 0 <= drift < 1:
-        robot.fail(
-            "drift",
-            f"is {drift:g}, but must be at least 0 and below 1. It is a share of the distance "
-            "travelled, so write 0.08 for 8 cm per metre.",
-        )
-    return drift
 
 
 def refuse_tight(root: Section, scenario: Scenario) -> None:

@@ -1,13 +1,57 @@
 """The keys that all robots share whose state is a place in space."""
 
-from typing import Any
-
 import numpy as np
 
 from gcsync_core.arrays import Array
+from gcsync_core.model.key_types import Choice, Custom, Derived, Positive, Vector
 from gcsync_core.model.robots.mobile import FIRST_READING, starting_poses
 from gcsync_core.model.scenario import Scenario
 from gcsync_core.reading.section import Section
+
+MOBILE_KEYS = (
+    Positive(
+        "size",
+        "The robot's diameter. A design warns if two predicted positions come closer than this.",
+        unit="m",
+        default=0.2,
+    ),
+    Vector(
+        "headings",
+        "Each robot's heading at the start. If its odometry is not zero there, add "
+        "`origins: first_reading`.",
+        per="agent",
+        unit="rad",
+        default=0.0,
+    ),
+    Custom(
+        "origins",
+        "The pose of each robot's odometry frame in the common frame. With `first_reading`, each "
+        "robot's first reading is taken as its starting pose.",
+        form="a row per robot of x, y, z (in 3 dimensions) and heading, or `first_reading`",
+        unit="m, rad",
+        default=Derived("each robot's starting pose"),
+    ),
+    Choice(
+        "sensor",
+        "The source of positions: odometry, or a pose in the common frame from motion capture.",
+        choices=("odometry", "pose"),
+        default="odometry",
+    ),
+    Choice(
+        "command",
+        "The type of the velocity message. `auto` takes the type that the driver subscribes to, or "
+        "else `twist`.",
+        choices=("auto", "twist", "twist_stamped"),
+        default="auto",
+    ),
+    Positive(
+        "max_speed",
+        "The limit on the speed. A faster command is scaled down and keeps its direction. Set it "
+        "for a real robot.",
+        unit="m/s",
+        default=1.0,
+    ),
+)
 
 
 def why_no_free_point(scenario: Scenario, dimensions: int) -> str | None:
@@ -28,25 +72,14 @@ def is_free_point(scenario: Scenario, dimensions: int) -> bool:
     return why_no_free_point(scenario, dimensions) is None
 
 
-def mobile_keys(robot: Section, scenario: Scenario, lead: float = 0.0) -> dict[str, Any]:
-    """The fields of a `MobileRobot`, whose state lies `lead` ahead of its centre."""
-    headings = np.zeros(scenario.agents)
-    if "headings" in robot:
-        headings = robot.vector("headings", scenario.agents, "agent", repeat=True)
-    sensor = robot.choice("sensor", ("odometry", "pose"), "odometry")
-    origins: Array | str = starting_poses(scenario.initial_states, headings, lead)
+def read_origins(robot: Section, scenario: Scenario, look_ahead: float = 0.0) -> Array | str:
+    """The odometry frames of robots whose controlled point is `look_ahead` ahead of the centre."""
     if robot.is_word("origins"):
-        origins = robot.choice("origins", (FIRST_READING,))
-        if sensor != "odometry":
+        word = robot.choice("origins", (FIRST_READING,))
+        if robot.read("sensor") != "odometry":
             robot.fail("origins", f"{FIRST_READING} is for odometry. A pose is used as it is.")
-    elif "origins" in robot:
+        return word
+    if "origins" in robot:
         meaning = f"{', '.join('xyz'[: scenario.states])} and heading for each agent"
-        origins = robot.matrix("origins", scenario.agents, scenario.states + 1, meaning)
-    return {
-        "size": robot.positive("size", 0.2),
-        "headings": headings,
-        "origins": origins,
-        "sensor": sensor,
-        "command": robot.choice("command", ("auto", "twist", "twist_stamped"), "auto"),
-        "max_speed": robot.positive("max_speed", 1.0),
-    }
+        return robot.matrix("origins", scenario.agents, scenario.states + 1, meaning)
+    return starting_poses(scenario.initial_states, robot.read("headings"), look_ahead)
