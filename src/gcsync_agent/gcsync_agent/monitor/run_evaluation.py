@@ -23,9 +23,12 @@ from gcsync_core.model.realisation import Realisation
 from gcsync_core.model.robots.settings import GROUND_TRUTH
 from gcsync_core.model.scenario import Scenario
 from gcsync_core.results.certificate import Certificate
+from gcsync_core.results.evaluation import RunEnd, summarise
 from gcsync_core.results.failure import Cause, Failure
+from gcsync_core.results.parts.conditions import InjectedConditions
+from gcsync_core.results.parts.execution import Execution, Members
 from gcsync_core.results.positions import with_positions
-from gcsync_core.results.summary import Summary, summarise
+from gcsync_core.results.summary import Summary
 from gcsync_core.wording import name_agents
 
 COUNT_INTERVAL = 0.25
@@ -196,33 +199,39 @@ class RunEvaluation:
 
     def _blank(self) -> Summary:
         blank = Summary(self._scenario.name, self.certificate, self._scenario.budget)
-        return replace(blank, warnings=self.notebook.warnings(), robots=self.notebook.robots())
+        return replace(
+            blank, warnings=self.notebook.warnings(), members=Members(self.notebook.robots())
+        )
 
     def _measured(self, failed: bool) -> Summary:
         roster, collector, ledger = self._roster, self.collector, self.collector.ledger
         assert ledger is not None
         assert self.certificate is not None
         states, statuses = self.truth.correct(collector.states), roster.statuses.values()
-        return summarise(
-            self._scenario,
-            self.certificate,
-            ledger,
-            states,
-            complete=not failed and not roster.rejoined() and ledger.steps == self._scenario.steps,
-            drift=collector.drift(states),
-            reached_end=all(map(collector.has_all_of, range(self._scenario.agents))),
-            first_states=collector.first_states,
-            reference=collector.references,
-            warnings=self.notebook.warnings() + roster.warnings(),
-            robots=self.notebook.robots(),
-            rejoined=roster.rejoined(),
-            estimated=self._scenario.robot is not None,
+        scenario, links = self._scenario, roster.links()
+        execution = Execution(
             steps_per_second=ledger.steps / self._elapsed if self._elapsed else None,
             clock="realtime" if any(status.realtime for status in statuses) else "lockstep",
             start_time=max(status.start_time for status in statuses),
-            links=roster.links(),
-            evidence=self.tallies.evidence(roster.links(), collector.watch, self._unhealthy()),
-            departures=roster.departures(self.certificate.largest_spread),
-            forced=self._options.force,
-            ideal=self._options.ideal,
+            links=links,
         )
+        seed = ledger.world.seed if ledger.world else None
+        draft = replace(
+            self._blank().with_warnings(*roster.warnings()),
+            estimated=scenario.robot is not None,
+            forced=self._options.force,
+            departures=roster.departures(self.certificate.largest_spread),
+            execution=execution,
+            members=Members(self.notebook.robots(), roster.rejoined()),
+            injected=InjectedConditions(seed, self._options.ideal),
+        )
+        end = RunEnd(
+            states,
+            complete=not failed and not roster.rejoined() and ledger.steps == scenario.steps,
+            convergence=collector.drift(states),
+            reference=collector.references,
+            first_states=collector.first_states,
+            simultaneous=all(map(collector.has_all_of, range(scenario.agents))),
+        )
+        evidence = self.tallies.evidence(links, collector.watch, self._unhealthy())
+        return summarise(draft, scenario, ledger, end, evidence)

@@ -1,15 +1,17 @@
-"""What to change in a scenario whose team ends stuck, late or unsettled.
+"""What to change in a scenario whose team saturates, or ends stuck, late or unsettled.
 
 Each piece of advice is given only where its cause is present, and with the value that would do.
 """
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
 from gcsync_core.model.gains import Gains
 from gcsync_core.model.plan.plan import Leg, Plan
 from gcsync_core.model.plan.slot_assignment import assign
+from gcsync_core.model.robots.input_limit import safe_max_input
 from gcsync_core.model.safety.deviation import ARRIVED
 from gcsync_core.model.safety.separation import SLIDE, SeparationRule
 from gcsync_core.model.scenario import Scenario
@@ -28,10 +30,10 @@ SLOWDOWNS = np.geomspace(1, 10, 50)
 LEGS_NAMED, LEG_SAMPLES = 3, 41
 
 
-def catching_up(scenario: Scenario, gains: Gains, setback: float, blocked: bool) -> str:
-    """Sentences on how robots that avoidance left `setback` metres behind would arrive."""
-    rate = -float(np.linalg.eigvals(gains.K_u).real.max())  # The setback decays by K_u alone.
-    needed = TIME_MARGIN * math.log(max(setback / ARRIVED, math.e))
+def catching_up(scenario: Scenario, gains: Gains, deviation: float, blocked: bool) -> str:
+    """Advice on how robots that avoidance left `deviation` metres behind can arrive in time."""
+    rate = -float(np.linalg.eigvals(gains.K_u).real.max())  # The deviation decays by K_u alone.
+    needed = TIME_MARGIN * math.log(max(deviation / ARRIVED, math.e))
     needed /= BRISK_RATE if rate < SLOW_RATE else rate
     duration = scenario.duration + max(needed, CROSSING_TIME * blocked)
     if rate < SLOW_RATE:
@@ -64,6 +66,30 @@ def settling(scenario: Scenario, certificate: Certificate) -> str:
     return f"The design found no gains that settle. Set {_longer_run(scenario, duration, rate)}."
 
 
+def avoiding_saturation(scenario: Scenario, demands: Sequence[float] = ()) -> str:
+    """Sentences that name the robot's input limits, and the values that would avoid saturation.
+
+    `demands` holds the most that the commands asked of each limit, where that is known.
+    """
+    assert scenario.robot
+    limits = scenario.robot.settings.input_limits
+    if not limits:
+        return ""
+    keys = f"design.max_input to {safe_max_input(limits, scenario.inputs)}"
+    if scenario.plan:
+        keys += ", and give each leg the time that this needs"
+    remedy = _design_with(scenario, keys)
+    passed = [pair for pair in zip(limits, demands, strict=False) if pair[1] > pair[0].largest]
+    if not passed:
+        return f"{', and '.join(map(str, limits))}. {remedy}"
+    tightest, demand = max(passed, key=lambda pair: pair[1] / pair[0].largest)
+    raised = " and ".join(limit.raised(asked) for limit, asked in passed)
+    return (
+        f"The commands reached {tightest.shortfall(demand)}. {remedy} Or, if the robot allows it, "
+        f"raise {raised}."
+    )
+
+
 def reassigning_helps(scenario: Scenario) -> bool:
     """Whether `assign_places` is off, and would send some robot to another slot."""
     if scenario.places is not None:
@@ -91,9 +117,9 @@ def _slower_legs(scenario: Scenario) -> list[str]:
     """The last legs of the plan that are faster than the safety filter allows."""
     if not (plan := scenario.plan):
         return []
-    barrier, found = SeparationRule(scenario.robot_config()), []
+    safety_filter, found = SeparationRule(scenario.robot_config()), []
     for number, leg in list(enumerate(plan.legs, 1))[-LEGS_NAMED:]:
-        if 1 < (factor := _slowdown(barrier, plan, leg)) < math.inf:
+        if 1 < (factor := _slowdown(safety_filter, plan, leg)) < math.inf:
             needed = round_up(factor * leg.takes, 2)
             found.append(f"leg {number} needs {needed} s instead of {leg.takes:g} s")
     if not found:
@@ -104,7 +130,7 @@ def _slower_legs(scenario: Scenario) -> list[str]:
     ]
 
 
-def _slowdown(barrier: SeparationRule, plan: Plan, leg: Leg) -> float:
+def _slowdown(safety_filter: SeparationRule, plan: Plan, leg: Leg) -> float:
     """The factor by which the leg is too fast for the filter. A mobile robot's f is a velocity."""
     from scipy.spatial import cKDTree
 
@@ -113,15 +139,18 @@ def _slowdown(barrier: SeparationRule, plan: Plan, leg: Leg) -> float:
     factor = next(factors)
     for step in np.unique(np.linspace(leg.first, leg.end - 1, LEG_SAMPLES).round().astype(int)):
         r, velocities = plan.at(int(step))
-        places, speeds = plan.formation + r, np.linalg.norm(velocities, axis=1)
-        for one, other in cKDTree(places).query_pairs(barrier.range(float(speeds.max()), age)):
-            way = places[other] - places[one]
-            if (distance := float(np.linalg.norm(way))) <= barrier.clearance(0.0, age):
+        positions, speeds = plan.formation + r, np.linalg.norm(velocities, axis=1)
+        for one, other in cKDTree(positions).query_pairs(
+            safety_filter.range(float(speeds.max()), age)
+        ):
+            way = positions[other] - positions[one]
+            if (distance := float(np.linalg.norm(way))) <= safety_filter.clearance(0.0, age):
                 return math.inf
             closing = max(velocities[one] @ way, -velocities[other] @ way, 0.0) / distance
             passing = max(speeds[one], speeds[other])
             while (
-                barrier.clearance(max(closing / factor, passing / factor - SLIDE), age) > distance
+                safety_filter.clearance(max(closing / factor, passing / factor - SLIDE), age)
+                > distance
             ):
                 factor = next(factors, math.inf)
     return float(factor)

@@ -1,4 +1,4 @@
-"""What keeping apart adds to a summary, for simulations and runs alike."""
+"""Add the outcome of collision avoidance to a summary, for simulations and ROS runs alike."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -9,6 +9,7 @@ from gcsync_core.model.safety.deviation import ARRIVED, Standing
 from gcsync_core.model.scenario import Scenario
 from gcsync_core.results.advice import catching_up
 from gcsync_core.results.failure import Cause, Failure
+from gcsync_core.results.parts.avoidance import Separation
 from gcsync_core.results.summary import Summary
 from gcsync_core.wording import name_agents
 
@@ -16,7 +17,7 @@ from gcsync_core.wording import name_agents
 def stuck_team(
     standings: Mapping[int, Standing], scenario: Scenario, gains: Gains
 ) -> Failure | None:
-    """`standings` are those at the end of the run, by agent number."""
+    """The failure of a team with robots that are still blocked at the end of the run, if any."""
     held = {agent: standing.setback for agent, standing in standings.items() if standing.held}
     if not held:
         return None
@@ -29,37 +30,36 @@ def with_avoidance(
     summary: Summary, scenario: Scenario, closest: Closest | None, standings: Mapping[int, Standing]
 ) -> Summary:
     """Call this after `with_failures`. Without `keep_apart` there are no `standings`."""
-    warnings, departures = list(summary.warnings), list(summary.departures)
     if closest:
-        summary = replace(summary, closest=closest.distance)
-        warnings += _too_close(scenario, closest)
+        summary = summary.with_warnings(*_too_close(scenario, closest))
     acted = {agent: s.acted_for for agent, s in standings.items() if s.acted_for}
-    if standings:
-        summary = replace(summary, avoided_for=max(acted.values(), default=0.0))
+    longest = max(acted.values(), default=0.0) if standings else None
+    separation = Separation(closest.distance if closest else None, longest)
     if acted:
-        departures.append(
+        summary = summary.with_departures(
             f"Avoidance changed the commands of {name_agents(acted)}, for up to "
-            f"{summary.avoided_for:.3g} s each. The bound does not cover that."
+            f"{longest:.3g} s each. The bound does not cover that."
         )
     gains = summary.certificate.gains if summary.certificate else None
     failure = stuck_team(standings, scenario, gains) if gains else None
     if late := {j: s.setback for j, s in standings.items() if s.setback > ARRIVED and not s.held}:
         behind = max(late.values())
         advice = catching_up(scenario, gains, behind, False) if gains and not failure else ""
-        warnings.append(
+        summary = summary.with_warnings(
             f"Avoidance delayed {name_agents(late)}, with up to {behind:.2g} m still to make up "
             f"at the end. {advice}".rstrip()
         )
     if failure:
+        blocked = sorted(agent for agent, standing in standings.items() if standing.held)
+        separation = replace(separation, stuck=blocked)
         stuck = summary.with_failures([failure])
         summary = replace(
             summary,
             within_budget=False if summary.within_budget is False else None,
-            stuck=sorted(agent for agent, standing in standings.items() if standing.held),
             failures=[*summary.failures, *stuck.failures],
             failure_causes=[*summary.failure_causes, *stuck.failure_causes],
         )
-    return replace(summary, warnings=warnings, departures=departures)
+    return replace(summary, separation=separation)
 
 
 def _too_close(scenario: Scenario, closest: Closest) -> list[str]:

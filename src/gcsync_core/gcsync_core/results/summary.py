@@ -10,15 +10,12 @@ import numpy as np
 from gcsync_core.accounting.convergence import Convergence
 from gcsync_core.accounting.cost_accumulator import CostAccumulator
 from gcsync_core.accounting.evidence import Evidence
-from gcsync_core.accounting.plan_error import measure_plan_error
 from gcsync_core.arrays import Array
 from gcsync_core.errors import Exit
 from gcsync_core.model.scenario import Scenario
-from gcsync_core.results.advice import settling
 from gcsync_core.results.certificate import Certificate, not_certified
 from gcsync_core.results.failure import ROBOT_FAULTS, Cause, Failure
 from gcsync_core.results.files import FORMAT_VERSION, json_value
-from gcsync_core.results.observed import observe
 from gcsync_core.results.parts.avoidance import PositionSource, Separation
 from gcsync_core.results.parts.conditions import InjectedConditions
 from gcsync_core.results.parts.consensus import FinalDisagreement
@@ -26,11 +23,8 @@ from gcsync_core.results.parts.execution import Execution, Members
 from gcsync_core.results.parts.execution import LinkHealth as LinkHealth
 from gcsync_core.results.parts.observed import ObservedConditions
 from gcsync_core.results.parts.part import Composite, flattened
-from gcsync_core.results.parts.plan import PlanTracking, assigned_places
+from gcsync_core.results.parts.plan import PlanTracking
 from gcsync_core.results.unproven import from_marked_dict, marked_dict
-
-NEGLIGIBLE = 1e-12
-"""A cost below this share of another is zero but for rounding."""
 
 
 @flattened
@@ -77,8 +71,14 @@ class Summary(Composite):
         refusal = str(not_certified(certificate))
         return cls(scenario.name, certificate, scenario.budget, refusal=refusal)
 
+    def with_warnings(self, *warnings: str) -> "Summary":
+        return replace(self, warnings=[*self.warnings, *warnings])
+
+    def with_departures(self, *departures: str) -> "Summary":
+        return replace(self, departures=[*self.departures, *departures])
+
     def with_failures(self, failures: Sequence[Failure]) -> "Summary":
-        """Here failures become the words that users read."""
+        """Replace the failures, each as a sentence for people and a cause for programs."""
         return replace(
             self,
             failures=[failure.sentence for failure in failures],
@@ -88,7 +88,8 @@ class Summary(Composite):
     def cut_short_by(self, failure: Failure) -> "Summary":
         """The summary of a run whose command met `failure`, and so interrupted the other nodes.
 
-        Those interruptions are no news. An excess stays certain, and a success does not.
+        Those interruptions are left out. A run over budget stays so, and any other verdict
+        becomes unknown.
         """
         first = self.with_failures([failure])
         seen = zip_longest(self.failures, self.failure_causes, fillvalue=Cause.OTHER.name.lower())
@@ -168,41 +169,6 @@ class Summary(Composite):
         return cls(**known)
 
 
-def _above_bound(scenario: Scenario, certificate: Certificate, cost: float) -> list[str]:
-    """Explain why robots cost more than the widest exact bound, if they did."""
-    bound = certificate.corner_bound or certificate.bound
-    if not scenario.robot or not bound or cost <= bound * (1 + 1e-6):
-        return []
-    if cost <= NEGLIGIBLE * min(scenario.budget, 1.0):
-        return []
-    if bound <= NEGLIGIBLE * cost:
-        return [
-            f"The team starts in formation, so the bound is zero. The whole cost of {cost:.3g} "
-            "comes from ways in which this run differs from the linear model."
-        ]
-    which = "the bound, which holds for the linear model"
-    if certificate.corner_bound:
-        which = "the corner teams' bound, which holds for like robots without noise"
-    excess = f"{100 * (cost / bound - 1):.3g}%" if cost < 10 * bound else f"{cost - bound:.3g}"
-    return [
-        f"The cost is {excess} above {which} and the scenario's spread. "
-        "This run differs from those."
-    ]
-
-
-@np.errstate(all="ignore")
-def _final_disagreement(
-    scenario: Scenario, states: Array, reference: Array | None, reached_end: bool
-) -> float | None:
-    """Last states of different times compare only if their targets stood still."""
-    moving = scenario.plan or scenario.A.any() or (reference is not None and reference.any())
-    if moving and not reached_end:
-        return None
-    places = scenario.formation if reference is None else scenario.formation + reference
-    furthest = float(np.linalg.norm(scenario.graph.disagreement(states - places), axis=1).max())
-    return None if np.isnan(furthest) else furthest
-
-
 def summarise(
     scenario: Scenario,
     certificate: Certificate,
@@ -219,64 +185,10 @@ def summarise(
     reference: Array | None = None,
     **details: Any,
 ) -> Summary:
-    """Give the verdict. `complete` says that the ledger saw every period of every agent.
+    from gcsync_core.results import evaluation
 
-    Costs only grow, so an excess is certain even when periods are missing. Success is not.
-    `reached_end` says that all `final_states` are those of the run's last step.
-    `first_states` and the final `reference` are by default those of the scenario and its plan.
-    """
-    if reference is None and scenario.plan:
-        reference = scenario.plan.at(ledger.steps)[0]
-    first = scenario.initial_states if first_states is None else first_states
-    course = None
-    if reached_end:
-        course = measure_plan_error(scenario, first, final_states, reference, ledger.steps)
-    if ledger.steps > ledger.trusted_steps:
-        warnings = [
-            *warnings,
-            f"After {ledger.trusted_steps * scenario.sample_period:.3g} s the common motion is so "
-            "large that rounding swamps the differences between agents. Costs are counted up to "
-            "there. Shorten run.duration.",
-        ]
-        # The uncounted periods are harmless only if nothing was left to pay.
-        predicted = certificate.predicted
-        complete = (
-            complete
-            and ledger.world is None
-            and predicted is not None
-            and predicted <= min(scenario.budget, 1.001 * ledger.total)
-        )
-    warnings = [*warnings, *_above_bound(scenario, certificate, ledger.total)]
-    if drift and drift.further_apart:
-        warnings = [*warnings, f"{drift.warning} {settling(scenario, certificate)}"]
-    if course and course.missed:
-        warnings = [*warnings, course.warning]
-    if evidence:
-        observed = observe(scenario, evidence, certificate.most_noise)
-        departures = [*departures, *observed.departures]
-        details["observed_conditions"] = observed.figures
-        details["suggested_conditions"] = observed.suggested or None
-        details["suggested_delay_steps"] = observed.delay_steps
-    return Summary(
-        name=scenario.name,
-        certificate=certificate,
-        budget=scenario.budget,
-        within_budget=False if ledger.total > scenario.budget else (True if complete else None),
-        J_u=ledger.J_u,
-        J_xphi=ledger.J_xphi,
-        J_plan=ledger.J_plan,
-        off_plan=course.off_plan if course else None,
-        missed_plan=bool(course and course.missed),
-        assigned_places=assigned_places(scenario),
-        steps=ledger.steps,
-        cost_steps=min(ledger.steps, ledger.trusted_steps),
-        final_states=final_states,
-        final_disagreement=_final_disagreement(scenario, final_states, reference, reached_end),
-        disagreement_left=drift.share_left if drift else None,
-        further_apart=drift.further_apart if drift else None,
-        peak_input=ledger.peak_input,
-        seed=ledger.world.seed if ledger.world else None,
-        warnings=warnings,
-        departures=departures,
-        **details,
-    )
+    seed = ledger.world.seed if ledger.world else None
+    details |= {"warnings": warnings, "departures": departures, "seed": seed}
+    draft = Summary(scenario.name, certificate, scenario.budget, **details)
+    end = evaluation.RunEnd(final_states, complete, drift, reference, first_states, reached_end)
+    return evaluation.summarise(draft, scenario, ledger, end, evidence)

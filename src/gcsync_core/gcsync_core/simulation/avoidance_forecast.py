@@ -12,6 +12,7 @@ from gcsync_core.model.scenario import Scenario
 from gcsync_core.results.advice import catching_up, reassigning_helps
 from gcsync_core.results.certificate import Certificate
 from gcsync_core.results.failure import Cause
+from gcsync_core.results.parts.avoidance import AvoidanceForecast
 from gcsync_core.results.summary import Summary
 from gcsync_core.simulation.network import simulate
 from gcsync_core.wording import round_up
@@ -31,7 +32,8 @@ def with_avoidance_forecast(certificate: Certificate, scenario: Scenario) -> Cer
     if not scenario.footprint:
         return certificate
     config = scenario.robot_config()
-    certificate = replace(certificate, longest_travel=longest_travel(config, scenario.formations))
+    travel = longest_travel(config, scenario.formations)
+    certificate = replace(certificate, avoidance=AvoidanceForecast(longest_travel=travel))
     if not (
         scenario.keep_apart and scenario.footprint and certificate.stable and certificate.gains
     ):
@@ -60,16 +62,16 @@ def with_avoidance_forecast(certificate: Certificate, scenario: Scenario) -> Cer
             f"Avoidance is predicted for the first {covered.duration:.3g} s only. gcsync simulate "
             "--ideal covers the whole run."
         )
-    return replace(
-        certificate,
+    forecast = AvoidanceForecast(
         avoidance_acts=bool(run.avoided_for),
         avoided_for=run.avoided_for,
         cost_with_avoidance=run.J_u + run.J_xphi,
         closest=run.closest,
         drift_stop_at=run.steps * scenario.sample_period if stops else None,
         stuck=tuple(run.stuck) if whole else None,
-        warnings=(*certificate.warnings, *warnings),
+        longest_travel=travel,
     )
+    return replace(certificate, avoidance=forecast, warnings=(*certificate.warnings, *warnings))
 
 
 def _run_until_rest(scenario: Scenario, certificate: Certificate) -> tuple[Scenario, Summary]:
