@@ -12,7 +12,7 @@ from nav_msgs.msg import Odometry
 import gcsync
 from gcsync_agent.agent.inbox import Inbox
 from gcsync_agent.agent.stepper import Stepper
-from gcsync_agent.robots.robot_plant import RobotPlant
+from gcsync_agent.robots.ros_link import connect_robot
 from gcsync_agent.ros.host import Host, Member
 from gcsync_core.model.safety.deviation import Deviation
 from gcsync_core.model.safety.safety_filter import SafetyFilter, SpeedLimits
@@ -48,14 +48,14 @@ def main() -> None:
     safety = SafetyFilter(config, [SpeedLimits(config), nearby])
     around, reading, turns = crowds(nearby.rule.spacing), Odometry(), []
     with Host(f"/bench_filter_{os.getpid()}", []) as host:
-        plant = RobotPlant(Member(host, "bench"), scenario, 0, False, lambda: None)
+        plant = connect_robot(Member(host, "bench"), config, False, lambda: None)
         inbox = Inbox(2, 8)
         stepper = Stepper(scenario, 0, gains, plant, inbox)
         for _ in range(TURNS):
             started = time.thread_time()
             for _ in range(STEPS):
                 reading.header.stamp.sec += 1
-                plant._on_sensor(reading)
+                plant.on_message(reading)
                 y, phi = stepper.begin()
                 inbox.put(1, stepper.step, y + phi)
                 inbox.put(2, stepper.step, y + phi)

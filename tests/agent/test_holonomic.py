@@ -123,7 +123,7 @@ def test_the_driver_moves_by_the_input_and_is_found_where_it_is(bench, n, frame,
 @FRAMES
 def test_the_speed_is_limited_and_the_direction_kept(n, frame):
     scenario = holonomic(n, command_frame=frame, max_speed=0.5)
-    adapter, settings = adapter_for(scenario, 1), scenario.robot.settings
+    adapter, settings = adapter_for(scenario.robot_config(1)), scenario.robot.settings
     way = np.array([[0.6, -0.8], [2 / 3, 1 / 3, -2 / 3]][n - 2])
     for speed in (0.49, 0.51, 40):
         twist, applied = adapter.command(speed * way)
@@ -181,7 +181,11 @@ def test_old_readings_are_told_from_a_clock_that_is_behind(bench, n):
 @SENSORS
 def test_a_simulated_body_follows_the_adapter_and_stops(n, frame, sensor):
     s = holonomic(n, command_frame=frame, sensor=sensor)
-    body, adapter, u = body_for(s, 1), adapter_for(s, 1), np.array([0.3, -0.2, 0.25])[:n]
+    body, adapter, u = (
+        body_for(s, 1),
+        adapter_for(s.robot_config(1)),
+        np.array([0.3, -0.2, 0.25])[:n],
+    )
     np.testing.assert_allclose(body.state(), s.initial_states[1], atol=1e-5)
     body.command(adapter.command(u)[0])
     body.advance(1.0)

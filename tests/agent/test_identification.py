@@ -6,8 +6,8 @@ import pytest
 from agent.test_motion import Cart, Linear, drive
 from gcsync_core.accounting.body_frame_identification import (
     BodyFrameIdentifier,
+    body_frame_model,
     fits_from,
-    own_terms,
 )
 from gcsync_core.accounting.conditions_estimator import RobotConditionsEstimator
 from gcsync_core.accounting.evidence import Evidence, Losses
@@ -50,8 +50,10 @@ def observed(s, robots, substeps=1):
         s.sample_period,
         RobotConditionsEstimator(s, from_states=False),
     )
-    agents = range(s.agents) if own_terms(s) else ()
-    own = [BodyFrameIdentifier(s, j, *own_terms(s)) for j in agents]
+    agents = range(s.agents) if s.robot and body_frame_model(s.robot_config()) else ()
+    own = [
+        BodyFrameIdentifier(s.robot_config(j), *body_frame_model(s.robot_config(j))) for j in agents
+    ]
     phi, sensed = np.zeros_like(s.initial_states), {}
 
     def listen(seconds):
@@ -75,7 +77,11 @@ def observed(s, robots, substeps=1):
             listen(h / substeps)
     losses, fits = Losses.of_team(s, s.steps, 0, 0), watch.fits()
     if own:
-        fits = {j + 1: f for j in agents if (f := fits_from(own[j].values(ended=True), s))}
+        fits = {
+            j + 1: f
+            for j in agents
+            if (f := fits_from(own[j].values(ended=True), s.robot_config()))
+        }
     return observe(s, Evidence(losses, fits, watch.noise(), realtime=substeps > 1))
 
 

@@ -36,7 +36,7 @@ def test_the_steered_point_moves_by_the_applied_input_within_the_limits(wanted, 
 @pytest.mark.parametrize("sensor", ["odometry", "pose"])
 def test_the_adapter_finds_a_driven_robot_where_the_physics_has_it(sensor):
     s = example("robots_hexagon", robot={"sensor": sensor})
-    body, adapter, command = body_for(s, 1), adapter_for(s, 1), Twist()
+    body, adapter, command = body_for(s, 1), adapter_for(s.robot_config(1)), Twist()
     np.testing.assert_allclose(body.state(), s.initial_states[1], atol=1e-5)
     command.linear.x, command.angular.z = 0.3, 0.5
     body.command(command)
@@ -59,7 +59,7 @@ def test_a_wheeled_robot_cannot_outrun_its_grip():
 @pytest.mark.parametrize("name", ["flexible_joints", "double_integrators"])
 def test_the_arm_has_the_scenarios_dynamics(name):
     s = example(name, robot={"kind": "joint"})
-    body, (message, _) = body_for(s, 0), adapter_for(s, 0).command(np.array([0.3]))
+    body, (message, _) = body_for(s, 0), adapter_for(s.robot_config(0)).command(np.array([0.3]))
     body.command(message)
     body.advance(1.0)
     flow = expm(np.block([[s.A, s.B], [np.zeros((1, s.states + 1))]]))[:-1]
@@ -74,7 +74,7 @@ def test_an_arm_that_cannot_be_built_is_refused():
 
 def test_joints_are_read_by_name_and_efforts_are_limited():
     s = example("flexible_joints", robot={"kind": "joint", "joints": "elbow", "max_effort": 2})
-    adapter = adapter_for(s, 0)
+    adapter = adapter_for(s.robot_config(0))
     reading = JointState(name=["wrist", "elbow"], position=[1.0, 2.0], velocity=[3.0, 4.0])
     assert adapter.read(reading).values.tolist() == [2, 4]
     with pytest.raises(UnusableReading, match="velocity of the joint elbow"):
@@ -114,9 +114,9 @@ def test_a_body_takes_a_malformed_command_as_a_stop(kind, data):
 
 
 def test_the_stop_command_needs_no_reading():
-    assert adapter_for(WHEELED, 0).stop_command() == Twist()
+    assert adapter_for(WHEELED.robot_config(0)).stop_command() == Twist()
     stamped = example("robots_hexagon", robot={"command": "twist_stamped"})
-    assert adapter_for(stamped, 0).stop_command().twist == Twist()
+    assert adapter_for(stamped.robot_config(0)).stop_command().twist == Twist()
     for kind in ("joint", "generic"):
         s = example("double_integrators", robot={"kind": kind})
-        assert list(adapter_for(s, 0).stop_command().data) == [0]
+        assert list(adapter_for(s.robot_config(0)).stop_command().data) == [0]

@@ -102,7 +102,7 @@ def test_an_impossible_orientation_is_skipped(wheels, w):
     bench = wheels(stamps=False).wait(0.1)
     (message,) = bench.driver.readings([0.0, 0.0, 0.0])
     message.pose.pose.orientation.w = w
-    assert bench.sensor.hear(message)
+    assert bench.sensor.receive(message)
     assert not bench.sensor.trusted
 
 
@@ -143,10 +143,12 @@ def test_y_up_is_refused_by_the_orientation_and_suspected_by_the_place(wheels):
 def test_joints_in_several_messages_make_one_reading():
     robot = {"kind": "joint", "joints": ["a", "b"]}
     s = scenario_from_dict(document("robots_hexagon") | {"robot": robot})
-    sensor = Sensor(s, 0, adapter_for(s, 0), ManualClock(), False, RobotDiagnostics())
+    sensor = Sensor(
+        s.robot_config(), adapter_for(s.robot_config(0)), ManualClock(), False, RobotDiagnostics()
+    )
 
     def hear(name, value):
-        return sensor.hear(JointState(name=[name], position=[value]))
+        return sensor.receive(JointState(name=[name], position=[value]))
 
     assert not hear("b", 2.0)
     assert "position of the joint a" in sensor.waiting_for()

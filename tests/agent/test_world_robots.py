@@ -42,7 +42,7 @@ def test_a_body_moves_and_reads_like_its_plant_in_the_world(kind, realtime):
     )
     world, index, body, drive = latest_robot(s)
     plant, noise = TruePlants(world, range(index, index + 1)), WorldNoise(5.0, world, index)
-    reading = adapter_for(s, index).sensor_type()
+    reading = adapter_for(s.robot_config(index)).sensor_type()
     for step, u in enumerate(np.random.default_rng(0).normal(size=(40, s.inputs))):
         body.measure(reading, noise)
         y = reading.data if kind == "generic" else [reading.position[0], reading.velocity[0]]
@@ -67,7 +67,7 @@ def test_a_drives_own_stop_cancels_the_commands_on_their_way():
 
 def test_a_wheeled_robots_point_gets_the_conditions_noise_in_the_common_frame():
     s = example("robots_hexagon", conditions={"noise": [0.01, 0.03], "risk": 0.5})
-    world, body, adapter = draw_realisation(s, 0), body_for(s, 1), adapter_for(s, 1)
+    world, body, adapter = draw_realisation(s, 0), body_for(s, 1), adapter_for(s.robot_config(1))
     places = []
     for noise in (Noise(0.0, 0, 1), WorldNoise(5.0, world, 1)):
         body.measure(reading := adapter.sensor_type(), noise)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gcsync_agent.robots.motion import MotionCheck
+from gcsync_agent.robots.checks.motion import MotionCheck
 from gcsync_core.results.failure import Cause
 
 STILL = {Cause.IGNORES_COMMANDS, Cause.READING_FROZEN}
@@ -27,7 +27,7 @@ class Bare:
 
 def drive(scenario, robot, law, seconds, realtime=True, lost=0.0, stall=(0, 0)):
     """Return the fault or None, its time, and how many readings were refused."""
-    check, h = MotionCheck(scenario, realtime), scenario.sample_period
+    check, h = MotionCheck(scenario.robot_config(), realtime), scenario.sample_period
     random, refused, step = np.random.default_rng(robot.number), 0, 0
     while robot.time < seconds:
         for values in robot.due(robot.time):

@@ -5,15 +5,14 @@ Each host has its own clock, and every kind of message can be lost.
 
 import math
 from collections import deque
+from functools import partial
 
 import numpy as np
 
 from gcsync_agent.agent.agent import Agent
 from gcsync_agent.agent.options import AgentOptions
 from gcsync_agent.clock import Clock
-from gcsync_agent.robots.kinds import adapter_for
-from gcsync_agent.robots.plant import Plant, PlantError
-from gcsync_agent.robots.sensor import Sensor
+from gcsync_agent.robots.robot_plant import RobotPlant
 from gcsync_core.reading.scenario import scenario_from_dict
 from support.agent_rig import AgentRig, Seat
 from support.drivers import Omni, Wheeled
@@ -74,53 +73,43 @@ class OffsetClock(Clock):
         return self._host.wall() + self._offset
 
 
-class Wired(Plant):
-    def __init__(self, floor, index, clock, realtime):
-        super().__init__(np.zeros(floor.scenario.outputs))
-        self._floor, self._driver, self._clock = floor, floor.drivers[index], clock
-        self._adapter, self._realtime = adapter_for(floor.scenario, index), realtime
-        self._sensor = Sensor(floor.scenario, index, self._adapter, clock, realtime, self.notes)
-        self.has_reading = False
+class DirectLink:
+    """Hands a `RobotPlant`'s commands straight to its driver, in the place of ROS topics."""
 
-    heading = property(lambda self: self._adapter.heading)
-    age = property(lambda self: self._sensor.age)
+    def __init__(self, rig, driver, realtime, plant):
+        self._rig, self._driver, self._realtime = rig, driver, realtime
+        self.sensor_topic, self.command_type = plant.adapter.sensor_topic, driver.command_type
+        self._stop_message = plant.adapter.stop_command(self.command_type)
 
-    def stand_at(self, pose):
-        self._adapter.stand_at(pose)
+    def waiting_for(self):
+        return None
 
-    def hear(self, message):
-        if heard := self._sensor.hear(message):
-            self._y, self.trusted, self.has_reading = self._sensor.y, self._sensor.trusted, True
-        return heard
+    def why_silent(self):
+        return ""
 
-    def waiting_for(self, now):
-        return self._sensor.waiting_for()
-
-    def check(self, now):
-        if failure := self._sensor.fault():
-            raise PlantError(failure)
-
-    def apply(self, u):
-        if failure := self._sensor.objection_to(u):
-            raise PlantError(failure)
-        self.has_reading = self._realtime
-        message, applied = self._adapter.command(u, self._driver.command_type)
-        self._sensor.commanded(applied)
-        self._floor.command(self._driver, message)
-        return applied
+    def send(self, message):
+        self._rig.command(self._driver, message)
 
     def stop(self):
         if self._realtime:
-            self._floor.command(self._driver, self._adapter.stop_command(self._driver.command_type))
+            self.send(self._stop_message)
+
+    def keep_stopping(self, replaced):
+        return False
 
 
 class Stand(Seat):
     def __init__(self, floor, index, clock, options):
         self.desk, self.index, self.clock = floor, index, clock
         self.rows, self.said, self.beats, self.sent_at, self.fixes = [], [], [], [], []
-        self.plant = Wired(floor, index, clock, options.realtime)
-        if options.pose:
-            self.plant.stand_at(options.pose)
+        self.plant = RobotPlant(
+            floor.scenario.robot_config(index),
+            clock,
+            options.realtime,
+            partial(DirectLink, floor, floor.drivers[index], options.realtime),
+            lambda: self.agent.on_reading(),
+            options.pose,
+        )
         self.agent = Agent(floor.scenario, index, options, self.plant, clock, self)
         self.warn = self.tell = self.said.append
 
@@ -130,10 +119,6 @@ class Stand(Seat):
         for seat in floor.seats:
             if not floor.drops() and (self.index, seat.index) not in floor.cut:
                 floor.under_way.append((floor.host.steady() + floor.delay, seat.agent, fix))
-
-    def hear(self, message):
-        if self.plant.hear(message):
-            self.agent.on_reading()
 
 
 class RobotRig(AgentRig):
@@ -176,7 +161,7 @@ class RobotRig(AgentRig):
         for message in driver.due(now if self._realtime else driver.time):
             for seat in self.seats:
                 if seat.index == driver.number - 1 and not self.drops():
-                    self.mail.append((seat.hear, message))
+                    self.mail.append((seat.plant.on_message, message))
 
     def step(self, seconds=0.025):
         self.host.advance(seconds)

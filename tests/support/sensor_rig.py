@@ -18,9 +18,11 @@ class SensorRig:
         self.clock, self.notes, self.adapter = (
             ManualClock(),
             RobotDiagnostics(),
-            adapter_for(scenario, index),
+            adapter_for(scenario.robot_config(index)),
         )
-        self.sensor = Sensor(scenario, index, self.adapter, self.clock, realtime, self.notes)
+        self.sensor = Sensor(
+            scenario.robot_config(index), self.adapter, self.clock, realtime, self.notes
+        )
         if not realtime:
             driver.lockstep = scenario.sample_period
             self.wait(0)
@@ -31,7 +33,7 @@ class SensorRig:
             self.clock.advance(seconds / parts)
             self.driver.advance(seconds / parts, 0)
             for message in self.driver.due(self.clock.wall()):
-                self.sensor.hear(message)
+                self.sensor.receive(message)
         return self
 
     def drive(self, seconds, u=0.15):

@@ -141,7 +141,7 @@ LONGEST_STALL = 3.0
 FORK_AGENTS = """
 import os, runpy, sys
 import gcsync_agent.agent.safety.mobile, gcsync_agent.agent.node
-import gcsync_agent.robots.robot_plant
+import gcsync_agent.robots.ros_link
 import gcsync_bringup.commands
 count = int(sys.argv.pop(1))
 for number in range(1, count + 1):

@@ -57,10 +57,10 @@ class AgentNode(Member):
         scenario = self._scenario
         if not scenario.robot:
             return Plant(scenario.C @ scenario.initial_states[index])
-        from gcsync_agent.robots.robot_plant import RobotPlant
+        from gcsync_agent.robots.ros_link import connect_robot
 
         realtime, pose = self._options.realtime, self._options.pose
-        return RobotPlant(self, scenario, index, realtime, self._on_reading, pose)
+        return connect_robot(self, scenario.robot_config(index), realtime, self._on_reading, pose)
 
     def _connect_samples(self, index: int) -> None:
         codec = SampleCodec(self._scenario.outputs, self._scenario.states)

@@ -8,7 +8,7 @@ import numpy as np
 
 from gcsync_agent.agent.life_cycle import ENDED_EARLY
 from gcsync_agent.monitor.latest import Latest
-from gcsync_core.accounting.body_frame_identification import fits_from, own_terms
+from gcsync_core.accounting.body_frame_identification import body_frame_model, fits_from
 from gcsync_core.accounting.conditions_estimator import RobotConditionsEstimator
 from gcsync_core.accounting.evidence import Evidence, Losses, Noise
 from gcsync_core.model.scenario import Scenario
@@ -40,8 +40,8 @@ class AgentCounts(Latest):
         realtime = bool(self._scenario.robot) and any(s.realtime for s in self._statuses.values())
         fits = watch.fits()
         noise = watch.noise() if self._scenario.robot else self._noise()
-        if own_terms(self._scenario):
-            sent = {each.agent: fits_from(each.fit, self._scenario) for each in self._current()}
+        if self._scenario.robot and body_frame_model(config := self._scenario.robot_config()):
+            sent = {each.agent: fits_from(each.fit, config) for each in self._current()}
             fits = {agent: fit for agent, fit in sent.items() if fit}
         fits = {agent: fit for agent, fit in fits.items() if agent not in unhealthy}
         return Evidence(losses, fits, noise and noise.without(unhealthy), realtime=realtime)

@@ -21,7 +21,7 @@ class RobotTopics:
         if scenario.robot:
             from gcsync_agent.robots.kinds import adapter_for
 
-            self._adapter = adapter_for(scenario, 0)
+            self._adapter = adapter_for(scenario.robot_config(0))
 
     def look(self, patient: bool) -> list[tuple[str, Any, Qos]]:
         """Each topic, with its type and the QoS that its publishers offer.

@@ -1,1 +1,1 @@
-"""Agents on robots: standard sensor topics in, standard command topics out."""
+"""Connects an agent to a robot's driver, through standard sensor and command topics."""

@@ -1,4 +1,4 @@
-"""Whether a pose comes from a frame with Y up, as motion capture often has."""
+"""Detects poses that come from a Y-up frame, a common mistake with motion capture."""
 
 import math
 from typing import Any
@@ -6,17 +6,17 @@ from typing import Any
 LEVEL = math.cos(math.radians(10))
 """An axis within this angle of another is taken to lie along it."""
 TILTED = math.cos(math.radians(30))
-"""No robot leans further before it is told to move."""
+"""The largest tilt of a robot that has not yet been told to move."""
 MISPLACED = 0.1
-"""Metres. A robot is put on its starting place more exactly than this."""
+"""Metres. A robot is put on its starting position more accurately than this."""
 BETTER = 4.0
-"""How many times nearer to its place the other axes must put the robot."""
+"""The factor by which Y-up axes must put the robot nearer to its starting position."""
 
 ADVICE = "gcsync needs Z up. Set the up axis to Z in the motion capture's streaming settings"
 
 
 def turned_y_up(q: Any) -> bool:
-    """Whether the body has turned about Y, or has its own Z along Y."""
+    """Whether the quaternion `q` has turned the body about Y, or has put its Z along Y."""
     norm = q.x * q.x + q.y * q.y + q.z * q.z + q.w * q.w
     z_along_z = 1 - 2 * (q.x * q.x + q.y * q.y) / norm
     y_along_y = 1 - 2 * (q.x * q.x + q.z * q.z) / norm

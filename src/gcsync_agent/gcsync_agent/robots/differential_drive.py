@@ -1,4 +1,4 @@
-"""A wheeled robot that takes a speed and a turn rate."""
+"""The adapter of a wheeled robot, which takes a speed and a turn rate."""
 
 from geometry_msgs.msg import Twist
 
@@ -6,9 +6,9 @@ from gcsync_agent.robots.mobile import MobileAdapter
 
 
 class DriveAdapter(MobileAdapter):
-    def coast(self) -> None:
+    def dead_reckon(self) -> None:
         _, turn_rate = self._commanded
-        self.heading += turn_rate * self._scenario.sample_period
+        self.heading += turn_rate * self._config.period
 
     def _fill(self, twist: Twist, values: list[float]) -> None:
         twist.linear.x, twist.angular.z = values

@@ -1,4 +1,4 @@
-"""A robot that sends y and takes u as plain arrays."""
+"""The adapter of a robot that sends y and takes u as plain arrays."""
 
 from typing import Any
 
@@ -14,7 +14,7 @@ class GenericAdapter(Adapter):
     command_topic = "command"
 
     def read(self, message: Any) -> Reading:
-        outputs = self._scenario.outputs
+        outputs = self._config.model.outputs
         if len(message.data) != outputs:
             raise UnusableReading(f"it has {len(message.data)} values, not {outputs}")
         return Reading(np.array(message.data))

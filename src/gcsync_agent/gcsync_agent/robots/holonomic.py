@@ -1,4 +1,4 @@
-"""A base or a drone that takes a velocity in any direction."""
+"""The adapter of an omnidirectional base or a drone, which takes a velocity in any direction."""
 
 from typing import Any
 
@@ -6,24 +6,24 @@ from geometry_msgs.msg import Twist
 
 from gcsync_agent.robots.mobile import MobileAdapter
 from gcsync_agent.robots.robot_diagnostics import RobotDiagnostics
+from gcsync_core.model.robots.config import RobotConfig
 from gcsync_core.model.robots.holonomic import Holonomic
 from gcsync_core.model.robots.mobile import turned
-from gcsync_core.model.scenario import Scenario
 
 
 class HolonomicAdapter(MobileAdapter):
-    """A driver's world is the frame that it reports in, which may be turned in the common one."""
+    """World-frame commands are in the sensor's frame, which may be rotated in the team's."""
 
-    def __init__(self, scenario: Scenario, robot: Holonomic, index: int) -> None:
-        super().__init__(scenario, robot, index)
+    def __init__(self, config: RobotConfig, robot: Holonomic) -> None:
+        super().__init__(config, robot)
         self._in_world = not robot.steers_by_heading
         if self._in_world:
             self._command_frame_id = "odom" if self._odometry else "map"
 
-    def survey(self, message: Any, notes: RobotDiagnostics) -> str | None:
+    def check_setup(self, message: Any, notes: RobotDiagnostics) -> str | None:
         if self._in_world:
             self._command_frame_id = message.header.frame_id
-        return super().survey(message, notes)
+        return super().check_setup(message, notes)
 
     def _fill(self, twist: Twist, values: list[float]) -> None:
         if self._in_world:

@@ -1,4 +1,4 @@
-"""A robot that reports its joints by name, and takes an array of efforts."""
+"""The adapter of a robot that reports its joints by name, and takes an array of efforts."""
 
 from typing import Any
 
@@ -6,23 +6,23 @@ import numpy as np
 from sensor_msgs.msg import JointState
 
 from gcsync_agent.robots.adapter import Adapter, Reading, UnusableReading, stamp_of
+from gcsync_core.model.robots.config import RobotConfig
 from gcsync_core.model.robots.joint import Joints
-from gcsync_core.model.scenario import Scenario
 
 OTHER_MESSAGES = 16
-"""Room for messages about joints that the scenario does not use, such as a gripper's."""
+"""Queue depth for messages about joints that the scenario does not use, such as a gripper's."""
 
 
 class JointAdapter(Adapter):
-    """The joints may come in several messages. A reading is complete once each has come anew."""
+    """The joints may come in several messages. A reading is complete once all have been updated."""
 
     sensor_type = JointState
     sensor_topic = "joint_states"
     sensor_in_parts = True
     command_topic = "commands"
 
-    def __init__(self, scenario: Scenario, joints: Joints, index: int) -> None:
-        super().__init__(scenario, joints, index)
+    def __init__(self, config: RobotConfig, joints: Joints) -> None:
+        super().__init__(config, joints)
         self._sources = joints.sources
         self._parts: dict[tuple[str, str], tuple[float, float | None]] = {}
         """The value and the stamp of each source that has come since the last reading."""
@@ -30,11 +30,11 @@ class JointAdapter(Adapter):
         self.burst = len(self._sources) + OTHER_MESSAGES
 
     def read(self, message: Any) -> Reading | None:
-        places, stamp = {name: i for i, name in enumerate(message.name)}, stamp_of(message)
+        indices, stamp = {name: i for i, name in enumerate(message.name)}, stamp_of(message)
         for joint, quantity in self._sources:
             values = getattr(message, quantity)
-            if places.get(joint, len(values)) < len(values):
-                self._parts[joint, quantity] = values[places[joint]], stamp
+            if indices.get(joint, len(values)) < len(values):
+                self._parts[joint, quantity] = values[indices[joint]], stamp
         if self._has_read and not self._parts:
             return None
         for joint, quantity in self._sources:

@@ -1,4 +1,4 @@
-"""The table of adapters."""
+"""The adapter class for each value of `robot.kind`."""
 
 from collections.abc import Callable
 from typing import Any
@@ -8,9 +8,9 @@ from gcsync_agent.robots.differential_drive import DriveAdapter
 from gcsync_agent.robots.generic import GenericAdapter
 from gcsync_agent.robots.holonomic import HolonomicAdapter
 from gcsync_agent.robots.joint import JointAdapter
-from gcsync_core.model.scenario import Scenario
+from gcsync_core.model.robots.config import RobotConfig
 
-ADAPTERS: dict[str, Callable[[Scenario, Any, int], Adapter]] = {
+ADAPTERS: dict[str, Callable[[RobotConfig, Any], Adapter]] = {
     "differential_drive": DriveAdapter,
     "holonomic": HolonomicAdapter,
     "joint": JointAdapter,
@@ -18,6 +18,5 @@ ADAPTERS: dict[str, Callable[[Scenario, Any, int], Adapter]] = {
 }
 
 
-def adapter_for(scenario: Scenario, index: int) -> Adapter:
-    assert scenario.robot is not None
-    return ADAPTERS[scenario.robot.kind](scenario, scenario.robot.settings, index)
+def adapter_for(config: RobotConfig) -> Adapter:
+    return ADAPTERS[config.robot.kind](config, config.settings)

@@ -1,4 +1,4 @@
-"""What a plant has found out about its robot. Its agent passes that on, and prints the warnings."""
+"""Warnings and figures about one robot, which its agent prints and sends to the team."""
 
 from collections import defaultdict
 from dataclasses import dataclass, field
@@ -9,12 +9,12 @@ TRAVELLED = "travelled"
 
 @dataclass
 class RobotDiagnostics:
-    """Writing here is cheap. The agent looks for changes at each tick, and before it starts."""
+    """Writing here is cheap, since the agent polls for changes outside the control step."""
 
     warnings: dict[str, str] = field(default_factory=dict)
     """By subject. Each is printed once, and the summary gets its last wording."""
     common: dict[str, str] = field(default_factory=dict)
-    """What all robots should agree on, such as frame_id. A difference is a warning."""
+    """Values that all robots should agree on, such as frame_id. A difference is a warning."""
     exclusive: dict[str, str] = field(default_factory=dict)
     """Keys that no two robots may share, each with its topic. A shared one stops the team."""
     figures: dict[str, float] = field(default_factory=lambda: defaultdict(int))

@@ -1,4 +1,4 @@
-"""How often a sensor reports in real time, and what its stamps say of its readings' age."""
+"""Estimates a real-time sensor's rate, and the age of its readings from their stamps."""
 
 import math
 from collections import deque
@@ -6,13 +6,13 @@ from itertools import pairwise
 from statistics import median_low
 
 LONGEST_QUEUE = 10.0
-"""Seconds. No driver holds its readings back for longer, so a larger lag is its clock's."""
+"""Seconds. No driver holds its readings back for longer, so a larger lag is a clock offset."""
 NEGLIGIBLE = 0.1
 """Seconds of lag that an ordinary link and a busy host cause. Less is not mentioned."""
 WINDOW = 9
-"""Readings over which the rate and the lag are judged, so that one hiccup is not."""
+"""Readings over which the rate and the lag are judged, so that a single late one is ignored."""
 FEWEST = 3
-"""The same before the start, which waits for them."""
+"""The readings that the start waits for, in order to judge the rate."""
 DRIFT = 0.01
 """Seconds per second that a driver's clock may lose, without its readings counting as older."""
 SLOWER = 1.2
@@ -20,7 +20,7 @@ SLOWER = 1.2
 
 
 class Timing:
-    """The lag is this host's clock less a reading's stamp: its age, less its clock's offset."""
+    """The lag is this host's clock minus a reading's stamp: the reading's age plus any offset."""
 
     def __init__(self, period: float, timeout: float) -> None:
         self._period, self._timeout = period, timeout
@@ -31,10 +31,10 @@ class Timing:
         self._stamped_at = -math.inf
         self._least_delay = math.inf
         self.backlog = 0.0
-        """How much older the last readings are than earlier ones. No offset explains that."""
+        """Seconds by which recent readings are older than earlier ones, as in a growing queue."""
 
     def is_frozen(self, stamp: float | None, now: float, resolution: float) -> bool:
-        """A stamp may repeat for one tick of a simulator's clock."""
+        """Whether the stamp has stopped advancing. It may repeat for one simulator clock tick."""
         if stamp is not None and stamp == self._stamp:
             return now - self._stamped_at >= resolution
         if stamp is not None and self._stamp is not None and stamp < self._stamp:
@@ -42,8 +42,8 @@ class Timing:
         self._stamp, self._stamped_at = stamp, now
         return False
 
-    def hear(self, stamp: float | None, now: float, host_stamp: float) -> None:
-        """`now` is the run's time, which unlike `host_stamp` is never set."""
+    def add(self, stamp: float | None, now: float, host_stamp: float) -> None:
+        """Record a reading. `now` is the run's time, which unlike `host_stamp` never jumps."""
         if self._arrivals:
             self._least_delay += DRIFT * (now - self._arrivals[-1])
         self._arrivals.append(now)
@@ -77,7 +77,7 @@ class Timing:
 
     @property
     def interval(self) -> float:
-        """Between readings. A stall raises only the mean, and bursts may raise only the median."""
+        """Seconds between readings. A stall inflates the mean, and bursts inflate the median."""
         gaps = [later - earlier for earlier, later in pairwise(self._arrivals)]
         return min(median_low(gaps), sum(gaps) / len(gaps))
 
@@ -90,10 +90,11 @@ class Timing:
         return self._timeout < self.lag <= LONGEST_QUEUE
 
     def is_offset(self, fresh: bool) -> bool:
-        """`fresh` says that the robot's motion has shown its readings not to be old."""
+        """Whether the lag is a clock offset. `fresh` says that the motion has proved it to be."""
         return fresh or not 0 <= self.lag <= LONGEST_QUEUE
 
-    def slowness(self, least_interval: float) -> str | None:
+    def rate_warning(self, least_interval: float) -> str | None:
+        """A warning if the sensor reports less than once per period."""
         if self.interval <= SLOWER * max(self._period, least_interval):
             return None
         return (
@@ -102,7 +103,8 @@ class Timing:
             "run.sample_period."
         )
 
-    def lateness(self, resolution: float, fresh: bool) -> str | None:
+    def lag_warning(self, resolution: float, fresh: bool) -> str | None:
+        """A warning if the stamps lag or lead this host's clock."""
         lag = self.lag
         if abs(lag) <= max(NEGLIGIBLE, self._period) + resolution:
             return None

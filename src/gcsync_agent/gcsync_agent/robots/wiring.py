@@ -1,6 +1,6 @@
-"""Who is at the other end of a robot's topics, by the ROS graph, and why nobody is.
+"""Inspects the ROS graph to find a robot's driver, and to explain why it is not connected.
 
-Only endpoints that this process has discovered count, so equal names out of its reach do not.
+Only endpoints that this process has discovered count, so equal names on another network do not.
 """
 
 import os
@@ -29,7 +29,7 @@ from gcsync_core.runtime import topics
 _PARTICIPANT = slice(12)
 """The bytes of an endpoint's GID that DDS gives to its process."""
 _MOST_NAMED = 4
-"""Names in one message, which has to fit a heartbeat."""
+"""The most names in one message, which has to fit a heartbeat."""
 _THRUST_TOPIC = "cmd_vel_legacy"
 """A Crazyflie's Twist of roll, pitch, yaw rate and thrust."""
 _TEAM_TOPIC = re.compile(r"(.*/)?(team/\w+|robot_\d+/ground_truth)")
@@ -66,6 +66,8 @@ def _some(names: Iterable[str]) -> str:
 
 
 class Wiring:
+    """Answers questions about the endpoints on one robot's sensor and command topics."""
+
     def __init__(self, node: Member, adapter: Adapter, index: int) -> None:
         self._node, self._adapter = node, adapter
         self._sensor_name = robot_topic(node, index, adapter.sensor_topic)
@@ -86,17 +88,17 @@ class Wiring:
         claims = {each.gid.hex(): self._sensor_topic for each in sources}
         return claims | {each.gid.hex(): command_topic for each in drivers}
 
-    def drivers_type(self, listeners: list[Endpoint]) -> Any | None:
-        """The allowed command type that is listened to, by the sensor's own node if possible."""
+    def drivers_type(self, receivers: list[Endpoint]) -> Any | None:
+        """The allowed command type that is subscribed to, by the sensor's own node if possible."""
         sources = {each.node for each in publishers(self._node, self._sensor_name)}
-        for group in [each for each in listeners if each.node in sources], listeners:
+        for group in [each for each in receivers if each.node in sources], receivers:
             for kind in self._adapter.command_types:
                 if any(each.type == type_name(kind) for each in group):
                     return kind
         return None
 
     def why_silent(self, sensor: Any) -> str:
-        """A remark in brackets on a subscription that has had no message."""
+        """Explain, in brackets, why the subscription `sensor` has had no message."""
         topic, kind = self._sensor_name, type_name(sensor.msg_type)
         sources = publishers(self._node, topic)
         if not sources:
@@ -116,13 +118,13 @@ class Wiring:
             )
         return f" ({fitting[0].node} offers it, but nothing has come. Check that it is active)"
 
-    def mismatch(self, listeners: list[Endpoint], commands: Any) -> str:
-        """Why none of these subscribers can hear the publisher `commands`, or nothing."""
+    def mismatch(self, receivers: list[Endpoint], commands: Any) -> str:
+        """Why none of these subscribers matches the publisher `commands`. Empty if one does."""
         kind = type_name(commands.msg_type)
-        fitting = [each for each in listeners if each.type == kind]
-        if listeners and not fitting:
+        fitting = [each for each in receivers if each.type == kind]
+        if receivers and not fitting:
             return (
-                f"{listeners[0].node} subscribes with {listeners[0].type}, but the commands are "
+                f"{receivers[0].node} subscribes with {receivers[0].type}, but the commands are "
                 f"{kind}. Correct or remove robot.command if the scenario has it, or remap to "
                 "another topic"
             )
@@ -134,8 +136,8 @@ class Wiring:
             )
         return ""
 
-    def why_unheard(self, observers: list[Endpoint]) -> str:
-        """For a command topic that no driver subscribes to."""
+    def why_unsubscribed(self, observers: list[Endpoint]) -> str:
+        """Explain why no driver subscribes to the command topic."""
         kinds = [type_name(kind) for kind in self._adapter.command_types]
         there = f"no driver takes {' or '.join(kinds)} there"
         if observers:

@@ -55,7 +55,7 @@ class SimulatedRobot(Member):
         self._truth_at = -math.inf
         self._trusted_since = self.clock.steady()
 
-        adapter = adapter_for(scenario, index)
+        adapter = adapter_for(scenario.robot_config(index))
         self._reading = adapter.sensor_type()
         sensor_topic = robot_topic(self, index, adapter.sensor_topic)
         self._sensor = self.publisher(adapter.sensor_type, sensor_topic, topics.LATCHED)

@@ -1,51 +1,53 @@
-"""Latency and strength of a robot that has commands of its own, such as a speed and a turn rate.
+"""Estimates latency and actuator gain for a robot that is commanded in its body frame.
 
-Those are what comes late or weak. The robot has turned meanwhile, so its outputs do not follow
-the model at any latency. Only its agent knows the heading, and so the agent makes this fit.
+Latency and gain act on commands such as a speed and a turn rate. The robot turns meanwhile, so its
+outputs follow the linear model at no latency. Only its agent knows the heading, and makes this fit.
 """
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from gcsync_core.accounting.conditions_estimator import lags_sought
-from gcsync_core.accounting.identification import Fit, Identifier
+from gcsync_core.accounting.identification import Fit, Identifier, lags_sought
 from gcsync_core.arrays import Array
-from gcsync_core.model.robots.motion import Gauge, MotionLimits, MotionModel
-from gcsync_core.model.scenario import Scenario
+from gcsync_core.model.robots.config import RobotConfig
+from gcsync_core.model.robots.motion import MotionLimits, MotionModel, ReadingTransform
 
 
-def own_terms(scenario: Scenario) -> tuple[MotionModel, Gauge] | None:
-    """None without a robot, or if it takes u itself."""
-    if scenario.robot is None:
-        return None
-    nothing = np.zeros(scenario.outputs)
-    plant = MotionModel(scenario.A, scenario.B, scenario.C, nothing, nothing)
-    model, gauge = scenario.robot.settings.motion(plant, MotionLimits())
-    return None if model is plant else (model, gauge)
+def body_frame_model(config: RobotConfig) -> tuple[MotionModel, ReadingTransform] | None:
+    """The robot's model from its own commands to its travel. None if it takes u as it is."""
+    nothing = np.zeros(config.model.outputs)
+    plant = MotionModel(config.model.A, config.model.B, config.model.C, nothing, nothing)
+    model, transform = config.settings.motion(plant, MotionLimits())
+    return None if model is plant else (model, transform)
 
 
 class BodyFrameIdentifier:
-    def __init__(self, scenario: Scenario, index: int, model: MotionModel, gauge: Gauge) -> None:
-        assert scenario.robot is not None
-        self._settings, self._period = scenario.robot.settings, scenario.sample_period
+    """Feeds one robot's body-frame readings and commands to an `Identifier`."""
+
+    def __init__(
+        self, config: RobotConfig, model: MotionModel, transform: ReadingTransform
+    ) -> None:
+        self._settings, self._period = config.settings, config.period
         # Further rows only repeat these, and would count their noise twice.
-        self._gauge, self._rows = gauge, (model.C @ model.B != 0).argmax(axis=0)
+        self._transform, self._rows = transform, (model.C @ model.B != 0).argmax(axis=0)
         plant = model.A, model.B, model.C[self._rows]
-        self._identifier = Identifier(plant, self._period, 1, lags_sought(scenario))
+        self._identifier = Identifier(
+            plant, self._period, 1, lags_sought(config.conditions, config.period)
+        )
         self._unknown, self._expected = [np.nan] * len(model.C), np.zeros(model.B.shape[1])
         self._last: tuple[list[float], float] | None = None
         self._readings: list[list[float]] = []
         self._commands: list[Array] = []
         # The agents of one process take turns, so that their fits do not hold up one period.
-        self._due = self._identifier.window - index % (self._identifier.window // 2)
+        self._due = self._identifier.window - config.index % (self._identifier.window // 2)
 
     def add(self, y: Array | None, heading: float, u: Array) -> None:
         """One period's new reading, if there is one, and the input that follows it."""
         reading = self._unknown
         if y is not None and (pose := (y.tolist(), heading)) != self._last:
-            reading = self._gauge.read(y, heading, self._expected)
-            self._gauge.keep()
+            reading = self._transform.read(y, heading, self._expected)
+            self._transform.keep()
             self._last, self._expected = pose, 0 * self._expected
         command = self._settings.limit(u, heading, self._period)[0]
         self._expected = self._expected + self._period * command
@@ -72,15 +74,17 @@ class BodyFrameIdentifier:
         return list(np.column_stack([fit.misfit, fit.strength, fit.doubt]).ravel().tolist())
 
 
-def fits_from(values: Sequence[float], scenario: Scenario) -> list[Fit]:
+def fits_from(values: Sequence[float], config: RobotConfig) -> list[Fit]:
     """As in `Evidence.fits`. Empty if the values are no fit."""
-    width = 1 + 2 * scenario.inputs
-    if len(values) != width * lags_sought(scenario):
+    width = 1 + 2 * config.model.inputs
+    if len(values) != width * lags_sought(config.conditions, config.period):
         return []
-    misfit, strength, doubt = np.split(np.reshape(values, (-1, width)), [1, 1 + scenario.inputs], 1)
+    misfit, strength, doubt = np.split(
+        np.reshape(values, (-1, width)), [1, 1 + config.model.inputs], 1
+    )
     if misfit.min() != 0 or not np.isfinite(strength).all() or not (doubt >= 0).all():
         return []
     # For such a robot, a tolerance can only scale what the commands do.
-    shares = scenario.conditions.tolerance.values() if scenario.conditions else ()
+    shares = config.conditions.tolerance.values() if config.conditions else ()
     factors = [1.0, *(1 / (1 - share) for share in shares)]
     return [Fit(misfit[:, 0], factor * strength, doubt) for factor in factors]

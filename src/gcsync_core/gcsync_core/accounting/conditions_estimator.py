@@ -1,31 +1,18 @@
 """Estimates the operating conditions that a run meets, period by period, in constant memory."""
 
-import math
-
 import numpy as np
 
 from gcsync_core.accounting.cost_accumulator import Periods
 from gcsync_core.accounting.evidence import Evidence, Losses, Noise
-from gcsync_core.accounting.identification import Fit, Identifier, window_of
+from gcsync_core.accounting.identification import Fit, Identifier, lags_sought, window_of
 from gcsync_core.arrays import Array
 from gcsync_core.model.sampling import extreme_plants
 from gcsync_core.model.scenario import Scenario
 
-LONGEST_LATENCY, MOST_LAGS = 0.8, 128
-"""Seconds and periods up to which a robot's latency is sought, unless the conditions have more."""
 MOST_VALUES = 4_000_000
 """The most numbers in the fits of one window. In a larger team, only some agents are identified."""
 MOST_MODELS = 32
 """The most agents without robots that are identified. All come from one distribution."""
-
-
-def lags_sought(scenario: Scenario, from_states: bool = False) -> int:
-    """How many latencies to try. An agent without a robot never exceeds its conditions' latency."""
-    conditions, period = scenario.conditions, scenario.sample_period
-    lags = (conditions.latency_steps(period) if conditions else 0) + 2
-    if from_states:
-        return lags
-    return max(2 * lags, min(math.ceil(LONGEST_LATENCY / period), MOST_LAGS) + 2)
 
 
 class RobotConditionsEstimator:
@@ -34,7 +21,7 @@ class RobotConditionsEstimator:
     def __init__(self, scenario: Scenario, from_states: bool) -> None:
         period = scenario.sample_period
         plants = extreme_plants(scenario, scenario.conditions)
-        lags = lags_sought(scenario, from_states)
+        lags = lags_sought(scenario.conditions, scenario.sample_period, from_states)
         if from_states:
             plants = [(A, B, np.eye(scenario.states)) for A, B, _ in plants]
         window, inputs = window_of(plants[0], period), scenario.inputs

@@ -9,6 +9,7 @@ gain. The initial state x₀ is projected out of every window. For each lag, onl
 equations of the least-squares problem in s are kept, so memory does not grow with the run.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,6 +17,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from gcsync_core.accounting.scatter import Scatter
 from gcsync_core.arrays import Array
+from gcsync_core.model.conditions import Conditions
 from gcsync_core.model.observability import WindowedFit, forced_response, observability_matrix
 from gcsync_core.model.parameters import Plant
 from gcsync_core.model.protocol import discretise
@@ -35,6 +37,16 @@ ROUNDING = 1e-12
 """The share of a reading, or of a sum of squares, that doubles leave uncertain."""
 LARGEST = 1e100
 """Squares of larger values could overflow."""
+LONGEST_LATENCY, MOST_LAGS = 0.8, 128
+"""Seconds and periods up to which a robot's latency is sought, unless the conditions have more."""
+
+
+def lags_sought(conditions: Conditions | None, period: float, from_states: bool = False) -> int:
+    """How many latencies to try. An agent without a robot never exceeds its conditions' latency."""
+    lags = (conditions.latency_steps(period) if conditions else 0) + 2
+    if from_states:
+        return lags
+    return max(2 * lags, min(math.ceil(LONGEST_LATENCY / period), MOST_LAGS) + 2)
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,6 +7,7 @@ from typing import Any
 from gcsync_msgs.msg import RobotPose
 
 from gcsync_agent.agent.outlet import Outlet
+from gcsync_agent.robots.checks.thresholds import SPEED_MEMORY
 from gcsync_core.model.robots.config import RobotConfig
 from gcsync_core.model.safety.odometry import Odometer
 from gcsync_core.model.safety.projection import Triple
@@ -15,8 +16,6 @@ INTERVAL = 0.25
 """Seconds of the run between two messages about one robot."""
 UNTIL_STOPPED = 1.0
 """Seconds from an agent's death or freeze until its watchdog has stopped the robot."""
-SPEED_MEMORY = 1.0
-"""Seconds over which a robot's speed and turn rate are estimated."""
 
 
 class Poses:

@@ -3,16 +3,10 @@
 import math
 from collections import deque
 
+from gcsync_agent.robots.checks.thresholds import SPEED_MEMORY, START_UP, STILL
 from gcsync_core.model.robots.config import RobotConfig
 from gcsync_core.model.safety.projection import ZERO, Triple
 from gcsync_core.model.safety.separation import SeparationRule
-
-STILL = 0.02
-"""Metres within which readings count as standing still."""
-START_UP = 0.5
-"""Seconds that a healthy robot needs to move by STILL, once a command has reached it."""
-SPEED_MEMORY = 1.0
-"""Seconds, beyond its latency, over which a robot may have kept an earlier speed."""
 
 
 class PositionUncertainty:

@@ -3,15 +3,11 @@
 import math
 from typing import Any
 
-from gcsync_agent.robots.mobile import AT_ZERO, NOISE_MARGIN
+from gcsync_agent.robots.checks.thresholds import AT_ZERO, HEADING_SLACK, POSITION_SLACK, SIGMAS
 from gcsync_core.arrays import Array
 from gcsync_core.model.robots.config import RobotConfig
 from gcsync_core.model.robots.mobile import turned
 from gcsync_core.model.robots.settings import ODOMETRY
-
-SLACK, TURN_SLACK = 0.1, 0.25
-"""Metres and radians for noise, for a pose that was measured by hand, and for a robot that set
-off just after its last message."""
 
 
 class Reappearance:
@@ -24,7 +20,7 @@ class Reappearance:
         self._settings, self._lead = config.settings, config.footprint.lead
         self._zero = self._settings.at_zero_reading(config.starts, config.index)
         self._state, self._heading = state.tolist(), heading
-        self._noise = NOISE_MARGIN * config.position_noise
+        self._noise = SIGMAS * config.position_noise
 
     def against_given(self, pose: tuple[float, ...]) -> str | None:
         """Compare with --pose. Odometry is aligned to it, but an absolute sensor must agree."""
@@ -32,7 +28,7 @@ class Reappearance:
         ahead = turned([self._lead, 0.0, 0.0], heading)
         state = [value + lead for value, lead in zip(centre, ahead, strict=False)]
         distance, turn = self._offset_from(state, heading)
-        if distance > SLACK + self._noise or turn > TURN_SLACK + self._noise:
+        if distance > POSITION_SLACK + self._noise or turn > HEADING_SLACK + self._noise:
             return f"{distance:.2f} m and {turn:.2f} rad from the given --pose"
         return None
 
@@ -42,8 +38,8 @@ class Reappearance:
             return "in the scenario's odometry frame, which an earlier --pose has replaced"
         distance, turn = self._offset_from(last.position, last.heading)
         found = f"{distance:.2f} m and {turn:.2f} rad from where the team last knew it"
-        reach = last.reach + SLACK + self._noise
-        turn_reach = last.turn_reach + TURN_SLACK + self._noise
+        reach = last.reach + POSITION_SLACK + self._noise
+        turn_reach = last.turn_reach + HEADING_SLACK + self._noise
         if distance > reach:
             return f"{found}, and it can have moved only {reach:.2f} m"
         if turn > turn_reach:

@@ -1,1 +1,1 @@
-"""The settings of each kind of robot, and what other code may ask of them."""
+"""The settings and kinematics of each kind of robot, free of ROS."""

@@ -1,4 +1,4 @@
-"""Steering a point ahead of a wheeled robot's axle, as if it were a free point in the plane.
+"""Feedback linearisation of a wheeled robot: a point ahead of its axle moves as an integrator.
 
 Positions and velocities are complex numbers here, so that a rotation is a product.
 """
@@ -11,8 +11,8 @@ import numpy as np
 
 from gcsync_core.arrays import Array
 from gcsync_core.model.robots.input_limit import InputLimit
-from gcsync_core.model.robots.mobile import MobileRobot, describe_leap
-from gcsync_core.model.robots.motion import Gauge, MotionLimits, MotionModel
+from gcsync_core.model.robots.mobile import MobileRobot, describe_jump
+from gcsync_core.model.robots.motion import MotionLimits, MotionModel, ReadingTransform
 from gcsync_core.model.robots.settings import HalfSpace
 
 
@@ -27,8 +27,10 @@ class DifferentialDrive(MobileRobot):
     def lead(self) -> float:
         return self.look_ahead
 
-    def motion(self, plant: MotionModel, limits: MotionLimits) -> tuple[MotionModel, Gauge]:
-        """A late robot turns its point's path. In its own terms, it only lags behind."""
+    def motion(
+        self, plant: MotionModel, limits: MotionLimits
+    ) -> tuple[MotionModel, ReadingTransform]:
+        """Use the body frame, where latency only delays the motion and does not bend the path."""
         lever = limits.acceleration / limits.turn_acceleration
         C = _Travel.rows(lever)
         noise = np.linalg.norm(C * [limits.noise, limits.noise, limits.heading_noise], axis=1)
@@ -41,7 +43,7 @@ class DifferentialDrive(MobileRobot):
             dead_band=np.array([limits.dead_speed, limits.dead_turn_rate]),
             lever=np.array([1.0, lever]),
             acceleration=limits.acceleration,
-            veer=limits.veer,
+            coupling=limits.coupling,
         )
         return model, _Travel(self.look_ahead, lever)
 
@@ -51,7 +53,7 @@ class DifferentialDrive(MobileRobot):
         return [(x, y, 0.0, ahead), (-x, -y, 0.0, ahead), (-y, x, 0.0, aside), (y, -x, 0.0, aside)]
 
     def limit(self, u: Array, heading: float, period: float) -> tuple[Array, Array]:
-        """The command is the speed and the turn rate. They shrink alike, which keeps the arc."""
+        """The command is the speed and the turn rate. Scaling both alike keeps the arc."""
         facing = cmath.rect(1, heading)
         speed, turn_rate = _speeds_for(complex(*u) / facing, self.look_ahead, period)
         excess = max(abs(speed) / self.max_speed, abs(turn_rate) / self.max_turn_rate)
@@ -70,8 +72,8 @@ class DifferentialDrive(MobileRobot):
         return [InputLimit("robot.max_speed", self.max_speed), turning]
 
 
-class _Travel(Gauge):
-    """The axle's travel forwards and sideways, then that of its turn and its flanks at `lever`."""
+class _Travel(ReadingTransform):
+    """Body-frame travel: forwards, sideways, the turn's arc at `lever`, and that of each side."""
 
     subject = "pose"
 
@@ -86,11 +88,11 @@ class _Travel(Gauge):
 
     def read(self, y: Array, heading: float, expected: Array) -> list[float]:
         axle = complex(*y.tolist()) - cmath.rect(self._look_ahead, heading)
-        place, facing, travel = self._kept or (axle, heading, 0j)
+        position, facing, travel = self._kept or (axle, heading, 0j)
         # Whole turns do not show. The robot has made between none and all of the expected turn.
         guess = float(expected[1]) / 2
         turn = guess + math.remainder(heading - facing - guess, math.tau)
-        travel += (axle - place) * cmath.rect(1, -facing - turn / 2)
+        travel += (axle - position) * cmath.rect(1, -facing - turn / 2)
         self._read = axle, facing + turn, travel
         arc = self._lever * (facing + turn)
         return [travel.real, travel.imag, arc, travel.real + arc, travel.real - arc]
@@ -99,7 +101,7 @@ class _Travel(Gauge):
         self._kept = self._read
 
     def describe(self, change: list[float]) -> str:
-        return describe_leap(math.hypot(*change[:2]), change[2], self._lever)
+        return describe_jump(math.hypot(*change[:2]), change[2], self._lever)
 
 
 def _mean_velocity(speed: float, turn_rate: float, look_ahead: float, period: float) -> complex:

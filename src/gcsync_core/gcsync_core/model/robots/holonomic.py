@@ -1,4 +1,4 @@
-"""A base or a drone that takes a velocity in any direction, and is never told to turn."""
+"""The settings of a base or a drone that takes a velocity in any direction and never turns."""
 
 import math
 from dataclasses import dataclass
@@ -8,8 +8,8 @@ import numpy as np
 
 from gcsync_core.arrays import Array
 from gcsync_core.model.robots.input_limit import InputLimit
-from gcsync_core.model.robots.mobile import MobileRobot, describe_leap, turned
-from gcsync_core.model.robots.motion import Gauge, MotionLimits, MotionModel
+from gcsync_core.model.robots.mobile import MobileRobot, describe_jump, turned
+from gcsync_core.model.robots.motion import MotionLimits, MotionModel, ReadingTransform
 from gcsync_core.model.robots.settings import Footprint
 
 
@@ -29,8 +29,10 @@ class Holonomic(MobileRobot):
     def steers_by_heading(self) -> bool:
         return self.command_frame == "body"
 
-    def motion(self, plant: MotionModel, limits: MotionLimits) -> tuple[MotionModel, Gauge]:
-        """The heading may drift. Where commands depend on it, it must not leap."""
+    def motion(
+        self, plant: MotionModel, limits: MotionLimits
+    ) -> tuple[MotionModel, ReadingTransform]:
+        """The heading may drift. Where commands depend on it, it must not jump."""
         n, lever = self.dimensions, limits.acceleration / limits.turn_acceleration
         rows = _directions(n)
         noise = [limits.noise] * len(rows) + [lever * limits.heading_noise] * self.steers_by_heading
@@ -42,9 +44,9 @@ class Holonomic(MobileRobot):
             jump=np.full(len(noise), limits.jump),
             dead_band=limits.dead_speed,
             acceleration=limits.acceleration,
-            veer=limits.veer,
+            coupling=limits.coupling,
         )
-        return model, _BodyTravel(rows, lever) if self.steers_by_heading else _Place(rows)
+        return model, _BodyTravel(rows, lever) if self.steers_by_heading else _Position(rows)
 
     def limit(self, u: Array, heading: float, period: float) -> tuple[Array, Array]:
         """The command keeps its direction. It is in the body's frame, or else the common one."""
@@ -66,8 +68,8 @@ def _directions(dimensions: int) -> Array:
     return np.array(rows) / np.linalg.norm(rows, axis=1, keepdims=True)
 
 
-class _Place(Gauge):
-    """The place along each of the directions in `rows`, of which the axes come first."""
+class _Position(ReadingTransform):
+    """The position along each of the directions in `rows`, of which the axes come first."""
 
     subject = "pose"
 
@@ -81,7 +83,7 @@ class _Place(Gauge):
         return f"{math.hypot(*change[: self._rows.shape[1]]):.2g} m"
 
 
-class _BodyTravel(Gauge):
+class _BodyTravel(ReadingTransform):
     """The travel along each of the body's directions in `rows`, and of its turn at `lever`."""
 
     subject = "pose"
@@ -92,9 +94,9 @@ class _BodyTravel(Gauge):
         self._read: tuple[Array, float, Array] | None = None
 
     def read(self, y: Array, heading: float, expected: Array) -> list[float]:
-        place, facing, travel = self._kept or (y, heading, self._start)
+        position, facing, travel = self._kept or (y, heading, self._start)
         turn = math.remainder(heading - facing, math.tau)
-        travel = travel + turned((y - place).tolist(), -facing - turn / 2)
+        travel = travel + turned((y - position).tolist(), -facing - turn / 2)
         self._read = y, facing + turn, travel
         return [*(self._rows @ travel).tolist(), self._lever * (facing + turn)]
 
@@ -102,4 +104,4 @@ class _BodyTravel(Gauge):
         self._kept = self._read
 
     def describe(self, change: list[float]) -> str:
-        return describe_leap(math.hypot(*change[: len(self._start)]), change[-1], self._lever)
+        return describe_jump(math.hypot(*change[: len(self._start)]), change[-1], self._lever)

@@ -12,6 +12,8 @@ from gcsync_core.wording import round_down, round_up
 
 @dataclass(frozen=True)
 class InputLimit:
+    """One saturation limit, in a form from which messages can name the key to change."""
+
     key: str
     value: float
     """The key's value."""

@@ -1,4 +1,4 @@
-"""What all robots share whose state is a place in space, and whose command is a velocity."""
+"""The settings that all mobile robots share: the state is a position, and the input a velocity."""
 
 import cmath
 from dataclasses import dataclass
@@ -14,7 +14,7 @@ FIRST_READING = "first_reading"
 
 @dataclass(frozen=True, eq=False)
 class MobileRobot(RobotSettings):
-    """A pose is a place, followed by a heading about Z. Metres, radians and seconds."""
+    """A pose is a position, followed by a heading about Z. Metres, radians and seconds."""
 
     size: float
     headings: Array
@@ -73,6 +73,6 @@ def turned(vector: list[float], angle: float) -> list[float]:
     return [level.real, level.imag, *vector[2:]]
 
 
-def describe_leap(distance: float, arc: float, lever: float) -> str:
-    """The larger of a change of place and a turn, which moves a point at `lever` by `arc`."""
+def describe_jump(distance: float, arc: float, lever: float) -> str:
+    """The larger of a change of position and a turn, which moves a point at `lever` by `arc`."""
     return f"{distance:.2g} m" if distance > abs(arc) else f"{abs(arc) / lever:.2g} rad"

@@ -1,4 +1,4 @@
-"""How a robot moves when it does what it is told, and how far an ordinary one strays from that."""
+"""The model that the motion checks use, and the limits within which a robot counts as healthy."""
 
 import math
 from dataclasses import dataclass, replace
@@ -12,14 +12,14 @@ from gcsync_core.model.conditions import Conditions
 
 @dataclass(frozen=True)
 class MotionLimits:
-    """The worst that an ordinary robot does. Metres, radians and seconds."""
+    """The worst behaviour of a healthy robot, in metres, radians and seconds."""
 
     latency: float = 0.3
     least_latency: float = 0.1
     """Fast plants get their own time constant instead, but no less than a busy host needs."""
     report_interval: float = 0.1
     gain_error: float = 0.25
-    """The share by which it may be weak or strong."""
+    """The relative error of the actuator gain."""
 
     # Robots that take a velocity
     acceleration: float = 0.5
@@ -28,22 +28,22 @@ class MotionLimits:
     dead_turn_rate: float = 0.2
     noise: float = 0.005
     heading_noise: float = 0.02
-    veer: float = 0.1
+    coupling: float = 0.1
     """The share of one speed that may show in another, as with unequal wheels."""
     jump: float = 0.25
-    """Beyond what it can have travelled. A localiser's corrections are smaller."""
+    """The allowed jump beyond the possible travel. A localiser's corrections are smaller."""
 
     # Any other plant
     dead_share: float = 0.05
-    """Of the largest command so far."""
+    """The dead band, as a share of the largest command so far."""
     noise_share: float = 0.01
     jump_share: float = 0.05
-    """Both are of the output's size: how far the team starts apart in it, or commands move it."""
+    """Both are shares of an output's size: its initial disagreement, or its commanded motion."""
     model_error: float = 0.05
     """The share of the measured motion that the model may leave unexplained."""
 
     def widened(self, conditions: Conditions | None, period: float) -> "MotionLimits":
-        """A robot within its conditions is not faulty, however far from ordinary it is."""
+        """These limits, widened so that a robot within the stated conditions counts as healthy."""
         if conditions is None:
             return self
         latency = conditions.latency_steps(period) * period
@@ -60,24 +60,24 @@ class MotionLimits:
 
 @dataclass(frozen=True, eq=False)
 class MotionModel:
-    """x' = A x + B c and z = C x, from the driver's command c to what a `Gauge` reads."""
+    """x' = A x + B c and z = C x, from the driver's command c to the transformed reading z."""
 
     A: Array
     B: Array
     C: Array
     noise: Array
     jump: Array
-    """The least of both, for each z."""
+    """For each z, the least noise and the least jump that are tolerated."""
     sizes: Array | None = None
-    """For each z, if its units are unknown. The limits' shares then apply."""
+    """The typical size of each z, if its units are unknown. The limits' shares then apply."""
     dead_band: Array | float = 0.0
     lever: Array | float = 1.0
-    """For each c. Times this, all are speeds, which share `acceleration`."""
+    """For each c, the factor that makes it a speed. These speeds share `acceleration`."""
     acceleration: float = math.inf
-    veer: float = 0.0
+    coupling: float = 0.0
 
 
-class Gauge:
+class ReadingTransform:
     """Turns readings into the z of a `MotionModel`. This one leaves y as it is."""
 
     subject: ClassVar[str] = "reading"
@@ -87,9 +87,9 @@ class Gauge:
         return list(y.tolist())
 
     def keep(self) -> None:
-        """Go on from the last reading."""
+        """Accept the last reading, so that the next one is measured from it."""
 
     def describe(self, change: list[float]) -> str:
-        """A change of z, for a person."""
+        """A change of z in words, with its unit."""
         index = int(np.abs(change).argmax())
         return f"{abs(change[index]):.2g} in output {index + 1}"

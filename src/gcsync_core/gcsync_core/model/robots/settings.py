@@ -1,4 +1,4 @@
-"""What every kind of robot can be asked. Other code asks this, and never which kind it has."""
+"""The interface of every kind of robot's settings, so that no other code branches on the kind."""
 
 import math
 from abc import ABC, abstractmethod
@@ -9,7 +9,7 @@ import numpy as np
 
 from gcsync_core.arrays import Array
 from gcsync_core.model.robots.input_limit import InputLimit, per_channel
-from gcsync_core.model.robots.motion import Gauge, MotionLimits, MotionModel
+from gcsync_core.model.robots.motion import MotionLimits, MotionModel, ReadingTransform
 
 MECHANICAL_PLAY = 1e-3
 """Metres or radians by which wheels and joints move even when they are told to stand still."""
@@ -23,15 +23,15 @@ HalfSpace = tuple[float, float, float, float]
 
 @dataclass(frozen=True)
 class Footprint:
-    """The room that a robot takes up, if its state is a place in space."""
+    """The size and top speed of a mobile robot, whose state is a position."""
 
     dimensions: int
     size: float
-    """The distance between two robots' places, in metres, below which they may touch."""
+    """The distance between two robots' positions, in metres, below which they may touch."""
     top_speed: float = math.inf
     """The fastest that its centre moves, in m/s."""
     lead: float = 0.0
-    """How far its place lies ahead of its centre, in metres."""
+    """How far its position, the look-ahead point, lies ahead of its centre, in metres."""
 
 
 class RobotSettings(ABC):
@@ -46,7 +46,7 @@ class RobotSettings(ABC):
 
     @property
     def starts_at_first_reading(self) -> bool:
-        """Whether the robot knows its place only from where its agent first found it."""
+        """Whether the robot is located only relative to its first odometry reading."""
         return False
 
     @property
@@ -61,14 +61,16 @@ class RobotSettings(ABC):
         """
         return None
 
-    def motion(self, plant: MotionModel, limits: MotionLimits) -> tuple[MotionModel, Gauge]:
-        """How to check the robot's motion. `plant` is the scenario's own, from u to y."""
-        return plant, Gauge()
+    def motion(
+        self, plant: MotionModel, limits: MotionLimits
+    ) -> tuple[MotionModel, ReadingTransform]:
+        """The model and readings for the motion checks. `plant` is the linear model, u to y."""
+        return plant, ReadingTransform()
 
     def velocity_half_spaces(self, heading: float, turn_rate: float) -> list[HalfSpace]:
-        """The flat limits on the velocity of its place, if it turns no faster than `turn_rate`.
+        """The linear limits on the velocity, if the robot turns no faster than `turn_rate`.
 
-        A limit on the speed alone needs none, since keeping apart never adds to the speed.
+        A limit on the speed alone needs none, since the safety filter bounds the speed itself.
         """
         return []
 
@@ -79,8 +81,8 @@ class RobotSettings(ABC):
     def limit(self, u: Array, heading: float, period: float) -> tuple[Array, Array]:
         """Return the command for `u` within the limits, and the input that it really applies.
 
-        The command is in the driver's own terms, and is held for `period`. A robot that faces
-        nowhere ignores `heading`. Within the limits, the applied input equals `u` exactly.
+        The command is in the driver's own terms, and is held for `period`. A robot without a
+        heading ignores `heading`. Within the limits, the applied input equals `u` exactly.
         """
 
     @property
@@ -115,6 +117,8 @@ class LimitedPerChannel(RobotSettings):
 
 @dataclass(frozen=True, eq=False)
 class Robot:
+    """The `robot` section of a scenario: the keys of every kind, and the kind's own settings."""
+
     kind: str
     """The key to each layer's table of kinds."""
     settings: RobotSettings
