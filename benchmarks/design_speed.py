@@ -18,6 +18,7 @@ from gcsync_design.certificate.dynamics.loop import Loop
 from gcsync_design.certificate.graph.blocks import Blocks
 from gcsync_design.certificate.graph.spectrum import Spectrum
 from gcsync_design.deadline import Deadline
+from gcsync_design.optimiser.problem import Problem
 from gcsync_design.optimiser.search import Search
 
 MOST_LOSS_SINCE_RELEASE = 1.5
@@ -146,7 +147,7 @@ def methods() -> None:
         scenario = gcsync.load(name)
         if scenario.gains or scenario.conditions:
             continue  # These repeat another scenario's network.
-        search = Search(scenario, Spectrum(scenario), Deadline(60))
+        search = Search(Problem(scenario, Spectrum(scenario), Deadline(60)))
         riccati = search.riccati_gains[0]
         results = [
             gcsync.design(scenario, method="lmi"),

@@ -14,10 +14,9 @@ from gcsync_design.certificate.graph.spectrum import Spectrum
 from gcsync_design.deadline import Deadline
 from gcsync_design.optimiser.corner_cost import CornerCost
 from gcsync_design.optimiser.corner_loop import CornerLoop
-from gcsync_design.optimiser.design_margins import DesignMargins
 from gcsync_design.optimiser.objective import NominalCost, reduced_model
 from gcsync_design.optimiser.problem import ROUGH
-from gcsync_design.optimiser.robust_design import RobustDesign
+from gcsync_design.optimiser.robust_design import NO_MARGINS, DesignMargins, RobustDesign
 from support.reference import network, trials
 from support.scenarios import DATA, document, example, random_document
 
@@ -47,7 +46,7 @@ EVERYTHING["tolerance"] = {"mass": 0.05, "scale": 0.05}
 NETWORKS = [{}, {"leader": 1}, {"directed": True, "edges": [[1, 2], [2, 3], [3, 4], [4, 1]]}]
 
 
-def designer(s, margins=None):
+def designer(s, margins=NO_MARGINS):
     return RobustDesign(s, s.conditions, Spectrum(s), Deadline(60), margins)
 
 
@@ -55,7 +54,7 @@ def designer(s, margins=None):
 @pytest.mark.parametrize("network", NETWORKS)
 def test_the_search_sees_the_corner_teams_of_the_certificate(network, delay):
     s = spring(network, delay, **EVERYTHING)
-    problem, judged = designer(s)._problem, gcsync.check(s, SPRING_GAINS)
+    problem, judged = designer(s)._search.problem, gcsync.check(s, SPRING_GAINS)
     problem.update_active_sets(SPRING_GAINS)
     cost = np.exp(problem.objective(SPRING_GAINS, 1e9)[0])
     assert cost * s.spread == pytest.approx(judged.corner_bound, rel=2e-4)
@@ -82,7 +81,7 @@ def test_the_nominal_cost_is_that_of_one_nominal_corner_team(network, delay):
 def test_gradients_match_differences(network, delay, part):
     problem = designer(
         spring(network, delay, noise=0.3, **EVERYTHING), DesignMargins(widening=0.2)
-    )._problem
+    )._search.problem
     problem.update_active_sets(SPRING_GAINS)
 
     def function(step):

@@ -11,9 +11,11 @@ import gcsync
 from gcsync_core.reading.scenario import scenario_from_dict
 from gcsync_core.results.certificate import Certificate
 from gcsync_design import designer
+from gcsync_design.certificate.graph.spectrum import Spectrum
 from gcsync_design.deadline import Deadline
 from gcsync_design.optimiser import preferred_rate, robust_method
 from gcsync_design.optimiser.preferred_rate import FASTER_FAILED
+from gcsync_design.optimiser.robust_design import RobustDesign
 from support.scenarios import DATA, example
 
 HOUR = yaml.safe_load((DATA / "faults" / "long_run_weak_gains.yaml").read_text())
@@ -156,6 +158,7 @@ def test_faster_gains_take_no_test_from_the_slower_and_add_no_risk(
     monkeypatch.setattr(robust_method, "one_look", scripted)
     monkeypatch.setattr(robust_method, "candidates", lambda *_: [draft] * slow_candidates)
     monkeypatch.setattr(preferred_rate, "_raise_rate", lambda *_: (gains["fast"], ()))
-    result = robust_method._certified(s, s.conditions, None, None, draft, Deadline(60))
+    robust = RobustDesign(s, s.conditions, Spectrum(s), Deadline(60))
+    result = robust_method._certified(robust, draft)
     assert seen == tested
     assert (names[id(result.gains)] if result.certified else None) == kept

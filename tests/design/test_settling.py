@@ -10,6 +10,7 @@ from gcsync_design.certificate.dynamics.loop import Loop
 from gcsync_design.certificate.dynamics.settling import settles_to
 from gcsync_design.certificate.graph.spectrum import Spectrum
 from gcsync_design.deadline import Deadline
+from gcsync_design.optimiser.problem import Problem
 from gcsync_design.optimiser.search import Search
 from gcsync_design.optimiser.settling_penalty import SettlingPenalty
 from support.reference import network
@@ -27,7 +28,7 @@ def integrators(order=3, agents=4, network="ring", **changes):
 
 
 def riccati_gains(s):
-    return Search(s, Spectrum(s), Deadline(60)).riccati_gains[0]
+    return Search(Problem(s, Spectrum(s), Deadline(60))).riccati_gains[0]
 
 
 def settling_warnings(result):
@@ -139,9 +140,7 @@ def test_a_small_budget_gives_the_nearest_gains_and_a_budget_that_works(apart):
     assert result.certified
     assert network.worst_case(s, result.gains)[0] <= s.budget
     assert 0.001 < share_left(s, result.gains) < 0.9 * apart.settles_to
-    enough = float(
-        re.search(r"reaches design.settle with a budget of (\S+)\.$", result.warnings[-1])[1]
-    )
+    enough = float(re.search(r"reaches it with a budget of (\S+)\.$", result.warnings[-1])[1])
     again = gcsync.design(integrators(budget=enough, settle=0.001))
     assert share_left(s, again.gains) <= 0.001
     assert not settling_warnings(again)

@@ -12,12 +12,13 @@ from gcsync_core.model.gains import Gains
 from gcsync_core.model.scenario import Scenario
 from gcsync_core.options import DESIGN_SECONDS, SOLVERS
 from gcsync_core.results.certificate import Certificate
+from gcsync_core.results.parts.paper import PaperComparison
 from gcsync_core.simulation.avoidance_forecast import with_avoidance_forecast
 from gcsync_design.certificate.certify import certify, refuse_too_large
 from gcsync_design.certificate.graph.spectrum import Spectrum
 from gcsync_design.deadline import Deadline, Progress
 from gcsync_design.optimiser.diagnosis import structural_obstacle
-from gcsync_design.optimiser.method import find_gains, optimise
+from gcsync_design.optimiser.method import Design, optimise
 from gcsync_design.optimiser.preferred_rate import Finder, at_preferred_rate
 from gcsync_design.optimiser.robust_method import optimise_for_conditions
 
@@ -42,10 +43,7 @@ class Request:
 def _paper(
     scenario: Scenario, spectrum: Spectrum, solver: str, deadline: Deadline
 ) -> "Paper | None":
-    """The paper's LMI method, if it covers this network and CVXPY is installed.
-
-    It ignores `conditions`.
-    """
+    """The paper's method without `conditions`, if it covers this network and CVXPY is there."""
     if not scenario.graph.two_way or scenario.delay_steps or not importlib.util.find_spec("cvxpy"):
         return None
     from gcsync_design.paper.method import Paper
@@ -76,7 +74,7 @@ def check(scenario: Scenario, gains: Gains, request: Request) -> Certificate:
             result = _given(scenario, gains, spectrum, deadline)
         deadline.activity = "solving the paper's corollary"
         paper = _paper(scenario, spectrum, request.solver, deadline)
-        return replace(result, lmi_bound=paper.lmi_bound(gains) if paper else None)
+        return replace(result, paper=PaperComparison(paper.lmi_bound(gains) if paper else None))
 
 
 @np.errstate(all="ignore")
@@ -135,12 +133,11 @@ def _by_lmi(scenario: Scenario, solver: str, deadline: Deadline) -> Certificate 
             return found.gains if found else None
 
         if (faster := _at_preferred_rate(result, scenario, spectrum, deadline, find)).gains:
-            result = replace(faster, lmi_bound=faster.lmi_bound or paper.lmi_bound(faster.gains))
+            bound = faster.lmi_bound or paper.lmi_bound(faster.gains)
+            result = replace(faster, paper=PaperComparison(bound))
     elif result.gains:
-        result = replace(
-            certify(scenario, result.gains, "lmi", spectrum, deadline.report, deadline.remaining),
-            lmi_bound=result.lmi_bound,
-        )
+        own = certify(scenario, result.gains, "lmi", spectrum, deadline.report, deadline.remaining)
+        result = replace(own, paper=result.paper)
         if not result.certified:
             advice = "Algorithm 1 cannot design for conditions. Use --method exact."
             result = replace(result, reason=f"{result.reason} {advice}")
@@ -159,6 +156,9 @@ def _by_optimiser(scenario: Scenario, solver: str, deadline: Deadline) -> Certif
             return None
         return _paper(scenario, spectrum, solver, deadline.share(share))
 
+    def find(faster: Scenario) -> Gains | None:
+        return Design(faster, spectrum, deadline).certified_gains()
+
     paper = paper_within(0.4)
     theirs = paper and paper.design(scenario.budget)
     starts = [theirs.gains] if theirs and theirs.gains else []
@@ -167,14 +167,10 @@ def _by_optimiser(scenario: Scenario, solver: str, deadline: Deadline) -> Certif
     else:
         ours = optimise(scenario, spectrum, starts, deadline)
         if not isinstance(ours, str):
-            find = partial(find_gains, spectrum=spectrum, deadline=deadline)
             ours = _at_preferred_rate(ours, scenario, spectrum, deadline, find)
     if isinstance(ours, str) or ours.gains is None:
         return ours
     deadline.activity = "solving the paper's corollary"
     paper = paper_within(1.0)
-    return replace(
-        ours,
-        lmi_bound=paper.lmi_bound(ours.gains) if paper else None,
-        paper_bound=theirs.bound if theirs else None,
-    )
+    bound = paper.lmi_bound(ours.gains) if paper else None
+    return replace(ours, paper=PaperComparison(bound, theirs.bound if theirs else None))

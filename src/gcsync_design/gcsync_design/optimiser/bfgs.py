@@ -35,10 +35,7 @@ WINDOW = 8
 
 
 def inverse_hessian(function: Function, x: Array, stop: Callable[[Array], bool]) -> Array | None:
-    """A positive definite inverse Hessian from finite differences, for variables that are near 1.
-
-    It takes one evaluation per variable, so it returns None as soon as `stop` holds.
-    """
+    """A positive definite inverse Hessian by finite differences, or None once `stop` holds."""
     columns, gradient = [], function(x)[1]
     for step in np.eye(len(x)) * DIFFERENCE:
         if stop(x):
@@ -79,12 +76,8 @@ def descend(
         slope = gradient @ direction
         if not slope < -LEAST_SLOPE * tolerance:
             break
-        low, high, length, found = (
-            0.0,
-            np.inf,
-            min(1.0, LONGEST_STEP / np.abs(direction).max()),
-            None,
-        )
+        low, high, found = 0.0, np.inf, None
+        length = min(1.0, LONGEST_STEP / np.abs(direction).max())
         for _ in range(TRIALS):
             evaluations -= 1
             trial, trial_gradient = function(x + length * direction)

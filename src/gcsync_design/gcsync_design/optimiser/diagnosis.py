@@ -23,6 +23,7 @@ from gcsync_design.certificate.dynamics.weak_modes import (
 from gcsync_design.certificate.graph.large_graph import krylov_basis
 from gcsync_design.certificate.graph.spectrum import Spectrum
 from gcsync_design.deadline import Deadline
+from gcsync_design.optimiser.problem import Problem
 from gcsync_design.optimiser.search import Search
 
 NOT_A_PROOF = "This is the result of a search, not a proof that no gains exist."
@@ -78,7 +79,7 @@ def structural_obstacle(scenario: Scenario) -> str | None:
 
 
 def _finds_gains(scenario: Scenario, spectrum: Spectrum, deadline: Deadline) -> bool:
-    return bool(Search(Alignment(scenario).scenario, spectrum, deadline).starts([], 1))
+    return bool(Search(Problem(Alignment(scenario).scenario, spectrum, deadline)).starts([], 1))
 
 
 def _undirected(graph: Graph) -> Graph:

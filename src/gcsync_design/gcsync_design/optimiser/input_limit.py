@@ -29,10 +29,7 @@ OVERCORRECTION, MOST_CORRECTION = 1.001, 1.05
 
 
 class InputLimit:
-    """The penalty, on a network that is reduced to the Krylov space of its initial states.
-
-    `verify` simulates the full network, and corrects for the error of that reduction.
-    """
+    """The penalty, on the Krylov space of the initial states. `verify` corrects that reduction."""
 
     def __init__(self, loop: Loop, spectrum: Spectrum, limits: Array) -> None:
         scenario, graph = loop.scenario, spectrum.graph
@@ -62,9 +59,8 @@ class InputLimit:
             powers.append(powers[-1] @ powers[-1])
         psi = Z.reshape(*self._start.shape, -1)[:, loop.psi]
         to_agents = self._to_agents[self._agents]
-        u = (to_agents @ (gains.K_u @ psi).reshape(len(psi), -1)).reshape(
-            len(to_agents), len(gains.K_u), -1
-        )
+        u = to_agents @ (gains.K_u @ psi).reshape(len(psi), -1)
+        u = u.reshape(len(to_agents), len(gains.K_u), -1)
         when, peaks = np.abs(u).argmax(axis=2), np.abs(u).max(axis=2)
         excess = np.log(np.maximum(peaks / self._targets, 1))
         by_K_u = np.zeros_like(gains.K_u)

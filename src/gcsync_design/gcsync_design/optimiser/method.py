@@ -20,6 +20,7 @@ from gcsync_design.optimiser.diagnosis import (
     input_obstacle,
     why_infeasible,
 )
+from gcsync_design.optimiser.problem import Problem
 from gcsync_design.optimiser.search import Search
 from gcsync_design.optimiser.settling_penalty import SettlingPenalty
 from gcsync_design.optimiser.trade_off import TradeOff
@@ -33,8 +34,8 @@ def optimise(
 ) -> Certificate | str:
     """Return the certificate of the best gains that meet the constraints, or why there are none."""
     result = Design(scenario, spectrum, deadline).best(other_starts)
-    if isinstance(result, str):
-        return result
+    if not isinstance(result, Certificate):
+        return result or why_infeasible(scenario, spectrum, deadline)
     if deadline.cut_short:
         result = replace(result, warnings=(*result.warnings, CUT_SHORT))
     if result.bound is None or not _over_budget(result):
@@ -46,12 +47,6 @@ def optimise(
         f"agents closer together, or to lower design.decay_rate{looser}. {NOT_A_PROOF}"
     )
     return replace(result, reason=reason)
-
-
-def find_gains(scenario: Scenario, spectrum: Spectrum, deadline: Deadline) -> Gains | None:
-    """Return certified gains, or None without a diagnosis."""
-    result = _Undiagnosed(scenario, spectrum, deadline).best([])
-    return result.gains if isinstance(result, Certificate) and result.certified else None
 
 
 def _over_budget(result: Certificate) -> bool:
@@ -67,55 +62,54 @@ class Design:
     """
 
     def __init__(self, scenario: Scenario, spectrum: Spectrum, deadline: Deadline) -> None:
-        self._scenario, self._spectrum, self._deadline = scenario, spectrum, deadline
+        self.scenario, self.spectrum, self.deadline = scenario, spectrum, deadline
         self._alignment = Alignment(scenario)
         self._search = self._new_search()
-        self._problem = self._search.problem
         self._cost = cache(self._cost_of)
         self._cost_limit = self._cost_limit_of_budget()
         self._trade_off = TradeOff(self._search, self._cost, self._cost_limit)
 
     def _new_search(self) -> Search:
-        return Search(self._alignment.scenario, self._spectrum, self._deadline)
+        return Search(Problem(self._alignment.scenario, self.spectrum, self.deadline))
 
     def _cost_of(self, gains: Gains) -> float:
         """The proven worst-case cost per unit of initial spread."""
-        return cost_per_spread(self._scenario, self._alignment.back(gains), self._spectrum)
+        return cost_per_spread(self.scenario, self._alignment.back(gains), self.spectrum)
 
     def _cost_limit_of_budget(self) -> float:
         """The largest cost per unit of spread that the budget allows."""
-        budget = self._scenario.budget
-        return budget / max(self._scenario.spread, NEARLY_ZERO * budget)
+        budget = self.scenario.budget
+        return budget / max(self.scenario.spread, NEARLY_ZERO * budget)
 
     def _starts(self, others: list[Gains]) -> list[Gains]:
         return self._search.starts([self._alignment.into(gains) for gains in others])
 
-    def _why_infeasible(self) -> str:
-        return why_infeasible(self._scenario, self._spectrum, self._deadline)
-
     def _certify(self, gains: Gains) -> Certificate:
-        self._deadline.activity = "proving the bound"
-        result = certify(self._scenario, self._alignment.back(gains), "exact", self._spectrum)
-        return replace(result, objective=self._scenario.design.objective)
+        self.deadline.activity = "proving the bound"
+        result = certify(self.scenario, self._alignment.back(gains), "exact", self.spectrum)
+        return replace(result, objective=self.scenario.design.objective)
 
     def _residual(self, gains: Gains) -> float:
         """The fraction of the initial disagreement that is left at the end of the run."""
-        return settles_to(self._scenario, self._alignment.back(gains), self._spectrum) or 0.0
+        return settles_to(self.scenario, self._alignment.back(gains), self.spectrum) or 0.0
 
-    def best(self, other_starts: list[Gains]) -> Certificate | str:
-        """Minimise the cost, apply the objective, and then enforce `design.settle` if needed."""
-        scenario, spectrum, deadline = self._scenario, self._spectrum, self._deadline
+    def certified_gains(self) -> Gains | None:
+        result = self.best([])
+        return result.gains if isinstance(result, Certificate) and result.certified else None
+
+    def best(self, other_starts: list[Gains]) -> Certificate | str | None:
+        """The best gains' certificate, or why there are none, or None if that needs a diagnosis."""
+        scenario, spectrum, deadline = self.scenario, self.spectrum, self.deadline
         deadline.activity = "looking for stable gains"
         starts = self._starts(other_starts)
         if not starts:
-            return self._why_infeasible()
+            return None
         deadline.activity = "lowering the worst-case cost"
         cheapest = self._search.cheapest(starts)
         if not self._search.holds(cheapest):
             if deadline.passed:
                 return OUT_OF_TIME
-            obstacle = input_obstacle(scenario, spectrum, self._alignment.back(cheapest))
-            return obstacle or self._why_infeasible()
+            return input_obstacle(scenario, spectrum, self._alignment.back(cheapest))
 
         gains = self._for_objective(cheapest)
         result = self._certify(gains)
@@ -132,34 +126,30 @@ class Design:
 
     def _for_objective(self, cheapest: Gains) -> Gains:
         """The cheapest gains, or for the objective `fastest` the fastest within the budget."""
-        if self._scenario.design.objective != "fastest" or self._cost(cheapest) > self._cost_limit:
+        if self.scenario.design.objective != "fastest" or self._cost(cheapest) > self._cost_limit:
             return cheapest
-        self._deadline.activity = "raising the decay rate"
+        self.deadline.activity = "raising the decay rate"
         return self._fastest_from_preferred_rate() or self._trade_off.fastest(cheapest)
 
     def _fastest_from_preferred_rate(self) -> Gains | None:
         """Start at the preferred rate, since a descent from a long run's tiny default stalls."""
-        goal = self._scenario.design
-        if (goal.preferred_decay_rate or 0) <= goal.decay_rate or self._deadline.passed:
+        goal = self.scenario.design
+        if (goal.preferred_decay_rate or 0) <= goal.decay_rate or self.deadline.passed:
             return None
         goal = replace(goal, decay_rate=goal.preferred_decay_rate or 0, preferred_decay_rate=None)
-        result = self._design_for(replace(self._scenario, design=goal)).best([])
-        if isinstance(result, str) or not (result.certified and result.gains):
-            return None
-        return self._alignment.into(result.gains)
+        gains = self._design_for(replace(self.scenario, design=goal)).certified_gains()
+        return gains and self._alignment.into(gains)
 
     def _design_for(self, scenario: Scenario) -> "Design":
-        """A design of this kind, which spends no time on explaining a failure."""
-        return _Undiagnosed(scenario, self._spectrum, self._deadline)
+        return Design(scenario, self.spectrum, self.deadline)
 
     def _settle(
         self, cheapest: Gains, unsettled: Certificate, residual_before: float, settle: float
     ) -> Certificate:
         """Improve certified gains that miss `design.settle`. The result is certified too."""
-        self._deadline.activity = "lowering the final disagreement to design.settle"
-        self._problem.settling = settling = SettlingPenalty(
-            self._problem.loop, self._spectrum, settle
-        )
+        self.deadline.activity = "lowering the final disagreement to design.settle"
+        problem = self._search.problem
+        problem.settling = settling = SettlingPenalty(problem.loop, self.spectrum, settle)
         settling.verify(cheapest)
         start = self._search.settling_start()
         gains = self._search.cheapest([cheapest, start] if start else [cheapest])
@@ -170,31 +160,24 @@ class Design:
             if result.certified:
                 return result
 
-        closest = self._trade_off.least_residual(
-            gains if cost <= self._cost_limit else cheapest, settling
-        )
+        affordable = gains if cost <= self._cost_limit else cheapest
+        closest = self._trade_off.least_residual(affordable, settling)
         result, residual = self._certify(closest), self._residual(closest)
         if result.certified and residual <= settle:
             return result
         if not result.certified or residual >= residual_before:
             result = unsettled
         if settles and cost > self._cost_limit:
-            enough = round_up(ADVICE_MARGIN * cost * self._scenario.spread, 3)
+            enough = round_up(ADVICE_MARGIN * cost * self.scenario.spread, 3)
             note = (
-                "These gains leave the least disagreement found within the budget of "
-                f"{self._scenario.budget:g}. "
-                f"The team reaches design.settle with a budget of {enough}."
+                "These gains come closest to design.settle within the budget of "
+                f"{self.scenario.budget:g}. The team reaches it with a budget of {enough}."
             )
         else:
             note = (
                 "These gains leave the least disagreement found: none were found that reach "
                 f"design.settle, whatever the budget. {NOT_A_PROOF}"
             )
-        if self._deadline.cut_short:
+        if self.deadline.cut_short:
             return result
         return replace(result, warnings=(*result.warnings, note))
-
-
-class _Undiagnosed(Design):
-    def _why_infeasible(self) -> str:
-        return "No gains were found."

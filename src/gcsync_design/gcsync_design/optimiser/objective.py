@@ -33,9 +33,8 @@ class Objective(ABC):
     """Whether terms are added during the search, so that earlier values cannot be compared."""
 
     def __init__(self, spectrum: Spectrum, order: int, model: list[Blocks] | None) -> None:
-        self._spectrum = spectrum
+        self._spectrum, self._order = spectrum, order
         self._model, self.exact = (model, True) if model else reduced_model(spectrum, order)
-        self._full_work = ((spectrum.graph.size - 1) * order) ** 3
 
     @abstractmethod
     def __call__(self, gains: Gains, sharpness: float) -> Differentiated:
@@ -48,7 +47,7 @@ class Objective(ABC):
     @property
     def full_order_work(self) -> float:
         """The work of one evaluation on the full-order network, as the cube of its order."""
-        return self._full_work
+        return ((self._spectrum.graph.size - 1) * self._order) ** 3
 
     def update_active_set(self, gains: Gains, prune: bool) -> bool:
         """Include the terms that are the largest at these gains. Return whether any changed."""
@@ -92,10 +91,8 @@ class NominalCost(Objective):
             Z = np.zeros_like(P)
             Z[:, errors[:, None], errors] = (vectors * shares[:, None]) @ adjoint(vectors)
             Y = gramian(powers, Z)
-            for part in (
-                loop.dynamics_gradient(blocks, 2 * P @ F @ Y),
-                loop.cost_gradient(gains, blocks, Y),
-            ):
+            through_F = loop.dynamics_gradient(blocks, 2 * P @ F @ Y)
+            for part in through_F, loop.cost_gradient(gains, blocks, Y):
                 by_K_u += part[0]
                 by_K_phi += part[1]
         return float(np.log(top) + np.log(total) / sharpness), by_K_u, by_K_phi

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from gcsync_design.certificate.dynamics.loop import Loop
 from gcsync_design.certificate.graph.spectrum import Spectrum
 from gcsync_design.deadline import Deadline
 from gcsync_design.optimiser.barrier import Barrier, LoopStack, NominalLoops
-from gcsync_design.optimiser.bfgs import Function, descend
+from gcsync_design.optimiser.bfgs import descend
 from gcsync_design.optimiser.input_limit import InputLimit
 from gcsync_design.optimiser.objective import Differentiated, NominalCost, Objective
 from gcsync_design.optimiser.settling_penalty import SettlingPenalty
@@ -57,12 +58,8 @@ Merit = Callable[[Gains, float], MeritValue]
 def plus(terms: MeritValue, more: Differentiated, weight: float = 1.0) -> MeritValue:
     """Add a term that depends on the gains alone."""
     value, by_K_u, by_K_phi, by_extra = terms
-    return (
-        value + weight * more[0],
-        by_K_u + weight * more[1],
-        by_K_phi + weight * more[2],
-        by_extra,
-    )
+    by_K_u, by_K_phi = by_K_u + weight * more[1], by_K_phi + weight * more[2]
+    return value + weight * more[0], by_K_u, by_K_phi, by_extra
 
 
 def _evaluated(merit: Merit, gains: Gains, extra: float) -> MeritValue:
@@ -141,7 +138,18 @@ class Problem:
         self.update_active_sets(gains)
         best = gains, extra, np.inf
         for _ in range(MOST_UPDATES):
-            end = self._descend(merit, *best[:2], tolerance, enough, rough)
+            for stack in self.barrier.stacks:
+                stack.rebalance(best[0])
+            units = np.r_[_units(best[0].K_u).ravel(), _units(best[0].K_phi).ravel(), 1.0]
+            x, value = descend(
+                partial(self._scaled, merit, units),
+                np.r_[best[0].K_u.ravel(), best[0].K_phi.ravel(), best[1]] / units,
+                tolerance,
+                rough[1] if rough else self.evaluations,
+                lambda x: enough(x[-1]) or self.deadline.passed,
+                partial(self._scaled, rough[0], units) if rough else None,
+            )
+            end = *self._unpack(x * units), value
             slower, costlier = self._update(end[0], prune=False)
             if not slower or np.isfinite(_evaluated(merit, *end[:2])[0]):
                 best = end
@@ -151,46 +159,19 @@ class Problem:
                 break
         return best
 
-    def _descend(
-        self,
-        merit: Merit,
-        gains: Gains,
-        extra: float,
-        tolerance: float,
-        enough: Callable[[float], bool],
-        rough: tuple[Merit, int] | None,
-    ) -> tuple[Gains, float, float]:
-        """Run BFGS once, on variables that are scaled to be near 1."""
-        for stack in self.barrier.stacks:
-            stack.rebalance(gains)
-        units = np.r_[_units(gains.K_u).ravel(), _units(gains.K_phi).ravel(), 1.0]
+    def _unpack(self, values: Array) -> tuple[Gains, float]:
+        n, split = self.loop.n, self.loop.n * self.loop.scenario.inputs
+        return Gains(values[:split].reshape(-1, n), values[split:-1].reshape(n, -1)), values[-1]
 
-        def unpack(x: Array) -> tuple[Gains, float]:
-            values, split = x * units, gains.K_u.size
-            K_u, K_phi = values[:split], values[split:-1]
-            return Gains(K_u.reshape(gains.K_u.shape), K_phi.reshape(gains.K_phi.shape)), x[-1]
-
-        def scaled(of: Merit) -> Function:
-            def function(x: Array) -> tuple[float, Array]:
-                self.work += 1 + (self.loop.order / UNIT_ORDER) ** 2
-                self.work += self.settling.work if self.settling else 0
-                value, by_K_u, by_K_phi, by_extra = _evaluated(of, *unpack(x))
-                gradient = np.concatenate([by_K_u.ravel(), by_K_phi.ravel(), [by_extra]])
-                if np.isfinite(value + gradient.sum()):
-                    return value, gradient * units
-                return np.inf, np.zeros_like(x)
-
-            return function
-
-        x, value = descend(
-            scaled(merit),
-            np.r_[gains.K_u.ravel(), gains.K_phi.ravel(), extra] / units,
-            tolerance,
-            rough[1] if rough else self.evaluations,
-            lambda x: enough(x[-1]) or self.deadline.passed,
-            scaled(rough[0]) if rough else None,
-        )
-        return *unpack(x), value
+    def _scaled(self, merit: Merit, units: Array, x: Array) -> tuple[float, Array]:
+        """The merit and its gradient for BFGS, whose variables are scaled to be near 1."""
+        self.work += 1 + (self.loop.order / UNIT_ORDER) ** 2
+        self.work += self.settling.work if self.settling else 0
+        value, by_K_u, by_K_phi, by_extra = _evaluated(merit, *self._unpack(x * units))
+        gradient = np.concatenate([by_K_u.ravel(), by_K_phi.ravel(), [by_extra]])
+        if np.isfinite(value + gradient.sum()):
+            return value, gradient * units
+        return np.inf, np.zeros_like(x)
 
     def with_constraints(
         self, stage: Stage, gains: Gains, terms: MeritValue, speed_up: float | None = None
@@ -216,5 +197,7 @@ class Problem:
 
     def penalised_cost(self, gains: Gains) -> float:
         excess = self.input_limit(gains)[0] if self.input_limit else 0.0
-        apart = self.settling(gains)[0] if self.settling else 0.0
-        return self.log_cost(gains) + excess / ROUGH.barrier_weight + apart * ROUGH.settling_weight
+        residual = self.settling(gains)[0] if self.settling else 0.0
+        return (
+            self.log_cost(gains) + excess / ROUGH.barrier_weight + residual * ROUGH.settling_weight
+        )

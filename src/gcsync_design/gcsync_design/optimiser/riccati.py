@@ -15,10 +15,7 @@ STATE_WEIGHTS = (1e-6, 1e-3, 0.1, 10)
 """Factors on Q. The cost charges the controller only for its input, so most are small."""
 BANDWIDTHS = 7
 SLOWEST, LEAST_BANDWIDTH = 0.03, 1e-9
-"""Observer bandwidths range from this fraction of the decay rate up to deadbeat.
-
-The lower limit keeps the Riccati equation's weight from vanishing.
-"""
+"""The lowest observer bandwidth: a fraction of the rate, and a floor for the Riccati weight."""
 WEAK_COUPLING = 1.5
 """A factor on the least eigenvalue, inside a Kalman filter's downward gain margin of 2."""
 SINGULAR = 1e-12

@@ -1,7 +1,8 @@
 """One design for all corner teams, the extreme cases of `conditions`. It runs no trials."""
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from itertools import product
 
 import numpy as np
 
@@ -17,13 +18,53 @@ from gcsync_design.deadline import Deadline
 from gcsync_design.optimiser.barrier import CornerLoops
 from gcsync_design.optimiser.corner_cost import CornerCost
 from gcsync_design.optimiser.corner_loop import CornerLoop
-from gcsync_design.optimiser.design_margins import DesignMargins, widened
 from gcsync_design.optimiser.method import Design
 from gcsync_design.optimiser.problem import Problem
 from gcsync_design.optimiser.search import ResumedSearch, Search
 
 CONTINUATION = (0.0, 0.25, 0.5, 0.75)
 """Fractions of the uncertainty. Gains for each are the start for the next, and then for all."""
+MOST_SHARE = 0.9
+"""The cap on a widened loss or input error. At 1, no message or no input would be left."""
+MOST_PATTERNS = 6
+"""Combinations of low and high actuator gains across the inputs. Three inputs have six."""
+
+
+@dataclass(frozen=True)
+class DesignMargins:
+    """How much more a design must achieve than the scenario asks. The defaults add nothing."""
+
+    budget_share: float = 1.0
+    noise_weight: float = 1.0
+    rate_factor: float = 1.0
+    widening: float = 0.0
+
+
+NO_MARGINS = DesignMargins()
+
+
+def _widened(corners: list[CornerLoop], widening: float) -> list[CornerLoop]:
+    """More corner teams: unequal actuator gains, and larger errors for mixed robots and bursts."""
+    if not widening:
+        return []
+
+    def further(factor: float) -> float:
+        size = abs(factor - 1)
+        return 1 + math.copysign(max(min(size * (1 + widening), MOST_SHARE), size), factor - 1)
+
+    inputs, latest = corners[0].scenario.inputs, max(corner.lateness for corner in corners)
+    signs = np.random.default_rng(0).choice([-1, 1], (MOST_PATTERNS, inputs))
+    if 2**inputs - 2 <= MOST_PATTERNS:
+        signs = np.array(list(product([-1, 1], repeat=inputs)))[1:-1]
+    teams = []
+    for corner in corners:
+        if corner.lateness not in (0, latest):
+            continue
+        strength, edge_scale = further(corner.strength[0]), further(corner.edge_scale)
+        strengths = [np.full(inputs, strength)] * ((strength, edge_scale) != (1, 1))
+        strengths += list(1 + (strength - 1) * signs) * (strength > 1)
+        teams += [replace(corner, strength=s, edge_scale=edge_scale) for s in strengths]
+    return teams
 
 
 class RobustDesign(Design):
@@ -35,17 +76,11 @@ class RobustDesign(Design):
         conditions: Conditions,
         spectrum: Spectrum,
         deadline: Deadline,
-        margins: DesignMargins | None = None,
+        margins: DesignMargins = NO_MARGINS,
         earlier: Gains | None = None,
     ) -> None:
-        self.margins, self._conditions, self._earlier = (
-            margins or DesignMargins(),
-            conditions,
-            earlier,
-        )
+        self.conditions, self.margins, self._earlier = conditions, margins, earlier
         self._cheapest: Gains | None = None
-        self.stuck = False
-        """Whether no gains were found that keep the decay rate and the robustness margins."""
         # Without an initial spread, the noise alone causes disagreement and sets the scale.
         self._spread = scenario.spread or scenario.agents * float(np.sum(conditions.noise**2))
         super().__init__(replace(scenario, conditions=conditions), spectrum, deadline)
@@ -54,36 +89,28 @@ class RobustDesign(Design):
         aligned, margins = self._alignment.scenario, self.margins
         goal = replace(aligned.design, decay_rate=aligned.design.decay_rate * margins.rate_factor)
         aligned = replace(aligned, design=goal, conditions=None)
-        corners = [
-            CornerLoop(
-                aligned,
-                team.lateness,
-                np.full(aligned.inputs, team.strength),
-                team.edge_scale,
-                self._alignment.plant(*team.plant),
-            )
-            for team in corner_teams(self._scenario)
-        ]
-        corners += widened(corners, margins.widening)
+        corners = []
+        for team in corner_teams(self.scenario):
+            gain, plant = np.full(aligned.inputs, team.strength), self._alignment.plant(*team.plant)
+            corners.append(CornerLoop(aligned, team.lateness, gain, team.edge_scale, plant))
+        corners += _widened(corners, margins.widening)
         periods = margins.noise_weight * aligned.steps / (self._spread or 1)
-        noise = self._conditions.noise * math.sqrt(periods)
-        self._costs = CornerCost(corners, self._spectrum, noise)
+        noise = self.conditions.noise * math.sqrt(periods)
+        self._costs = CornerCost(corners, self.spectrum, noise)
         others = [corner for corner in corners if not corner.is_model]
-        loops = [CornerLoops(self._spectrum, others)] if others else []
-        problem = Problem(aligned, self._spectrum, self._deadline, self._costs, loops)
+        loops = [CornerLoops(self.spectrum, others)] if others else []
+        problem = Problem(aligned, self.spectrum, self.deadline, self._costs, loops)
         if self._earlier:
-            return ResumedSearch(aligned, problem, self._alignment.into(self._earlier))
-        return Search(aligned, self._spectrum, self._deadline, problem)
+            return ResumedSearch(problem, self._alignment.into(self._earlier))
+        return Search(problem)
 
     def resumed(self, margins: DesignMargins, earlier: Gains) -> "RobustDesign":
         """A design with other margins, which only refines the `earlier` gains locally."""
-        s = self._scenario
-        return RobustDesign(s, self._conditions, self._spectrum, self._deadline, margins, earlier)
+        s = self.scenario
+        return RobustDesign(s, self.conditions, self.spectrum, self.deadline, margins, earlier)
 
     def _design_for(self, scenario: Scenario) -> "RobustDesign":
-        return RobustDesign(
-            scenario, self._conditions, self._spectrum, self._deadline, self.margins
-        )
+        return RobustDesign(scenario, self.conditions, self.spectrum, self.deadline, self.margins)
 
     def _for_objective(self, cheapest: Gains) -> Gains:
         self._cheapest = cheapest
@@ -97,17 +124,15 @@ class RobustDesign(Design):
     def _cost_limit_of_budget(self) -> float:
         if not self._spread:
             return super()._cost_limit_of_budget()
-        return self.margins.budget_share * self._scenario.budget / self._spread
+        return self.margins.budget_share * self.scenario.budget / self._spread
 
     def _cost_of(self, gains: Gains) -> float:
-        return self._per_spread(gains) + self._costs.noise_cost(gains)
-
-    def _per_spread(self, gains: Gains) -> float:
         def report(_: float) -> None:
-            self._deadline.report(self._deadline.activity)
+            self.deadline.report(self.deadline.activity)
 
         given = self._alignment.back(gains)
-        return corner_cost_per_spread(self._scenario, given, self._spectrum, report)
+        per_spread = corner_cost_per_spread(self.scenario, given, self.spectrum, report)
+        return per_spread + self._costs.noise_cost(gains)
 
     def noise_cost(self, gains: Gains) -> float:
         """The largest cost that the measurement noise adds to a run of any corner team."""
@@ -115,26 +140,22 @@ class RobustDesign(Design):
         return per_spread * self._spread / self.margins.noise_weight
 
     def _certify(self, gains: Gains) -> Certificate:
-        s, per_spread = self._scenario, self._cost(gains) - self._costs.noise_cost(gains)
+        s, per_spread = self.scenario, self._cost(gains) - self._costs.noise_cost(gains)
         bound = per_spread * s.spread if math.isfinite(per_spread) else None
         fits = bound is not None and bound <= s.budget
         draft = Certificate(fits, None, "exact", self._alignment.back(gains), s.budget, s.spread)
         return replace(draft, bound=bound, objective=s.design.objective)
 
-    def _why_infeasible(self) -> str:
-        self.stuck = True
-        return "No gains were found."
-
     def _starts(self, others: list[Gains]) -> list[Gains]:
         if starts := super()._starts(others):
             return starts
-        s = self._scenario
+        s = self.scenario
         last: list[Gains] = []
         for share in CONTINUATION:
-            if self._deadline.passed:
+            if self.deadline.passed:
                 return []
-            less = eased(self._conditions, CORNER_KEYS, share, s.sample_period)
-            gains = RobustDesign(s, less, self._spectrum, self._deadline).stable_gains(last)
+            less = eased(self.conditions, CORNER_KEYS, share, s.sample_period)
+            gains = RobustDesign(s, less, self.spectrum, self.deadline).stable_gains(last)
             if gains is None:
                 return []
             last = [gains]
@@ -150,9 +171,9 @@ class RobustDesign(Design):
 
     def fits(self, less: Conditions, start: Gains) -> bool:
         """Whether a descent from `start` gets within the budget, under other conditions."""
-        if self._deadline.passed:
+        if self.deadline.passed:
             return False
-        other = RobustDesign(self._scenario, less, self._spectrum, self._deadline, self.margins)
+        other = RobustDesign(self.scenario, less, self.spectrum, self.deadline, self.margins)
         inside = other._search.feasible(other._alignment.into(start))
         if inside is None:
             return False

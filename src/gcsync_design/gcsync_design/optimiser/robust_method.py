@@ -14,11 +14,10 @@ from gcsync_design.certificate.certify import one_look, with_advice
 from gcsync_design.certificate.graph.spectrum import Spectrum
 from gcsync_design.certificate.tolerated_conditions import CORNER_KEYS, OutOfTime, what_is_borne
 from gcsync_design.deadline import Deadline
-from gcsync_design.optimiser.design_margins import DesignMargins
 from gcsync_design.optimiser.diagnosis import ADVICE_MARGIN, NOT_A_PROOF, why_infeasible
 from gcsync_design.optimiser.method import CUT_SHORT, OUT_OF_TIME
 from gcsync_design.optimiser.preferred_rate import at_preferred_rate
-from gcsync_design.optimiser.robust_design import RobustDesign
+from gcsync_design.optimiser.robust_design import DesignMargins, RobustDesign
 from gcsync_design.optimiser.screening import CERTIFYING_TESTS, candidates, screen
 
 LOWER_NOISE_WEIGHTS = (0.25, 0.05)
@@ -40,13 +39,13 @@ def optimise_for_conditions(
     """Return the certificate of the best gains that meet the constraints, or why there are none."""
     first = RobustDesign(scenario, conditions, spectrum, deadline)
     draft = first.best(other_starts)
-    if isinstance(draft, str):
-        return _why_none(scenario, conditions, spectrum, deadline) if first.stuck else draft
-    design, draft = _with_lower_noise_weight(scenario, first, draft, deadline)
+    if not isinstance(draft, Certificate):
+        return draft or _why_none(first)
+    design, draft = _with_lower_noise_weight(first, draft)
     assert draft.gains
     bound, needed = draft.bound or 0, (draft.bound or 0) + design.noise_cost(draft.gains)
 
-    result = _certified(scenario, conditions, spectrum, design, draft, deadline)
+    result = _certified(design, draft)
     if bound <= scenario.budget:
         return with_advice(result, scenario, spectrum, deadline.report, deadline.remaining)
 
@@ -66,14 +65,7 @@ def optimise_for_conditions(
     return replace(result, reason=f"{reason} {cause} {NOT_A_PROOF}")
 
 
-def _certified(
-    scenario: Scenario,
-    conditions: Conditions,
-    spectrum: Spectrum,
-    design: RobustDesign,
-    draft: Certificate,
-    deadline: Deadline,
-) -> Certificate:
+def _certified(design: RobustDesign, draft: Certificate) -> Certificate:
     """Run the certifying trials on the candidates, and then on gains for the preferred decay rate.
 
     The 1% significance level is split equally among `CERTIFYING_TESTS` candidates (Bonferroni).
@@ -81,19 +73,18 @@ def _certified(
     passed. The latter is fixed-sequence testing: a false certificate then needs the first bad gains
     of that sequence to pass. So the confidence stays 99%, and the slower gains lose no test.
     """
+    scenario, spectrum, deadline = design.scenario, design.spectrum, design.deadline
 
     def test(gains: Gains) -> Certificate:
         with deadline.paused():
             return one_look(scenario, gains, "exact", spectrum, deadline.report, CERTIFYING_TESTS)
 
     def find(faster: Scenario) -> Gains | None:
-        found = RobustDesign(faster, conditions, spectrum, deadline).best([])
-        if isinstance(found, str) or not (found.certified and found.gains):
-            return None
-        screening = screen(scenario, conditions, found.gains, deadline)
-        return found.gains if screening is None or screening.passes else None
+        gains = RobustDesign(faster, design.conditions, spectrum, deadline).certified_gains()
+        screening = screen(design, gains) if gains else None
+        return gains if screening is None or screening.passes else None
 
-    drafts, tests = candidates(scenario, conditions, design, draft, deadline), 0
+    drafts, tests = candidates(design, draft), 0
     for tried in islice(drafts, CERTIFYING_TESTS) if draft.certified else [draft]:
         assert tried.gains
         result, tests = test(tried.gains), tests + 1
@@ -107,12 +98,13 @@ def _certified(
 
 
 def _with_lower_noise_weight(
-    scenario: Scenario, design: RobustDesign, draft: Certificate, deadline: Deadline
+    design: RobustDesign, draft: Certificate
 ) -> tuple[RobustDesign, Certificate]:
     """Trade a higher cost of noise for a lower corner bound, while their sum fits the budget.
 
     The search minimises that sum, but the objective `cheapest` asks for the least corner bound.
     """
+    scenario, deadline = design.scenario, design.deadline
     for weight in LOWER_NOISE_WEIGHTS:
         if draft.bound is None or (draft.certified and scenario.design.objective == "fastest"):
             break
@@ -121,7 +113,7 @@ def _with_lower_noise_weight(
             break
         lighter = design.resumed(DesignMargins(noise_weight=weight), draft.gains)
         other = lighter.best([])
-        if isinstance(other, str) or other.bound is None:
+        if not isinstance(other, Certificate) or other.bound is None:
             break
         assert other.gains
         if draft.certified:
@@ -140,10 +132,9 @@ def _in_time(found: bool, deadline: Deadline) -> bool:
     return found
 
 
-def _why_none(
-    scenario: Scenario, conditions: Conditions, spectrum: Spectrum, deadline: Deadline
-) -> str:
+def _why_none(design: RobustDesign) -> str:
     """Name the condition that makes the design infeasible, and a decay rate that is feasible."""
+    scenario, spectrum, deadline = design.scenario, design.spectrum, design.deadline
     if deadline.passed:
         return OUT_OF_TIME
     deadline.activity = "finding out what would help"
@@ -159,15 +150,14 @@ def _why_none(
     def works(eased: Conditions) -> bool:
         return _in_time(finds(eased), deadline)
 
-    blame = what_is_borne(conditions, CORNER_KEYS, scenario.sample_period, works, FOUND)
+    blame = what_is_borne(design.conditions, CORNER_KEYS, scenario.sample_period, works, FOUND)
     if blame is None:
         return why_infeasible(replace(scenario, conditions=None), spectrum, deadline)
     rate, advice = scenario.design.decay_rate, None
     # The lowest rate goes first, since a failure there rules out the higher ones.
     for low in (float(round_up(rate * share)) for share in np.geomspace(0.5**7, 0.5, 4)):
-        if not finds(
-            conditions, replace(scenario, design=replace(scenario.design, decay_rate=low))
-        ):
+        slower = replace(scenario, design=replace(scenario.design, decay_rate=low))
+        if not finds(design.conditions, slower):
             break
         advice = f"Or lower design.decay_rate to {low:g} 1/s."
     lead = f"No gains were found with which every corner team decays at {rate:g} 1/s."

@@ -8,9 +8,6 @@ import numpy as np
 
 from gcsync_core.arrays import Array
 from gcsync_core.model.gains import Gains
-from gcsync_core.model.scenario import Scenario
-from gcsync_design.certificate.graph.spectrum import Spectrum
-from gcsync_design.deadline import Deadline
 from gcsync_design.optimiser import riccati
 from gcsync_design.optimiser.objective import Objective
 from gcsync_design.optimiser.problem import (
@@ -73,29 +70,16 @@ ONE_STAGE, TWO_STAGES = 12, 60
 
 
 class Search:
-    """Searches the given `problem`, or by default that of the nominal team."""
-
-    def __init__(
-        self,
-        scenario: Scenario,
-        spectrum: Spectrum,
-        deadline: Deadline,
-        problem: Problem | None = None,
-    ) -> None:
-        self.problem = problem or Problem(scenario, spectrum, deadline)
-        self._rate, self._barrier, self._deadline = (
-            self.problem.rate,
-            self.problem.barrier,
-            deadline,
-        )
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        self._rate, self._barrier, self._deadline = problem.rate, problem.barrier, problem.deadline
 
     def _rank(self, gains: Gains) -> tuple[float, float]:
         shortfall = self._barrier.shortfall(gains, self._rate)
         if not shortfall < 0:
             return shortfall, np.inf
-        return 0.0, (
-            self.problem.penalised_cost if self.problem.settling else self.problem.log_cost
-        )(gains)
+        problem = self.problem
+        return 0.0, problem.penalised_cost(gains) if problem.settling else problem.log_cost(gains)
 
     @cached_property
     def _riccati_parts(self) -> tuple[list[Array], list[Array]]:
@@ -114,14 +98,14 @@ class Search:
     def feasible(self, gains: Gains, rounds: int | None = None) -> Gains | None:
         """Phase I: make the gains feasible, by minimising a slack on the decay rate."""
         self.problem.update_active_sets(gains)
-        for barrier_weight in PHASE_ONE_WEIGHTS[:rounds]:
+        for weight in PHASE_ONE_WEIGHTS[:rounds]:
             shortfall = self._barrier.shortfall(gains, self._rate)
             if shortfall < 0 or not np.isfinite(shortfall) or self._deadline.passed:
                 break
             unit = shortfall + self._rate
 
             def merit(
-                gains: Gains, allowed: float, mu: float = barrier_weight, unit: float = unit
+                gains: Gains, allowed: float, mu: float = weight, unit: float = unit
             ) -> MeritValue:
                 value, by_K_u, by_K_phi, _, by_allowed = self._barrier(
                     gains, self._rate, allowed * unit
@@ -129,9 +113,9 @@ class Search:
                 return allowed + mu * value, mu * by_K_u, mu * by_K_phi, 1 + mu * unit * by_allowed
 
             inside = partial(gt, -PHASE_ONE_DEPTH * self._rate / unit)
-            start = shortfall / unit + PHASE_ONE_SLACK * barrier_weight
+            start = shortfall / unit + PHASE_ONE_SLACK * weight
             gains = self.problem.minimise(
-                merit, gains, start, barrier_weight / PHASE_ONE_PRECISION, inside
+                merit, gains, start, weight / PHASE_ONE_PRECISION, inside
             )[0]
         return gains if self._barrier.shortfall(gains, self._rate) < 0 else None
 
@@ -181,10 +165,7 @@ class Search:
         return gains
 
     def holds(self, gains: Gains) -> bool:
-        """Whether the full network keeps the decay rate, the margins and the input limit.
-
-        Any constraint that it violates becomes active for later descents.
-        """
+        """Whether the full network keeps all constraints. Those that it violates become active."""
         if self._barrier.add_violated(gains, self._rate):
             return False
         inside, limit = self._barrier.shortfall(gains, self._rate) < 0, self.problem.input_limit
@@ -259,8 +240,8 @@ class Search:
 class ResumedSearch(Search):
     """Refines the `earlier` gains, which a full search found for a similar problem."""
 
-    def __init__(self, scenario: Scenario, problem: Problem, earlier: Gains) -> None:
-        super().__init__(scenario, problem.spectrum, problem.deadline, problem)
+    def __init__(self, problem: Problem, earlier: Gains) -> None:
+        super().__init__(problem)
         self._earlier = earlier
 
     def starts(self, others: list[Gains], count: int = STARTS) -> list[Gains]:

@@ -1,10 +1,12 @@
 """`--method lmi`: the paper's design by linear matrix inequalities, and why it fails if it does."""
 
 from dataclasses import replace
+from functools import cached_property
 
 from gcsync_core.model.gains import Gains
 from gcsync_core.model.scenario import Scenario
 from gcsync_core.results.certificate import Certificate
+from gcsync_core.results.parts.paper import PaperComparison
 from gcsync_core.wording import round_up
 from gcsync_design.certificate.certify import certify
 from gcsync_design.certificate.graph.spectrum import Spectrum
@@ -24,13 +26,10 @@ class Paper:
         self._scenario, self._spectrum = scenario, spectrum
         self._solver, self._deadline = solver, deadline
         self._extremes = float(spectrum.eigenvalues[0]), float(spectrum.eigenvalues[-1])
-        self._theorem: Theorem | None = None
 
-    @property
+    @cached_property
     def theorem(self) -> Theorem:
-        if self._theorem is None:
-            self._theorem = Theorem(self._scenario, self._extremes, self._solver, self._deadline)
-        return self._theorem
+        return Theorem(self._scenario, self._extremes, self._solver, self._deadline)
 
     def lmi_bound(self, gains: Gains) -> float | None:
         """The cost bound of Corollary 1 or 3 for these gains, or None if the solver finds none."""
@@ -44,7 +43,7 @@ class Paper:
             if bound is not None and bound <= budget:
                 result = certify(scenario, gains, "lmi", self._spectrum)
                 if result.certified:
-                    return replace(result, lmi_bound=bound)
+                    return replace(result, paper=PaperComparison(bound))
         return None
 
     def why_infeasible(self) -> str:
