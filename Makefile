@@ -9,7 +9,7 @@ LOWEST_PYTHON ?= $(shell python3.10 -c '' 2>/dev/null && echo python3.10 || echo
 # The ROS wheels set this in a running Python, and it would keep ours from finding its libraries.
 unexport _ROS_WHEELS_BOOTSTRAP_COMPLETE
 
-.PHONY: setup demo browser octave test test-long lowest test-lowest bench picture pins
+.PHONY: setup demo browser octave test test-long lowest test-lowest bench picture key-reference pins
 
 setup: .venv/.installed
 
@@ -66,6 +66,9 @@ test-lowest: lowest
 
 picture: setup
 	$(BIN)/python docs/picture.py
+
+key-reference: setup
+	$(BIN)/python docs/key_reference.py
 
 # make bench AGAINST=<commit> PARTS="lockstep design"
 bench: setup

@@ -101,7 +101,7 @@ def test_each_help_has_an_example_that_parses(name):
 def test_new_writes_the_example_with_comments_and_overwrites_nothing(tmp_path, name):
     templates.write_new(tmp_path / "new.yaml", name)
     assert load(tmp_path / "new.yaml").fingerprint == example(name).fingerprint
-    assert "# Who hears whom" in (tmp_path / "new.yaml").read_text()
+    assert "# The communication graph" in (tmp_path / "new.yaml").read_text()
     with pytest.raises(InputError, match="exists"):
         templates.write_new(tmp_path / "new.yaml", name)
 

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gcsync_core.errors import InputError
+from gcsync_core.model.keys import in_sections
 from gcsync_core.model.scenario import Scenario
 from gcsync_core.reading.scenario import scenario_from_dict
 
@@ -49,22 +50,12 @@ def build(
     `robot` and `conditions` are mappings like those sections of a file, and `plan` is a list of
     mappings like its legs.
     """
-    values = {
-        "name": name,
-        "parameters": parameters,
-        "agent": _plant(system) | {"dt": _step(system, dt, sample_period)},
-        "network": _network(network, leader),
-        "cost": {"Q": Q, "R": R, "budget": budget},
-        "initial_states": initial_states,
-        "run": {"sample_period": sample_period, "duration": duration, "delay_steps": delay_steps},
-        "design": {"decay_rate": decay_rate, "settle": settle, "max_input": max_input},
-        "formation": formation,
-        "robot": robot,
-        "conditions": conditions,
-        "plan": plan,
-        "assign_places": assign_places,
-    }
-    return with_warnings_shown(scenario_from_dict(values, "gcsync.build"))
+    # Each argument that is not converted here is the scenario key of the same name.
+    arguments = dict(locals())
+    del arguments["system"], arguments["dt"], arguments["leader"]
+    arguments["agent"] = _plant(system) | {"dt": _step(system, dt, sample_period)}
+    arguments["network"] = _network(network, leader)
+    return with_warnings_shown(scenario_from_dict(in_sections(arguments), "gcsync.build"))
 
 
 def with_warnings_shown(scenario: Scenario) -> Scenario:

@@ -1,7 +1,6 @@
 """The types that a scenario key can have. `keys.py` declares the keys with them."""
 
-from collections.abc import Iterable
-from copy import copy
+from collections.abc import Iterable, Mapping
 from dataclasses import KW_ONLY, Field, dataclass
 from typing import Any
 
@@ -57,12 +56,19 @@ class Number(Key):
 
     @property
     def accepts(self) -> str:
-        return f"a number from {self.least:g} to {self.most:g}"
+        top = f"to {self.most:g}" if self.most != limits.MAGNITUDE else "up"
+        return f"a number from {self.least:g} {top}"
 
 
 @dataclass(frozen=True, kw_only=True)
 class Positive(Number):
     least: float = 1 / limits.MAGNITUDE
+
+    @property
+    def accepts(self) -> str:
+        if self.least != Positive.least:
+            return super().accepts
+        return "a positive number" + f" up to {self.most:g}" * (self.most != limits.MAGNITUDE)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -83,7 +89,8 @@ class Whole(Key):
 
     @property
     def accepts(self) -> str:
-        return f"a whole number from {self.least:,} to {self.most:,}"
+        top = f"to {self.most:,}" if self.most != Whole.most else "up"
+        return f"a whole number from {self.least} {top}"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -138,5 +145,9 @@ class GroupList(Group):
 
 def json_values(record: Any, keys: Iterable[Key | Field[Any]]) -> dict[str, Any]:
     """The record's attributes for these keys, as JSON values. None and {} are left out."""
-    values = {key.name: np.asarray(getattr(record, key.name)).tolist() for key in keys}
-    return {name: copy(value) for name, value in values.items() if value not in (None, {})}
+    values = {key.name: _json_value(getattr(record, key.name)) for key in keys}
+    return {name: value for name, value in values.items() if value not in (None, {})}
+
+
+def _json_value(value: Any) -> Any:
+    return dict(value) if isinstance(value, Mapping) else np.asarray(value).tolist()
