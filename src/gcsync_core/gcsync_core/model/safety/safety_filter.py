@@ -9,7 +9,6 @@ Vectors are tuples of floats here, because NumPy's calls would cost more than th
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -40,20 +39,20 @@ class Filtered(NamedTuple):
     """Whether the filter changed the input. Saturation at the robot's limits does not count."""
 
 
-@dataclass(slots=True)
 class Constraints:
     """What the sources demand of one step's velocity, in m/s and in the common frame."""
 
-    half_spaces: list[HalfSpace] = field(default_factory=list)
-    max_speed: float = math.inf
-    """The filter acts on a velocity that leaves `half_spaces` or is faster than this."""
-    yielding: Triple = ZERO
-    """A velocity to add in order to let other robots pass."""
-    halt: bool = False
-    """Whether no motion at all is known to be safe."""
-    actuator_half_spaces: list[HalfSpace] = field(default_factory=list)
-    actuator_speed: float = math.inf
-    """These two only bound a velocity that the filter changes. The robot saturates any other."""
+    def __init__(self) -> None:
+        self.half_spaces: list[HalfSpace] = []
+        self.max_speed = math.inf
+        """The filter acts on a velocity that leaves `half_spaces` or is faster than this."""
+        self.yielding = ZERO
+        """A velocity to add in order to let other robots pass."""
+        self.halt = False
+        """Whether no motion at all is known to be safe."""
+        self.actuator_half_spaces: list[HalfSpace] = []
+        self.actuator_speed = math.inf
+        """These two only bound a velocity that the filter changes. The robot saturates others."""
 
 
 class ConstraintSource(Protocol):
@@ -89,20 +88,23 @@ class SafetyFilter:
         """Return a safe input for the robot at this pose, given the controller's input `u`."""
         wanted = triple(self._settings.limit(u, heading, self._period)[1].tolist())
         speed, found = math.hypot(*wanted), Constraints()
+        highest = max(speed, YIELD_SPEED)
         for source in self.sources:
-            source.constrain(found, position, heading, max(speed, YIELD_SPEED))
+            source.constrain(found, position, heading, highest)
         if found.halt:
             self._update_push(ZERO)
-            return Filtered(np.zeros(len(u)), acted=bool(u.any()))
+            return Filtered(np.zeros(len(u)), bool(u.any()))
         allowed = nearest(wanted, found.half_spaces)
         if allowed == wanted and speed <= found.max_speed and found.yielding == ZERO:
             self._update_push(ZERO)
-            return Filtered(u, acted=False)
-        return Filtered(np.array(self._evade(wanted, allowed, found)[: len(u)]), acted=True)
+            return Filtered(u, False)
+        return Filtered(np.array(self._evade(wanted, speed, allowed, found)[: len(u)]), True)
 
-    def _evade(self, wanted: Triple, allowed: Triple | None, found: Constraints) -> Triple:
+    def _evade(
+        self, wanted: Triple, speed: float, allowed: Triple | None, found: Constraints
+    ) -> Triple:
         """The evasive velocity. `allowed` is the projection of `wanted`, if there is one."""
-        speed, (rx, ry, rz) = math.hypot(*wanted), found.yielding
+        rx, ry, rz = found.yielding
         x, y, z = asked = wanted[0] + rx, wanted[1] + ry, wanted[2] + rz
         fx, fy, fz = (allowed if asked == wanted else nearest(asked, found.half_spaces)) or ZERO
         self._update_push((x - fx, y - fy, z - fz))

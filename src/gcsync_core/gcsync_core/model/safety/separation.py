@@ -92,7 +92,7 @@ class SeparationRule:
         return self.stoppable_speed(half, REACTION * late), passing
 
     def stoppable_speed(self, distance: float, reaction: float) -> float:
-        """The speed from which a robot stops within `distance`. It is negative if that is.
+        """The speed from which a robot stops within `distance`. A negative speed means retreat.
 
         `distance` is the robot's own share of a gap: half, if the other side may approach too.
         """
@@ -113,25 +113,26 @@ class OtherRobots:
         """Robots that allow `speed` add no half-space, so distant robots cost little time."""
         rule, (x, y, z), bx, by = self.rule, position, -math.cos(heading), -math.sin(heading)
         lead, stoppable, (rx, ry, rz) = rule.lead, rule.stoppable_speed, found.yielding
+        spacing, latency, fresh_for = rule.spacing, rule.latency, rule.fresh_for
         slowest = backwards = math.inf
         for (qx, qy, qz), age, push, radius, margin in self.robots:
             distance = math.hypot(qx - x, qy - y, qz - z)
-            gap = distance - rule.spacing - margin
+            gap = distance - spacing - margin
             if not (radius or 0.0) < distance < math.inf:  # The other robot may be on any side.
                 found.halt = True
                 return
             nx, ny, nz = (qx - x) / distance, (qy - y) / distance, (qz - z) / distance
             if radius is not None:
                 gap, age = gap - radius, 0.0
-            elif age > rule.fresh_for:
-                gap, age = gap - rule.unseen_travel(age), rule.fresh_for
+            elif age > fresh_for:
+                gap, age = gap - rule.unseen_travel(age), fresh_for
                 if gap < 0:
                     found.halt = True
                     return
             elif gap < YIELD_GAP and push != ZERO:
                 ax, ay, az = _yielding((nx, ny, nz), push, min(1 - gap / YIELD_GAP, 1.0))
                 rx, ry, rz = rx + ax, ry + ay, rz + az
-            late = rule.latency + max(age, 0.0)
+            late = latency + age if age > 0 else latency
             if (approach := stoppable(gap / 2, REACTION * late)) < speed:
                 found.half_spaces.append((nx, ny, nz, approach))
                 slowest = min(slowest, stoppable(gap / 2, late))
