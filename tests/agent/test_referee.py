@@ -4,7 +4,7 @@ from gcsync_msgs.msg import AgentStatus, Telemetry
 
 import gcsync
 from gcsync_agent.monitor.run_evaluation import MonitorOptions, RunEvaluation
-from gcsync_core.simulation.network import trajectory
+from gcsync_core.simulation.simulator import Simulator
 from support.manual_clock import ManualClock
 from support.scenarios import example
 
@@ -22,7 +22,7 @@ class Run:
             self.scenario, MonitorOptions(False, TIMEOUT, False), [], self.clock
         )
         self.referee.adopt(self.expected.certificate)
-        parts = trajectory(self.scenario, self.scenario.gains, 1000)
+        parts = Simulator(self.scenario, self.scenario.gains).run(1000)
         self.rows = np.concatenate([np.dstack([p.x, p.phi, p.u, p.v]) for p in parts], axis=1)
 
     def status(self, index):

@@ -17,7 +17,7 @@ from gcsync_core.results.observed import observe
 from gcsync_core.results.summary import Summary
 from gcsync_core.results.text import describe
 from gcsync_core.simulation.network import simulate
-from gcsync_core.simulation.playing import Playing
+from gcsync_core.simulation.simulator import Simulator
 from gcsync_design.certificate.certify import certify
 from support.scenarios import document
 
@@ -46,10 +46,10 @@ def certificate():
 
 
 def evidence_of(scenario, seed):
-    playing = Playing(scenario, draw_realisation(scenario, seed), scenario.gains)
-    for _ in playing.trajectory(200):
+    simulator = Simulator(scenario, scenario.gains, draw_realisation(scenario, seed))
+    for _ in simulator.run(200):
         pass
-    return playing.watch.evidence()
+    return simulator.estimator.evidence()
 
 
 def test_the_model_meets_nothing_and_has_nothing_to_paste():

@@ -6,12 +6,12 @@ import pytest
 import gcsync
 from gcsync_core.accounting.telemetry import Collector
 from gcsync_core.simulation.forecast import CostForecast
-from gcsync_core.simulation.network import trajectory
+from gcsync_core.simulation.simulator import Simulator
 from support.scenarios import example
 
 
 def rows_of(scenario, outputs_only=False):
-    batches = list(trajectory(scenario, scenario.gains, 1000))
+    batches = list(Simulator(scenario, scenario.gains).run(1000))
     parts = [[p.x @ scenario.C.T if outputs_only else p.x, p.phi, p.u, p.v] for p in batches]
     return np.concatenate([np.concatenate(part, axis=2) for part in parts], axis=1)
 

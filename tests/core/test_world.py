@@ -11,7 +11,7 @@ from gcsync_core.errors import InputError
 from gcsync_core.model.sampling import draw_realisation
 from gcsync_core.results.text import describe
 from gcsync_core.simulation import network
-from gcsync_core.simulation.playing import Playing
+from gcsync_core.simulation.simulator import Simulator
 from support.reference.carts import EVERYTHING, carts, integrate
 from support.scenarios import example
 
@@ -93,7 +93,7 @@ def test_the_monitor_finds_simulated_robots_true_costs_from_their_outputs(condit
     collector.open(s.gains, [])
     noise = world.noise(world.everyone)
     C = np.array([world.plant(j)[2] for j in world.everyone])
-    for p in Playing(s, world, s.gains).trajectory(7):
+    for p in Simulator(s, s.gains, world).run(7):
         y = p.x @ C.swapaxes(1, 2) + first(noise, p.x.shape[1]).swapaxes(0, 1)
         for j, rows in enumerate(np.concatenate([y, p.phi, p.u, p.v], axis=2)):
             assert collector.put(j, p.first_step, rows.ravel())

@@ -14,7 +14,7 @@ from gcsync_core.model.delay import DelayLine
 from gcsync_core.model.gains import Gains
 from gcsync_core.model.protocol import Protocol
 from gcsync_core.reading.scenario import scenario_from_dict
-from gcsync_core.simulation.network import trajectory
+from gcsync_core.simulation.simulator import Simulator
 from gcsync_design.certificate.arithmetic.ball import Ball
 from gcsync_design.certificate.dynamics.loop import Loop
 from gcsync_design.certificate.graph.spectrum import Spectrum
@@ -44,7 +44,7 @@ def assert_close(actual, expected):
 
 def simulated(s, gains):
     """The first periods of the simulation, and their J_u and J_xphi."""
-    periods, ledger = next(trajectory(s, gains, STEPS)), CostAccumulator(s, gains, [])
+    periods, ledger = next(Simulator(s, gains).run(STEPS)), CostAccumulator(s, gains, [])
     ledger.add(periods)
     return periods, [ledger.J_u, ledger.J_xphi]
 

@@ -1,5 +1,7 @@
 """Estimates the operating conditions that a run meets, period by period, in constant memory."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from gcsync_core.accounting.cost_accumulator import Periods
@@ -69,18 +71,23 @@ class ConditionsEstimator:
         self._samples = self._bursts = self._readings = 0
         self._squares = np.zeros(scenario.outputs)
 
-    def add(self, periods: Periods, noise: Array, delivered: Array) -> None:
-        """`noise` is by agent, period and output. `delivered` is by period and link."""
+    def add(self, periods: Periods, noise: Array, delivered: Sequence[Array | None]) -> None:
+        """Take the next periods, with their sensor `noise` by agent, period and output.
+
+        `delivered` says for each period which links delivered the samples in v. None means all.
+        """
         s, first = self._scenario, periods.first_step
         self._robots.add(periods.x, periods.whole_input)
         noise = noise[:, : s.steps - first].reshape(-1, s.outputs)
         self._squares += np.einsum("ij,ij->j", noise, noise)
         self._readings += len(noise)
-        if len(up := delivered[max(s.delay_steps - first, 0) : s.steps - first]):
+        counted = delivered[max(s.delay_steps - first, 0) : s.steps - first]
+        self._samples += len(counted)
+        if len(up := np.array([links for links in counted if links is not None])):
             self.missed += len(up) - up.sum(axis=0)
             self._bursts += int(np.count_nonzero(self._was_up > up[0]))
             self._bursts += int(np.count_nonzero(up[:-1] > up[1:]))
-            self._samples, self._was_up = self._samples + len(up), up[-1]
+            self._was_up = up[-1]
 
     def evidence(self) -> Evidence:
         losses = Losses.of_team(self._scenario, self._samples, self.missed, self._bursts)

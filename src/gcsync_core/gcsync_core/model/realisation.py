@@ -17,6 +17,7 @@ from functools import cached_property
 import numpy as np
 
 from gcsync_core.arrays import Array
+from gcsync_core.model import plant
 from gcsync_core.model.conditions import Conditions
 from gcsync_core.model.draws import LinkChains, RobotDraws, draw_robots
 from gcsync_core.model.graph import Graph
@@ -174,7 +175,7 @@ def discretise_plants(plants: list[Plant], period: float) -> tuple[Array, Array,
     return np.array([A_d for A_d, _ in steps]), np.array(B_d), np.array([C for _, _, C in plants])
 
 
-class TruePlants:
+class TruePlants(plant.Plant):
     """Simulates some agents' plants in a realisation. `x`, `y` and `noise` are this step's."""
 
     def __init__(self, realisation: Realisation, agents: range) -> None:
@@ -182,6 +183,16 @@ class TruePlants:
         self._A_d, self._B_d, self._C = discretise_plants(plants, period)
         self._actuators, self._noise = realisation.actuators(agents), realisation.noise(agents)
         self._measure(realisation.initial_states[agents.start : agents.stop])
+
+    def output(self) -> Array:
+        return self.y
+
+    def state(self) -> Array:
+        return self.x
+
+    def apply(self, u: Array) -> Array:
+        self.advance(u)
+        return u
 
     def advance(self, commands: Array) -> None:
         """Hold the commands for one period, and measure the next step's outputs."""

@@ -1,4 +1,4 @@
-"""What the model predicts of a run: the cost still to come, and trouble for robots."""
+"""Forecasts on the nominal model: the remaining cost, peak inputs, collisions and saturation."""
 
 import math
 from collections.abc import Iterator
@@ -8,40 +8,51 @@ import numpy as np
 
 from gcsync_core.accounting.cost_accumulator import CostAccumulator
 from gcsync_core.arrays import Array
+from gcsync_core.limits import PLAN_STEPS
 from gcsync_core.model.gains import Gains
+from gcsync_core.model.plan.plan import Plan
 from gcsync_core.model.robots.input_limit import InputLimit, safe_max_input
 from gcsync_core.model.safety.centres import FAR_GONE
 from gcsync_core.model.safety.spacing import closest_pair
 from gcsync_core.model.scenario import Scenario
 from gcsync_core.results.certificate import Certificate
-from gcsync_core.simulation.network import trajectory
+from gcsync_core.simulation.simulator import Simulator
 
 MOST_STEPS = 20_000
+"""The longest forecast of collisions and saturation."""
 
 
 class CostForecast:
-    """Runs the model beside a real run, and no further than that has come."""
+    """Simulates the nominal model alongside a real run, only as far as that run has come."""
 
     def __init__(self, scenario: Scenario, certificate: Certificate) -> None:
         self._total = certificate.predicted
         if certificate.gains:
-            self._ledger = CostAccumulator(scenario, certificate.gains, [])
-            self._periods = trajectory(scenario, certificate.gains, 1)
+            self._costs = CostAccumulator(scenario, certificate.gains, [])
+            self._periods = Simulator(scenario, certificate.gains).run(1)
 
     def remainder(self, step: int) -> float:
         """The predicted cost from `step` on, for steps that never go back. NaN if unstable."""
         if self._total is None:
             return math.nan
-        ledger = self._ledger
-        while (
-            ledger.steps < min(step, ledger.trusted_steps) and ledger.total < 0.9999 * self._total
-        ):
-            ledger.add(next(self._periods))
-        return 0.0 if ledger.steps < step else max(self._total - ledger.total, 0.0)
+        costs = self._costs
+        while costs.steps < min(step, costs.trusted_steps) and costs.total < 0.9999 * self._total:
+            costs.add(next(self._periods))
+        return 0.0 if costs.steps < step else max(self._total - costs.total, 0.0)
+
+
+def planned_peaks(scenario: Scenario, plan: Plan, gains: Gains) -> Array:
+    """The largest |u + f| of each input on the model, up to the end of the last leg."""
+    peaks = np.zeros(scenario.inputs)
+    for periods in Simulator(scenario, gains).run(CostAccumulator(scenario, gains, []).batch):
+        if periods.first_step >= min(plan.legs[-1].end, PLAN_STEPS):
+            break
+        peaks = np.fmax(peaks, np.abs(periods.whole_input).max(axis=(0, 1)))
+    return peaks
 
 
 def robot_warnings(scenario: Scenario, gains: Gains) -> list[str]:
-    """Say if two robots would come too close, or if a robot's limits would cut its commands."""
+    """Warn if two robots would come too close, or if a robot's limits would cut its commands."""
     if scenario.robot is None:
         return []
     limits, footprint, warnings = scenario.robot.settings.input_limits, scenario.footprint, []
@@ -71,7 +82,7 @@ def robot_warnings(scenario: Scenario, gains: Gains) -> list[str]:
 def _saturation(
     scenario: Scenario, limits: list[InputLimit], passed: list[tuple[InputLimit, float]]
 ) -> str:
-    """`passed` holds each limit that the inputs pass, and what they ask of it."""
+    """The warning about saturation. `passed` holds each exceeded limit, with the peak demand."""
     tightest, demand = max(passed, key=lambda pair: pair[1] / pair[0].largest)
     setting = f"design.max_input to {safe_max_input(limits, scenario.inputs)}"
     remedy = f"Leave out the given gains and set {setting}" if scenario.gains else f"Set {setting}"
@@ -87,8 +98,8 @@ def _saturation(
 
 
 def _steps(scenario: Scenario, gains: Gains) -> Iterator[tuple[int, Array, Array]]:
-    """Each step's number, states and whole inputs."""
-    for periods in trajectory(scenario, gains, max(1, min(100, 20_000 // scenario.agents))):
+    """Each step's number, states and total inputs u + f."""
+    for periods in Simulator(scenario, gains).run(max(1, min(100, 20_000 // scenario.agents))):
         inputs = periods.whole_input
         for index in range(inputs.shape[1]):
             yield periods.first_step + index, periods.x[:, index], inputs[:, index]

@@ -13,8 +13,7 @@ from gcsync_core.model.gains import Gains
 from gcsync_core.model.scenario import Scenario
 from gcsync_core.results.certificate import Certificate
 from gcsync_core.results.places import assigned_places
-from gcsync_core.simulation.forecast import robot_warnings
-from gcsync_core.simulation.network import planned_peaks
+from gcsync_core.simulation.forecast import planned_peaks, robot_warnings
 from gcsync_core.wording import round_down
 from gcsync_design.certificate.arithmetic.ball import EPSILON, UP
 from gcsync_design.certificate.dynamics.inputs import peak_inputs

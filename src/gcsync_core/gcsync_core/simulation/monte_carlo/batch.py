@@ -16,7 +16,6 @@ from gcsync_core.model.gains import Gains
 from gcsync_core.model.plan.plan import Plan
 from gcsync_core.model.realisation import Actuators
 from gcsync_core.model.scenario import Scenario
-from gcsync_core.simulation.guidance import is_corrected
 from gcsync_core.simulation.monte_carlo.products import GraphMatrices, squares
 from gcsync_core.simulation.monte_carlo.teams import (
     ModelStep,
@@ -25,6 +24,7 @@ from gcsync_core.simulation.monte_carlo.teams import (
     VariedStep,
     VariedTeams,
 )
+from gcsync_core.simulation.simulator import is_corrected
 
 _ROBOTS = 6912
 """In a batch: few enough for the cache, and enough that threads seldom wait for Python's lock."""

@@ -5,6 +5,7 @@ from functools import lru_cache
 import numpy as np
 from scipy import sparse
 
+from gcsync_core.accounting.cost_accumulator import weighted_incidence
 from gcsync_core.arrays import Array
 from gcsync_core.model.graph import Graph
 
@@ -64,8 +65,5 @@ class GraphMatrices:
         self.across_links = AgentMatrix(identity[links.col] - identity[links.row])
         """Signals to the speaker's less the listener's."""
         self.into_listeners = AgentMatrix(identity[links.row].T @ sparse.diags(links.data))
-        pairs = sparse.triu(graph.pairs).tocoo()
-        self.across_pairs = AgentMatrix(
-            sparse.diags(np.sqrt(pairs.data)) @ (identity[pairs.row] - identity[pairs.col])
-        )
+        self.across_pairs = AgentMatrix(weighted_incidence(graph))
         """Values to differences whose squares sum with the weights of J_xphi."""

@@ -1,4 +1,4 @@
-"""A whole team's filters in one process, where each robot knows the others' places at once."""
+"""Collision avoidance in the simulator, where robots know each other's positions without delay."""
 
 from dataclasses import replace
 
@@ -34,8 +34,8 @@ class Odometers:
         return [odometer.travelled for odometer in self._each]
 
 
-class Avoiding:
-    """Cuts inputs as agents with `keep_apart` do: by the filter, and then by the robot's limits."""
+class TeamSafetyFilter:
+    """Applies each robot's safety filter and then its limits, as agents with `keep_apart` do."""
 
     def __init__(self, scenario: Scenario, gains: Gains) -> None:
         assert scenario.robot
@@ -44,7 +44,7 @@ class Avoiding:
         self._others = OtherRobots(SeparationRule(config))
         sources = SpeedLimits(config), self._others
         self._filters = [SafetyFilter(config, sources) for _ in range(scenario.agents)]
-        self._setbacks = [Deviation(self._period, gains) for _ in range(scenario.agents)]
+        self._deviations = [Deviation(self._period, gains) for _ in range(scenario.agents)]
         self._trailers = Trailers(config)
         self.saturated: set[int] = set()
         """The agents whose limits cut a command that the filter had left alone."""
@@ -55,18 +55,15 @@ class Avoiding:
         """Set once the margins for `robot.drift` no longer fit into the formation."""
 
     def standings(self, x: Array) -> dict[int, Standing]:
-        """By agent number, for robots that are now at `x`."""
-        team = [OtherRobot(triple(place)) for place in x.tolist()]
+        """What avoidance has done to each robot, by agent number, if the robots are now at `x`."""
+        team = [OtherRobot(triple(position)) for position in x.tolist()]
         return {
-            j + 1: setback.standing(self._others.rule, team[j].position, team[:j] + team[j + 1 :])
-            for j, setback in enumerate(self._setbacks)
+            j + 1: deviation.standing(self._others.rule, team[j].position, team[:j] + team[j + 1 :])
+            for j, deviation in enumerate(self._deviations)
         }
 
     def apply(self, x: Array, measured: Array, u: Array) -> Array:
-        """This period's applied inputs, for the true places `x`. `u` is each robot's whole input.
-
-        The result is `u` itself if nothing was cut.
-        """
+        """The safe inputs for the wanted inputs `u`, given the true and the measured positions."""
         if not np.abs([measured, u]).max() < FAR_GONE:
             return u
         if self._drift:
@@ -74,22 +71,21 @@ class Avoiding:
         if self.stop:
             return np.zeros_like(u)
         self._trailers.follow(x[:, None])
-        places = [triple(place) for place in measured.tolist()]
-        team = [OtherRobot(q, 0.0, b.push) for q, b in zip(places, self._filters, strict=True)]
+        positions = [triple(position) for position in measured.tolist()]
+        team = [OtherRobot(q, 0.0, b.push) for q, b in zip(positions, self._filters, strict=True)]
         pushing = any(other.push != ZERO for other in team)
-        applied, changed, headings = u.copy(), False, self._trailers.headings.tolist()
+        applied, headings = u.copy(), self._trailers.headings.tolist()
         for j, near in enumerate(self._near(measured, u, pushing)):
-            safe, acted = wanted, _ = u[j], False
+            wanted = u[j]
+            safe, acted = wanted, False
             if len(near) > 1 or team[j].push != ZERO:
                 self._others.robots = [self._seen_by(j, i, team[i]) for i in near if i != j]
-                safe, acted = self._filters[j].filter(wanted, places[j], headings[j])
+                safe, acted = self._filters[j].filter(wanted, positions[j], headings[j])
             applied[j] = limited = self._settings.limit(safe, headings[j], self._period)[1]
-            self._setbacks[j].add(wanted, limited, acted)
-            if limited.tolist() != wanted.tolist():
-                changed = True
-                if not acted:
-                    self.saturated.add(j + 1)
-        return applied if changed else u
+            self._deviations[j].add(wanted, limited, acted)
+            if not acted and limited.tolist() != wanted.tolist():
+                self.saturated.add(j + 1)
+        return applied
 
     def _follow_drift(self, measured: Array) -> None:
         travelled = self._odometers.add(measured)
@@ -102,56 +98,53 @@ class Avoiding:
     def _seen_by(self, j: int, i: int, other: OtherRobot) -> OtherRobot:
         return other._replace(margin=self._margins[j] + self._margins[i]) if self._drift else other
 
-    def _near(self, places: Array, u: Array, pushing: bool) -> list[list[int]]:
-        """For each robot, itself and all that can make a difference to its filter."""
+    def _near(self, positions: Array, u: Array, pushing: bool) -> list[list[int]]:
+        """For each robot, itself and all robots that are near enough to affect its filter."""
         from scipy.spatial import cKDTree
 
-        barrier, speeds = self._others.rule, np.linalg.norm(u, axis=1).tolist()
-        tree, widest = cKDTree(places), 2 * max(self._margins)
+        rule, speeds = self._others.rule, np.linalg.norm(u, axis=1).tolist()
+        tree, widest = cKDTree(positions), 2 * max(self._margins)
         if not pushing:
-            nearest = (tree.query(places, k=2)[0][:, 1] - widest).tolist()
-            if all(d > barrier.clearance(speed) for d, speed in zip(nearest, speeds, strict=True)):
-                return [[j] for j in range(len(places))]
-        ranges = [barrier.range(speed) + widest for speed in speeds]
-        return list(tree.query_ball_point(places, ranges, return_sorted=True))
+            nearest = (tree.query(positions, k=2)[0][:, 1] - widest).tolist()
+            if all(d > rule.clearance(speed) for d, speed in zip(nearest, speeds, strict=True)):
+                return [[j] for j in range(len(positions))]
+        ranges = [rule.range(speed) + widest for speed in speeds]
+        return list(tree.query_ball_point(positions, ranges, return_sorted=True))
 
 
-class Lookout:
-    """What a simulation does for robots that take up room, with or without `keep_apart`."""
+class PositionMonitor:
+    """Tracks mobile robots' closest approach and travel, and holds their safety filter, if any."""
 
     def __init__(self, scenario: Scenario, gains: Gains) -> None:
         self._scenario, self._centres = scenario, Centres(scenario.robot_config())
-        self.avoiding = Avoiding(scenario, gains) if scenario.keep_apart else None
+        self.safety_filter = TeamSafetyFilter(scenario, gains) if scenario.keep_apart else None
         self._odometers, self._travelled = Odometers(scenario), 0.0
 
     @property
     def may_stop(self) -> bool:
         """Whether the team may end early, so that the simulation has to look after each step."""
-        return bool(self.avoiding and self._scenario.robot_config().drift)
+        return bool(self.safety_filter and self._scenario.robot_config().drift)
 
     @property
     def stop(self) -> Failure | None:
-        return self.avoiding.stop if self.avoiding else None
+        return self.safety_filter.stop if self.safety_filter else None
 
-    def add(self, first_step: int, places: Array) -> None:
-        """Take the true places of the next steps, by agent, step and axis."""
-        self._centres.follow(first_step, places)
-        for positions in places.swapaxes(0, 1) if self._scenario.robot_config().drift else ():
-            self._travelled = max(self._odometers.add(positions))
+    def add(self, first_step: int, positions: Array) -> None:
+        """Take the true positions of the next steps, by agent, step and axis."""
+        self._centres.follow(first_step, positions)
+        for step in positions.swapaxes(0, 1) if self._scenario.robot_config().drift else ():
+            self._travelled = max(self._odometers.add(step))
 
-    def judge(self, summary: Summary) -> Summary:
+    def extend(self, summary: Summary) -> Summary:
+        """Add the results on positions and collision avoidance to the run's summary."""
         assert summary.final_states is not None
-        standings = self.avoiding.standings(summary.final_states) if self.avoiding else {}
-        if self.avoiding and (cut := self.avoiding.saturated):
-            departure = f"The robot's limits cut the commands of {name_agents(cut)}."
-            summary = replace(summary, departures=[*summary.departures, departure])
+        standings = self.safety_filter.standings(summary.final_states) if self.safety_filter else {}
+        if self.safety_filter and (cut := self.safety_filter.saturated):
+            violation = f"The robot's limits cut the commands of {name_agents(cut)}."
+            summary = replace(summary, departures=[*summary.departures, violation])
         if self.stop:
             # As in a run, only a team that reaches its last step can be stuck.
             standings = {j: Standing(s.acted_for, 0.0, False) for j, s in standings.items()}
             summary = summary.with_failures([self.stop])
         summary = with_avoidance(summary, self._scenario, self._centres.closest, standings)
         return with_positions(summary, self._scenario, GROUND_TRUTH, self._travelled)
-
-
-def watch_for(scenario: Scenario, gains: Gains) -> Lookout | None:
-    return Lookout(scenario, gains) if scenario.footprint else None
