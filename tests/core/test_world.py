@@ -47,8 +47,8 @@ def test_ideal_is_the_scenario_without_its_conditions_and_the_output_says_which_
     ideal, plain = gcsync.simulate(s, ideal=True), gcsync.simulate(carts(None), seed=5)
     assert (ideal.J_u, ideal.J_xphi) == (plain.J_u, plain.J_xphi)
     assert (ideal.seed, ideal.ideal, plain.seed, plain.ideal) == (None, True, None, False)
-    assert "World       the model" in describe("", ideal)
-    assert "World       seed 0," in describe("", gcsync.simulate(s))
+    assert "Realisation the model" in describe("", ideal)
+    assert "Realisation seed 0," in describe("", gcsync.simulate(s))
     assert "World" not in describe("", plain)
 
 

@@ -1,18 +1,23 @@
 """Simulates a scenario in one process, and summarises the run."""
 
 import time
+from collections.abc import Iterator
 
 import numpy as np
 
 from gcsync_core.accounting.convergence import measure_convergence
-from gcsync_core.accounting.cost_accumulator import CostAccumulator, Observer
+from gcsync_core.accounting.cost_accumulator import CostAccumulator, Observer, Periods
 from gcsync_core.accounting.evidence import Evidence, Losses
 from gcsync_core.model.common_motion import refuse_overflow
+from gcsync_core.model.gains import Gains
 from gcsync_core.model.realisation import Realisation
 from gcsync_core.model.scenario import Scenario
 from gcsync_core.model.topology import Topology
 from gcsync_core.results.certificate import Certificate
-from gcsync_core.results.summary import LinkHealth, Summary, summarise
+from gcsync_core.results.evaluation import RunEnd, summarise
+from gcsync_core.results.parts.conditions import InjectedConditions
+from gcsync_core.results.parts.execution import Execution, LinkHealth
+from gcsync_core.results.summary import Summary
 from gcsync_core.simulation.collision_avoidance import PositionMonitor
 from gcsync_core.simulation.simulator import Simulator, has_overflowed
 
@@ -49,22 +54,23 @@ def simulate(
     evidence = (
         simulator.estimator.evidence() if simulator.estimator else Evidence.of_model(scenario)
     )
-    summary = summarise(
-        scenario,
+    lossy = realisation and realisation.conditions.loss
+    links = _link_health(evidence.losses) if lossy else ()
+    ideal = realisation is None and scenario.conditions is not None
+    draft = Summary(
+        scenario.name,
         certificate,
-        costs,
-        final_states,
-        complete=not (warnings or (positions and positions.stop)),
-        drift=measure_convergence(
-            scenario, scenario.initial_states, final_states, 0.0, realisation, reference
-        ),
-        reference=reference,
-        evidence=evidence,
-        links=_link_health(evidence.losses) if realisation and realisation.conditions.loss else (),
-        steps_per_second=costs.steps / (time.perf_counter() - started),
+        scenario.budget,
         warnings=warnings,
-        ideal=realisation is None and scenario.conditions is not None,
+        execution=Execution(costs.steps / (time.perf_counter() - started), links=links),
+        injected=InjectedConditions(realisation.seed if realisation else None, ideal),
     )
+    complete = not (warnings or (positions and positions.stop))
+    convergence = measure_convergence(
+        scenario, scenario.initial_states, final_states, 0.0, realisation, reference
+    )
+    end = RunEnd(final_states, complete, convergence, reference)
+    summary = summarise(draft, scenario, costs, end, evidence)
     return positions.extend(summary) if positions else summary
 
 
@@ -74,3 +80,7 @@ def _link_health(losses: Losses) -> list[LinkHealth]:
         losses.speakers.tolist(), losses.listeners.tolist(), losses.missed.tolist(), strict=True
     )
     return [LinkHealth(sender, receiver, 0, lost, 0, None) for sender, receiver, lost in links]
+
+
+def trajectory(scenario: Scenario, gains: Gains, batch: int) -> Iterator[Periods]:
+    return Simulator(scenario, gains).run(batch)
