@@ -37,10 +37,44 @@ if TYPE_CHECKING:
 @flattened
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Simulation(Summary):
-    """The fields of `gcsync simulate --json`, and the trajectory.
+    """The result of `gcsync.simulate`: the verdict, the measured cost and the trajectory.
 
-    The trajectory has every step while that takes under five million numbers, and a selection
-    of steps beyond.
+    Every field of `gcsync simulate --json` is an attribute, and `to_dict()` returns that object.
+    The trajectory has every step while that takes under five million numbers, and a selection of
+    steps beyond.
+
+    Attributes
+    ----------
+    times : ndarray, shape (samples,)
+        The times of the samples, in seconds.
+    states : ndarray, shape (samples, agents, states)
+        The agents' true states.
+    inputs : ndarray, shape (samples, agents, inputs)
+        The inputs, with a plan's feedforward. Each is held until the next step.
+    verdict : str
+        The outcome in words, such as "within budget" or "over budget".
+    within_budget : bool or None
+        Whether J_u + J_xphi is at most `budget`. None if the run cannot tell.
+    J_u, J_xphi : float
+        The input cost and the disagreement cost over the run.
+    steps : int
+        The sample periods that were completed.
+    final_states : ndarray, shape (agents, states)
+        The states at the end.
+    peak_input : float
+        The largest input of any agent.
+    warnings : sequence of str
+        What a reader should know beside the verdict.
+    certificate : Certificate
+        The certificate of the gains that were run.
+
+    Examples
+    --------
+    >>> import gcsync
+    >>> scenario = gcsync.load("leaderless_published_gains")
+    >>> result = gcsync.simulate(scenario)
+    >>> result.states.shape == (scenario.steps + 1, scenario.agents, len(scenario.A))
+    True
     """
 
     scenario: Scenario = field(repr=False)
@@ -52,17 +86,41 @@ class Simulation(Summary):
 
     @property
     def states(self) -> Array:
-        """By time, agent and state."""
+        """The states, indexed by time, agent and state."""
         return self._history.states
 
     @property
     def inputs(self) -> Array:
-        """By time, agent and input."""
+        """The inputs, indexed by time, agent and input."""
         return self._history.inputs
 
 
 def load(path: str | Path, *, gains: str | Path | None = None) -> Scenario:
-    """Read a scenario file or an example. `gains` names a saved gains.yaml to use with it."""
+    """Read a scenario file, or one of the examples.
+
+    Parameters
+    ----------
+    path : str or path
+        A YAML file, or a name that `gcsync new --list` shows.
+    gains : str or path, optional
+        A saved gains.yaml, whose gains replace the scenario's own.
+
+    Returns
+    -------
+    Scenario
+
+    Raises
+    ------
+    InputError
+        If a file cannot be read or is not valid. The message names the key and the cause.
+
+    Examples
+    --------
+    >>> import gcsync
+    >>> scenario = gcsync.load("leaderless")
+    >>> scenario.agents, scenario.budget
+    (6, 6000.0)
+    """
     _expect("path", path, str | PathLike, "a file's or an example's name")
     _expect("gains", gains, str | PathLike | None, "the name of a saved gains.yaml")
     return with_warnings_shown(load_with_gains(find_scenario(str(Path(path))), gains))
@@ -77,7 +135,7 @@ def _expect_scenario(scenario: object) -> None:
     _expect("scenario", scenario, Scenario, "a Scenario from gcsync.load or gcsync.build")
 
 
-def _chosen(name: str, value: str | None, choices: tuple[str, ...]) -> None:
+def _expect_choice(name: str, value: str | None, choices: tuple[str, ...]) -> None:
     if value is not None and not (isinstance(value, str) and value in choices):
         raise InputError(f"{name}: {value!r} is not one of {', '.join(choices)}.")
 
@@ -90,19 +148,61 @@ def design(
     solver: Literal["clarabel", "scs"] = "clarabel",
     time_limit: float = options.DESIGN_SECONDS,
 ) -> Certificate:
-    """Find gains and certify them. If none fit, `certified` is false and `reason` says why."""
+    """Find gains that bring the team to consensus within its cost budget, and certify them.
+
+    The gains K_u and K_phi must make the sampled network stable, and keep the cost J_u + J_xphi
+    within the budget from every initial state with the scenario's spread. J_u weighs the inputs by
+    R, and J_xphi weighs the disagreement between neighbours by Q. If the scenario has conditions,
+    the gains must meet those too. A scenario that has its own gains is checked instead.
+
+    Parameters
+    ----------
+    scenario : Scenario
+        The team, from `load` or `build`.
+    method : {"exact", "lmi"}, optional
+        Optimise the exact bound, or solve the linear matrix inequalities of the original paper,
+        which needs CVXPY. The default is the scenario's `design.method`.
+    objective : {"cheapest", "fastest"}, optional
+        The least worst-case cost, or the fastest decay within the budget. The default is the
+        scenario's `design.objective`.
+    solver : {"clarabel", "scs"}
+        The solver of the linear matrix inequalities.
+    time_limit : float
+        The time after which the search settles for the best gains so far, in seconds.
+
+    Returns
+    -------
+    Certificate
+        If no gains fit, `certified` is False and `reason` says why. That is not an exception.
+
+    Raises
+    ------
+    InputError
+        If an argument is not valid, or the problem is over a size limit.
+
+    Examples
+    --------
+    >>> import gcsync
+    >>> scenario = gcsync.build(
+    ...     ([[0]], [[1]], [[1]]), "ring", Q=1, R=1, budget=50,
+    ...     initial_states=[[-1], [0], [2]], sample_period=0.05, duration=10,
+    ... )
+    >>> certificate = gcsync.design(scenario)
+    >>> certificate.certified and certificate.bound <= 50
+    True
+    """
     _expect_scenario(scenario)
     _expect("time_limit", time_limit, Real, "a number of seconds")
-    _chosen("method", method, options.METHODS)
-    _chosen("objective", objective, options.OBJECTIVES)
-    _chosen("solver", solver, options.SOLVERS)
+    _expect_choice("method", method, options.METHODS)
+    _expect_choice("objective", objective, options.OBJECTIVES)
+    _expect_choice("solver", solver, options.SOLVERS)
     if not 0 < time_limit <= 1e6:
         raise InputError(f"time_limit: {time_limit!r} is not between 0 and a million seconds.")
     request = designer.Request(method, objective, solver, time_limit, say)
     return designer.design(scenario, request)
 
 
-def _fitting(scenario: Scenario, gains: Gains | Certificate | None) -> Gains:
+def _validated_gains(scenario: Scenario, gains: Gains | Certificate | None) -> Gains:
     _expect("gains", gains, Gains | Certificate | None, "Gains(K_u, K_phi) or a Certificate")
     if isinstance(gains, Certificate):
         if gains.gains is None:
@@ -123,11 +223,43 @@ def check(
     *,
     solver: Literal["clarabel", "scs"] = "clarabel",
 ) -> Certificate:
-    """Certify these gains, or the scenario's own."""
+    """Prove a bound on the cost of given gains, and find their robustness margins.
+
+    Parameters
+    ----------
+    scenario : Scenario
+        The team, from `load` or `build`.
+    gains : Gains or Certificate, optional
+        The gains to check. A certificate gives only its gains. The default is the scenario's own.
+    solver : {"clarabel", "scs"}
+        The solver for `lmi_bound`, the original paper's bound on the same gains.
+
+    Returns
+    -------
+    Certificate
+        If the gains are unstable or over budget, `certified` is False and `reason` says why.
+
+    Raises
+    ------
+    InputError
+        If there are no gains, or their shapes do not fit the scenario.
+
+    Examples
+    --------
+    >>> import gcsync
+    >>> scenario = gcsync.build(
+    ...     ([[0]], [[1]], [[1]]), "ring", Q=1, R=1, budget=50,
+    ...     initial_states=[[-1], [0], [2]], sample_period=0.05, duration=10,
+    ... )
+    >>> gcsync.check(scenario, gcsync.Gains(K_u=[[-1]], K_phi=[[-2]])).certified
+    True
+    >>> gcsync.check(scenario, gcsync.Gains(K_u=[[1]], K_phi=[[-2]])).stable
+    False
+    """
     _expect_scenario(scenario)
-    _chosen("solver", solver, options.SOLVERS)
+    _expect_choice("solver", solver, options.SOLVERS)
     request = designer.Request(solver=solver, progress=say)
-    return designer.check(scenario, _fitting(scenario, gains), request)
+    return designer.check(scenario, _validated_gains(scenario, gains), request)
 
 
 def simulate(
@@ -137,24 +269,79 @@ def simulate(
     seed: int | None = None,
     ideal: bool = False,
 ) -> Simulation:
-    """Run these gains, the scenario's own, or new ones. Given gains are certified again.
+    """Simulate the team in this process, without ROS, and measure its cost.
 
-    `seed` says which world is drawn from the scenario's conditions, and `ideal` runs the model.
+    The plants are sampled with a zero-order hold. If the scenario has conditions, one random
+    realisation of its loss, latency, noise and model errors is simulated.
+
+    Parameters
+    ----------
+    scenario : Scenario
+        The team, from `load` or `build`.
+    gains : Gains or Certificate, optional
+        The gains to run. They are checked again, and are run even if they are not certified. The
+        default is the scenario's own gains, or else a new design.
+    seed : int, optional
+        Selects the realisation of the conditions. The default is `robot.seed`, or 0.
+    ideal : bool
+        Simulate the nominal model, without the conditions.
+
+    Returns
+    -------
+    Simulation
+
+    Raises
+    ------
+    InputError
+        If an argument is not valid, or the gains' shapes do not fit the scenario.
+
+    Examples
+    --------
+    >>> import gcsync
+    >>> result = gcsync.simulate(gcsync.load("leaderless_published_gains"))
+    >>> result.verdict
+    'within budget'
+    >>> result.J_u + result.J_xphi <= result.certificate.bound
+    True
     """
     _expect_scenario(scenario)
     _expect("ideal", ideal, int | np.bool_ | None, "True or False")
     check_seed("seed", seed)
-    world = requested_realisation(scenario, seed, ideal)
-    given = scenario if gains is None else replace(scenario, gains=_fitting(scenario, gains))
+    realisation = requested_realisation(scenario, seed, ideal)
+    given = (
+        scenario if gains is None else replace(scenario, gains=_validated_gains(scenario, gains))
+    )
     certificate = designer.for_running(given, designer.Request(progress=say))
     history = History(scenario, most_steps=scenario.steps)
-    summary = network.simulate(scenario, certificate, [history], world)
+    summary = network.simulate(scenario, certificate, [history], realisation)
     values = {part.name: getattr(summary, part.name) for part in fields(summary)}
     return Simulation(**values, scenario=scenario, _history=history)
 
 
 def plot(result: Simulation, report: str | Path | None = None) -> dict[str, "Figure"]:
-    """Return Matplotlib figures by name. With `report`, also write that HTML file."""
+    """Draw the figures of a simulation, and optionally write its HTML report.
+
+    Parameters
+    ----------
+    result : Simulation
+        What `simulate` returned.
+    report : str or path, optional
+        The file to write the report to. It needs no other file and no network.
+
+    Returns
+    -------
+    dict of str to matplotlib.figure.Figure
+        The figures "cost", "states", "disagreement", "inputs" and "graph". Mobile robots add
+        "paths", and conditions add "trials" and "latency". None of them is shown on the screen.
+
+    Examples
+    --------
+    >>> import gcsync
+    >>> figures = gcsync.plot(gcsync.simulate(gcsync.load("leaderless_published_gains")))
+    >>> sorted(figures)
+    ['cost', 'disagreement', 'graph', 'inputs', 'states']
+    >>> figures["cost"].savefig("cost.png")
+    """
     from gcsync_bringup.report.figures import draw_all
     from gcsync_bringup.report.page import write_report
 

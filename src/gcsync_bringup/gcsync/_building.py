@@ -37,18 +37,78 @@ def build(
     plan: Sequence[Mapping[str, Any]] | None = None,
     assign_places: bool = False,
 ) -> Scenario:
-    """Build a scenario, with the checks that a file gets. Raises InputError.
+    """Build a scenario from Python objects, with the same checks that a file gets.
 
-    `system` is (A, B, C), or a state-space system of python-control or SciPy. `dt` makes (A, B, C)
-    a discrete-time model. A system with dt=True takes `dt` as its step, or else `sample_period`.
+    Each agent is a plant x' = A x + B u, y = C x, and exchanges samples with its neighbours in the
+    network. Any number or matrix may also be a string with an expression in the `parameters`.
 
-    `network` is a topology's name, a list of edges between agents numbered from 1, a NetworkX
-    graph, or a mapping like the file's `network` section. A NetworkX graph's nodes become agents
-    in sorted order, and its `leader` is one of its nodes.
+    Parameters
+    ----------
+    system : (A, B, C), or a state-space system of python-control or SciPy
+        The plant of one agent, with n states and m inputs. D must be zero.
+    network : str, list of edges, NetworkX graph or mapping
+        A topology's name such as "ring", edges between agents numbered from 1, or a mapping like a
+        file's `network` section. A graph's nodes become agents in sorted order, and a directed
+        edge goes from the sender to the receiver.
+    Q : array_like, shape (n, n), or scalar
+        The cost weight of the disagreement between neighbours.
+    R : array_like, shape (m, m), or scalar
+        The cost weight of the inputs.
+    budget : float
+        The limit on the team's total cost, J_u + J_xphi.
+    initial_states : array_like, shape (agents, n)
+        One row per agent. The guarantee covers every start with the same spread.
+    sample_period : float
+        The period of the controllers and of their messages, in seconds.
+    duration : float
+        The length of a run, in seconds.
+    dt : float, optional
+        The step of a discrete-time (A, B, C), in seconds. A system with dt=True takes this step,
+        or else `sample_period`.
+    leader : int or node, optional
+        The agent that the others follow: its number, or its node in a NetworkX graph.
+    delay_steps : int
+        The communication delay, in sample periods.
+    decay_rate : float, optional
+        The least decay rate of the disagreement to design for, in 1/s.
+    settle : float, optional
+        The share of the initial disagreement that may be left at the end of the run.
+    max_input : array_like, shape (m,), or scalar, optional
+        The largest magnitude of each input to design for, in the input's units.
+    formation : array_like, shape (agents, n), optional
+        Each agent's offset from the common state.
+    robot, conditions : mapping, optional
+        Like those sections of a scenario file.
+    name : str
+        The scenario's name in results and reports.
+    parameters : mapping, optional
+        Named values for expressions.
+    plan : sequence of mappings, optional
+        The legs of a plan, as in a scenario file.
+    assign_places : bool
+        Let gcsync choose which agent takes which slot of each formation.
 
-    Any number or matrix may be a text with an expression, which can use the `parameters`.
-    `robot` and `conditions` are mappings like those sections of a file, and `plan` is a list of
-    mappings like its legs.
+    Returns
+    -------
+    Scenario
+
+    Raises
+    ------
+    InputError
+        If a value is not valid. The message names the scenario key and the cause.
+
+    Examples
+    --------
+    Three double integrators, of which only the positions are measured:
+
+    >>> import gcsync
+    >>> A, B, C = [[0, 1], [0, 0]], [[0], [1]], [[1, 0]]
+    >>> scenario = gcsync.build(
+    ...     (A, B, C), [(1, 2), (2, 3)], Q=1, R=1, budget=100,
+    ...     initial_states=[[-1, 0], [0, 1], [2, 0]], sample_period=0.02, duration=15,
+    ... )
+    >>> scenario.agents, scenario.steps
+    (3, 750)
     """
     # Each argument that is not converted here is the scenario key of the same name.
     arguments = dict(locals())
@@ -59,7 +119,7 @@ def build(
 
 
 def with_warnings_shown(scenario: Scenario) -> Scenario:
-    """Python's warnings, for whoever called `build` or `load`."""
+    """Issue the scenario's warnings as Python warnings, at the caller of `build` or `load`."""
     for warning in scenario.warnings:
         warnings.warn(warning, stacklevel=3)
     return scenario
@@ -109,7 +169,7 @@ def _plant(system: Any) -> dict[str, Any]:
 
 
 def _step(system: Any, dt: float | str | None, sample_period: float | str) -> float | str | None:
-    """None for continuous time. SciPy's `cont2discrete` gives (A, B, C, D, dt)."""
+    """The system's time step, or None in continuous time. `cont2discrete` gives it fifth."""
     if isinstance(system, tuple | list):
         own = system[4] if len(system) == 5 else dt
     else:

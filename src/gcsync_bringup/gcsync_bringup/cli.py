@@ -36,7 +36,7 @@ def _click_option(name: str, option: Option) -> Callable[..., Any]:
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
 @click.version_option("0.1.0", prog_name="gcsync")
 def gcsync() -> None:
-    """Synchronise a team of robots within a guaranteed cost budget.
+    """Bring a team of robots to consensus within a guaranteed cost budget.
 
     SCENARIO is a YAML file, or the name of an example. The exit status is 0 for success, 1 for
     not certified or over budget, 2 for bad input, and 3 for a failed run or an unknown verdict.
@@ -74,26 +74,30 @@ def _scenario_command(name: str, summary: str, example: str) -> None:
 
 
 _error_streams: list[Any] = []
-_scenario_command("design", "Find gains, and certify them.", "leaderless --out results")
-_scenario_command("check", "Certify given gains.", "leaderless_published_gains")
+_scenario_command(
+    "design", "Find gains that keep the cost budget, and certify them.", "leaderless --out results"
+)
+_scenario_command(
+    "check", "Certify given gains, and find their robustness margins.", "leaderless_published_gains"
+)
 _scenario_command(
     "simulate",
-    "Run the network in one process, without ROS.",
+    "Simulate the team in one process, without ROS.",
     "double_integrators --out results",
 )
 _scenario_command(
     "run",
-    "Run the network over ROS 2 on this machine.\n\nA scenario with robots gets simulated ones.",
+    "Run the whole team as ROS 2 nodes on this machine.\n\nThe scenario's robots are simulated.",
     "robots_hexagon --out results",
 )
 _scenario_command(
     "agent",
-    "Run one agent, as on its own robot, or several.\n\nIt takes --ros-args at the end.",
+    "Run the controller node of one or more agents.\n\nIt takes --ros-args at the end.",
     "team.yaml --id 3 --gains gains.yaml --ros-args -r odom:=/odom -r cmd_vel:=/cmd_vel",
 )
 _scenario_command(
     "station",
-    "Design for, and monitor, agents started elsewhere.\n\nIt takes --ros-args at the end.",
+    "Design gains and monitor agents started elsewhere.\n\nIt takes --ros-args at the end.",
     "team.yaml --gains gains.yaml --out results",
 )
 _scenario_command(
@@ -105,7 +109,9 @@ _scenario_command(
 
 @gcsync.command()
 @click.argument("file", type=_PATH, default="scenario.yaml")
-@click.option("--example", metavar="NAME", help=f"Start from this. [default: {templates.DEFAULT}]")
+@click.option(
+    "--example", metavar="NAME", help=f"The example to copy. [default: {templates.DEFAULT}]"
+)
 @click.option("--list", "listing", is_flag=True, help="List the examples, and write nothing.")
 def new(file: Path, example: str | None, listing: bool) -> None:
     """Write a commented scenario to start from.

@@ -42,7 +42,7 @@ def _show(
     stdout: TextIO,
     folder: OutputFolder | None,
 ) -> Exit:
-    if s.json:  # A program that reads this does not see what preflight has said.
+    if s.json:  # The scenario's warnings went to stderr, which a reader of the JSON misses.
         text = json_text(replace(result, warnings=(*scenario.warnings, *result.warnings)).to_dict())
     else:
         text = describe(scenario.name, result)
@@ -78,7 +78,7 @@ def simulate(settings: Settings, stdout: TextIO) -> Exit:
 
     scenario = preflight.load(settings)
     refuse_overflow(scenario)
-    world = requested_realisation(scenario, settings.seed, settings.ideal)
+    realisation = requested_realisation(scenario, settings.seed, settings.ideal)
     with output_folder(settings) as folder:
         certificate = designer.for_running(scenario, _request(settings))
         observers: list[Observer] = []
@@ -87,7 +87,7 @@ def simulate(settings: Settings, stdout: TextIO) -> Exit:
             history = History(scenario)
             observers = [folder.trajectory(scenario), history]
         with progress_bars(scenario) as bars:
-            summary = network.simulate(scenario, certificate, observers + bars, world)
+            summary = network.simulate(scenario, certificate, observers + bars, realisation)
         summary = replace(summary, forced=settings.force)
         if folder:
             folder.save(scenario, summary)
@@ -100,7 +100,7 @@ def simulate(settings: Settings, stdout: TextIO) -> Exit:
 
 
 def _save(scenario: Scenario, summary: Summary, folder: OutputFolder) -> None:
-    """Also after a refusal or a failure, so that the folder says what became of the run."""
+    """Write the results and the report, even of a run that was refused or that failed."""
     folder.save(scenario, summary)
     with folder.writing():
         from gcsync_bringup.report.rebuilding import report_into
@@ -136,7 +136,7 @@ def run(settings: Settings, stdout: TextIO) -> Exit:
         settings, ros=("--ros-args", "--disable-external-lib-logs", "--", *settings.ros)
     )
     try:
-        return _follow(
+        return _supervise_team(
             scenario, settings, partial(plan.network, scenario), isolation.environment, stdout
         )
     finally:
@@ -145,17 +145,19 @@ def run(settings: Settings, stdout: TextIO) -> Exit:
 
 def station(settings: Settings, stdout: TextIO) -> Exit:
     scenario = preflight.load_for_ros(settings)
-    return _follow(scenario, plan.for_this_terminal(scenario, settings), plan.station, {}, stdout)
+    return _supervise_team(
+        scenario, plan.for_this_terminal(scenario, settings), plan.station, {}, stdout
+    )
 
 
-def _follow(
+def _supervise_team(
     scenario: Scenario,
     settings: Settings,
     planner: Callable[[Settings], list[plan.Process]],
     environment: dict[str, str],
     stdout: TextIO,
 ) -> Exit:
-    """Run a plan that has a monitor, and give the monitor's verdict."""
+    """Start the processes that `planner` lists, wait for them, and print the monitor's verdict."""
     from gcsync_bringup.processes.supervisor import supervise
 
     with output_folder(settings) as folder, result_file() as result:
@@ -163,15 +165,15 @@ def _follow(
         if folder:
             folder.clear()
         outcome = supervise(processes, environment, settings.ros)
-        summary = monitors = Summary(scenario.name, None, scenario.budget)
+        summary = from_monitor = Summary(scenario.name, None, scenario.budget)
         if concluded := result.read_text(encoding="utf-8"):
-            summary = monitors = parse_summary(concluded, result)
+            summary = from_monitor = parse_summary(concluded, result)
         if outcome.death:
             summary = summary.cut_short_by(outcome.death)
         elif not concluded:
             summary = summary.cut_short_by(Failure(Cause.NO_VERDICT))
         if folder:
-            if summary is not monitors:
+            if summary is not from_monitor:
                 _amend_bag(summary, folder)
             _save(scenario, summary, folder)
     if outcome.interrupted and not settings.json:

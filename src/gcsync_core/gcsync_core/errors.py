@@ -13,7 +13,19 @@ class Exit(IntEnum):
 
 
 class InputError(ValueError):
-    """A scenario, a file or an option is wrong. The message says where and why."""
+    """A scenario, a file or an argument is not valid. The message says where and why.
+
+    It is a `ValueError`. The command line prints the message, and exits with status 2.
+
+    Examples
+    --------
+    >>> import gcsync
+    >>> try:
+    ...     gcsync.design(gcsync.load("leaderless"), method="guess")
+    ... except gcsync.InputError as error:
+    ...     print(error)
+    method: 'guess' is not one of exact, lmi.
+    """
 
 
 class RunError(RuntimeError):

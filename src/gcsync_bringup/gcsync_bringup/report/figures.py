@@ -1,4 +1,4 @@
-"""The figures of a run. None of them holds users' text."""
+"""The Matplotlib figures of a run. They hold no text from the user, so none needs escaping."""
 
 import warnings
 from collections.abc import Callable
@@ -16,12 +16,13 @@ from gcsync_bringup.report.panels import BLUE, GREY, RED, legend, panels
 from gcsync_core.arrays import Array
 from gcsync_core.model.common_motion import synchronisation_function
 from gcsync_core.model.scenario import Scenario
+from gcsync_core.results.parts.part import TextContext
 from gcsync_core.results.summary import Summary
 
 NAMED_AGENTS = 10
-"""Up to here, each agent has a colour and a legend entry."""
+"""In a team of up to this size, each agent has its own colour and legend entry."""
 DRAWN_AGENTS = 30
-"""Beyond, a band shows the range of all agents, and lines show a selection."""
+"""In a larger team, a band shows the range of all agents, and lines show a selection."""
 DRAWN_ROBOTS = 300
 DRAWN_CHANNELS = 12
 DRAWN_LINKS = 20_000
@@ -53,8 +54,9 @@ def cost(scenario: Scenario, summary: Summary, history: History) -> Any:
             ("worst-case bound", certificate.corner_bound or certificate.bound, "black", "--")
         )
         levels.append(("predicted total", certificate.predicted, "black", ":"))
+    text = TextContext(scenario.budget)
     for name, level, colour, line in levels:
-        panel.axhline(level, color=colour, ls=line, lw=1.3, label=f"{name} {level:.5g}")
+        panel.axhline(level, color=colour, ls=line, lw=1.3, label=f"{name} {text.cost(level)}")
     reached = max(np.nanmax(costs.sum(axis=1)), *(level for _, level, *_ in levels[1:]), 0)
     # A budget far above the cost would flatten the curve. The legend still gives it.
     top = min(max(reached, scenario.budget), 3 * scenario.budget, 8 * reached or np.inf)
@@ -73,12 +75,13 @@ def states(scenario: Scenario, summary: Summary, history: History) -> Any:
     if moved := " − r" * bool(planned.any()):
         shown = history.states
         centre = common + scenario.graph.influence @ (scenario.formation + planned)
+    unit = " (m)" if scenario.footprint else ""
     for i, (left, right) in enumerate(axes):
         _each_agent(left, times, shown[:, :, i])
         left.plot(times, centre[:, i], "k--", lw=1.2, label="planned centre" if moved else "c(t)")
         _each_agent(right, times, shifted[:, :, i] - planned[:, :, i] - common[:, None, i])
-        left.set_ylabel(f"x{i + 1}{'' if moved else less}")
-        right.set_ylabel(f"x{i + 1}{less}{moved} − c{i + 1}")
+        left.set_ylabel(f"x{i + 1}{'' if moved else less}{unit}")
+        right.set_ylabel(f"x{i + 1}{less}{moved} − c{i + 1}{unit}")
     for panel in axes[-1]:
         panel.set_xlabel("time (s)")
     legend(figure, axes[0, 0])
@@ -104,9 +107,9 @@ def disagreement(scenario: Scenario, summary: Summary, history: History) -> Any:
             panel.set_ylim(panel.get_ylim())
             slope = np.nanmax(distances[0]) * np.exp(-rate * times)
             panel.plot(times, slope, "k--", lw=1.2, label=f"slope {rate:.3g} 1/s")
-    panel.set(
-        xlabel="time (s)", ylabel=f"distance from the {'mean' if leader is None else 'leader'}"
-    )
+    unit = " (m)" if scenario.footprint else ""
+    origin = "mean" if leader is None else "leader"
+    panel.set(xlabel="time (s)", ylabel=f"distance from the {origin}{unit}")
     legend(figure, panel)
     return figure
 
@@ -119,7 +122,7 @@ def inputs(scenario: Scenario, summary: Summary, history: History) -> Any:
         if limits is not None:
             panel.axhline(limits[i], color=RED, lw=1, label="max_input")
             panel.axhline(-limits[i], color=RED, lw=1)
-        panel.set_ylabel(f"u{i + 1}")
+        panel.set_ylabel(f"u{i + 1}{' (m/s)' * bool(scenario.footprint)}")
     axes[-1, 0].set_xlabel("time (s)")
     legend(figure, axes[0, 0])
     return figure
@@ -148,7 +151,7 @@ def draw_robots(panel: Any, scenario: Scenario, positions: Array, mark_starts: b
 
 
 def paths(scenario: Scenario, summary: Summary, history: History) -> Any:
-    """From above and, in space, from the side."""
+    """The robots' paths from above and, for robots that move in space, from the side."""
     views = scenario.states - 1
     figure, [row] = panels(1, views, *((5.5, 6.0) if views == 1 else (4.5, 9.0)))
     for axis, panel in enumerate(row, 1):
@@ -158,9 +161,9 @@ def paths(scenario: Scenario, summary: Summary, history: History) -> Any:
 
 
 def links_of(scenario: Scenario) -> Array:
-    """One row per link: the speaker, then the listener."""
-    listeners, speakers = scenario.graph.weights.nonzero()
-    return np.column_stack([speakers, listeners])[:: 1 + len(speakers) // DRAWN_LINKS]
+    """One row per link: the sender, then the receiver."""
+    receivers, senders = scenario.graph.weights.nonzero()
+    return np.column_stack([senders, receivers])[:: 1 + len(senders) // DRAWN_LINKS]
 
 
 def graph(scenario: Scenario, summary: Summary, history: History) -> Any:
@@ -171,15 +174,15 @@ def graph(scenario: Scenario, summary: Summary, history: History) -> Any:
     panel.add_collection(
         LineCollection(list(points[links]), color=GREY, lw=1 if small else 0.4, alpha=faint)
     )
-    for speaker, listener in links if small and len(links) <= 100 else ():
-        start, end, weight = points[speaker], points[listener], weights[listener, speaker]
-        one_way = weights[speaker, listener] != weight
-        if one_way:
+    for sender, receiver in links if small and len(links) <= 100 else ():
+        start, end, weight = points[sender], points[receiver], weights[receiver, sender]
+        directed = weights[sender, receiver] != weight
+        if directed:
             arrow = {"arrowstyle": "-|>", "color": GREY, "shrinkA": 10, "shrinkB": 10}
             panel.annotate("", end, start, arrowprops=arrow)
-        if weight != 1 and (one_way or speaker < listener):
+        if weight != 1 and (directed or sender < receiver):
             at, backing = (
-                start + (0.65 if one_way else 0.5) * (end - start),
+                start + (0.65 if directed else 0.5) * (end - start),
                 {"fc": "white", "lw": 0},
             )
             panel.text(*at, f"{weight:.3g}", size=8, ha="center", va="center", bbox=backing)

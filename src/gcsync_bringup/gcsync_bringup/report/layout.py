@@ -25,11 +25,11 @@ def graph_layout(graph: Graph) -> Array:
         pivot = int(np.min(hops, axis=0).argmax())
     squares = np.transpose(hops) ** 2
     squares -= squares.mean(axis=0)
-    vectors, strengths, _ = np.linalg.svd(
+    vectors, singular_values, _ = np.linalg.svd(
         squares - squares.mean(axis=1)[:, None], full_matrices=False
     )
-    points = vectors[:, :2] * np.sqrt(strengths[:2])
-    # Paths come out as a line, and stars and complete graphs as a few heaps.
-    if strengths[1] < 1e-3 * strengths[0] or np.max(hops) <= 2:
+    points = vectors[:, :2] * np.sqrt(singular_values[:2])
+    # Paths come out as a line, and stars and complete graphs as a few clusters.
+    if singular_values[1] < 1e-3 * singular_values[0] or np.max(hops) <= 2:
         return circle
     return points

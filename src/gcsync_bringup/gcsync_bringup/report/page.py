@@ -32,9 +32,9 @@ _FIGURES = {
         "On a log scale. The dashed line has the certified decay rate.",
     ),
     "inputs": ("Inputs", "The inputs that were applied."),
-    "graph": ("Graph", "Who hears whom."),
+    "graph": ("Graph", "The communication graph."),
     "trials": (
-        "Trials",
+        "Monte Carlo trials",
         "Statistical: the costs of random teams under the conditions, from these initial states "
         "and over this duration. A trial also fails if its team ends further apart.",
     ),
@@ -73,7 +73,7 @@ def _figure(name: str, figure: Any, scenario: Scenario) -> str:
     if name in ("states", "disagreement", "inputs") and scenario.agents > figures.DRAWN_AGENTS:
         caption += f" The band holds all agents, and the lines are {figures.DRAWN_AGENTS} of them."
     if name == "graph" and scenario.agents <= figures.DRAWN_AGENTS:
-        caption += " A one-way link has an arrow at its listener. Weights other than 1 are shown."
+        caption += " A directed link has an arrow at its receiver. Weights other than 1 are shown."
     if name == "graph" and scenario.graph.leader is not None:
         caption += f" The leader, agent {scenario.graph.leader + 1}, has a red ring."
     picture = io.BytesIO()
@@ -123,10 +123,10 @@ def _link_health(summary: Summary) -> str:
 
 
 def write_report(path: Path, scenario: Scenario, summary: Summary, history: History) -> None:
-    mood = "bad" if summary.exit_status == Exit.NOT_WITHIN_BUDGET else "doubt"
-    in_doubt = summary.departures or summary.further_apart or history.missing
-    if summary.exit_status == Exit.SUCCESS and summary.certified and not in_doubt:
-        mood = "good"
+    outcome = "bad" if summary.exit_status == Exit.NOT_WITHIN_BUDGET else "uncertain"
+    has_caveats = summary.departures or summary.further_apart or history.missing
+    if summary.exit_status == Exit.SUCCESS and summary.certified and not has_caveats:
+        outcome = "good"
     team = (
         f"{scenario.agents:,} agents with {scenario.states} states each, "
         f"{scenario.duration:g} s at a period of {scenario.sample_period:g} s"
@@ -139,14 +139,14 @@ def write_report(path: Path, scenario: Scenario, summary: Summary, history: Hist
     player = playback.player(scenario, history)
     policy = _POLICY + (f"; script-src {playback.script_hash()}" if player else "")
     body = [
-        f'<header class="{mood}"><h1>{_safe(summary.verdict.capitalize())}</h1>',
+        f'<header class="{outcome}"><h1>{_safe(summary.verdict.capitalize())}</h1>',
         f"<p><b>{_safe(scenario.name)}</b>: {team}</p></header>",
         _table(findings),
         player,
         *(_figure(name, figure, scenario) for name, figure in drawn.items()),
         "<h2>Certificate</h2>" * bool(design),
         _table(row for row in design if row[0] != "Margins" and row not in findings),
-        f"<h2>Margins</h2>{_margins(scenario, summary)}",
+        f"<h2>Robustness margins</h2>{_margins(scenario, summary)}",
         f"<h2>Link health</h2>{_link_health(summary)}",
     ]
     style = Path(__file__).with_name("report.css").read_text(encoding="utf-8")

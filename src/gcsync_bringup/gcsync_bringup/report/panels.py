@@ -1,4 +1,4 @@
-"""The look that all figures share."""
+"""The colours, axes and legend that all figures share."""
 
 import math
 from typing import Any
@@ -20,8 +20,8 @@ def panels(rows: int, columns: int, height: float, width: float = 9.0) -> tuple[
 def legend(figure: Any, panel: Any) -> None:
     handles, labels = panel.get_legend_handles_labels()
     if handles:
-        # Matplotlib 3.6 cannot leave room for a figure's legend by itself.
-        room = 0.1 + 0.25 * math.ceil(len(handles) / 7)
-        figure.get_layout_engine().set(rect=(0, 0, 1, 1 - room / figure.get_figheight()))
+        # Matplotlib 3.6 cannot leave height for a figure's legend by itself.
+        height = 0.1 + 0.25 * math.ceil(len(handles) / 7)
+        figure.get_layout_engine().set(rect=(0, 0, 1, 1 - height / figure.get_figheight()))
         compact = {"frameon": False, "fontsize": 9, "columnspacing": 1.0}
         figure.legend(handles, labels, loc="upper center", ncols=7, **compact)

@@ -1,4 +1,4 @@
-// Plays the recording of playback.py. Places are in metres, and null where they are unknown.
+// Plays the recording of playback.py. Positions are in metres, and null where they are unknown.
 "use strict";
 
 const { times, places, goals, costs, budget, radius, links, colours } = JSON.parse(

@@ -15,11 +15,11 @@ from gcsync_core.arrays import Array
 from gcsync_core.model.common_motion import resting_places
 from gcsync_core.model.scenario import Scenario
 
-MOST_PLACES = 30_000
+MOST_POSITIONS = 30_000
 """Robots times frames, which keeps the player's data near a megabyte."""
 MOST_LINKS = 1000
 FAR_GONE = 1e12
-"""Metres beyond which a place is left out, as is an unknown one."""
+"""A coordinate beyond this many metres is treated as unknown."""
 
 _CONTROLS = """<div class="controls">
 <button type="button">Play</button>
@@ -46,7 +46,7 @@ def _listed(values: Array, decimals: int) -> Any:
 def _recording(scenario: Scenario, history: History) -> dict[str, Any]:
     assert scenario.footprint
     robots, kept = min(scenario.agents, DRAWN_ROBOTS), len(history.times)
-    frames = np.linspace(0, kept - 1, min(kept, MOST_PLACES // robots)).round().astype(int)
+    frames = np.linspace(0, kept - 1, min(kept, MOST_POSITIONS // robots)).round().astype(int)
     first = history.states[0] if np.isfinite(history.states[0]).all() else scenario.initial_states
     goals = resting_places(scenario, first)[:robots] + history.references[frames, :robots]
     links = np.unique(np.sort(links_of(scenario), axis=1), axis=0)
@@ -63,7 +63,7 @@ def _recording(scenario: Scenario, history: History) -> dict[str, Any]:
 
 
 def player(scenario: Scenario, history: History) -> str:
-    """A section of the page, or nothing for a team without places or without a run."""
+    """The player's HTML. Empty unless the robots are mobile and some steps were run."""
     if not scenario.footprint or len(history.times) < 2:
         return ""
     caption = "Discs are the robots' states. Rings are where the formation is to be."

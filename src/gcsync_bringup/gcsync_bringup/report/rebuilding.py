@@ -30,7 +30,7 @@ def rebuild_report(source: Path, out: Path | None = None) -> Rebuilt:
 
 
 def report_into(folder: OutputFolder, source: Path) -> Rebuilt:
-    """The same, for a caller that already holds the folder."""
+    """Write the report of `source` into a folder that the caller has already locked."""
     scenario, saved, history = read_run(source)
     if not folder.path.samefile(source) and _holds_another_run(folder.path, saved):
         raise InputError(

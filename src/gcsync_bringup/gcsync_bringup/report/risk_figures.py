@@ -1,4 +1,4 @@
-"""The figures of a certificate under conditions. None of them holds users' text."""
+"""The figures of a certificate under conditions: Monte Carlo costs, and bound against latency."""
 
 from typing import Any
 
@@ -13,7 +13,7 @@ from gcsync_core.results.trials import Trials
 WIDE = 30
 """Costs that span more than this factor get a log scale."""
 FURTHEST = 1e6
-"""Times the budget. The costs of teams that diverge would leave no room for the others."""
+"""Axes end at this multiple of the budget, so that diverging teams do not flatten the rest."""
 
 
 def trials(scenario: Scenario, summary: Summary, record: Trials) -> Any:

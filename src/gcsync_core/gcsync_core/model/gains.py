@@ -8,7 +8,26 @@ from gcsync_core.arrays import Array, digest
 
 @dataclass(frozen=True, eq=False)
 class Gains:
-    """u = K_u φ, and K_phi weighs the mismatch in φ' = A φ + B u + K_phi v."""
+    """The two gain matrices of the consensus protocol, which all agents share.
+
+    Each agent has a protocol state φ, with φ' = A φ + B u + K_phi v, and applies u = K_u φ. Here
+    v is the weighted mismatch between its own and its neighbours' outputs and protocol states.
+
+    Parameters
+    ----------
+    K_u : array_like, shape (inputs, states)
+        The feedback gain. A + B K_u must be stable.
+    K_phi : array_like, shape (states, outputs)
+        The observer gain. A + λ K_phi C must be stable for each nonzero Laplacian eigenvalue λ.
+
+    Examples
+    --------
+    >>> import gcsync
+    >>> scenario = gcsync.load("leaderless_published_gains")
+    >>> flipped = gcsync.Gains(K_u=-scenario.gains.K_u, K_phi=scenario.gains.K_phi)
+    >>> gcsync.check(scenario, flipped).certified
+    False
+    """
 
     K_u: Array
     K_phi: Array

@@ -41,7 +41,41 @@ class DesignGoal:
 
 @dataclass(frozen=True, eq=False)
 class Scenario:
-    """A team of identical agents, its graph, its budget and its run. Times are in seconds."""
+    """A consensus problem: identical agents, their graph, their cost budget and their run.
+
+    Make one with `gcsync.load` or `gcsync.build`, which validate it. `to_dict()` returns the
+    content of its scenario file.
+
+    Attributes
+    ----------
+    name : str
+        The name in results and reports.
+    A, B, C : ndarray
+        One agent's plant in continuous time: x' = A x + B u, y = C x.
+    Q, R : ndarray
+        The cost weights of the disagreement between neighbours, and of the inputs.
+    budget : float
+        The limit on the team's total cost.
+    agents : int
+        The number of agents, with the leader.
+    initial_states, formation : ndarray, shape (agents, states)
+        Each agent's initial state, and its offset from the common state.
+    spread : float
+        The squared norm of the initial disagreement.
+    sample_period, duration : float
+        The period of the controllers and the length of a run, in seconds.
+    steps, delay_steps : int
+        The length of a run and the communication delay, in sample periods.
+    gains : Gains or None
+        The gains that the scenario gives, if any.
+
+    Examples
+    --------
+    >>> import gcsync
+    >>> scenario = gcsync.load("leaderless")
+    >>> scenario.initial_states.shape == (scenario.agents, len(scenario.A))
+    True
+    """
 
     name: str
     A: Array

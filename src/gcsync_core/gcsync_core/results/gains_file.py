@@ -39,7 +39,7 @@ def _fingerprint(scenario: Scenario, gains: Gains, values: Mapping[str, Any]) ->
 
 
 def _mark(fingerprint: str) -> str:
-    """Says that the claims were proven. It fits no other scenario, gains or claims."""
+    """The hash that marks the claims as proven. It fits no other scenario, gains or claims."""
     return digest(list(f"{unproven.MARK} {fingerprint}".encode()))
 
 
@@ -102,7 +102,7 @@ def load_with_gains(scenario_file: str | Path, gains_file: str | Path | None) ->
 def certificate_from_parameters(values: Mapping[str, Any], scenario: Scenario) -> Certificate:
     """Read gains.yaml as ROS passes it to a node. Its claims count only if its fingerprint fits.
 
-    Without a mark that fits too, they come with a warning, and whoever can must check them again.
+    Claims without a valid `proven` mark get a warning, and are checked again where possible.
     """
     n, m, p = scenario.states, scenario.inputs, scenario.outputs
     try:

@@ -1,4 +1,8 @@
-"""The conditions that a run met: its figures, those to design for, and those that it passed."""
+"""Estimate a run's loss, latency, input error and noise, and compare them with `conditions`.
+
+The result holds the estimates, a `conditions` section that would cover the run, and a sentence
+for each condition that the run exceeded by more than chance explains.
+"""
 
 import math
 from dataclasses import dataclass, field
@@ -19,36 +23,38 @@ from gcsync_core.options import DEFAULT_RISK
 KEYS = "loss", "burst", "latency", "input_error", "noise"
 FALSE_ALARM = 1e-4
 """The chance that one test flags a run within its conditions, over all its links or robots."""
-ROOM = 1.25
-"""What the block to paste adds to each figure, beyond the figure's own doubt."""
-LIKELY = 2.0
-"""Standard errors that count as a figure's doubt."""
+SAFETY_FACTOR = 1.25
+"""The safety factor from an estimate to the suggested condition, on top of its uncertainty."""
+STANDARD_ERRORS = 2.0
+"""The number of standard errors that make up an estimate's uncertainty."""
 LARGEST_SHARE = 0.95
-"""In the block to paste. A share must stay below 1."""
+"""The cap on a suggested loss or input error, each of which must stay below 1."""
 FEWEST_BURSTS, FEWEST_READINGS = 3, 10
-SHARP_STRENGTH, SHARP_LATENCY = 0.1, 0.25
-"""A figure is given if its doubt is below this: of the strength, and as a share of the latency,
-or else one period."""
-STRENGTH_SLACK, NOISE_SLACK = 0.02, 1.2
-"""What the fit of a real robot can be off, however long the run."""
-NEXT_TO_NO_NOISE = 1e-3
-"""As a share of the outputs' first disagreement. Friction leaves that much on a perfect sensor."""
+PRECISE_GAIN, PRECISE_LATENCY = 0.1, 0.25
+"""An estimate is reported only if its uncertainty is below this: for the actuator gain, and as a
+share of the latency. An uncertainty of one period is always accepted."""
+GAIN_SLACK, NOISE_SLACK = 0.02, 1.2
+"""The systematic error of a real robot's fit, which no length of run removes: added to the
+actuator gain, and as a factor on the noise."""
+NEGLIGIBLE_NOISE = 1e-3
+"""Noise below this share of the outputs' initial disagreement is ignored, since friction leaves
+such a residual even with a perfect sensor."""
 HARMLESS_NOISE = 0.03
-"""Even that counts above this share of `most_noise`, where it costs 0.1% of the bound."""
+"""Noise above this share of `most_noise` always counts, since it costs 0.1% of the bound."""
 RESOLUTION = 1e-6
 """As a share of the outputs' size. Less noise than this is rounding, even for a team that starts
 in formation, whose bound is zero."""
-SHARE_OF_PLAY = 0.1
-"""Nor does noise matter that is below this share of a robot's mechanical play."""
+BACKLASH_SHARE = 0.1
+"""Noise below this share of a robot's mechanical backlash is ignored too."""
 LATE_SHARE, CAUGHT = 0.25, 0.95
-"""More delay steps are suggested if this share of the missed samples came late, and as many
-as catch this share of those."""
+"""More delay steps are suggested if LATE_SHARE of the missed samples came late. The suggestion
+is enough steps for CAUGHT of the late samples to be in time."""
 
 
 @dataclass
 class Observed:
     figures: dict[str, Any] = field(default_factory=lambda: dict.fromkeys(KEYS))
-    """None where the data do not show one."""
+    """The estimate of each condition, or None where the data do not determine it."""
     suggested: dict[str, Any] = field(default_factory=dict)
     """A `conditions` section that covers the run."""
     delay_steps: int | None = None
@@ -56,7 +62,7 @@ class Observed:
 
 
 def observe(scenario: Scenario, evidence: Evidence, most_noise: float | None = None) -> Observed:
-    """`most_noise` is the certificate's."""
+    """Estimate the conditions. `most_noise` is the certificate's noise margin."""
     found, given = Observed(), scenario.conditions
     _loss(found, evidence.losses, given)
     _burst(found, evidence.losses, given)
@@ -83,23 +89,23 @@ def observe(scenario: Scenario, evidence: Evidence, most_noise: float | None = N
     return found
 
 
-def _up(value: float) -> float:
-    """Rounded up to two digits."""
+def _round_up(value: float) -> float:
+    """Round up to two significant digits."""
     if not 0 < value < math.inf:
         return 0.0
     unit = 10.0 ** (math.floor(math.log10(value)) - 1)
     return float(f"{math.ceil(value / unit - 1e-9) * unit:.2g}")
 
 
-def _passed(key: str, who: str, met: float, allowed: float, unit: str = "") -> str:
+def _exceeded(key: str, who: str, observed: float, allowed: float, unit: str = "") -> str:
     return (
-        f"The run passed conditions.{key} by {met - allowed:.3g}{unit}: {who} had "
-        f"{met:.3g}{unit}, and the certificate covers {allowed:.3g}{unit}."
+        f"The run exceeded conditions.{key} by {observed - allowed:.3g}{unit}: {who} had "
+        f"{observed:.3g}{unit}, and the certificate covers {allowed:.3g}{unit}."
     )
 
 
 def _worse_than(losses: Losses, chances: tuple[float, float]) -> tuple[bool, int | None]:
-    """Whether the team lost more than such links would, and the worst link that did alone."""
+    """Test whether the team, and any one link, lost more samples than `chances` explain."""
     links, longest = len(losses.samples), int(losses.samples.max())
     team = losses.missed.sum() > most_missed(chances, longest, links, FALSE_ALARM)
     worst = int(losses.missed.argmax())
@@ -108,7 +114,7 @@ def _worse_than(losses: Losses, chances: tuple[float, float]) -> tuple[bool, int
 
 
 def _loss(found: Observed, losses: Losses, given: Conditions | None) -> None:
-    """The team's share, unless one link is worse than chance explains: conditions cover each."""
+    """Estimate the team's loss rate, or that of a link which is significantly worse."""
     if not (samples := int(losses.samples.sum())):
         return
     missed = int(losses.missed.sum())
@@ -127,16 +133,18 @@ def _loss(found: Observed, losses: Losses, given: Conditions | None) -> None:
         if (worst := _worse_than(losses, own)[1]) is not None:
             (who, loss), missed = link(worst), int(losses.missed[worst])
     found.figures["loss"] = loss
-    doubt = LIKELY * math.sqrt((2 * burst - 1) / missed)
-    found.suggested["loss"] = min(_up(loss * (ROOM + min(doubt, 1.0))), LARGEST_SHARE)
+    uncertainty = STANDARD_ERRORS * math.sqrt((2 * burst - 1) / missed)
+    found.suggested["loss"] = min(
+        _round_up(loss * (SAFETY_FACTOR + min(uncertainty, 1.0))), LARGEST_SHARE
+    )
     if given and given.loss:
         team, worst = _worse_than(losses, link_chances(given.loss, given.burst))
         if not team and worst is not None:
             who, loss = link(worst)
         if team or worst is not None:
-            found.departures.append(_passed("loss", who, loss, given.loss))
+            found.departures.append(_exceeded("loss", who, loss, given.loss))
     elif given:
-        found.departures.append(_passed("loss", who, loss, 0.0))
+        found.departures.append(_exceeded("loss", who, loss, 0.0))
 
 
 def _burst(found: Observed, losses: Losses, given: Conditions | None) -> None:
@@ -145,16 +153,18 @@ def _burst(found: Observed, losses: Losses, given: Conditions | None) -> None:
     burst, stayed = losses.in_bursts / losses.bursts, losses.in_bursts - losses.bursts
     if losses.bursts >= FEWEST_BURSTS:
         found.figures["burst"] = burst
-        roomy = _up(1 + (burst - 1) * (ROOM + LIKELY / math.sqrt(losses.bursts)))
+        padded = _round_up(
+            1 + (burst - 1) * (SAFETY_FACTOR + STANDARD_ERRORS / math.sqrt(losses.bursts))
+        )
         # Independent losses with runs as long need no key.
         if burst * (1 - found.suggested.get("loss", 1)) > 1:
-            found.suggested["burst"] = roomy
+            found.suggested["burst"] = padded
     if given and given.loss and stayed > 0:
         # After each missed sample the link stays down by the same chance.
         stays = link_chances(given.loss, given.burst)[1]
         if scipy.special.bdtrc(stayed - 1, losses.in_bursts, stays) < FALSE_ALARM:
             allowed = 1 / (1 - stays)
-            found.departures.append(_passed("burst", "the links", burst, allowed, " periods"))
+            found.departures.append(_exceeded("burst", "the links", burst, allowed, " periods"))
 
 
 def _delay_steps(losses: Losses, delay_steps: int) -> int | None:
@@ -164,42 +174,47 @@ def _delay_steps(losses: Losses, delay_steps: int) -> int | None:
     return delay_steps + 1 + int(np.searchsorted(caught, CAUGHT * caught[-1]))
 
 
-def _sure(tests: int) -> float:
-    """The standard errors that one of so many figures passes only by a false alarm."""
+def _threshold(tests: int) -> float:
+    """The threshold in standard errors that keeps FALSE_ALARM over so many tests (Bonferroni)."""
     return float(-scipy.special.ndtri(FALSE_ALARM / (2 * tests)))
 
 
-def _lags(fit: Fit, errors: float) -> Array:
+def _plausible_lags(fit: Fit, errors: float) -> Array:
+    """The latencies, in periods, that fit the data to within so many standard errors."""
     return np.flatnonzero(fit.misfit <= errors**2)
 
 
 def _latency(found: Observed, evidence: Evidence, scenario: Scenario) -> None:
-    period, given, sure = scenario.sample_period, scenario.conditions, _sure(len(evidence.fits))
-    sharp, beyond = [], []
+    period, given, threshold = (
+        scenario.sample_period,
+        scenario.conditions,
+        _threshold(len(evidence.fits)),
+    )
+    precise, beyond = [], []
     for agent, fits in evidence.fits.items():
-        likely, best = _lags(fits[0], LIKELY), int(fits[0].misfit.argmin())
-        doubt = np.abs(likely - best).max()
-        if doubt <= max(1, SHARP_LATENCY * best) and likely[-1] < len(fits[0].misfit) - 1:
-            sharp.append((best, int(likely[-1])))
+        likely, best = _plausible_lags(fits[0], STANDARD_ERRORS), int(fits[0].misfit.argmin())
+        uncertainty = np.abs(likely - best).max()
+        if uncertainty <= max(1, PRECISE_LATENCY * best) and likely[-1] < len(fits[0].misfit) - 1:
+            precise.append((best, int(likely[-1])))
         # In real time a latency falls between periods, and readings have an age.
-        least = min(_lags(fit, sure)[0] for fit in fits) - evidence.realtime
+        least = min(_plausible_lags(fit, threshold)[0] for fit in fits) - evidence.realtime
         if given and least > given.latency_steps(period):
             beyond.append((best, agent))
-    if sharp:
-        lag, most = np.max(sharp, axis=0).tolist()
+    if precise:
+        lag, most = np.max(precise, axis=0).tolist()
         found.figures["latency"] = float(f"{lag * period:.12g}")
-        roomy = math.ceil(max(ROOM * lag, most + evidence.realtime))
-        found.suggested["latency"] = float(f"{roomy * period:.12g}")
+        padded = math.ceil(max(SAFETY_FACTOR * lag, most + evidence.realtime))
+        found.suggested["latency"] = float(f"{padded * period:.12g}")
     if given and beyond:
         lag, agent = max(beyond)
-        words = _passed("latency", f"agent {agent}", lag * period, given.latency, " s")
+        words = _exceeded("latency", f"agent {agent}", lag * period, given.latency, " s")
         found.departures.append(words)
 
 
-def _strengths(fits: list[Fit], errors: float) -> tuple[Array, Array]:
-    """The least and the most of each channel's strength, over all latencies and plants that fit."""
+def _gain_range(fits: list[Fit], errors: float) -> tuple[Array, Array]:
+    """Each channel's range of actuator gains, over all latencies and plants that fit the data."""
     ends = [
-        (fit.strength + sign * errors * fit.doubt)[_lags(fit, errors)]
+        (fit.strength + sign * errors * fit.doubt)[_plausible_lags(fit, errors)]
         for fit in fits
         for sign in (-1, 1)
     ]
@@ -207,40 +222,42 @@ def _strengths(fits: list[Fit], errors: float) -> tuple[Array, Array]:
 
 
 def _input_error(found: Observed, team: dict[int, list[Fit]], given: Conditions | None) -> None:
-    sure = _sure(sum(fits[0].strength.shape[1] for fits in team.values()))
-    sharp, beyond = [], []
+    threshold = _threshold(sum(fits[0].strength.shape[1] for fits in team.values()))
+    precise, beyond = [], []
     for agent, fits in team.items():
         errors = np.abs(fits[0].strength[fits[0].misfit.argmin()] - 1)
-        low, high = _strengths(fits[:1], LIKELY)
-        doubts = (high - low) / 2
-        sharp += np.column_stack([errors, doubts])[doubts <= SHARP_STRENGTH].tolist()
+        low, high = _gain_range(fits[:1], STANDARD_ERRORS)
+        uncertainties = (high - low) / 2
+        precise += np.column_stack([errors, uncertainties])[uncertainties <= PRECISE_GAIN].tolist()
         if given:
             # What one tolerance moves adds to what the others do.
-            low, high = _strengths(fits[:1], sure)
+            low, high = _gain_range(fits[:1], threshold)
             ends = [fit.strength[fit.misfit.argmin()] for fit in fits]
             moved = np.abs(np.subtract(ends[1:] or ends, ends[0])).sum(axis=0)
             least = np.maximum(low - 1, 1 - high) - moved
-            beyond += [(e, agent) for e in errors[least > given.input_error + STRENGTH_SLACK]]
-    if sharp:
-        # The largest of many rough figures is mostly their error, so the surest excess decides.
-        error = round(max(sharp, key=lambda pair: pair[0] - pair[1])[0], 6)
+            beyond += [(e, agent) for e in errors[least > given.input_error + GAIN_SLACK]]
+    if precise:
+        # The largest of many rough estimates is mostly error, so rank by the lower limit.
+        error = round(max(precise, key=lambda pair: pair[0] - pair[1])[0], 6)
         found.figures["input_error"] = error
-        roomy = round(max(ROOM * error, *map(sum, sharp)), 3)
-        if roomy > STRENGTH_SLACK or (given and given.input_error):
-            found.suggested["input_error"] = min(_up(roomy), LARGEST_SHARE)
+        padded = round(max(SAFETY_FACTOR * error, *map(sum, precise)), 3)
+        if padded > GAIN_SLACK or (given and given.input_error):
+            found.suggested["input_error"] = min(_round_up(padded), LARGEST_SHARE)
     if given and beyond:
         error, agent = max(beyond)
-        found.departures.append(_passed("input_error", f"agent {agent}", error, given.input_error))
+        found.departures.append(
+            _exceeded("input_error", f"agent {agent}", error, given.input_error)
+        )
 
 
 def _noise(found: Observed, noise: Noise, scenario: Scenario, most_noise: float | None) -> None:
-    """The team's, unless one sensor is worse than chance explains."""
+    """Estimate the team's sensor noise, or that of a sensor which is significantly worse."""
     first = np.sqrt(np.mean((scenario.initial_disagreement @ scenario.C.T) ** 2, axis=0))
-    floors = NEXT_TO_NO_NOISE * np.where(first > 0, first, first.max())
+    floors = NEGLIGIBLE_NOISE * np.where(first > 0, first, first.max())
     floors = np.minimum(floors, HARMLESS_NOISE * (most_noise or math.inf))
     floors = np.maximum(floors, RESOLUTION * np.abs(scenario.initial_states @ scenario.C.T).max())
     if scenario.robot:
-        floors = np.maximum(floors, SHARE_OF_PLAY * scenario.robot.settings.play)
+        floors = np.maximum(floors, BACKLASH_SHARE * scenario.robot.settings.play)
     if not noise.agents:  # The team's own noise is known, and not fitted.
         floors = np.zeros_like(floors)
     risk, given = FALSE_ALARM / noise.squares.size, scenario.conditions
@@ -257,10 +274,12 @@ def _noise(found: Observed, noise: Noise, scenario: Scenario, most_noise: float 
         figures.append(deviation := math.sqrt(total / count))
         matters = deviation > floors[output] or bool(given and given.noise[output])
         suggested.append(
-            _up(deviation * (ROOM + LIKELY / math.sqrt(2 * count))) if matters else 0.0
+            _round_up(deviation * (SAFETY_FACTOR + STANDARD_ERRORS / math.sqrt(2 * count)))
+            if matters
+            else 0.0
         )
-        surely = math.sqrt(total / scipy.special.chdtri(count, risk))
-        if given and surely > max(NOISE_SLACK * given.noise[output], floors[output]):
+        lower_limit = math.sqrt(total / scipy.special.chdtri(count, risk))
+        if given and lower_limit > max(NOISE_SLACK * given.noise[output], floors[output]):
             who = f"output {output + 1} of {who}"
-            found.departures.append(_passed("noise", who, deviation, given.noise[output]))
+            found.departures.append(_exceeded("noise", who, deviation, given.noise[output]))
     found.figures["noise"], found.suggested["noise"] = figures, suggested

@@ -75,18 +75,18 @@ def _locked(folder: Path, joining: bool) -> Iterator[None]:
 class OutputFolder:
     """Use it in a `with` block: `clear`, then `trajectory` if there is a run, then `save`.
 
-    A write that fails is reported through `tell` and does not raise, so that a full disk neither
+    A write that fails is reported through `warn` and does not raise, so that a full disk neither
     ends the run nor hides its verdict. The command's `inputs` are never removed.
     """
 
     def __init__(
         self,
         path: Path,
-        tell: Callable[[str], None],
+        warn: Callable[[str], None],
         inputs: Iterable[Path] = (),
         joining: bool = False,
     ) -> None:
-        self.path, self._tell, self._joining = path, tell, joining
+        self.path, self._warn, self._joining = path, warn, joining
         self._inputs = {os.path.realpath(file) for file in inputs}
         self._held, self._trajectory = ExitStack(), ExitStack()
         self._stream: TextIO | None = None
@@ -158,7 +158,7 @@ class OutputFolder:
                 write_text(path, json_text(values) + "\n")
 
     def make_way(self, name: str) -> Path | None:
-        """Where to write `name`, or None if an input of the command has to stay there."""
+        """The path for `name`, with a user's file moved aside. None if an input must stay there."""
         path = self.path / name
         if name == contents.BAG:
             files = contents.BAG_DATA, contents.BAG_METADATA
@@ -168,11 +168,11 @@ class OutputFolder:
         if self._is_input(path) and (taken or name != contents.GAINS):
             # Saved gains are the exception: they are written again, with their new certificate.
             if taken:
-                self._tell(f"{path} is an input of this command, so it is not overwritten.")
+                self._warn(f"{path} is an input of this command, so it is not overwritten.")
             return None
         if taken:
             kept = contents.set_aside(path)
-            self._tell(f"{path} was not written by gcsync, so it is kept as {kept.name}.")
+            self._warn(f"{path} was not written by gcsync, so it is kept as {kept.name}.")
         return path
 
     @contextmanager
@@ -183,7 +183,7 @@ class OutputFolder:
         except (InputError, OSError) as error:
             self._incomplete = True
             named = isinstance(error, InputError)
-            self._tell(str(error) if named else f"{self.path}: cannot write: {error}")
+            self._warn(str(error) if named else f"{self.path}: cannot write: {error}")
 
     def exit_status(self, of_result: Exit) -> Exit:
         """A command that could not write all its files has not succeeded."""

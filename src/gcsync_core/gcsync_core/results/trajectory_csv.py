@@ -30,8 +30,8 @@ def _reference_quantities(scenario: Scenario) -> list[str]:
 def _columns(scenario: Scenario, references: Sequence[str]) -> list[str]:
     channels = _channels(scenario)
     measured = [*channels["x"], *channels["phi"], *channels["u"]]
-    guided = [column for name in references for column in channels[name]]
-    return ["step", "time", "agent", *measured, "J_u", "J_xphi", *guided]
+    of_reference = [column for name in references for column in channels[name]]
+    return ["step", "time", "agent", *measured, "J_u", "J_xphi", *of_reference]
 
 
 class TrajectoryWriter:
@@ -83,7 +83,7 @@ def read_trajectory(lines: Iterable[str], scenario: Scenario) -> Iterator[tuple[
     if names[: len(required)] != required:
         raise ValueError("its columns are not those of this scenario")
     groups = _channels(scenario) | {"costs": ["J_u", "J_xphi"]}
-    places = {
+    indices = {
         name: [names.index(column) for column in columns]
         for name, columns in groups.items()
         if set(columns) <= set(names)
@@ -97,7 +97,7 @@ def read_trajectory(lines: Iterable[str], scenario: Scenario) -> Iterator[tuple[
         wrong = ((rows[..., 0] != steps) | (rows[..., 2] != numbers)).any(axis=0)
         if wrong.any():
             raise ValueError(f"rows of step {steps[wrong][0]} are missing or out of order")
-        part = {name: rows[..., columns] for name, columns in places.items()}
+        part = {name: rows[..., columns] for name, columns in indices.items()}
         measured = part["x"], part["phi"], part["u"], np.empty(0)
         periods = Periods(first, *measured, r=part.get("r"), correction=part.get("correction"))
         yield periods, part["costs"][0]

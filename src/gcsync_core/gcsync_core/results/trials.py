@@ -1,4 +1,4 @@
-"""What the trials showed. This is the statistical part of a certificate."""
+"""The outcome of the Monte Carlo trials, which are the statistical part of a certificate."""
 
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, fields
@@ -8,18 +8,19 @@ from typing import Any
 @dataclass(frozen=True)
 class Trials:
     trials: int
-    """Fewer than `planned` if they were stopped."""
+    """The trials that were run: fewer than `planned` if they were stopped early."""
     planned: int
     failed: int
     risk: float
     """The upper limit on the chance of failure, with 99% confidence over all `looks`."""
     looks: int
+    """How many sets of gains may be tested, among which the 1% of error is shared."""
     over_budget: int
     further_apart: int
     """A trial can fail in both ways. One that overflowed counts in neither."""
     overflowed: int
     failed_alike: int
-    """Failures in the half of the trials whose robots share one draw. The rest were mixed."""
+    """The failures in the half of the trials with identical robots. In the rest, robots differ."""
     tests_apart: bool
     """False if the team starts so close together that ending further apart is no failure."""
     cost_percentiles: tuple[float | None, ...]
