@@ -4,7 +4,8 @@ Each `ConstraintSource` adds half-spaces n · u ≤ b on the velocity u. A veloc
 passes unchanged. Any other is turned to the right, which breaks symmetric deadlocks, and is then
 projected onto the half-spaces. The agents and the in-process simulation use this same filter.
 
-Vectors are tuples of floats here, because NumPy's calls would cost more than the arithmetic.
+Vectors are tuples of floats here, because NumPy's calls would cost more than the arithmetic. For
+the same reason, code that runs at every step prefers comparisons to calls of `min` and `max`.
 """
 
 import math
@@ -71,7 +72,8 @@ class SpeedLimits:
 
     def constrain(self, found: Constraints, position: Triple, heading: float, speed: float) -> None:
         found.actuator_half_spaces += self._settings.velocity_half_spaces(heading, self._turn_rate)
-        found.actuator_speed = min(found.actuator_speed, self._top_speed)
+        if self._top_speed < found.actuator_speed:
+            found.actuator_speed = self._top_speed
 
 
 class SafetyFilter:
@@ -88,7 +90,7 @@ class SafetyFilter:
         """Return a safe input for the robot at this pose, given the controller's input `u`."""
         wanted = triple(self._settings.limit(u, heading, self._period)[1].tolist())
         speed, found = math.hypot(*wanted), Constraints()
-        highest = max(speed, YIELD_SPEED)
+        highest = speed if speed > YIELD_SPEED else YIELD_SPEED
         for source in self.sources:
             source.constrain(found, position, heading, highest)
         if found.halt:

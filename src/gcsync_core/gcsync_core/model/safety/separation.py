@@ -96,9 +96,9 @@ class SeparationRule:
 
         `distance` is the robot's own share of a gap: half, if the other side may approach too.
         """
-        if distance > 0:
-            root = math.sqrt(reaction**2 + 2 * distance / self._deceleration)
-            return 2 * distance / (reaction + root) / self._excess_gain
+        if distance > 0.0:
+            root = math.sqrt(reaction * reaction + 2.0 * distance / self._deceleration)
+            return 2.0 * distance / (reaction + root) / self._excess_gain
         return max(distance / reaction, -RETREAT) / self._excess_gain
 
 
@@ -132,10 +132,11 @@ class OtherRobots:
             elif gap < YIELD_GAP and push != ZERO:
                 ax, ay, az = _yielding((nx, ny, nz), push, min(1 - gap / YIELD_GAP, 1.0))
                 rx, ry, rz = rx + ax, ry + ay, rz + az
-            late = latency + age if age > 0 else latency
-            if (approach := stoppable(gap / 2, REACTION * late)) < speed:
+            late = latency + age if age > 0.0 else latency
+            if (approach := stoppable(0.5 * gap, REACTION * late)) < speed:
                 found.half_spaces.append((nx, ny, nz, approach))
-                slowest = min(slowest, stoppable(gap / 2, late))
+                if (passing := stoppable(0.5 * gap, late)) < slowest:
+                    slowest = passing
                 # A wheeled robot's axle needs a constraint of its own. The look-ahead point can
                 # reverse past another robot while the axle heads for it, until a late turn acts.
                 cx, cy = qx - x - lead * bx, qy - y - lead * by
@@ -145,7 +146,8 @@ class OtherRobots:
                     backwards = min(backwards, max(most, 0.0) * span / behind)
         if backwards < speed:
             found.half_spaces.append((bx, by, 0.0, backwards))
-        found.max_speed = min(found.max_speed, SLIDE + max(slowest, 0.0))
+        if slowest < math.inf:
+            found.max_speed = min(found.max_speed, SLIDE + max(slowest, 0.0))
         found.yielding = rx, ry, rz
 
 
