@@ -211,7 +211,7 @@ def first_trial(s, world, monkeypatch):
     monkeypatch.setattr(batch, "draw_robots", lambda *_: drawn)
     batches = batch.Batches(s, s.conditions, s.gains)
     batches.size = 2
-    outcomes = list(batches.play((5, 0)))[-1]
+    outcomes = list(batches.run((5, 0)))[-1]
     return outcomes.cost[0], outcomes.spread[0]
 
 

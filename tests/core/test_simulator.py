@@ -1,6 +1,7 @@
-"""The simulator and the cost accumulator under a topology and a reference that change."""
+"""The simulator under a topology and a reference that change, and its Monte Carlo copy."""
 
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -13,6 +14,7 @@ from gcsync_core.model.reference import ReferenceSource, Setpoint
 from gcsync_core.model.sampling import draw_realisation
 from gcsync_core.model.topology import Topology
 from gcsync_core.reading.scenario import scenario_from_dict
+from gcsync_core.simulation.monte_carlo import batch as kernel
 from gcsync_core.simulation.simulator import Simulator
 
 RING = np.roll(np.eye(4), 1, axis=1) + np.roll(np.eye(4), -1, axis=1)
@@ -112,3 +114,23 @@ def test_a_batch_ends_at_the_first_state_that_overflows():
     with np.errstate(all="ignore"):
         sizes = np.abs(next(Simulator(s, gains).run(s.steps)).x).max(axis=(0, 2))
     assert sizes[:-1].max() < 1e120 <= sizes[-1]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_monte_carlo_kernel_costs_what_the_simulator_does(seed, monkeypatch):
+    s = team(conditions={"loss": 0.3, "burst": 2, "latency": 0.15, "input_error": 0.3})
+    realisation = draw_realisation(s, seed)
+    costs = CostAccumulator(s, s.gains, [], realisation)
+    for periods in Simulator(s, s.gains, realisation).run(8):
+        costs.add(periods)
+
+    # The first of the kernel's two trials gets the realisation's robots and lost samples.
+    batches, links = kernel.Batches(s, s.conditions, s.gains), realisation.links(range(4))
+    batches.size, robots = 2, realisation.robots.rows(np.repeat(np.arange(4), 2))
+    chains = SimpleNamespace(advance=lambda n: np.repeat([next(links) for _ in range(n)], 2, 1))
+    monkeypatch.setattr(kernel, "draw_robots", lambda *_: robots)
+    monkeypatch.setattr(kernel, "LinkChains", lambda *_: chains)
+    *_, outcomes = batches.run((0, 0))
+    assert outcomes.cost[0] == pytest.approx(costs.total, rel=1e-10)
+    final = periods.x[:, -1]
+    assert outcomes.spread[0] == pytest.approx(np.sum((final - final.mean(axis=0)) ** 2), rel=1e-10)

@@ -1,1 +1,1 @@
-"""Simulated robots, as separate nodes that speak the topics of real ones."""
+"""Simulated robots, as separate ROS nodes with the same topics as real robots' drivers."""

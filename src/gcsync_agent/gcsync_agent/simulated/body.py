@@ -1,4 +1,4 @@
-"""What a simulated robot must provide."""
+"""The interface of a simulated robot's body, and the noise of its sensor."""
 
 from abc import ABC, abstractmethod
 from typing import Any, ClassVar
@@ -22,27 +22,32 @@ class Noise:
         )
 
     def on_outputs(self, state: Array) -> Array | float:
-        """What this reading's outputs differ by from C x, apart from that noise."""
+        """The error of this reading's outputs against C x, apart from the Gaussian noise above."""
         return 0.0
 
 
-class WorldNoise(Noise):
-    """The sensor of a robot in a world: its own C, and the conditions' noise if they have any."""
+class RealisationNoise(Noise):
+    """A sensor's error in a realisation: its true C, and the conditions' noise if there is any."""
 
-    def __init__(self, deviation: float, world: Realisation, index: int) -> None:
-        super().__init__(0.0 if world.conditions.noise.any() else deviation, world.seed, index)
-        self._other_C = world.plant(index)[2] - world.model.C
-        self._noise = world.noise(range(index, index + 1))
+    def __init__(self, deviation: float, realisation: Realisation, index: int) -> None:
+        super().__init__(
+            0.0 if realisation.conditions.noise.any() else deviation, realisation.seed, index
+        )
+        self._other_C = realisation.plant(index)[2] - realisation.model.C
+        self._noise = realisation.noise(range(index, index + 1))
 
     def on_outputs(self, state: Array) -> Array:
         return self._other_C @ state + next(self._noise)[0]
 
 
 class Body(ABC):
-    """It reads and fills messages by itself, so that it checks the adapter of its kind."""
+    """A simulated robot's dynamics and sensor.
+
+    A body reads and fills ROS messages with its own code, so that a run tests the agent's adapter.
+    """
 
     needs: ClassVar[tuple[str, ...]] = ()
-    """The optional modules that it imports."""
+    """The optional modules that this body imports."""
 
     def __init__(self, scenario: Scenario, settings: Any, index: int) -> None:
         self._scenario = scenario
@@ -65,7 +70,7 @@ class Body(ABC):
 
     @abstractmethod
     def actuate(self, values: Array) -> None:
-        """Hold a command, in the driver's own terms. Its values need not be finite."""
+        """Hold a command in the driver's format, such as speed and turn rate. It may be NaN."""
 
     @abstractmethod
     def advance(self, seconds: float) -> None: ...
@@ -76,4 +81,4 @@ class Body(ABC):
 
     @abstractmethod
     def measure(self, message: Any, noise: Noise) -> None:
-        """Fill in a sensor message. Ask `noise.on_outputs` exactly once."""
+        """Fill in a sensor message. Call `noise.on_outputs` exactly once."""

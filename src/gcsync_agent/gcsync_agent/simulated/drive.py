@@ -1,40 +1,49 @@
-"""A simulated body behind its actuators, which a world makes late, and weak or strong."""
+"""A simulated robot's drive, which applies a realisation's latency and actuator gain."""
 
 from collections import deque
 from typing import Any
 
+import numpy as np
+
 from gcsync_agent.simulated.body import Body
 from gcsync_core.arrays import Array
-from gcsync_core.model.delay import DelayLine
-from gcsync_core.model.realisation import Realisation
+from gcsync_core.model.realisation import Actuators, Realisation
 
 
 class Drive:
-    """Strengths scale the channels of the driver's own command. Use either `step`, or the rest."""
+    """Delays and scales the channels of the driver's command, and moves the body.
 
-    def __init__(self, body: Body, period: float, index: int, world: Realisation | None) -> None:
+    Use `step` in lock-step. In real time, where commands arrive at any moment, use the others.
+    """
+
+    def __init__(
+        self, body: Body, period: float, index: int, realisation: Realisation | None
+    ) -> None:
         self._body, self._period = body, period
-        lateness = int(world.robots.latency_steps[index]) if world else 0
-        self._strength = world.robots.actuator_gain[index] if world else 1.0
-        self._line = DelayLine(lateness, body.read(None))
-        self.latency = lateness * period
+        self._actuators = Actuators(np.array(0), np.ones_like(body.read(None)))
+        if realisation:
+            robot = realisation.robots
+            self._actuators = Actuators(robot.latency_steps[index], robot.actuator_gain[index])
+        self.latency = self._actuators.longest_latency * period
         self._pending: deque[tuple[float, Array]] = deque()
         self.time = 0.0
         """The seconds for which the body has moved."""
 
     def step(self, message: Any) -> None:
         """Take a command, and move on by one period."""
-        self._body.actuate(self._line.shift(self._body.read(message) * self._strength))
+        self._body.actuate(self._actuators.apply(self._body.read(message)))
         self._body.advance(self._period)
         self.time += self._period
 
     def command(self, message: Any) -> None:
         """Take a command now, to act after the latency."""
-        self._pending.append((self.time + self.latency, self._body.read(message) * self._strength))
+        self._pending.append(
+            (self.time + self.latency, self._body.read(message) * self._actuators.gain)
+        )
         self.move_to(self.time)
 
     def stop(self) -> None:
-        """The drive's own stop, which is not late, and cancels the commands on their way."""
+        """Stop without latency, as a drive's command timeout does, and drop pending commands."""
         self._pending.clear()
         self._body.command(None)
 

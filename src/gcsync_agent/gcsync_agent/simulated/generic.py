@@ -1,4 +1,4 @@
-"""The simplest simulated robot: the linear model itself."""
+"""The simulated robot of the kind `generic`, which integrates the linear model itself."""
 
 from typing import Any
 

@@ -15,7 +15,7 @@ WHEEL_RADIUS = 0.025
 HUB = 0.07
 """From the base's centre to each wheel's."""
 AXLES = [(math.cos(angle), math.sin(angle)) for angle in (math.pi / 3, math.pi, -math.pi / 3)]
-"""Each points outwards."""
+"""The direction of each wheel's axle, which points outwards."""
 
 # A wheel is a very short capsule, because MuJoCo lays the first direction of a capsule's friction
 # along its axis. Having next to none there stands for the rollers.
@@ -46,7 +46,7 @@ BASE = Blueprint(
 )
 
 MASS, GRAVITY = 0.25, 9.81
-PULL = 12.0
+VELOCITY_GAIN = 12.0
 """The flight controller's acceleration per error of velocity, in 1/s."""
 MOST_ACCELERATION = 5.0
 """In m/s². It tilts the drone by 27 degrees in level flight."""
@@ -90,7 +90,7 @@ class HolonomicBody(MobileBody):
         self.control()
 
     def _wanted(self, heading: float) -> list[float]:
-        """The held command, along the body's level axes."""
+        """The commanded velocity in the body frame, without its pitch and roll."""
         return self._held if self._in_body else turned(self._held, self._frame_heading - heading)
 
 
@@ -103,7 +103,7 @@ class _Base(HolonomicBody):
 
 
 class _Drone(HolonomicBody):
-    """It hovers from the start, in a space without a floor."""
+    """A quadrotor with a velocity controller. It hovers from the start, and there is no floor."""
 
     blueprint = DRONE
 
@@ -111,8 +111,8 @@ class _Drone(HolonomicBody):
         heading, pitch, roll = self._attitude()
         speeds = self._velocity(heading)
         errors = [wanted - has for wanted, has in zip(self._wanted(heading), speeds, strict=True)]
-        pull = MOST_ACCELERATION / max(math.hypot(*errors), MOST_ACCELERATION / PULL)
-        forwards, left, up = pull * errors[0], pull * errors[1], pull * errors[2] + GRAVITY
+        gain = MOST_ACCELERATION / max(math.hypot(*errors), MOST_ACCELERATION / VELOCITY_GAIN)
+        forwards, left, up = gain * errors[0], gain * errors[1], gain * errors[2] + GRAVITY
         self._ctrl[:3] = (
             MASS * up / max(math.cos(pitch) * math.cos(roll), 0.5),
             math.atan2(forwards, up),

@@ -1,4 +1,4 @@
-"""The table of simulated bodies. It imports neither ROS nor MuJoCo."""
+"""Chooses the simulated body for each kind of robot, without importing ROS or MuJoCo."""
 
 from dataclasses import replace
 
@@ -23,24 +23,24 @@ def body_type(robot: Robot) -> type[Body]:
     return BODIES[robot.kind]
 
 
-def _as_built(scenario: Scenario, index: int, world: Realisation | None) -> Scenario:
-    """With the robot's true A and B. Its true C is the sensor's affair."""
-    if world is None:
+def _with_true_plant(scenario: Scenario, index: int, realisation: Realisation | None) -> Scenario:
+    """The scenario with this robot's true A and B. `RealisationNoise` accounts for its true C."""
+    if realisation is None:
         return scenario
-    A, B, _ = world.plant(index)
+    A, B, _ = realisation.plant(index)
     return replace(scenario, A=A, B=B)
 
 
-def check_bodies(scenario: Scenario, world: Realisation | None) -> None:
-    """Raise InputError unless a body fits the model, and each robot of the world."""
+def check_bodies(scenario: Scenario, realisation: Realisation | None) -> None:
+    """Raise InputError unless a body fits the model, and each robot of the realisation."""
     assert scenario.robot is not None
     body, settings = body_type(scenario.robot), scenario.robot.settings
     body.check(scenario, settings)
-    for index in world.everyone if world and world.conditions.tolerance else ():
-        body.check(_as_built(scenario, index, world), settings)
+    for index in realisation.everyone if realisation and realisation.conditions.tolerance else ():
+        body.check(_with_true_plant(scenario, index, realisation), settings)
 
 
-def body_for(scenario: Scenario, index: int, world: Realisation | None = None) -> Body:
+def body_for(scenario: Scenario, index: int, realisation: Realisation | None = None) -> Body:
     assert scenario.robot is not None
-    built = _as_built(scenario, index, world)
+    built = _with_true_plant(scenario, index, realisation)
     return body_type(scenario.robot)(built, scenario.robot.settings, index)

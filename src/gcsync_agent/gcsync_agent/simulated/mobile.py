@@ -1,4 +1,4 @@
-"""What all simulated robots share that move about in MuJoCo."""
+"""The base class of mobile robots that are simulated in MuJoCo."""
 
 import math
 from abc import abstractmethod
@@ -48,9 +48,9 @@ class Blueprint:
 
 
 class MobileBody(Body):
-    """Its odometry is the true pose in the odometry frame, so it has no drift.
+    """A mobile robot whose odometry is its true pose in the odometry frame, without drift.
 
-    It begins in a world of its own. The defaults here are those of a body on a free joint.
+    It begins in its own MuJoCo world. The defaults here are those of a body on a free joint.
     """
 
     needs = ("mujoco",)
@@ -65,17 +65,19 @@ class MobileBody(Body):
         """None in a shared world, which moves all its robots at once."""
         data = self._physics.data
         self._qpos, self._qvel, self._ctrl = data.qpos, data.qvel, data.ctrl
-        *place, heading = starting_poses(scenario.initial_states, robot.headings, robot.lead)[index]
+        *position, heading = starting_poses(scenario.initial_states, robot.headings, robot.lead)[
+            index
+        ]
         self._face(heading)
         self.advance(SETTLING)
-        self._qpos[: self._dimensions] = place
+        self._qpos[: self._dimensions] = position
 
     @classmethod
     def check(cls, scenario: Scenario, settings: MobileRobot) -> None:
         if scenario.A.any() or not np.array_equal(scenario.B, np.eye(scenario.states)):
             raise InputError(
                 f"{scenario.name}: conditions.tolerance: a simulated robot that takes a velocity "
-                "cannot take another A or B. Use conditions.input_error for weak motors, or pass "
+                "cannot take another A or B. Use conditions.input_error for actuator gain, or pass "
                 "--ideal."
             )
 
@@ -96,7 +98,7 @@ class MobileBody(Body):
 
     @abstractmethod
     def _speeds(self, twist: Any) -> list[float]:
-        """What the robot takes from a twist."""
+        """The components of a Twist message that command this robot."""
 
     def control(self) -> None:
         """Set the actuators from the state, if the held command alone does not decide them."""
@@ -117,7 +119,7 @@ class MobileBody(Body):
         return yaw_of(i, j, k, w), 0.0, 0.0
 
     def _velocity(self, heading: float) -> list[float]:
-        """Along the body's level axes."""
+        """The velocity in the body frame, without its pitch and roll."""
         return turned(self._qvel[: self._dimensions].tolist(), -heading)
 
     def _turn_rate(self) -> float:
@@ -139,9 +141,9 @@ class MobileBody(Body):
             twist.angular.z = self._turn_rate()
             message.header.frame_id, message.child_frame_id, pose = "odom", "base_link", pose.pose
         seen = self._qpos[:n] + noise.on_outputs(self.state())
-        place = turned((seen - self._origin).tolist(), -self._frame_heading)
-        *place, heading = noise([*place, heading - self._frame_heading])
-        _write(pose.position, place)
+        position = turned((seen - self._origin).tolist(), -self._frame_heading)
+        *position, heading = noise([*position, heading - self._frame_heading])
+        _write(pose.position, position)
         q = pose.orientation
         q.x, q.y, q.z, q.w = _quaternion(heading, pitch, roll)
 

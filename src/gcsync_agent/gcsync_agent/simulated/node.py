@@ -1,4 +1,4 @@
-"""A simulated robot's node. It stands still until its first command."""
+"""The ROS node of a simulated robot, which stands still until its first command."""
 
 import math
 from collections.abc import Callable
@@ -10,7 +10,7 @@ from gcsync_agent.clock import as_stamp
 from gcsync_agent.robots.kinds import adapter_for
 from gcsync_agent.robots.wiring import robot_topic
 from gcsync_agent.ros.host import Host, Member
-from gcsync_agent.simulated.body import Noise, WorldNoise
+from gcsync_agent.simulated.body import Noise, RealisationNoise
 from gcsync_agent.simulated.drive import Drive
 from gcsync_agent.simulated.kinds import body_for
 from gcsync_agent.simulated.physics import Diverged
@@ -24,9 +24,9 @@ IDLE_INTERVAL = 0.1
 
 
 class SimulatedRobot(Member):
-    """In lock-step, each command moves it on by one period and earns one reading.
+    """In lock-step, each command advances the robot by one period and triggers one reading.
 
-    In real time it follows the clock, reports several times a period, and stops by itself when
+    In real time the robot follows the clock, reports several times a period, and stops when
     commands cease, as a real drive does. It also stops when /clock jumps backwards.
     """
 
@@ -37,17 +37,19 @@ class SimulatedRobot(Member):
         index: int,
         realtime: bool,
         seed: int,
-        world: Realisation | None,
+        realisation: Realisation | None,
     ) -> None:
         assert scenario.robot is not None
         super().__init__(host, topics.robot_node(index), realtime)
-        self._body, self._realtime = body_for(scenario, index, world), realtime
+        self._body, self._realtime = body_for(scenario, index, realisation), realtime
         deviation = scenario.robot.noise
         self._noise = (
-            WorldNoise(deviation, world, index) if world else Noise(deviation, seed, index)
+            RealisationNoise(deviation, realisation, index)
+            if realisation
+            else Noise(deviation, seed, index)
         )
         self._period = scenario.sample_period
-        self._drive = Drive(self._body, self._period, index, world)
+        self._drive = Drive(self._body, self._period, index, realisation)
         self._interval = min(max(self._period / 4, min(0.005, self._period / 2)), 0.02)
         self._command_timeout = max(0.5, 3 * self._period) + self._drive.latency
         self._index, self._subject = index, f"the simulated robot of agent {index + 1}"

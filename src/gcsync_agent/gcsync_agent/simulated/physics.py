@@ -1,4 +1,4 @@
-"""MuJoCo, which is imported only once a body needs it."""
+"""A wrapper around MuJoCo that detects divergence. MuJoCo is imported only when it is needed."""
 
 import math
 

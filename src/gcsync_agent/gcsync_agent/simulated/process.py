@@ -25,16 +25,16 @@ def run_robots(scenario: "Scenario", given: Settings) -> Exit:
     from gcsync_core.model.sampling import chosen_seed, requested_realisation
 
     realtime, seed = is_realtime(given.clock, real_robots=True), chosen_seed(scenario, given.seed)
-    world = requested_realisation(scenario, seed, given.ideal, realtime)
-    company = RobotGroup(indices, scenario.sample_period) if scenario.robot.keep_apart else None
+    realisation = requested_realisation(scenario, seed, given.ideal, realtime)
+    group = RobotGroup(indices, scenario.sample_period) if scenario.robot.keep_apart else None
     with Host(given.namespace, list(given.ros)) as host:
         for index in indices:
-            if company:
-                SharedWorldRobot(host, scenario, index, realtime, seed, world, company)
+            if group:
+                SharedWorldRobot(host, scenario, index, realtime, seed, realisation, group)
             else:
-                SimulatedRobot(host, scenario, index, realtime, seed, world)
+                SimulatedRobot(host, scenario, index, realtime, seed, realisation)
         host.run()
-    return Exit.FAILED if company and company.had_contact else Exit.SUCCESS
+    return Exit.FAILED if group and group.had_contact else Exit.SUCCESS
 
 
 def _run() -> int:

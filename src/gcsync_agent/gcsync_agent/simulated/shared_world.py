@@ -12,7 +12,7 @@ from gcsync_agent.simulated.physics import Physics
 
 
 class SharedWorld:
-    """Its robots share one time. As with a `Drive`, use either `step` or `move_to`."""
+    """Advances all its robots together. Use `step` in lock-step, and `move_to` in real time."""
 
     def __init__(self, indices: Sequence[int], period: float) -> None:
         self._indices, self._period = list(indices), period
@@ -25,7 +25,7 @@ class SharedWorld:
         """For each robot, those that it has touched, and when it first did."""
 
     def admit(self, index: int, body: MobileBody, drive: Drive) -> None:
-        """Take in each of the robots, before the first step."""
+        """Add a robot. Call this for every robot before the first step."""
         if not self._bodies:
             self._physics = Physics(body.blueprint.xml(len(self._indices)))
             self._control_interval = body.blueprint.control_interval
@@ -47,7 +47,7 @@ class SharedWorld:
             self._advance(self._period / steps)
 
     def move_to(self, time: float) -> None:
-        """Only by whole steps of the physics, so that more robots do not mean more steps."""
+        """Advance by whole physics steps only, so that more robots do not cause more steps."""
         while self.time + TIMESTEP <= time:
             self._advance(TIMESTEP)
             for drive in self._drives.values():

@@ -1,4 +1,4 @@
-"""The nodes of simulated robots that share a world."""
+"""The ROS nodes of simulated robots that share one MuJoCo world, and so can collide."""
 
 import math
 from collections.abc import Sequence
@@ -7,10 +7,10 @@ from typing import Any
 from gcsync_msgs.msg import AgentStatus
 
 from gcsync_agent.ros.host import TICK, Host
+from gcsync_agent.simulated.lockstep_barrier import COMMAND_TIMEOUT, LockstepBarrier
 from gcsync_agent.simulated.mobile import MobileBody
 from gcsync_agent.simulated.node import SimulatedRobot
 from gcsync_agent.simulated.shared_world import SharedWorld
-from gcsync_agent.simulated.turns import PATIENCE, Turns
 from gcsync_core.model.realisation import Realisation
 from gcsync_core.model.scenario import Scenario
 from gcsync_core.results.failure import Failure
@@ -18,19 +18,19 @@ from gcsync_core.runtime import topics
 
 
 class RobotGroup:
-    """What the robots of a process share."""
+    """The MuJoCo world and the lock-step barrier that the robots of one process share."""
 
     def __init__(self, indices: Sequence[int], period: float) -> None:
-        self.arena, self.turns = SharedWorld(indices, period), Turns(indices)
+        self.world, self.barrier = SharedWorld(indices, period), LockstepBarrier(indices)
         self.robots: dict[int, SharedWorldRobot] = {}
 
     @property
     def had_contact(self) -> bool:
-        return any(self.arena.contacts.values())
+        return any(self.world.contacts.values())
 
 
 class SharedWorldRobot(SimulatedRobot):
-    """Its ground truth goes on with each robot that it has touched, and when."""
+    """A simulated robot whose ground truth also lists each robot that it has touched, and when."""
 
     def __init__(
         self,
@@ -39,40 +39,42 @@ class SharedWorldRobot(SimulatedRobot):
         index: int,
         realtime: bool,
         seed: int,
-        world: Realisation | None,
-        company: RobotGroup,
+        realisation: Realisation | None,
+        group: RobotGroup,
     ) -> None:
-        self._arena, self._turns, self._robots = company.arena, company.turns, company.robots
-        self._touched = self._arena.contacts[index]
-        self._told: set[int] = set()
-        super().__init__(host, scenario, index, realtime, seed, world)
+        self._world, self._barrier, self._robots = group.world, group.barrier, group.robots
+        self._touched = self._world.contacts[index]
+        self._reported: set[int] = set()
+        super().__init__(host, scenario, index, realtime, seed, realisation)
         self._subject = "a simulated robot"
         assert isinstance(self._body, MobileBody)
-        self._arena.admit(index, self._body, self._drive)
+        self._world.admit(index, self._body, self._drive)
         self._robots[index] = self
         if not realtime:
             self.subscribe(AgentStatus, topics.status(index), self._on_status, topics.HEARTBEAT)
 
     def _step(self, message: Any) -> None:
-        self._turns.put(self._index, message)
-        self._take_turns()
+        self._barrier.put(self._index, message)
+        self._advance_if_ready()
 
     def _on_status(self, status: Any) -> None:
-        self._turns.hear(self._index, status)
-        self._take_turns()
+        self._barrier.on_status(self._index, status)
+        self._advance_if_ready()
 
     def tick(self, now: float) -> None:
         # Counted in ticks, so that a pause of this process is not taken for an agent's silence.
-        if self._turns.wait(self._index, TICK):
-            self.warn(f"No command for {PATIENCE:g} s. The other robots go on, and this one stops.")
-            self._take_turns()
-        for other in sorted(self._touched.keys() - self._told):
-            self._told.add(other)
+        if self._barrier.wait(self._index, TICK):
+            self.warn(
+                f"No command for {COMMAND_TIMEOUT:g} s. The other robots go on, and this one stops."
+            )
+            self._advance_if_ready()
+        for other in sorted(self._touched.keys() - self._reported):
+            self._reported.add(other)
             self._host.tell(Failure.contact(self._index, other, self._touched[other]).sentence)
 
-    def _take_turns(self) -> None:
-        for commands in self._turns.complete():
-            self._move(self._arena.step, commands)
+    def _advance_if_ready(self) -> None:
+        for commands in self._barrier.complete():
+            self._move(self._world.step, commands)
             for index, robot in self._robots.items():
                 if index in commands:
                     robot._report()
@@ -80,8 +82,8 @@ class SharedWorldRobot(SimulatedRobot):
                     robot._report_truth()
 
     def _catch_up(self, now: float) -> None:
-        self._arena.started_at = min(self._arena.started_at, self._started_at)
-        self._move(self._arena.move_to, now - self._arena.started_at)
+        self._world.started_at = min(self._world.started_at, self._started_at)
+        self._move(self._world.move_to, now - self._world.started_at)
 
     def _next_reading(self, now: float, interval: float) -> float:
         """All report together, which wakes the process less often."""

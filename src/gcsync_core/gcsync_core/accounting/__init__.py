@@ -1,1 +1,1 @@
-"""Turns what agents did into costs."""
+"""Computes a run's cost, convergence and operating conditions from what its agents did."""

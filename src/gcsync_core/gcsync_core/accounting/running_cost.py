@@ -1,4 +1,4 @@
-"""The cost so far, without waiting for agents whose telemetry has ceased.
+"""The live cost of a run, which does not wait for agents whose telemetry has stopped.
 
 The full account waits for a silent agent, because its telemetry may still come when a link heals.
 A second account goes on without that agent. It supplies only the periods that the full account has

@@ -136,7 +136,8 @@ class Actuators:
     """
 
     def __init__(self, latency_steps: Array, gain: Array) -> None:
-        self._gain, self._depth = gain, int(latency_steps.max()) + 1
+        self.gain, self.longest_latency = gain, int(latency_steps.max())
+        self._depth = self.longest_latency + 1
         # A ring buffer that holds each command twice, so that the last `depth` are contiguous and
         # one fixed index picks every robot's delayed command.
         self._history, self._slot = np.zeros((2, self._depth, *gain.shape)), 0
@@ -150,7 +151,7 @@ class Actuators:
             recent = self._history.ravel()[self._slot * commands.size :]
             commands = recent.take(self._delayed, None, out, "clip")
             self._slot = (self._slot + 1) % self._depth
-        return np.multiply(commands, self._gain, out=out)
+        return np.multiply(commands, self.gain, out=out)
 
     def apply_periods(self, commands: Array) -> Array:
         """`apply` for several steps, which lie along the second axis."""

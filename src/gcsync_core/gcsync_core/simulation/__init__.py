@@ -1,1 +1,1 @@
-"""The network in one process, without ROS."""
+"""Simulation of a whole team in one process, without ROS: single runs, forecasts, Monte Carlo."""

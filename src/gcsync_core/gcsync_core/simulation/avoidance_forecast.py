@@ -1,4 +1,4 @@
-"""Whether avoidance will act, and at what cost: the filter run on the model."""
+"""Forecasts whether collision avoidance will act, and its cost, by simulating the nominal team."""
 
 import math
 from dataclasses import replace
@@ -18,11 +18,11 @@ from gcsync_core.simulation.network import simulate
 from gcsync_core.wording import round_up
 
 MOST_ROBOT_STEPS = 400_000
-"""Agents times steps. This many take some seconds."""
+"""The limit on agents times steps in a forecast, which then takes a few seconds."""
 TIME_CONSTANTS = 20
-"""After the plan, this many leave 2e-9 of a disagreement, unless avoidance holds robots back."""
+"""The time constants simulated after the plan. They leave 2e-9 of an unhindered disagreement."""
 AT_REST = 1e-6
-"""Metres. A team that is this near to its formation has nothing more to show."""
+"""A team within this many metres of its formation counts as settled, and the forecast ends."""
 GROWTH = 3
 """The factor by which the forecast is lengthened while the team is not at rest."""
 
@@ -96,7 +96,7 @@ def _end_of_plan(scenario: Scenario) -> int:
 
 
 def _at_rest(covered: Scenario, run: Summary) -> bool:
-    """Whether the plan is over, and every robot stands in its place in the last formation."""
+    """Whether the plan is over, and every robot stands in its slot in the last formation."""
     if covered.steps < _end_of_plan(covered):
         return False
     errors = np.asarray(run.final_states) - covered.formation

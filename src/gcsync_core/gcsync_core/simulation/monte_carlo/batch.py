@@ -1,4 +1,4 @@
-"""One batch of trials from start to end. Its size and its seed do not depend on the machine."""
+"""Runs one batch of Monte Carlo trials. Its size and its seed do not depend on the machine."""
 
 import math
 from collections.abc import Generator, Iterator
@@ -27,7 +27,7 @@ from gcsync_core.simulation.monte_carlo.teams import (
 from gcsync_core.simulation.simulator import is_corrected
 
 _ROBOTS = 6912
-"""In a batch: few enough for the cache, and enough that threads seldom wait for Python's lock."""
+"""Robots in a batch: few enough for the cache, and enough that threads seldom wait for the GIL."""
 _TRIALS = 16, 1152
 """The range of a batch's size. Four of the largest hold the trials of the default risk."""
 _VARIED_SHARE = 4
@@ -46,11 +46,12 @@ class Outcomes:
 
     cost: Array
     spread: Array
-    """S at the end."""
+    """The final spread S."""
     alike: Array
+    """Whether all robots of the trial were identical."""
 
 
-class _Planned:
+class _PlanFollower:
     """Steps teams under their plan. Latency and input error act on its inputs as on any other."""
 
     def __init__(self, scenario: Scenario, plan: Plan, trials: int) -> None:
@@ -86,9 +87,9 @@ class Batches:
         size = int(np.clip(_ROBOTS // scenario.agents, *_TRIALS))
         size = min(size // _VARIED_SHARE if conditions.tolerance else size, _VALUES // values)
         self.size = 2 * max(math.ceil(size / 2), 1)
-        """Even, so that every other trial has like robots."""
+        """Even, so that every other trial can have identical robots."""
 
-    def play(self, seed: tuple[int, ...]) -> Iterator[int | Outcomes]:
+    def run(self, seed: tuple[int, ...]) -> Iterator[int | Outcomes]:
         """Yield the number of steps done now and then, and at last the outcomes."""
         scenario, conditions, graph = self._scenario, self._conditions, self._graph
         random = np.random.Generator(np.random.SFC64(seed))
@@ -103,41 +104,41 @@ class Batches:
         )
         links = graph.across_links.rows
         chains = LinkChains(conditions, random, links * self.size) if conditions.loss else None
-        line = DelayLine(scenario.delay_steps, np.zeros_like(teams.v))
-        heard = np.empty((scenario.outputs, links, self.size))
-        apart = np.empty((len(teams.weighed_e), graph.across_pairs.rows, self.size))
+        delay = DelayLine(scenario.delay_steps, np.zeros_like(teams.v))
+        differences = np.empty((scenario.outputs, links, self.size))
+        pair_errors = np.empty((len(teams.weighted_e), graph.across_pairs.rows, self.size))
         cost = np.zeros(self.size)
-        planned = _Planned(scenario, scenario.plan, self.size) if scenario.plan else None
+        follower = _PlanFollower(scenario, scenario.plan, self.size) if scenario.plan else None
         for first in range(0, scenario.steps, self._stretch):
             yield first
             count = min(self._stretch, scenario.steps - first)
             up = chains.advance(count).reshape(count, links, -1) if chains else None
             for step in range(count):
                 if up is None:
-                    graph.mismatch.apply(teams.signals, teams.v)
+                    graph.consensus_error.apply(teams.signals, teams.v)
                 else:
-                    graph.across_links.apply(teams.signals, heard)
-                    heard *= up[step].astype(float)
-                    graph.into_listeners.apply(heard, teams.v)
+                    graph.across_links.apply(teams.signals, differences)
+                    differences *= up[step].astype(float)
+                    graph.sum_by_receiver.apply(differences, teams.v)
                 if scenario.delay_steps:
-                    teams.v[:] = line.shift(teams.v.copy())
-                if planned:
-                    planned.advance(teams, actuators)
+                    teams.v[:] = delay.shift(teams.v.copy())
+                if follower:
+                    follower.advance(teams, actuators)
                 else:
                     actuators.apply(teams.u, teams.applied)
                     teams.advance()
-                cost += squares(teams.weighed_u)
-                cost += squares(graph.across_pairs.apply(teams.weighed_e, apart))
+                cost += squares(teams.weighted_u)
+                cost += squares(graph.across_pairs.apply(teams.weighted_e, pair_errors))
             # The correction reads the common motion, which for such robots does not grow.
-            if not (planned and planned.correction):
+            if not (follower and follower.correction):
                 teams.recentre()
-        left = scenario.graph.disagreement(teams.states().transpose(1, 0, 2))
-        yield Outcomes(cost, squares(left), alike)
+        disagreement = scenario.graph.disagreement(teams.states().transpose(1, 0, 2))
+        yield Outcomes(cost, squares(disagreement), alike)
 
     def _teams(
         self, robots: RobotDraws, random: np.random.Generator
     ) -> Generator[int, None, Teams]:
-        """Working out many plants takes long, so this yields in between."""
+        """Computing many true plants takes long, so this yields in between, to allow a stop."""
         scenario, step = self._scenario, self._step
         if isinstance(step, ModelStep):
             return ModelTeams(scenario, step, self.size, random)

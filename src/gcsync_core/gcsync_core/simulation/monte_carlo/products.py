@@ -1,4 +1,4 @@
-"""Products on a batch of teams. Arrays are indexed by channel, agent and trial, in that order."""
+"""Matrix products for a batch of Monte Carlo trials, on arrays indexed by channel, agent, trial."""
 
 from functools import lru_cache
 
@@ -14,6 +14,7 @@ _DENSE_FILL = 0.1
 _SMALL_PRODUCT = 2**18
 """Up to this many multiplications, OpenBLAS starts no threads, which would hold up ours."""
 _NARROWEST = 16
+"""The fewest robots in a block, below which the overhead of each product dominates."""
 
 
 @lru_cache
@@ -24,7 +25,7 @@ def _block_width(entries: int, robots: int) -> int:
 
 
 def mix_channels(matrix: Array, values: Array, out: Array) -> None:
-    """The same matrix on the channels of every agent. `out` must be contiguous."""
+    """Multiply every agent's channels by the same matrix. `out` must be contiguous."""
     robots = out[0].size
     width = _block_width(matrix.size, robots)
     source, result = (
@@ -40,7 +41,7 @@ def squares(values: Array) -> Array:
 
 
 class AgentMatrix:
-    """The same matrix on the agents, or the links, of every channel."""
+    """A matrix that acts on the axis of the agents, or of the links, alike in every channel."""
 
     def __init__(self, matrix: sparse.spmatrix) -> None:
         self.rows, columns = matrix.shape
@@ -56,14 +57,15 @@ class AgentMatrix:
 
 
 class GraphMatrices:
-    """Links are in the order of the graph's weights: by listener, then as stored."""
+    """A graph's Laplacian and incidence matrices. Links are in the order of its weights."""
 
     def __init__(self, graph: Graph) -> None:
         identity, links = sparse.identity(graph.size, format="csr"), graph.weights.tocoo()
-        self.mismatch = AgentMatrix(-graph.laplacian)
-        """Signals to v, with all links up."""
+        self.consensus_error = AgentMatrix(-graph.laplacian)
+        """Maps signals to the consensus error v, with all links up."""
         self.across_links = AgentMatrix(identity[links.col] - identity[links.row])
-        """Signals to the speaker's less the listener's."""
-        self.into_listeners = AgentMatrix(identity[links.row].T @ sparse.diags(links.data))
+        """Maps signals to the sender's minus the receiver's, for each link."""
+        self.sum_by_receiver = AgentMatrix(identity[links.row].T @ sparse.diags(links.data))
+        """Maps those differences to v, by a weighted sum over each receiver's links."""
         self.across_pairs = AgentMatrix(weighted_incidence(graph))
-        """Values to differences whose squares sum with the weights of J_xphi."""
+        """Maps values to differences whose squares sum with the weights of J_xphi."""

@@ -1,4 +1,4 @@
-"""Runs the trials on all cores. docs/conditions.md defines them."""
+"""Runs Monte Carlo trials on several threads, to estimate the risk that a run fails."""
 
 import os
 from collections import deque
@@ -19,11 +19,11 @@ from gcsync_core.simulation.monte_carlo.tally import Tally
 CERTIFYING = 0
 """The stream of seeds that decides `certified`. A search for gains must use others."""
 _MOST_THREADS = 4
-"""More would mostly wait for Python's lock."""
-_WATCH_SECONDS = 0.1
+"""More threads would mostly wait for Python's global interpreter lock."""
+_PROGRESS_SECONDS = 0.1
 
-Watch = Callable[[float], bool]
-"""Is told the share of the work that is done, on the caller's thread. True stops the trials."""
+ProgressCallback = Callable[[float], bool]
+"""A progress callback. It gets the share of the work done, and returns True to stop the trials."""
 
 
 def run_trials(
@@ -33,10 +33,10 @@ def run_trials(
     *,
     stream: int = CERTIFYING,
     looks: int = 1,
-    watch: Watch | None = None,
+    watch: ProgressCallback | None = None,
     threads: int | None = None,
 ) -> Trials:
-    """Run `count` trials, or as many as `conditions.risk` needs if those are within reach.
+    """Run `count` trials, or as many as `conditions.risk` needs unless that takes too long.
 
     A stream's trials are the same for any gains and any number of threads, and a longer run begins
     with those of a shorter one. `looks` is how many pairs of gains may be put to this test.
@@ -52,14 +52,14 @@ def run_trials(
     total, threads = -(-count // batches.size), threads or min(_cores(), _MOST_THREADS)
     stop, steps_done = Event(), dict[int, int]()
 
-    def play(number: int) -> Outcomes | None:
+    def run_batch(number: int) -> Outcomes | None:
         with np.errstate(all="ignore"):
-            for news in batches.play((stream, number)):
-                if isinstance(news, Outcomes):
-                    return news
+            for progress in batches.run((stream, number)):
+                if isinstance(progress, Outcomes):
+                    return progress
                 if stop.is_set():
                     break
-                steps_done[number] = news
+                steps_done[number] = progress
         return None
 
     running: deque[Future[Outcomes | None]] = deque()
@@ -68,11 +68,13 @@ def run_trials(
         try:
             while counted < total:
                 while len(running) < min(2 * threads, total - counted):
-                    running.append(pool.submit(play, counted + len(running)))
+                    running.append(pool.submit(run_batch, counted + len(running)))
                 begun = sum(steps_done.copy().values()) / scenario.steps
                 if watch and watch((counted + begun) / total):
                     break
-                if wait([running[0]], _WATCH_SECONDS).done and (done := running.popleft().result()):
+                if wait([running[0]], _PROGRESS_SECONDS).done and (
+                    done := running.popleft().result()
+                ):
                     tally.add(done)
                     steps_done.pop(counted, None)
                     counted += 1

@@ -1,4 +1,4 @@
-"""Judges trials and counts them, in memory that does not grow."""
+"""Counts failed Monte Carlo trials, and keeps a histogram of their costs, in constant memory."""
 
 import numpy as np
 
@@ -16,13 +16,15 @@ _MIDDLE = _OCTAVES * _BINS_PER_OCTAVE
 
 
 def tests_apart(scenario: Scenario, conditions: Conditions) -> bool:
-    """Whether ending further apart is a failure. Noise alone parts a team that starts close."""
+    """Whether more final than initial disagreement fails a trial. Noise alone can cause that."""
     in_noise = starts_within_noise(scenario, conditions)
     rounding = np.finfo(float).eps * np.linalg.norm(scenario.initial_states)
     return bool(np.sqrt(scenario.spread) > rounding and not in_noise)
 
 
 class Tally:
+    """A trial fails if it exceeds the budget, overflows, or ends further from consensus."""
+
     def __init__(self, scenario: Scenario, conditions: Conditions, planned: int) -> None:
         self._scenario, self._planned = scenario, planned
         self._tests_apart = tests_apart(scenario, conditions)
@@ -68,7 +70,7 @@ class Tally:
         )
 
     def _percentiles(self) -> tuple[float | None, ...]:
-        """Each is the upper end of its bin. The budget is one, so no cost seems to cross it."""
+        """Each is its bin's upper edge. The budget is an edge, so no cost seems to cross it."""
         ranks = np.maximum(-(-np.arange(101) * self._trials // 100), 1)
         bins = np.searchsorted(np.cumsum(self._bins), ranks)
         ends = self._scenario.budget * np.exp2((bins - _MIDDLE) / _BINS_PER_OCTAVE)

@@ -1,4 +1,4 @@
-"""A period of a batch of teams, as a few large products.
+"""Advances a batch of Monte Carlo trials by one period, with a few large matrix products.
 
 The protocol sees only differences between agents. So each team's common motion is kept out of its
 states, where it would swamp those differences as it grows.
@@ -25,21 +25,24 @@ def _split(values: Array, *sizes: int) -> list[Array]:
 
 
 def _selectors(*sizes: int) -> list[Array]:
-    """Column blocks of an identity. What the law makes of them is its matrix."""
+    """Column blocks of an identity. A linear function applied to them gives its own matrix."""
     return [rows.T for rows in _split(np.eye(sum(sizes)), *sizes[:-1])]
 
 
 class Teams(ABC):
-    """Read `u` and `signals`, fill `applied` and `v`, advance, and read the period's costs."""
+    """The states of one team per trial.
+
+    In each period, read `u` and `signals`, fill `applied` and `v`, advance, and read the costs.
+    """
 
     u: Array
     signals: Array
-    """y − C (offset + r + φ) with its noise, less something that a team has in common."""
+    """y − C (offset + r + φ) with its noise, up to a term common to the team."""
     applied: Array
     v: Array
-    weighed_u: Array
+    weighted_u: Array
     """Its squares sum to the last period's J_u."""
-    weighed_e: Array
+    weighted_e: Array
     """The squares of its differences across pairs sum to the last period's J_xphi."""
 
     @abstractmethod
@@ -47,36 +50,39 @@ class Teams(ABC):
 
     @abstractmethod
     def advance_on_plan(self, r: Array, f: Array, next_r: Array) -> None:
-        """`applied` holds what acts of the whole input. The others have one row per agent."""
+        """Advance with `applied` holding what acts of u + f. Arguments have one row per agent."""
 
     @abstractmethod
     def recentre(self) -> None:
-        """Take the common motion out again."""
+        """Subtract the common motion that has built up in the states."""
 
     @abstractmethod
     def states(self) -> Array:
-        """x − offset − r, less something that a team has in common."""
+        """x − offset − r, up to a term common to the team."""
 
 
 class ModelStep:
-    """From (e, φ, applied input, v, the next noise) to (costs, the next u, signal, e and φ)."""
+    """One period as one matrix, for robots with the nominal plant.
+
+    It maps (e, φ, applied input, v, the next noise) to (costs, the next u, signal, e and φ).
+    """
 
     def __init__(self, scenario: Scenario, conditions: Conditions, gains: Gains) -> None:
         n, m, p, h = scenario.states, scenario.inputs, scenario.outputs, scenario.sample_period
-        law = Protocol(scenario.model, gains)
+        protocol = Protocol(scenario.model, gains)
         self.noise = np.diag(conditions.noise)[conditions.noise > 0]
         e, phi, applied, v, noise = _selectors(n, n, m, p, len(self.noise))
-        u = law.control(phi)
-        next_phi = law.advance_protocol(phi, u, v)
-        next_e = law.advance_error(e, v) + law.advance_plant(0 * e, applied - u)
-        held = (applied - u) @ scenario.B.T - law.correction(v)
-        weighed_e = np.hstack([e, held]) @ square_root(period_weight(scenario.A, scenario.Q, h))
-        parts = [weighed_e, u @ square_root(scenario.R * h), law.control(next_phi)]
-        parts += [law.output(next_e) + noise @ self.noise, next_e, next_phi]
+        u = protocol.control(phi)
+        next_phi = protocol.advance_protocol(phi, u, v)
+        next_e = protocol.advance_error(e, v) + protocol.advance_plant(0 * e, applied - u)
+        held = (applied - u) @ scenario.B.T - protocol.correction(v)
+        weighted_e = np.hstack([e, held]) @ square_root(period_weight(scenario.A, scenario.Q, h))
+        parts = [weighted_e, u @ square_root(scenario.R * h), protocol.control(next_phi)]
+        parts += [protocol.output(next_e) + noise @ self.noise, next_e, next_phi]
         self.matrix = np.hstack(parts).T.copy()
         self.sizes = [*(part.shape[1] for part in parts), m, p]
         self.values = 2 * (sum(self.sizes) + len(self.noise))
-        """How many numbers a robot takes."""
+        """The memory that one robot needs, in numbers."""
 
 
 class ModelTeams(Teams):
@@ -97,7 +103,7 @@ class ModelTeams(Teams):
         self.signals += (scenario.C @ scenario.initial_disagreement.T)[:, :, None]
 
     def _name_parts(self) -> None:
-        self.weighed_e, self.weighed_u, self.u, self.signals, *sources = self._now[2]
+        self.weighted_e, self.weighted_u, self.u, self.signals, *sources = self._now[2]
         self._e, self._phi, self.applied, self.v, self._noise = sources
 
     def advance(self) -> None:
@@ -108,7 +114,7 @@ class ModelTeams(Teams):
         self._name_parts()
 
     def advance_on_plan(self, r: Array, f: Array, next_r: Array) -> None:
-        """r obeys the model, so e feels only what the actuators make of f."""
+        """r obeys the model, so only the actuators' error in applying f drives e."""
         self.applied -= f.T[:, :, None]
         self.advance()
 
@@ -120,7 +126,10 @@ class ModelTeams(Teams):
 
 
 class VariedStep:
-    """The protocol's part of a period: from (φ, v) to (costs, the next u, C φ and φ)."""
+    """One period for robots whose plants vary within the parameter tolerances.
+
+    `matrix` is the protocol's part. It maps (φ, v) to (costs, the next u, C φ and φ).
+    """
 
     def __init__(self, scenario: Scenario, conditions: Conditions, gains: Gains) -> None:
         n, m, p, h = scenario.states, scenario.inputs, scenario.outputs, scenario.sample_period
@@ -128,20 +137,20 @@ class VariedStep:
         times, weights = period_rule(scenario, conditions)
         self._times = np.append(times, h)
         self._roots = np.sqrt(weights)[:, None, None] * square_root(scenario.Q).T
-        law = Protocol(scenario.model, gains)
+        protocol = Protocol(scenario.model, gains)
         phi, v = _selectors(n, p)
-        u = law.control(phi)
-        next_phi = law.advance_protocol(phi, u, v)
-        start = np.hstack([phi, u @ scenario.B.T + law.correction(v)])
+        u = protocol.control(phi)
+        next_phi = protocol.advance_protocol(phi, u, v)
+        start = np.hstack([phi, u @ scenario.B.T + protocol.correction(v)])
         parts = [-start @ self._weigh(flows(scenario.A, times)).T, u @ square_root(scenario.R * h)]
-        parts += [law.control(next_phi), -law.output(next_phi), next_phi]
+        parts += [protocol.control(next_phi), -protocol.output(next_phi), next_phi]
         self.matrix = np.hstack(parts).T.copy()
         self.sizes = [part.shape[1] for part in parts]
         free, held = np.split(self._weigh(flows(scenario.A, times)), 2, axis=1)
         self.weigh_plan = np.hstack([free, held @ scenario.B])
         """From (r, f) to the reference's part of the costs."""
         self.values = 3 * (self.sizes[0] + n + p) * (2 * n + m + 1)
-        """How many numbers a robot takes, while its matrices are made."""
+        """The memory that one robot needs while its matrices are built, in numbers."""
 
     def _weigh(self, flow: Array) -> Array:
         return (self._roots @ flow).reshape(-1, flow.shape[2])
@@ -157,7 +166,7 @@ class VariedStep:
 class VariedTeams(Teams):
     """Robots with plants of their own. x = offset + c + ξ, where c moves freely like robot 1.
 
-    c then reaches ξ only through differences between plants, which are zero for like robots.
+    c then reaches ξ only through differences between plants, which are zero for identical robots.
     Offsets are from robot 1's, since only those are sure to rest under the scenario's A.
     """
 
@@ -197,7 +206,7 @@ class VariedTeams(Teams):
         self._phi, self.v = _split(self._sources, n)
         self._results = np.zeros((len(step.matrix), *team))
         parts = _split(self._results, *step.sizes[:-1])
-        self.weighed_e, self.weighed_u, self.u, self.signals, self._next_phi = parts
+        self.weighted_e, self.weighted_u, self.u, self.signals, self._next_phi = parts
         self._measure()
 
     def _measure(self) -> None:
@@ -209,7 +218,7 @@ class VariedTeams(Teams):
         n = len(self._xi)
         mix_channels(self._step.matrix, self._sources, self._results)
         np.einsum("ijat,jat->iat", self._plant, self._body, out=self._moved)
-        self.weighed_e += self._moved[:-n]
+        self.weighted_e += self._moved[:-n]
         self._phi[:], self._xi[:] = self._next_phi, self._moved[-n:]
         self._common[:] = np.einsum("ijt,jt->it", self._common_step, self._common[:, 0])[:, None]
         self._measure()
@@ -217,7 +226,7 @@ class VariedTeams(Teams):
     def advance_on_plan(self, r: Array, f: Array, next_r: Array) -> None:
         """These plants are not the model that r obeys, so ξ includes r."""
         self.advance()
-        self.weighed_e -= (self._step.weigh_plan @ np.hstack([r, f]).T)[:, :, None]
+        self.weighted_e -= (self._step.weigh_plan @ np.hstack([r, f]).T)[:, :, None]
         self.signals -= (self._C @ next_r.T)[:, :, None]
         self._r = next_r
 

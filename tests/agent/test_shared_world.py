@@ -1,4 +1,4 @@
-"""Simulated robots in one world: their physics, their turns in lock-step, and their contacts."""
+"""Simulated robots in one world: their physics, their lock-step barrier, and their contacts."""
 
 import math
 from pathlib import Path
@@ -12,8 +12,8 @@ from gcsync_agent.agent.life_cycle import Phase
 from gcsync_agent.monitor.ground_truth import GroundTruth
 from gcsync_agent.simulated.drive import Drive
 from gcsync_agent.simulated.kinds import body_for
+from gcsync_agent.simulated.lockstep_barrier import COMMAND_TIMEOUT, LockstepBarrier
 from gcsync_agent.simulated.shared_world import SharedWorld
-from gcsync_agent.simulated.turns import PATIENCE, Turns
 from gcsync_bringup.processes import plan
 from gcsync_core.results.failure import Failure
 from gcsync_core.runtime.settings import Settings
@@ -28,11 +28,11 @@ PERIOD = 0.05
 def facing_the_middle(kind, n, indices):
     headings = [math.pi * (1 + j / 2) for j in range(4)]
     scenario = holonomic(n, 4, kind=kind, headings=headings)
-    arena, bodies = SharedWorld(indices, PERIOD), {j: body_for(scenario, j) for j in indices}
+    world, bodies = SharedWorld(indices, PERIOD), {j: body_for(scenario, j) for j in indices}
     drives = {j: Drive(body, PERIOD, j, None) for j, body in bodies.items()}
     for j in indices:
-        arena.admit(j, bodies[j], drives[j])
-    return scenario, arena, bodies, drives
+        world.admit(j, bodies[j], drives[j])
+    return scenario, world, bodies, drives
 
 
 def ahead(speed):
@@ -43,53 +43,53 @@ def ahead(speed):
 
 @KINDS
 def test_robots_that_do_not_meet_move_as_they_do_alone(kind, n):
-    scenario, arena, bodies, _ = facing_the_middle(kind, n, [0, 1, 3])
+    scenario, world, bodies, _ = facing_the_middle(kind, n, [0, 1, 3])
     speeds = {0: 0.4, 1: -0.2, 3: 0.1}
     for _ in range(20):
-        arena.step({j: ahead(speed) for j, speed in speeds.items()})
+        world.step({j: ahead(speed) for j, speed in speeds.items()})
     for j, speed in speeds.items():
         alone = body_for(scenario, j)
         alone.command(ahead(speed))
         alone.advance(1.0)
         np.testing.assert_allclose(bodies[j].state(), alone.state(), atol=1e-3)
-    assert not any(arena.contacts.values())
+    assert not any(world.contacts.values())
 
 
 @KINDS
 @pytest.mark.parametrize("realtime", [False, True])
 def test_robots_that_meet_head_on_touch_and_do_not_pass(kind, n, realtime):
-    scenario, arena, bodies, drives = facing_the_middle(kind, n, [0, 1, 3])
+    scenario, world, bodies, drives = facing_the_middle(kind, n, [0, 1, 3])
     if realtime:
         for j in (1, 3):
             drives[j].command(ahead(0.8))
-        arena.move_to(3.0)
+        world.move_to(3.0)
     else:
         for _ in range(60):
-            arena.step({1: ahead(0.8), 3: ahead(0.8)})
+            world.step({1: ahead(0.8), 3: ahead(0.8)})
     lead = scenario.footprint.lead
-    assert {j: list(touched) for j, touched in arena.contacts.items()} == {0: [], 1: [3], 3: [1]}
-    assert arena.contacts[1][3] == pytest.approx((2 + lead - 0.09) / 0.8, abs=0.15)
+    assert {j: list(touched) for j, touched in world.contacts.items()} == {0: [], 1: [3], 3: [1]}
+    assert world.contacts[1][3] == pytest.approx((2 + lead - 0.09) / 0.8, abs=0.15)
     assert bodies[1].state()[1] + lead > bodies[3].state()[1] - lead
 
 
 def test_a_period_passes_once_every_robot_has_its_command():
-    turns = Turns([0, 2])
-    turns.put(2, "a")
-    turns.put(2, "b")
-    assert list(turns.complete()) == []
-    turns.put(0, "c")
-    assert list(turns.complete()) == [{0: "c", 2: "a"}]
+    barrier = LockstepBarrier([0, 2])
+    barrier.put(2, "a")
+    barrier.put(2, "b")
+    assert list(barrier.complete()) == []
+    barrier.put(0, "c")
+    assert list(barrier.complete()) == [{0: "c", 2: "a"}]
 
 
 def test_an_agent_that_has_failed_or_is_silent_holds_nobody_up():
-    turns = Turns([0, 1, 2])
-    assert not turns.wait(2, 2 * PATIENCE), "before the start, nobody waits"
-    turns.put(0, "a")
-    turns.hear(1, SimpleNamespace(phase=Phase.FAILED, start_time=1.0))
-    assert not turns.wait(2, PATIENCE / 2)
-    assert list(turns.complete()) == []
-    assert turns.wait(2, PATIENCE / 2)
-    assert list(turns.complete()) == [{0: "a"}]
+    barrier = LockstepBarrier([0, 1, 2])
+    assert not barrier.wait(2, 2 * COMMAND_TIMEOUT), "before the start, nobody waits"
+    barrier.put(0, "a")
+    barrier.on_status(1, SimpleNamespace(phase=Phase.FAILED, start_time=1.0))
+    assert not barrier.wait(2, COMMAND_TIMEOUT / 2)
+    assert list(barrier.complete()) == []
+    assert barrier.wait(2, COMMAND_TIMEOUT / 2)
+    assert list(barrier.complete()) == [{0: "a"}]
 
 
 def test_the_monitor_names_each_pair_once_and_still_takes_the_states():

@@ -1,4 +1,4 @@
-"""Lock-step in a shared world: a period passes once every robot has its command."""
+"""The lock-step barrier of a shared world: a period passes once every robot has its command."""
 
 from collections import deque
 from collections.abc import Iterator, Sequence
@@ -7,15 +7,16 @@ from typing import Any
 from gcsync_agent.agent.life_cycle import ENDED_EARLY, LIVE, Phase
 from gcsync_agent.robots.sensor import LOCKSTEP_TIMEOUT
 
-PATIENCE = LOCKSTEP_TIMEOUT / 2
-"""Seconds for which a silent agent holds the world up. The others must not find it stale."""
+COMMAND_TIMEOUT = LOCKSTEP_TIMEOUT / 2
+"""Seconds to wait for a silent agent. This must end before the others' readings time out."""
 
 
-class Turns:
-    """An agent's next command needs only readings that all robots give at once.
+class LockstepBarrier:
+    """Queues each robot's commands, and releases them one period at a time.
 
-    So no wait is circular, and the order in which commands come changes nothing. A robot is left
-    out while its agent has ended early, and from a long silence until its next command.
+    An agent's next command needs only readings that all robots publish together, so there is no
+    deadlock, and the order of arrival changes nothing. The barrier does not wait for a robot whose
+    agent has ended early, or whose commands have timed out.
     """
 
     def __init__(self, indices: Sequence[int]) -> None:
@@ -27,8 +28,8 @@ class Turns:
         self._queues[index].append(command)
         self._silence[index] = 0.0
 
-    def hear(self, index: int, status: Any) -> None:
-        """Take a heartbeat. A duplicate never had a start, and a finish leaves nobody waiting."""
+    def on_status(self, index: int, status: Any) -> None:
+        """Take an agent's heartbeat. A duplicate agent never began, so its end is ignored."""
         if status.phase in ENDED_EARLY and status.start_time:
             self._ended.add(index)
         elif status.phase == Phase.RUNNING:
@@ -37,14 +38,16 @@ class Turns:
             self._silence[index] = 0.0
 
     def wait(self, index: int, seconds: float) -> bool:
-        """Count a round of waiting. Return whether that has cost the robot its place."""
+        """Add to the time spent waiting for this robot. Return whether it has now timed out."""
         if not self._is_awaited(index) or not any(self._queues.values()):
             return False
         self._silence[index] += seconds
         return not self._is_awaited(index)
 
     def _is_awaited(self, index: int) -> bool:
-        return not (self._queues[index] or index in self._ended or self._silence[index] >= PATIENCE)
+        return not (
+            self._queues[index] or index in self._ended or self._silence[index] >= COMMAND_TIMEOUT
+        )
 
     def complete(self) -> Iterator[dict[int, Any]]:
         """The commands of each period that can pass now."""

@@ -5,7 +5,7 @@ import pytest
 from std_msgs.msg import Float64MultiArray
 
 from gcsync_agent.robots.kinds import adapter_for
-from gcsync_agent.simulated.body import Noise, WorldNoise
+from gcsync_agent.simulated.body import Noise, RealisationNoise
 from gcsync_agent.simulated.drive import Drive
 from gcsync_agent.simulated.kinds import body_for, check_bodies
 from gcsync_core.errors import InputError
@@ -41,7 +41,7 @@ def test_a_body_moves_and_reads_like_its_plant_in_the_world(kind, realtime):
         else carts(EVERYTHING, robot={"kind": kind})
     )
     world, index, body, drive = latest_robot(s)
-    plant, noise = TruePlants(world, range(index, index + 1)), WorldNoise(5.0, world, index)
+    plant, noise = TruePlants(world, range(index, index + 1)), RealisationNoise(5.0, world, index)
     reading = adapter_for(s.robot_config(index)).sensor_type()
     for step, u in enumerate(np.random.default_rng(0).normal(size=(40, s.inputs))):
         body.measure(reading, noise)
@@ -69,7 +69,7 @@ def test_a_wheeled_robots_point_gets_the_conditions_noise_in_the_common_frame():
     s = example("robots_hexagon", conditions={"noise": [0.01, 0.03], "risk": 0.5})
     world, body, adapter = draw_realisation(s, 0), body_for(s, 1), adapter_for(s.robot_config(1))
     places = []
-    for noise in (Noise(0.0, 0, 1), WorldNoise(5.0, world, 1)):
+    for noise in (Noise(0.0, 0, 1), RealisationNoise(5.0, world, 1)):
         body.measure(reading := adapter.sensor_type(), noise)
         position = reading.pose.pose.position
         places.append(complex(position.x, position.y))
@@ -80,7 +80,7 @@ def test_a_wheeled_robots_point_gets_the_conditions_noise_in_the_common_frame():
 
 def test_the_robots_own_noise_stays_where_the_conditions_have_none():
     world = draw_realisation(carts({"loss": 0.1, "risk": 0.5}), 3)
-    assert WorldNoise(0.1, world, 2)(np.zeros(2)) == Noise(0.1, 3, 2)(np.zeros(2)) != [0, 0]
+    assert RealisationNoise(0.1, world, 2)(np.zeros(2)) == Noise(0.1, 3, 2)(np.zeros(2)) != [0, 0]
 
 
 def test_a_tolerance_that_the_wheeled_body_cannot_play_is_refused():

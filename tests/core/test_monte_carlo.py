@@ -55,7 +55,7 @@ def carts(agents=3, duration=1.5, drag=0.5, A=(("0", "1"), ("0", "-drag/mass")),
 def outcomes(scenario, gains, size=6):
     batches = batch.Batches(scenario, scenario.conditions, gains)
     batches.size = size
-    return list(batches.play((5, 0)))[-1]
+    return list(batches.run((5, 0)))[-1]
 
 
 @pytest.fixture
@@ -94,7 +94,7 @@ def assert_same_trials(monkeypatch):
 
 
 @pytest.mark.parametrize("name", PUBLISHED)
-def test_a_trial_of_the_model_costs_what_the_ledger_counts(name):
+def test_a_trial_of_the_model_costs_what_the_accumulator_counts(name):
     s = example(name, run={"duration": 2})
     run, ours = gcsync.simulate(s), outcomes(under(s), s.gains)
     np.testing.assert_allclose(ours.cost, run.J_u + run.J_xphi, rtol=1e-10)
