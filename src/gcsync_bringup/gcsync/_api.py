@@ -152,8 +152,9 @@ def design(
 
     The gains K_u and K_phi must make the sampled network stable, and keep the cost J_u + J_xphi
     within the budget from every initial state with the scenario's spread. J_u weighs the inputs by
-    R, and J_xphi weighs the disagreement between neighbours by Q. If the scenario has conditions,
-    the gains must meet those too. A scenario that has its own gains is checked instead.
+    R. J_xphi weighs, by Q, the differences in x − φ between neighbours, where φ is an agent's
+    protocol state. If the scenario has conditions, the gains must meet those too. A scenario that
+    has its own gains is checked instead.
 
     Parameters
     ----------

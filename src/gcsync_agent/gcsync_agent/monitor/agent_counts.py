@@ -12,7 +12,7 @@ from gcsync_core.accounting.body_frame_identification import body_frame_model, f
 from gcsync_core.accounting.conditions_estimator import RobotConditionsEstimator
 from gcsync_core.accounting.evidence import Evidence, Losses, Noise
 from gcsync_core.model.scenario import Scenario
-from gcsync_core.results.summary import LinkHealth
+from gcsync_core.results.parts.execution import LinkHealth
 from gcsync_core.runtime import topics
 
 

@@ -7,8 +7,9 @@ from gcsync_agent.agent.agreement import Difference, RunIdentity
 from gcsync_agent.agent.life_cycle import ENDED_EARLY, Phase, can_reach, has_ended
 from gcsync_agent.agent.team import SILENCE, STALE
 from gcsync_core.model.scenario import Scenario
+from gcsync_core.results.advice import saturation_advice
 from gcsync_core.results.failure import Cause, Failure
-from gcsync_core.results.summary import LinkHealth
+from gcsync_core.results.parts.execution import LinkHealth
 from gcsync_core.wording import name_agents
 
 MOST_NAMED = 10
@@ -148,7 +149,10 @@ class Membership:
             found.append(f"{late} samples were late and {lost} lost, so those edges were dropped.")
         if saturated := [s.agent for s in statuses if s.saturated]:
             periods = sum(s.saturated for s in statuses)
-            found.append(f"The input of {name_agents(saturated)} saturated, in {periods} periods.")
+            found.append(
+                f"The input of {name_agents(saturated)} saturated in {periods} periods. "
+                f"{saturation_advice(self._scenario)}".rstrip()
+            )
         if self._scenario.robot and (overruns := sum(s.overruns for s in statuses)):
             found.append(f"{overruns} commands were more than a period late.")
         spread = max((s.start_spread for s in statuses), default=0.0)

@@ -75,7 +75,7 @@ def states(scenario: Scenario, summary: Summary, history: History) -> Any:
     if moved := " − r" * bool(planned.any()):
         shown = history.states
         centre = common + scenario.graph.influence @ (scenario.formation + planned)
-    unit = " (m)" if scenario.footprint else ""
+    unit = "\n(m)" if scenario.footprint else ""
     for i, (left, right) in enumerate(axes):
         _each_agent(left, times, shown[:, :, i])
         left.plot(times, centre[:, i], "k--", lw=1.2, label="planned centre" if moved else "c(t)")

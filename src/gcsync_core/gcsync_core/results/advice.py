@@ -66,27 +66,31 @@ def settling(scenario: Scenario, certificate: Certificate) -> str:
     return f"The design found no gains that settle. Set {_longer_run(scenario, duration, rate)}."
 
 
-def avoiding_saturation(scenario: Scenario, demands: Sequence[float] = ()) -> str:
+def saturation_advice(
+    scenario: Scenario, demands: Sequence[float] = (), subject: str = "The commands"
+) -> str:
     """Sentences that name the robot's input limits, and the values that would avoid saturation.
 
-    `demands` holds the most that the commands asked of each limit, where that is known.
+    `demands` holds the most that the inputs ask of each limit. Agents report only that they
+    saturated, so a ROS run has none, and gets all of the limits named.
     """
-    assert scenario.robot
-    limits = scenario.robot.settings.input_limits
+    limits = scenario.robot.settings.input_limits if scenario.robot else []
     if not limits:
         return ""
     keys = f"design.max_input to {safe_max_input(limits, scenario.inputs)}"
+    if any(limit.channel is None for limit in limits):
+        keys += ", as it limits each axis alone"
     if scenario.plan:
         keys += ", and give each leg the time that this needs"
     remedy = _design_with(scenario, keys)
-    passed = [pair for pair in zip(limits, demands, strict=False) if pair[1] > pair[0].largest]
-    if not passed:
+    exceeded = [pair for pair in zip(limits, demands, strict=False) if pair[1] > pair[0].largest]
+    if not exceeded:
         return f"{', and '.join(map(str, limits))}. {remedy}"
-    tightest, demand = max(passed, key=lambda pair: pair[1] / pair[0].largest)
-    raised = " and ".join(limit.raised(asked) for limit, asked in passed)
+    tightest, demand = max(exceeded, key=lambda pair: pair[1] / pair[0].largest)
+    raised = " and ".join(limit.raised(asked) for limit, asked in exceeded)
     return (
-        f"The commands reached {tightest.shortfall(demand)}. {remedy} Or, if the robot allows it, "
-        f"raise {raised}."
+        f"{subject} reach {tightest.shortfall(demand)}. The certificate does not cover a "
+        f"saturated input. {remedy} Or, if the robot allows it, raise {raised}."
     )
 
 

@@ -7,9 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from gcsync_core.accounting.convergence import Convergence
-from gcsync_core.accounting.cost_accumulator import CostAccumulator
-from gcsync_core.accounting.evidence import Evidence
 from gcsync_core.arrays import Array
 from gcsync_core.errors import Exit
 from gcsync_core.model.scenario import Scenario
@@ -20,7 +17,6 @@ from gcsync_core.results.parts.avoidance import PositionSource, Separation
 from gcsync_core.results.parts.conditions import InjectedConditions
 from gcsync_core.results.parts.consensus import FinalDisagreement
 from gcsync_core.results.parts.execution import Execution, Members
-from gcsync_core.results.parts.execution import LinkHealth as LinkHealth
 from gcsync_core.results.parts.observed import ObservedConditions
 from gcsync_core.results.parts.part import Composite, flattened
 from gcsync_core.results.parts.plan import PlanTracking
@@ -167,28 +163,3 @@ class Summary(Composite):
         for name in ("J_u", "J_xphi", "peak_input"):
             known[name] = np.inf if values[name] is None else values[name]
         return cls(**known)
-
-
-def summarise(
-    scenario: Scenario,
-    certificate: Certificate,
-    ledger: CostAccumulator,
-    final_states: Array,
-    *,
-    complete: bool,
-    drift: Convergence | None,
-    reached_end: bool = True,
-    warnings: Sequence[str] = (),
-    departures: Sequence[str] = (),
-    evidence: Evidence | None = None,
-    first_states: Array | None = None,
-    reference: Array | None = None,
-    **details: Any,
-) -> Summary:
-    from gcsync_core.results import evaluation
-
-    seed = ledger.world.seed if ledger.world else None
-    details |= {"warnings": warnings, "departures": departures, "seed": seed}
-    draft = Summary(scenario.name, certificate, scenario.budget, **details)
-    end = evaluation.RunEnd(final_states, complete, drift, reference, first_states, reached_end)
-    return evaluation.summarise(draft, scenario, ledger, end, evidence)

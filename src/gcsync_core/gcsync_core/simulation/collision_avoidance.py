@@ -1,7 +1,5 @@
 """Collision avoidance in the simulator, where robots know each other's positions without delay."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from gcsync_core.arrays import Array
@@ -14,6 +12,7 @@ from gcsync_core.model.safety.projection import ZERO, triple
 from gcsync_core.model.safety.safety_filter import SafetyFilter, SpeedLimits
 from gcsync_core.model.safety.separation import OtherRobot, OtherRobots, SeparationRule
 from gcsync_core.model.scenario import Scenario
+from gcsync_core.results.advice import saturation_advice
 from gcsync_core.results.avoidance import with_avoidance
 from gcsync_core.results.failure import Failure
 from gcsync_core.results.positions import drift_stop, with_positions
@@ -48,6 +47,9 @@ class TeamSafetyFilter:
         self._trailers = Trailers(config)
         self.saturated: set[int] = set()
         """The agents whose limits cut a command that the filter had left alone."""
+        self._input_limits = self._settings.input_limits
+        self.demands = [0.0] * len(self._input_limits)
+        """The most that those commands asked of each of the robot's input limits."""
         self._drift, self._step = config.drift, 0
         self._odometers, self._limit = Odometers(scenario), DriftLimit(config, scenario.formations)
         self._margins = [0.0] * scenario.agents
@@ -85,6 +87,8 @@ class TeamSafetyFilter:
             self._deviations[j].add(wanted, limited, acted)
             if not acted and limited.tolist() != wanted.tolist():
                 self.saturated.add(j + 1)
+                asked = [limit.demand(wanted[None]) for limit in self._input_limits]
+                self.demands = list(map(max, self.demands, asked))
         return applied
 
     def _follow_drift(self, measured: Array) -> None:
@@ -140,8 +144,9 @@ class PositionMonitor:
         assert summary.final_states is not None
         standings = self.safety_filter.standings(summary.final_states) if self.safety_filter else {}
         if self.safety_filter and (cut := self.safety_filter.saturated):
-            violation = f"The robot's limits cut the commands of {name_agents(cut)}."
-            summary = replace(summary, departures=[*summary.departures, violation])
+            advice = saturation_advice(self._scenario, self.safety_filter.demands)
+            violation = f"The robot's limits cut the commands of {name_agents(cut)}. {advice}"
+            summary = summary.with_departures(violation)
         if self.stop:
             # As in a run, only a team that reaches its last step can be stuck.
             standings = {j: Standing(s.acted_for, 0.0, False) for j, s in standings.items()}

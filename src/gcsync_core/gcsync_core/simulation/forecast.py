@@ -11,10 +11,10 @@ from gcsync_core.arrays import Array
 from gcsync_core.limits import PLAN_STEPS
 from gcsync_core.model.gains import Gains
 from gcsync_core.model.plan.plan import Plan
-from gcsync_core.model.robots.input_limit import InputLimit, safe_max_input
 from gcsync_core.model.safety.centres import FAR_GONE
 from gcsync_core.model.safety.spacing import closest_pair
 from gcsync_core.model.scenario import Scenario
+from gcsync_core.results.advice import saturation_advice
 from gcsync_core.results.certificate import Certificate
 from gcsync_core.simulation.simulator import Simulator
 
@@ -74,27 +74,9 @@ def robot_warnings(scenario: Scenario, gains: Gains) -> list[str]:
             f"{footprint.size:g} m. The protocol does not avoid collisions, unless you set "
             "robot.keep_apart."
         )
-    if passed := [pair for pair in zip(limits, demands, strict=True) if pair[1] > pair[0].largest]:
-        warnings.append(_saturation(scenario, limits, passed))
+    if any(demand > limit.largest for limit, demand in zip(limits, demands, strict=True)):
+        warnings.append(saturation_advice(scenario, demands, "Predicted inputs"))
     return warnings
-
-
-def _saturation(
-    scenario: Scenario, limits: list[InputLimit], passed: list[tuple[InputLimit, float]]
-) -> str:
-    """The warning about saturation. `passed` holds each exceeded limit, with the peak demand."""
-    tightest, demand = max(passed, key=lambda pair: pair[1] / pair[0].largest)
-    setting = f"design.max_input to {safe_max_input(limits, scenario.inputs)}"
-    remedy = f"Leave out the given gains and set {setting}" if scenario.gains else f"Set {setting}"
-    if tightest.channel is None:
-        remedy += ", as it limits each axis alone"
-    if scenario.plan:
-        remedy += ", and give each leg the time that this needs"
-    raised = " and ".join(limit.raised(asked) for limit, asked in passed)
-    return (
-        f"Predicted inputs reach {tightest.shortfall(demand)}. The certificate does not cover a "
-        f"saturated input. {remedy}. Or, if the robot allows it, raise {raised}."
-    )
 
 
 def _steps(scenario: Scenario, gains: Gains) -> Iterator[tuple[int, Array, Array]]:
