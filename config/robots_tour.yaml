@@ -1,4 +1,4 @@
-# Six wheeled robots gather, cross the room, turn and change shape, and keep apart on the way.
+# Six wheeled robots gather, cross a room, turn and change formation, with collision avoidance.
 parameters:
   around: (0:5)' * pi/3
 agent:

@@ -1,4 +1,4 @@
-# The levitators of maglev_chain with magnets that are up to 10% off, on links that lose 5% of samples.
+# The levitators of maglev_chain, with magnets up to 10% off and 5% packet loss.
 agent:
   A: [[0, 1], [880.87, 0]]
   B: [[0], [-9.9453]]

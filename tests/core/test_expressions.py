@@ -10,10 +10,10 @@ import sys
 import numpy as np
 import pytest
 
-from gcsync_core.reading.expressions.budget import Budget
+from gcsync_core.reading.expressions.error import ExpressionError
 from gcsync_core.reading.expressions.expression import check_name, evaluate, parse
-from gcsync_core.reading.expressions.fault import ExpressionError
 from gcsync_core.reading.expressions.functions import FUNCTIONS
+from gcsync_core.reading.expressions.work_limit import WorkLimit
 from support.expression_texts import VALUES
 from support.scenarios import ROOT
 
@@ -113,12 +113,12 @@ def test_a_long_chain_needs_no_recursion():
     assert evaluate("+".join("1" * 3000)) == 3000
 
 
-def test_a_shared_budget_runs_out():
-    budget = Budget()
+def test_a_shared_work_limit_runs_out():
+    work = WorkLimit()
     for _ in range(9):
-        evaluate("zeros(1000)", budget=budget)
+        evaluate("zeros(1000)", work=work)
     with pytest.raises(ExpressionError, match="steps of work"):
-        evaluate("zeros(1000)", budget=budget)
+        evaluate("zeros(1000)", work=work)
 
 
 def test_names():
@@ -140,7 +140,7 @@ import resource, sys
 import numpy as np
 from support.expression_texts import VALUES, Writer
 from gcsync_core.reading.expressions.expression import evaluate
-from gcsync_core.reading.expressions.fault import ExpressionError
+from gcsync_core.reading.expressions.error import ExpressionError
 from gcsync_core.reading.expressions.functions import FUNCTIONS
 
 assert "lark" not in sys.modules

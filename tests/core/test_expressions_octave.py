@@ -8,8 +8,8 @@ from collections import Counter
 import numpy as np
 import pytest
 
+from gcsync_core.reading.expressions.error import ExpressionError
 from gcsync_core.reading.expressions.expression import evaluate
-from gcsync_core.reading.expressions.fault import ExpressionError
 from support.expression_texts import VALUES, Writer
 
 TEXTS = 12_000

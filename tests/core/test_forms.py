@@ -153,7 +153,7 @@ def test_a_conversion_that_doubles_cannot_reproduce_is_refused():
     ("agent", "cause"),
     [
         ({"dt": 0.1}, r"scenario.yaml:\d+: agent.A: .* pole at 0"),
-        ({"dt": -1}, "agent.dt: must be the model's step"),
+        ({"dt": -1}, "agent.dt: must be greater than zero, not -1. It is the model's step"),
         ({"A": np.eye(2).tolist(), "B": [0, 1e9], "dt": 1e-9}, "agent.dt: .* limit"),
     ],
 )

@@ -193,4 +193,4 @@ def test_the_output_says_who_goes_where():
             {"at": 0, "places": [4, 1, 2, 3]},
             {"at": 2, "places": [4, 3, 2, 1]},
         ]
-        assert "from 2 s, agent 1 goes to place 4, 2 to 3, 3 to 2, 4 to 1" in describe("", output)
+        assert "from 2 s, agent 1 goes to slot 4, 2 to 3, 3 to 2, 4 to 1" in describe("", output)

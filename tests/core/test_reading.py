@@ -146,7 +146,7 @@ def test_other_spellings_of_a_matrix(tmp_path, spelling):
         ("leader: 1", "leader: 9", 7, "no agent 9"),
         ("leader: 1", "leader: 1\n  topology: ring", 8, "exactly one"),
         ("run:", "formation: [0 0; 0 1; 0 0; 0 0]\nrun:", 14, "cannot hold"),
-        ("run:", "robot: {kind: differential_drive}\nrun:", 14, "steers a point"),
+        ("run:", "robot: {kind: differential_drive}\nrun:", 14, "controls a point"),
         ("run:", "robot: {kind: joint, look_ahead: 1}\nrun:", 14, "unknown key"),
         ("run:", "---\nrun:", 14, "second document"),
     ],

@@ -1,4 +1,4 @@
-"""The array type of all signatures, and the one way that arrays become fingerprints."""
+"""The array type used in all signatures, and the hash that turns arrays into fingerprints."""
 
 import hashlib
 from typing import Any

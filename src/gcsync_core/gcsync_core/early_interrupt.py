@@ -1,7 +1,7 @@
-"""Keeps a Ctrl-C waiting while one of gcsync's programs starts, until it can end in order.
+"""Blocks Ctrl-C (SIGINT) while a gcsync program starts, until it is able to shut down cleanly.
 
-A blocked signal stays pending, also when the ROS wheels start the interpreter a second time.
-`gcsync_start.pth` imports this package before they do. A program of the user's is left alone.
+A blocked signal stays pending, even when the ROS wheels restart the interpreter. `gcsync_start.pth`
+imports this package before that restart. A user's program that imports gcsync is not affected.
 """
 
 import _signal  # `signal` is slow to import.
@@ -19,6 +19,7 @@ SCRIPTS = (
 
 
 def hold_in_own_programs() -> None:
+    """Block SIGINT if this process is one of gcsync's own programs."""
     words = getattr(sys, "argv", [])
     if not 0 < len(words) < len(sys.orig_argv):
         return
@@ -27,7 +28,7 @@ def hold_in_own_programs() -> None:
 
 
 def release() -> None:
-    """A Ctrl-C that was waiting reaches its handler now."""
+    """Unblock SIGINT, so that a pending Ctrl-C reaches its handler."""
     _mask("SIG_UNBLOCK")
 
 

@@ -1,9 +1,9 @@
-"""The sizes past which input is refused. docs/scenario.md lists them for users."""
+"""Size limits on input. Anything larger is refused. docs/scenario.md lists them for users."""
 
 FILE_BYTES = 8 * 2**20
 MATRIX_FILE_BYTES = 64 * 2**20
 LINES = 500_000
-"""Of a scenario file, and also the rows of a matrix that is written as text."""
+"""The lines of a scenario file, and also the rows of a matrix that is written as text."""
 NESTING = 16
 ALIASES = 10_000
 VALUES = 500_000
@@ -13,7 +13,7 @@ TEXT_MATRIX_ENTRIES = 1_100_000
 MAGNITUDE = 1e15
 AGENTS = 100_000
 LINKS = 1_000_000
-"""Pairs of a speaker and a listener. A two-way edge is two links."""
+"""Pairs of a sender and a receiver. An undirected edge is two links."""
 STATES = 40
 """Also the limit on inputs and on outputs."""
 STEPS = 100_000_000
@@ -21,21 +21,21 @@ DELAY_STEPS = 100
 DELAYED_OUTPUTS = 200
 """delay_steps times the number of outputs."""
 ONE_WAY_STATES = 2_400
-"""The order of the whole system, which the certificate of a one-way graph solves in one piece."""
+"""The order of the whole system, which the certificate of a directed graph solves at once."""
 PARAMETERS = 1_000
 EXPRESSION_CHARACTERS = 500_000
 EXPRESSION_TOKENS = 50_000
 EXPRESSION_NESTING = 32
 EXPRESSION_MAGNITUDE = 1e60
-"""Of each value on the way: room for a product of four numbers of the largest MAGNITUDE."""
+"""The largest intermediate value. It allows a product of four numbers of size MAGNITUDE."""
 EXPRESSION_ENTRIES = 1_000_000
-"""Of each matrix that an expression makes on the way."""
+"""The entries of each intermediate matrix in an expression."""
 EXPRESSION_STEPS = 200_000
-"""For all expressions of a file together. reading/expressions/budget.py says what a step is."""
+"""The work of all expressions in a file, as reading/expressions/work_limit.py counts it."""
 TRIAL_WORK = 1e12
-"""For the trials of one certificate, as model/risk.py counts it: some 15 minutes of one core."""
+"""The work of one certificate's Monte Carlo trials: about 15 minutes on one core."""
 CORNERS = 1_024
-"""Corner teams of `conditions`, beside the model."""
+"""The corner cases of `conditions` (combinations of extreme values), besides the nominal model."""
 CORNER_WORK = 1e11
 """Over all corner teams, the systems to prove times the cube of their order.
 
@@ -46,7 +46,7 @@ LATE_INPUTS = 200
 """The periods of conditions.latency times the number of inputs."""
 LEGS = 1_000
 TURN = 1e6
-"""Radians, of one leg."""
+"""The angle of one leg of a plan, in radians."""
 PLAN_STEPS = 500_000
 """The periods of all legs together, unless A is zero."""
 PLAN_VALUES = 10_000_000

@@ -1,4 +1,4 @@
-"""The choices and defaults that scenario files, commands and nodes share. The first is the default.
+"""Choices and defaults shared by scenarios, commands and nodes. The first choice is the default.
 
 This module imports nothing, so that `gcsync --help` can use it and stay quick.
 """
@@ -17,7 +17,7 @@ MOBILE_DECAY_RATE = 0.25
 DEFAULT_RISK = 0.001
 """The accepted probability of a failed run under `conditions`."""
 SETTLE = 0.1
-"""A team has met if no more than this share of its first disagreement is left at the end."""
+"""A team has converged if at most this share of its initial disagreement is left at the end."""
 
 
 def is_realtime(clock: str | None, real_robots: bool) -> bool:

@@ -1,4 +1,4 @@
-"""Small pieces of wording that messages share."""
+"""Formats agent lists, rounded advice and untrusted text for messages to the user."""
 
 import math
 from collections.abc import Iterable
@@ -28,4 +28,5 @@ def round_up(value: float, digits: int = 4) -> str:
 
 
 def round_down(value: float) -> str:
+    """Round a positive limit down to three digits, so that the value shown is within the limit."""
     return round_up(-value, 3).removeprefix("-")

@@ -53,7 +53,7 @@ AGENT = (
         "dt",
         "The step of a discrete-time model. Without it, A and B are in continuous time.",
         unit="s",
-        hint="It must be the model's step in seconds. For continuous time, leave it out.",
+        hint="It is the model's step in seconds. For continuous time, leave it out.",
         see="scenario.md#discrete-time-models",
     ),
 )

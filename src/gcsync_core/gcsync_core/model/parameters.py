@@ -14,16 +14,18 @@ Plant = tuple[Array, Array, Array]
 
 @dataclass(frozen=True, eq=False)
 class Parameters:
+    """The `parameters` section, and the expressions that compute the plant from it."""
+
     values: Mapping[str, Array]
     """In the order of their definitions. A single number is a 1 by 1 matrix."""
     expressions: Mapping[str, Any]
     """What was written as an expression, in the layout of a scenario file."""
     plant: Callable[[Mapping[str, float]], Plant] = field(repr=False)
-    """Works the plant out again for other values of some scalar parameters."""
+    """Recomputes A, B and C for other values of some scalar parameters."""
     plant_text: str = field(repr=False)
-    """The plant's expressions and those of the parameters that they reach, in one fixed form."""
+    """The plant's expressions and those of the parameters that they use, in canonical form."""
     plant_names: tuple[str, ...]
-    """Those parameters, sorted."""
+    """The sorted names of the parameters that the plant depends on."""
 
     @property
     def scalars(self) -> dict[str, float]:
@@ -32,7 +34,7 @@ class Parameters:
     def plant_ingredients(self) -> list[ArrayLike]:
         """For a fingerprint: the plant's expressions, and the parameters that they reach.
 
-        Texts are alike on every machine, which plants that are worked out again need not be.
+        The text is hashed, because recomputed matrices may round differently on another machine.
         """
         return [list(self.plant_text.encode()), *(self.values[name] for name in self.plant_names)]
 

@@ -27,6 +27,8 @@ from gcsync_core.options import METHODS, OBJECTIVES
 
 @dataclass(frozen=True, eq=False)
 class DesignGoal:
+    """The `design` section: what the gains must achieve besides keeping the budget."""
+
     decay_rate: float
     """The least rate at which disagreement must die out, in 1/s."""
     method: str = METHODS[0]
@@ -34,7 +36,7 @@ class DesignGoal:
     max_input: Array | None = None
     """One limit per input channel."""
     settle: float | None = None
-    """The share of the first disagreement that may be left at the end. None leaves it free."""
+    """The share of the initial disagreement that may be left at the end. None leaves it free."""
     preferred_decay_rate: float | None = None
     """A higher rate that is aimed for, as far as the budget and the limits on inputs allow."""
 
@@ -98,7 +100,7 @@ class Scenario:
     parameters: Parameters | None = field(default=None, repr=False)
     """None if the scenario was written in plain numbers."""
     warnings: tuple[str, ...] = field(default=(), repr=False)
-    """Values that were read in one way, and may have been meant in another."""
+    """Warnings about ambiguous values in the file, such as a comma that may be a decimal comma."""
     plan: Plan | None = field(default=None, repr=False)
     places: Array | None = field(default=None, repr=False)
     """With `assign_places`, the row of the written formation that each agent has in `formation`."""
@@ -152,7 +154,7 @@ class Scenario:
 
     @property
     def footprint(self) -> Footprint | None:
-        """None unless the agents are robots whose states are places in space."""
+        """None unless the agents are robots whose states are positions in space."""
         return self.robot.settings.footprint if self.robot else None
 
     @property
@@ -161,7 +163,10 @@ class Scenario:
 
     @cached_property
     def initial_disagreement(self) -> Array:
-        """Knuth's two-sum keeps what x − offset rounds away, which large offsets make matter."""
+        """Each agent's initial x − offset, relative to the team's mean or to the leader.
+
+        Knuth's two-sum recovers the rounding error of x − offset, which matters for large offsets.
+        """
         x, offsets, first = self.initial_states, self.formation, self.graph.leader or 0
         rounded = x - offsets
         taken = x - rounded
@@ -181,33 +186,40 @@ class Scenario:
             *(self.A, self.B, self.C, self.Q, self.R, self.initial_states, self.formation),
             *(weights.indptr, weights.indices, weights.data),
             [-1 if leader is None else leader, self.budget, self.sample_period, self.delay_steps],
-            *self._conditions_covered(),
-            *self._job_covered(),
+            *self._condition_ingredients(),
+            *self._motion_ingredients(),
         )
 
-    def _job_covered(self) -> list[ArrayLike]:
+    def _motion_ingredients(self) -> list[ArrayLike]:
         parts: list[ArrayLike] = [list(b"keep_apart"), self.keep_apart] if self.keep_apart else []
         if self.keep_apart and self.robot and self.robot.drift:
             parts += [list(b"drift"), self.robot.drift]
         parts += self.plan.ingredients() if self.plan else []
         return parts if self.places is None else [*parts, list(b"assign_places")]
 
-    def _conditions_covered(self) -> list[ArrayLike]:
-        """The trials depend on the duration, and on how toleranced parameters enter the plant."""
-        if not (met := self.conditions):
+    def _condition_ingredients(self) -> list[ArrayLike]:
+        """Monte Carlo trials also depend on the duration, and on how parameters enter the plant."""
+        if not (conditions := self.conditions):
             return []
         parts: list[ArrayLike] = [
-            [met.loss, met.burst or 0, met.latency, met.input_error, met.risk, self.duration],
-            met.noise,
+            [
+                conditions.loss,
+                conditions.burst or 0,
+                conditions.latency,
+                conditions.input_error,
+                conditions.risk,
+                self.duration,
+            ],
+            conditions.noise,
         ]
-        if met.tolerance and self.parameters:
-            for name, share in sorted(met.tolerance.items()):
+        if conditions.tolerance and self.parameters:
+            for name, share in sorted(conditions.tolerance.items()):
                 parts += [list(name.encode()), share]
             parts += self.parameters.plant_ingredients()
         return parts
 
     def plant_with(self, changes: Mapping[str, float]) -> Plant:
-        """A, B and C for other values of scalar parameters. Those made from them follow.
+        """A, B and C for other values of scalar parameters. Derived parameters are recomputed.
 
         Raises InputError for other names, and for values that give no plant of the same shape.
         """
@@ -227,7 +239,7 @@ class Scenario:
         network = {
             "agents": self.agents,
             "directed": True,
-            "edges": [[speaker + 1, listener + 1, weight] for speaker, listener, weight in edges],
+            "edges": [[sender + 1, receiver + 1, weight] for sender, receiver, weight in edges],
         }
         if self.graph.leader is not None:
             network["leader"] = self.graph.leader + 1

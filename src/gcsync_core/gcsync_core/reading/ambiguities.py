@@ -1,4 +1,4 @@
-"""Matrices that read as they always have, but may have been meant otherwise."""
+"""Warnings for matrices that are valid, but that the user may have meant differently."""
 
 import re
 
@@ -14,8 +14,8 @@ _WRAPPED_ROW = re.compile(r"\[\s*\[[^][\n]*\d[ \t]*\n[^][]*\d[^][]*\]\s*\]")
 _PERCENTAGE = re.compile(r"[^\n%#]*[\d.] ?%\s*")
 
 
-def comma_doubt(text: str) -> str | None:
-    """Commas always part numbers. Say so where one looks like a part of a number."""
+def comma_warning(text: str) -> str | None:
+    """A warning if a comma, which always separates numbers, may be meant as part of a number."""
     if not _TIGHT_COMMA.search(text):
         return None
     text = _ARGUMENTS.sub("f", without_comments(text))
@@ -31,8 +31,8 @@ def comma_doubt(text: str) -> str | None:
     return None
 
 
-def literal_doubt(text: str) -> str | None:
-    """How MATLAB would read this matrix of plain numbers, if it would read it otherwise."""
+def matlab_warning(text: str) -> str | None:
+    """A warning if MATLAB would read this matrix of plain numbers differently."""
     if _PERCENTAGE.fullmatch(text):
         return "the % starts a comment, and does not divide by 100."
     text = without_comments(text).strip()

@@ -1,4 +1,7 @@
-"""The `conditions` section: what the team will meet, and whether that can be certified in time."""
+"""Reads the `conditions` section: packet loss, latency, model errors and noise.
+
+It also refuses conditions whose corner cases or Monte Carlo trials would take too long to certify.
+"""
 
 import difflib
 import itertools
@@ -18,7 +21,7 @@ from gcsync_core.reading.section import PERCENTAGE, Section
 from gcsync_core.wording import round_down, round_up
 
 _ROUNDING = 1e-12
-"""A loss of 0.8 in runs of 4 needs a chance of exactly 1, which doubles put just above it."""
+"""A loss of 0.8 in bursts of 4 needs a chance of exactly 1, which doubles put just above it."""
 
 
 def read_conditions(section: Section, scenario: Scenario) -> Conditions:
@@ -26,10 +29,10 @@ def read_conditions(section: Section, scenario: Scenario) -> Conditions:
     conditions = Conditions(**section.read_all(noise=noise, tolerance=tolerance))
     _refuse_short_bursts(section, conditions.loss, conditions.burst)
     if not conditions.risk:
-        section.fail("risk", "must be greater than zero: no number of trials shows a risk of 0.")
-    _refuse_too_late(section, scenario, conditions)
+        section.fail("risk", "must be greater than zero: no Monte Carlo test can show a risk of 0.")
+    _refuse_long_latency(section, scenario, conditions)
     _refuse_too_many_corners(section, scenario, conditions)
-    _try_plants(_tolerances(section), scenario, conditions.tolerance)
+    _check_corner_plants(_tolerances(section), scenario, conditions.tolerance)
     if cause := out_of_reach(scenario, conditions):
         section.fail("risk", cause)
     return conditions
@@ -46,8 +49,8 @@ def _refuse_short_bursts(section: Section, loss: float, burst: float | None) -> 
         least = round_up(loss / (1 - loss) * (1 - _ROUNDING / 2))
         section.fail(
             "burst",
-            f"runs of {burst:g} cannot add up to a loss of {loss:g}, since a sample arrives "
-            f"between two runs. That takes a burst of {least} or more. "
+            f"bursts of {burst:g} cannot add up to a loss of {loss:g}, since a sample arrives "
+            f"between two bursts. That takes a burst of {least} or more. "
             "For independent losses, leave burst out.",
         )
 
@@ -62,7 +65,7 @@ def _read_noise(section: Section) -> Array:
 
 
 def _read_tolerance(section: Section, scenario: Scenario) -> dict[str, float]:
-    """A share of zero is no tolerance, and makes no corners."""
+    """A share of zero is dropped, so that it adds no corner cases."""
     values = scenario.parameters.values if scenario.parameters else {}
     for name in section.keys:
         if name not in values:
@@ -81,7 +84,7 @@ def _read_tolerance(section: Section, scenario: Scenario) -> dict[str, float]:
     return {name: share for name, share in shares.items() if share}
 
 
-def _refuse_too_late(section: Section, scenario: Scenario, conditions: Conditions) -> None:
+def _refuse_long_latency(section: Section, scenario: Scenario, conditions: Conditions) -> None:
     most = min(limits.LATENCY_STEPS, limits.LATE_INPUTS // scenario.inputs)
     if (steps := conditions.latency_steps(scenario.sample_period)) > most:
         section.fail(
@@ -109,8 +112,10 @@ def _refuse_too_many_corners(section: Section, scenario: Scenario, conditions: C
     )
 
 
-def _try_plants(section: Section, scenario: Scenario, tolerance: Mapping[str, float]) -> None:
-    """Each parameter must move the plant, and each corner must have one."""
+def _check_corner_plants(
+    section: Section, scenario: Scenario, tolerance: Mapping[str, float]
+) -> None:
+    """Each parameter with a tolerance must change the plant, and each corner must be valid."""
     nominal = scenario.parameters.scalars if scenario.parameters else {}
     ends = {
         name: (nominal[name] * (1 - share), nominal[name] * (1 + share))

@@ -1,4 +1,4 @@
-"""Bytes to text, however the file was saved."""
+"""Reads a file within a size limit, and decodes it from any common text encoding."""
 
 import codecs
 import re

@@ -1,4 +1,4 @@
-"""YAML or JSON text as a tree that remembers its lines.
+"""Parses YAML or JSON into a tree whose nodes keep their line numbers, for error messages.
 
 Only the parser's events are used. Scalars stay text until a key says what they mean, so YAML's
 own guesses (1e-3 as a string, 010 as octal, 1:30 as ninety) never apply, and no tag builds objects.
@@ -19,7 +19,7 @@ from gcsync_core import limits
 from gcsync_core.arrays import Array
 from gcsync_core.errors import InputError
 from gcsync_core.reading.decoding import decode, read_bytes
-from gcsync_core.reading.pasted import lift_matlab
+from gcsync_core.reading.pasted_matlab import extract_matlab
 
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _PLAIN_TAGS = {None, "!"} | {
@@ -70,10 +70,10 @@ def _build(text: str, file: str) -> Node:
     try:
         return _Builder(text, file, {}).document()
     except yaml.MarkedYAMLError:
-        rest, lifted = lift_matlab(text, _is_yaml)
+        rest, extracted = extract_matlab(text, _is_yaml)
         if rest == text:
             raise
-    return _Builder(rest, file, lifted).document()
+    return _Builder(rest, file, extracted).document()
 
 
 def _is_yaml(text: str) -> bool:
@@ -85,9 +85,9 @@ def _is_yaml(text: str) -> bool:
 
 
 class _Builder:
-    def __init__(self, text: str, file: str, lifted: Mapping[int, str]) -> None:
-        """`lifted` holds the true values of the empty quotes on some lines."""
-        self._text, self._file, self._lifted = text, file, lifted
+    def __init__(self, text: str, file: str, extracted: Mapping[int, str]) -> None:
+        """`extracted` maps line numbers to the MATLAB text that an empty string stands in for."""
+        self._text, self._file, self._extracted = text, file, extracted
         self._line_starts = [0, *accumulate(len(line) + 1 for line in text.split("\n"))]
         self._events: Iterator[Any] = iter(yaml.parse(text, Loader=_LOADER))
         self._anchors: dict[str, tuple[Node, int]] = {}
@@ -129,8 +129,8 @@ class _Builder:
         if isinstance(event, yaml.ScalarEvent):
             # The text of a | block starts on the line after its marker.
             node = Node(event.value, start + 1 + (event.style in ("|", ">")))
-            if start in self._lifted and event.style == '"' and not event.value:
-                node.value = self._lifted[start]
+            if start in self._extracted and event.style == '"' and not event.value:
+                node.value = self._extracted[start]
             elif event.style != "|" and end > start:
                 node.source = self._folded_lines(event)
         elif depth >= limits.NESTING:

@@ -1,4 +1,4 @@
-"""The keys `formation` and `assign_places`."""
+"""Reads `formation` and `assign_places`: each agent's offset, and which slot it takes."""
 
 import numpy as np
 
@@ -10,8 +10,8 @@ from gcsync_core.reading import states
 from gcsync_core.reading.section import Section
 
 
-def drifting(A: Array, displacements: Array) -> tuple[int, int] | None:
-    """The first row that does not rest without input, and its state that moves, both from 1."""
+def first_drifting_state(A: Array, displacements: Array) -> tuple[int, int] | None:
+    """The first (row, state), counted from 1, at which A times a displacement is not zero."""
     moving = np.abs(displacements @ A.T) > 1e-12 * (np.abs(displacements) @ np.abs(A.T))
     if not moving.any():
         return None
@@ -22,11 +22,11 @@ def drifting(A: Array, displacements: Array) -> tuple[int, int] | None:
 def read_formation(
     root: Section, A: Array, graph: Graph, initial_states: Array
 ) -> tuple[Array, Array | None]:
-    """Each agent's offset and, with `assign_places`, the written row that this is."""
+    """Each agent's offset and, with `assign_places`, the row of `formation` that it was given."""
     formation = np.zeros_like(initial_states)
     if "formation" in root:
         formation = states.per_agent(root, "formation", *root.array("formation"), *formation.shape)
-        if found := drifting(A, formation - formation[0]):
+        if found := first_drifting_state(A, formation - formation[0]):
             root.fail(
                 "formation",
                 "the plant cannot hold these offsets: state {1} of agent {0} would drift from "
@@ -36,14 +36,14 @@ def read_formation(
             )
     if not root.read("assign_places"):
         return formation, None
-    refuse_many_places(root, graph.size, 1)
-    # The others gather around an agent that hears nobody, whether or not it is named the leader.
-    anchor = graph.sources[0] if not graph.heard_by(graph.sources[0]) else None
-    places = assign(initial_states, formation, anchor)
+    refuse_large_assignment(root, graph.size, 1)
+    # The others gather at an agent with no incoming link, even if it is not named the leader.
+    root_agent = graph.sources[0] if not graph.heard_by(graph.sources[0]) else None
+    places = assign(initial_states, formation, root_agent)
     return formation[places], places
 
 
-def refuse_many_places(root: Section, agents: int, formations: int) -> None:
+def refuse_large_assignment(root: Section, agents: int, formations: int) -> None:
     if formations * agents**2 > limits.ASSIGNED_PAIRS:
         root.fail(
             "assign_places",

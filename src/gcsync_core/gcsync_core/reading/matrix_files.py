@@ -1,4 +1,4 @@
-"""Matrices in .npy, .mat and .csv files."""
+"""Reads a matrix from a .npy, .mat or .csv file that a scenario names."""
 
 import csv
 import io

@@ -1,4 +1,4 @@
-"""Numbers and matrices as people type them in YAML, MATLAB or NumPy, with plain numbers alone."""
+"""Parses numbers and matrices in YAML, MATLAB or NumPy notation that contain no arithmetic."""
 
 import re
 from dataclasses import dataclass
@@ -23,8 +23,8 @@ class MatrixError(Exception):
         self.line = line
 
 
-class FirmError(MatrixError):
-    """The text is refused for good. It is not to be tried as an expression."""
+class MalformedNumbers(MatrixError):
+    """The text is certainly wrong, so it must not be tried again as an expression."""
 
 
 @dataclass(frozen=True)
@@ -46,7 +46,7 @@ def parse_number(text: str) -> float:
             return value
     shown = repr(text if len(text) <= 40 else text[:40] + "...")
     if _NUMBER.fullmatch(text) or _NOT_FINITE.fullmatch(text):
-        raise FirmError(f"{shown} is not a finite number.")
+        raise MalformedNumbers(f"{shown} is not a finite number.")
     hint = " Use a decimal point, and no separator of thousands." if "," in text else ""
     raise MatrixError(f"{shown} is not a number.{hint}")
 
@@ -56,7 +56,9 @@ def parse_matrix(text: str) -> Table:
     if len(text) > limits.TEXT_MATRIX_ENTRIES:
         refuse_long_text(text)
     if max(text.count(";"), text.count("\n")) > limits.LINES:
-        raise FirmError(f"over the limit of {limits.LINES:,} rows in a text. Use a .npy file.")
+        raise MalformedNumbers(
+            f"over the limit of {limits.LINES:,} rows in a text. Use a .npy file."
+        )
     text = without_comments(text)
     if call := _CALL.fullmatch(text.lstrip()):
         table = _parse_literal(call[2].strip())
@@ -86,7 +88,7 @@ def refuse_long_text(text: str) -> None:
     gaps[list(b" \t\n,;[]")] = True
     between = gaps[codes]
     if np.count_nonzero(between[:-1] & ~between[1:]) > limits.TEXT_MATRIX_ENTRIES:
-        raise FirmError(
+        raise MalformedNumbers(
             f"over the limit of {limits.TEXT_MATRIX_ENTRIES:,} numbers in a text. Use a .npy file."
         )
 
@@ -145,7 +147,7 @@ def _parse_row(text: str, line: int) -> list[float]:
     text = text.strip().removesuffix(",")
     cells = text.split(",")
     if re.search(r"\d,\d", text) and any(len(cell.split()) > 1 for cell in cells):
-        kind = MatrixError if re.search("[(*/^A-DF-Za-df-z]", text) else FirmError
+        kind = MatrixError if re.search("[(*/^A-DF-Za-df-z]", text) else MalformedNumbers
         raise kind("this row seems to have decimal commas. Use decimal points.", line)
     try:
         return [parse_number(word) for cell in cells for word in cell.split() or [""]]

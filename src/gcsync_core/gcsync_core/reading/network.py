@@ -1,4 +1,4 @@
-"""The `network` section: edges, a named topology, an adjacency matrix or a Laplacian."""
+"""Reads the communication graph from edges, a topology, an adjacency matrix or a Laplacian."""
 
 import math
 
@@ -13,37 +13,37 @@ from gcsync_core.reading.section import Section
 from gcsync_core.wording import name_agents
 
 _MATRICES = ("adjacency", "laplacian")
-_WAYS = ("edges", "topology", *_MATRICES)
+_FORMS = ("edges", "topology", *_MATRICES)
 
 
 def read_network(network: Section, initial_rows: int) -> Graph:
     """`initial_rows` is the number of agents, where the section does not give it."""
-    ways = [key for key in _WAYS if key in network]
-    if len(ways) != 1:
+    forms = [key for key in _FORMS if key in network]
+    if len(forms) != 1:
         cause = "give exactly one of edges, topology, adjacency and laplacian."
-        network.fail(ways[-1] if ways else "", cause)
-    (way,) = ways
-    if "pinning" in network and way not in _MATRICES:
+        network.fail(forms[-1] if forms else "", cause)
+    (form,) = forms
+    if "pinning" in network and form not in _MATRICES:
         cause = "goes with adjacency or laplacian. With edges, name the leader instead."
         network.fail("pinning", cause)
     directed = network.read("directed")
 
-    if way in _MATRICES:
-        weights = read_weights(network, way)
+    if form in _MATRICES:
+        weights = read_weights(network, form)
         size = network.read("agents", default=weights.shape[0])
         if size != weights.shape[0]:
             counted = ", with the leader" if "pinning" in network else ""
-            network.fail("agents", f"is {size}, but {way} gives {weights.shape[0]}{counted}.")
+            network.fail("agents", f"is {size}, but {form} gives {weights.shape[0]}{counted}.")
     else:
         size = network.read("agents", default=initial_rows)
     if not 2 <= size <= limits.AGENTS:
         network.fail("agents", f"{size} is outside the limits of 2 and {limits.AGENTS:,} agents.")
-    if way == "edges":
+    if form == "edges":
         weights = _from_edges(network, size, directed)
-    elif way == "topology":
+    elif form == "topology":
         weights = _from_topology(network, size, directed)
     if weights.nnz > limits.LINKS:
-        network.fail(way, f"over the limit of {limits.LINKS:,} links.")
+        network.fail(form, f"over the limit of {limits.LINKS:,} links.")
 
     leader = _read_leader(network, size)
     if leader is not None:
@@ -52,8 +52,8 @@ def read_network(network: Section, initial_rows: int) -> Graph:
     weights.sort_indices()
     graph = Graph(weights, leader)
     if "directed" in network and not directed and not graph.two_way:
-        network.fail(way, "is not symmetric, but directed is false.")
-    _refuse_disconnected(network, way, graph)
+        network.fail(form, "is not symmetric, but directed is false.")
+    _refuse_disconnected(network, form, graph)
     return graph
 
 
@@ -72,21 +72,21 @@ def _from_edges(network: Section, size: int, directed: bool) -> sparse.csr_matri
         network.fail("edges", f"over the limit of {limits.LINKS:,} links.")
     links: dict[tuple[float, float], float] = {}
     for index, row in enumerate(table.rows):
-        cause = _edge_fault(list(row), size)
+        cause = _edge_error(list(row), size)
         if cause is None:
             i, j, weight = (*row, 1.0)[:3]
             for pair in [(j, i)] if directed else [(j, i), (i, j)]:
                 if links.setdefault(pair, weight) != weight:
                     cause = f"conflicts with an earlier edge of weight {links[pair]:g}."
-                    cause += "" if directed else " For one-way weights, set directed: true."
+                    cause += "" if directed else " For unequal weights, set directed: true."
         if cause:
             edge = ", ".join(f"{value:g}" for value in row[:6])
             network.fail("edges", f"[{edge}] {cause}", table.lines[index] if table.lines else 0)
-    listeners, speakers = np.array(list(links), dtype=int).T - 1
-    return sparse.csr_matrix((list(links.values()), (listeners, speakers)), shape=(size, size))
+    receivers, senders = np.array(list(links), dtype=int).T - 1
+    return sparse.csr_matrix((list(links.values()), (receivers, senders)), shape=(size, size))
 
 
-def _edge_fault(edge: list[float], size: int) -> str | None:
+def _edge_error(edge: list[float], size: int) -> str | None:
     if len(edge) not in (2, 3):
         return "is not [i, j] or [i, j, weight]."
     for end in edge[:2]:
@@ -100,24 +100,24 @@ def _edge_fault(edge: list[float], size: int) -> str | None:
 
 
 def _from_topology(network: Section, size: int, directed: bool) -> sparse.csr_matrix:
-    """One-way links run from lower numbers to higher, and around the ring."""
+    """Directed links run from lower numbers to higher, and around the ring."""
     name = network.read("topology")
     index = np.arange(size)
-    speakers: Array
-    listeners: Array
+    senders: Array
+    receivers: Array
     if name == "complete":
         if size * (size - 1) > limits.LINKS:
-            network.fail("topology", f"{size:,} agents pass the limit of {limits.LINKS:,} links.")
-        speakers, listeners = np.triu_indices(size, 1)
+            network.fail("topology", f"{size:,} agents exceed the limit of {limits.LINKS:,} links.")
+        senders, receivers = np.triu_indices(size, 1)
     elif name == "grid":
         width = math.isqrt(size - 1) + 1
         across = index[:-1][index[1:] % width != 0]
-        speakers, listeners = np.r_[across, index[:-width]], np.r_[across + 1, index[width:]]
+        senders, receivers = np.r_[across, index[:-width]], np.r_[across + 1, index[width:]]
     elif name == "ring":
-        speakers, listeners = index, np.roll(index, -1)
+        senders, receivers = index, np.roll(index, -1)
     else:
-        speakers, listeners = index[:-1] * (name == "path"), index[1:]
-    weights = sparse.csr_matrix((np.ones(len(speakers)), (listeners, speakers)), (size, size))
+        senders, receivers = index[:-1] * (name == "path"), index[1:]
+    weights = sparse.csr_matrix((np.ones(len(senders)), (receivers, senders)), (size, size))
     return weights if directed else sparse.csr_matrix(weights.maximum(weights.T))
 
 
@@ -131,5 +131,5 @@ def _refuse_disconnected(network: Section, key: str, graph: Graph) -> None:
     origin = f"agent {root + 1}" if graph.leader is None else f"the leader, agent {root + 1},"
     cause = f"the graph is not connected: no path leads from {origin} to {name_agents(cut_off)}."
     if key == "adjacency" and not graph.two_way:
-        cause += " Row j holds the agents that j hears. If yours holds who hears j, transpose it."
+        cause += " Row j holds the senders to agent j. If yours holds its receivers, transpose it."
     network.fail(key, cause)

@@ -1,4 +1,4 @@
-"""A network's weights from `adjacency` or `laplacian`, with `pinning`."""
+"""Reads and checks the link weights in `network.adjacency`, `laplacian` and `pinning`."""
 
 import numpy as np
 from scipy import sparse
@@ -8,11 +8,11 @@ from gcsync_core.arrays import Array
 from gcsync_core.reading.section import Section
 
 _ROW_SUM = 1e-9
-"""Of the row's size. It allows for rounding in doubles, and not for a mistyped digit."""
+"""The relative tolerance on a row's sum. It allows for rounding, but not for a mistyped digit."""
 
 
 def read_weights(network: Section, key: str) -> sparse.csr_matrix:
-    """Row j holds the weights with which j hears the others. `pinning` puts a leader first."""
+    """Row j holds the weights of the links into agent j. `pinning` puts a leader first."""
     matrix, _ = network.array(key)
     if matrix.shape[0] != matrix.shape[1]:
         network.fail(key, "must be square, but is {} by {}.".format(*matrix.shape))
@@ -86,7 +86,7 @@ def _check_laplacian(network: Section, matrix: Array, pinning: Array | None) -> 
 
 def _why_unbalanced(matrix: Array, pinning: Array | None) -> str:
     if not len(_unbalanced(matrix.T)):
-        return " The rows of its transpose do. Row j must hold what j hears, so transpose it."
+        return " The rows of its transpose do. Row j must hold the links into j, so transpose it."
     if pinning is not None and not len(_unbalanced(matrix, pinning)):
         return " Its diagonal already includes the pinning. Subtract that."
     if pinning is None and matrix.sum(axis=1)[_unbalanced(matrix)].min() > 0:

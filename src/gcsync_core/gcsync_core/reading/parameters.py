@@ -1,4 +1,4 @@
-"""The `parameters` section: names for numbers and matrices, each made from those before it."""
+"""Reads `parameters`: named numbers and matrices, each of which may use those before it."""
 
 import re
 

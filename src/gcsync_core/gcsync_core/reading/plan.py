@@ -1,4 +1,4 @@
-"""The key `plan`: its legs, their times and their targets."""
+"""Reads `plan`: puts its legs in order of time, and checks their timing and their targets."""
 
 from dataclasses import dataclass, replace
 from itertools import pairwise
@@ -13,16 +13,18 @@ from gcsync_core.model.plan.slot_assignment import assign
 from gcsync_core.model.safety.spacing import too_tight
 from gcsync_core.model.scenario import Scenario
 from gcsync_core.reading import states
-from gcsync_core.reading.formations import drifting, refuse_many_places
-from gcsync_core.reading.leg_times import Timekeeper, seconds
-from gcsync_core.reading.robots.mobile import is_free_point
+from gcsync_core.reading.formations import first_drifting_state, refuse_large_assignment
+from gcsync_core.reading.leg_motions import LegPlanner, seconds
+from gcsync_core.reading.robots.mobile import is_single_integrator
 from gcsync_core.reading.section import Section
 
 _KINDS = ("move", "formation", "turn")
 
 
 @dataclass(frozen=True)
-class _Entry:
+class _TimedLeg:
+    """A leg's section and timing: `at` and `takes` in seconds, `first` and `steps` in periods."""
+
     section: Section
     number: int
     kind: str
@@ -38,10 +40,10 @@ def read_plan(root: Section, scenario: Scenario) -> Plan | None:
     if not sections:
         return None
     entries = [_entry(leg, number, scenario) for number, leg in enumerate(sections, 1)]
-    entries = _one_after_another(sorted(entries, key=lambda entry: entry.at), scenario)
+    entries = _without_overlap(sorted(entries, key=lambda entry: entry.at), scenario)
     kinds = [entry.kind for entry in entries]
     if scenario.places is not None:
-        refuse_many_places(root, scenario.agents, 1 + kinds.count("formation"))
+        refuse_large_assignment(root, scenario.agents, 1 + kinds.count("formation"))
     shapes = 2 * scenario.formation.size * (len(kinds) - kinds.count("move"))
     if shapes > limits.PLAN_VALUES:
         root.fail(
@@ -49,15 +51,15 @@ def read_plan(root: Section, scenario: Scenario) -> Plan | None:
             f"its turns and formations take {shapes:,} numbers for this team, which is over the "
             f"limit of {limits.PLAN_VALUES:,}.",
         )
-    timekeeper = Timekeeper(scenario, limits.PLAN_VALUES - shapes)
+    planner = LegPlanner(scenario, limits.PLAN_VALUES - shapes)
     stand, legs = Stand(np.zeros(scenario.states), scenario.formation), []
     for entry in entries:
-        legs.append(_leg(entry, stand, scenario, timekeeper))
+        legs.append(_leg(entry, stand, scenario, planner))
         stand = legs[-1].after
     return Plan(tuple(legs), scenario.formation, scenario.R, scenario.sample_period)
 
 
-def _entry(leg: Section, number: int, scenario: Scenario) -> _Entry:
+def _entry(leg: Section, number: int, scenario: Scenario) -> _TimedLeg:
     kinds = [kind for kind in _KINDS if kind in leg]
     if not kinds:
         leg.fail("", "needs one of move, formation and turn.")
@@ -67,19 +69,19 @@ def _entry(leg: Section, number: int, scenario: Scenario) -> _Entry:
     first, steps = round(at / period), round(takes / period)
     if not steps:
         leg.fail("takes", f"{takes:g} s is less than one sample_period, of {period:g} s.")
-    return _Entry(leg, number, kinds[0], at, takes, first, steps)
+    return _TimedLeg(leg, number, kinds[0], at, takes, first, steps)
 
 
-def _one_after_another(entries: list[_Entry], scenario: Scenario) -> list[_Entry]:
-    def fitted(entry: _Entry, time: float, step: int) -> _Entry | None:
-        """A leg that passes `step` only by the rounding to periods gives that period up."""
+def _without_overlap(entries: list[_TimedLeg], scenario: Scenario) -> list[_TimedLeg]:
+    def fitted(entry: _TimedLeg, time: float, step: int) -> _TimedLeg | None:
+        """Shorten a leg that ends after `step` only by rounding. None if it really overlaps."""
         if entry.first + entry.steps <= step:
             return entry
         if entry.at + entry.takes <= time * (1 + 1e-12) and entry.first < step:
             return replace(entry, steps=step - entry.first)
         return None
 
-    def end(entry: _Entry) -> str:
+    def end(entry: _TimedLeg) -> str:
         return seconds(entry.first + entry.steps, scenario)
 
     result = []
@@ -101,34 +103,34 @@ def _one_after_another(entries: list[_Entry], scenario: Scenario) -> list[_Entry
     return [*result, fit]
 
 
-def _leg(entry: _Entry, stand: Stand, scenario: Scenario, timekeeper: Timekeeper) -> Leg:
+def _leg(entry: _TimedLeg, stand: Stand, scenario: Scenario, planner: LegPlanner) -> Leg:
     leg, places = entry.section, None
     motion: Motion
     if entry.kind == "turn":
         value, rows = np.array(_angle(leg, scenario)), stand.offsets - stand.offsets.mean(axis=0)
         if not np.ptp(stand.offsets[:, :2], axis=0).any():
             leg.warn("turn", "moves nobody, since the formation has no width to turn.")
-        way = turned_part(rows, np.expm1([1j * value]))[:, 0]
-        after = Stand(stand.shift, stand.offsets + way)
+        displacement = turned_part(rows, np.expm1([1j * value]))[:, 0]
+        after = Stand(stand.shift, stand.offsets + displacement)
         motion = Arc(entry.steps, float(value), scenario.sample_period)
     elif entry.kind == "move":
         value = _move(leg, scenario)
         rows, after = value[None], Stand(stand.shift + value, stand.offsets)
-        motion = timekeeper.motion(leg, entry.kind, rows, entry.steps)
+        motion = planner.motion(leg, entry.kind, rows, entry.steps)
     else:
         value, places = _formation(leg, stand, scenario)
         rows, after = value - stand.offsets, Stand(stand.shift, value)
-        motion = timekeeper.motion(leg, entry.kind, rows, entry.steps)
-    timekeeper.warn_of_limits(leg, motion, rows)
+        motion = planner.motion(leg, entry.kind, rows, entry.steps)
+    planner.warn_of_limits(leg, motion, rows)
     rows = np.broadcast_to(rows, stand.offsets.shape)
     return Leg(entry.kind, value, entry.at, entry.takes, entry.first, motion, rows, after, places)
 
 
 def _angle(leg: Section, scenario: Scenario) -> float:
-    if scenario.states not in (2, 3) or not is_free_point(scenario, scenario.states):
+    if scenario.states not in (2, 3) or not is_single_integrator(scenario, scenario.states):
         leg.fail(
             "turn",
-            "is for wheeled and holonomic teams, whose state is a place and whose input is its "
+            "is for wheeled and holonomic teams, whose state is a position and whose input is its "
             "velocity. For this plant, give the turned offsets as a formation.",
         )
     angle: float = leg.read("turn")
@@ -139,7 +141,7 @@ def _angle(leg: Section, scenario: Scenario) -> float:
 
 def _move(leg: Section, scenario: Scenario) -> Array:
     move = leg.vector("move", scenario.states, "state")
-    if found := drifting(scenario.A, move[None]):
+    if found := first_drifting_state(scenario.A, move[None]):
         leg.fail(
             "move",
             f"the plant cannot hold this target without input: state {found[1]} would drift. "
@@ -152,7 +154,7 @@ def _formation(leg: Section, stand: Stand, scenario: Scenario) -> tuple[Array, A
     offsets = states.per_agent(leg, "formation", *leg.array("formation"), *stand.offsets.shape)
     if scenario.keep_apart and (reason := too_tight(scenario.robot_config(), offsets)):
         leg.fail("formation", reason)
-    if found := drifting(scenario.A, offsets - scenario.formation[0]):
+    if found := first_drifting_state(scenario.A, offsets - scenario.formation[0]):
         leg.fail(
             "formation",
             "the plant cannot hold these offsets without input: state {1} of row {0} would drift. "

@@ -1,4 +1,4 @@
-"""The `agent` section: a model in continuous or in discrete time."""
+"""Reads the plant's A, B and C from `agent`, and converts a discrete-time model to continuous."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""The scenario file's keys, and the checks that span them."""
+"""Reads a whole scenario, section by section, and makes the checks that span sections."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -17,11 +17,11 @@ from gcsync_core.reading import conditions, network, plant, states
 from gcsync_core.reading.document import Node, from_python, read_document
 from gcsync_core.reading.formations import read_formation
 from gcsync_core.reading.parameters import read_parameters
+from gcsync_core.reading.parametric_plant import keep_parameters
 from gcsync_core.reading.plan import read_plan
-from gcsync_core.reading.robots.keep_apart import refuse_tight
+from gcsync_core.reading.robots.keep_apart import refuse_close_positions
 from gcsync_core.reading.robots.kinds import read_robot
 from gcsync_core.reading.section import Section
-from gcsync_core.reading.variation import keep_parameters
 
 
 def load_scenario(path: str | Path) -> Scenario:
@@ -35,6 +35,7 @@ def scenario_from_dict(values: dict[str, Any], source: str = "scenario") -> Scen
 
 
 def read_scenario(document: Node, file: str) -> Scenario:
+    """Validate a parsed document. `file` is its name in error messages."""
     root = Section(document, file, "", SCENARIO)
     read_parameters(root.section("parameters", None, optional=True, exact=True))
     agent = root.read("agent")
@@ -78,11 +79,11 @@ def read_scenario(document: Node, file: str) -> Scenario:
     if parameters := keep_parameters(root, agent, (A, B, C)):
         scenario = replace(scenario, parameters=parameters)
     if "conditions" in root:
-        met = conditions.read_conditions(root.read("conditions"), scenario)
-        # Once more, for the expressions of this section.
+        expected = conditions.read_conditions(root.read("conditions"), scenario)
+        # Collect the expressions again, now that this section has added its own.
         parameters = keep_parameters(root, agent, (A, B, C))
-        scenario = replace(scenario, conditions=met, parameters=parameters)
-    refuse_tight(root, scenario)
+        scenario = replace(scenario, conditions=expected, parameters=parameters)
+    refuse_close_positions(root, scenario)
     if plan := read_plan(root, scenario):
         scenario = replace(scenario, plan=plan, parameters=keep_parameters(root, agent, (A, B, C)))
     if root.scope.warnings:
@@ -110,9 +111,9 @@ def _read_weight(cost: Section, key: str, size: int, each: str) -> Array:
         key, W, flat, size, size, f"one for each {each}. A number or diag([...]) works too"
     )
     scale = np.sqrt(np.abs(np.diag(W)))
-    lopsided = np.argwhere(np.abs(W - W.T) > 1e-9 * np.outer(scale, scale))
-    if len(lopsided):
-        i, j = lopsided[0]
+    asymmetric = np.argwhere(np.abs(W - W.T) > 1e-9 * np.outer(scale, scale))
+    if len(asymmetric):
+        i, j = asymmetric[0]
         cost.fail(
             key,
             f"must be symmetric, but entry ({i + 1}, {j + 1}) is {W[i, j]:.10g} and "
@@ -135,7 +136,7 @@ def _read_timing(run: Section, A: Array, outputs: int) -> tuple[float, float, in
         )
     with np.errstate(all="ignore"):
         if not np.abs(discretise(A, period)[0]).max() < 1e30:
-            run.fail("sample_period", "is far too long for this A: exp(A h) passes 1e30.")
+            run.fail("sample_period", "is far too long for this A: exp(A h) exceeds 1e30.")
     most = min(limits.DELAY_STEPS, limits.DELAYED_OUTPUTS // outputs)
     return period, duration, run.read("delay_steps", most=most)
 

@@ -1,16 +1,19 @@
-"""What all sections of one file share, and the order in which a text is tried."""
+"""The state that all sections of one file share: parameters, parsed expressions and warnings.
+
+A value is tried as plain numbers first, and only then evaluated as an expression.
+"""
 
 import re
 from dataclasses import dataclass, field
 from typing import Any
 
 from gcsync_core.arrays import Array
-from gcsync_core.reading.ambiguities import comma_doubt, literal_doubt
-from gcsync_core.reading.expressions.budget import Budget
+from gcsync_core.reading.ambiguities import comma_warning, matlab_warning
+from gcsync_core.reading.expressions.error import ExpressionError
 from gcsync_core.reading.expressions.expression import Expression, parse
-from gcsync_core.reading.expressions.fault import ExpressionError
+from gcsync_core.reading.expressions.work_limit import WorkLimit
 from gcsync_core.reading.matrix_text import (
-    FirmError,
+    MalformedNumbers,
     MatrixError,
     Table,
     parse_matrix,
@@ -25,7 +28,7 @@ _ROWS = re.compile(r"\s*\[\s*\[[^][;]*\](?:[\s,]*\[[^][;]*\])*[\s,]*\][\s;]*")
 _UNFINISHED = re.compile(r"[-+*/^(] *\n|\n *(?:[*/^)]|[-+] )")
 """A sum or a product that goes on in the next line, as YAML allows."""
 _LONG_TEXT = 10_000
-"""Characters. A longer text is more likely a table with a slip than an expression."""
+"""Characters. A longer text is more likely a table with a typo than an expression."""
 
 
 @dataclass
@@ -35,20 +38,20 @@ class Scope:
     parsed: dict[str, Expression] = field(default_factory=dict)
     sizes: dict[str, int] = field(default_factory=dict)
     """How many there are of 'agent', 'input' and 'output', once the plant and graph are read."""
-    budget: Budget = field(default_factory=Budget)
+    work: WorkLimit = field(default_factory=WorkLimit)
     evaluations: int = 0
-    """Tells a reader whether a value held an expression."""
+    """Counts evaluations, so that a reader can tell whether a value was an expression."""
     expressions: dict[str, Any] = field(default_factory=dict)
-    """Those values as written, in the layout of the file."""
+    """The values that were expressions, as written, in the layout of the file."""
     warnings: dict[str, str] = field(default_factory=dict)
-    """By their key."""
+    """At most one warning for each key."""
 
     def number(self, text: str) -> float:
         try:
             return parse_number(text)
         except MatrixError as error:
             plain = text.strip()
-            if type(error) is FirmError or COMMA_NUMBER.fullmatch(plain):
+            if type(error) is MalformedNumbers or COMMA_NUMBER.fullmatch(plain):
                 raise
             if _CLOCK_TIME.fullmatch(plain):
                 raise MatrixError(f"{error} Give a time in seconds.") from None
@@ -61,17 +64,17 @@ class Scope:
         """Plain numbers if the text is that, or else an expression. Also a warning, if any."""
         if text not in self.parsed or self._is_literal(text):
             try:
-                return parse_matrix(text), comma_doubt(text) or literal_doubt(text)
-            except FirmError:
+                return parse_matrix(text), comma_warning(text) or matlab_warning(text)
+            except MalformedNumbers:
                 raise
             except MatrixError as error:
                 if len(text) > _LONG_TEXT:
                     self._parse_or_raise(text, error)
         values = self._evaluate(text)
-        doubt = comma_doubt(text)
+        warning = comma_warning(text)
         if _ROWS.fullmatch(text) and re.search(r"\][ \t]*\[", text):
-            doubt = "[[a b] [c d]] is read as rows, but MATLAB would join them. Write [a b; c d]."
-        return Table(values, flat=len(values) == 1), doubt
+            warning = "[[a b] [c d]] is read as rows, but MATLAB would join them. Write [a b; c d]."
+        return Table(values, flat=len(values) == 1), warning
 
     def _is_literal(self, text: str) -> bool:
         """Only a text without names, such as 1 -2, can be both a sum and a row of numbers."""
@@ -79,7 +82,7 @@ class Scope:
 
     def parse(self, text: str) -> Expression:
         if text not in self.parsed:
-            self.parsed[text] = parse(_for_the_grammar(text), self.budget)
+            self.parsed[text] = parse(_for_the_grammar(text), self.work)
         return self.parsed[text]
 
     def _parse_or_raise(self, text: str, as_numbers: MatrixError) -> None:
@@ -90,7 +93,7 @@ class Scope:
             raise MatrixError(cause, as_numbers.line) from None
 
     def _evaluate(self, text: str) -> Array:
-        values = self.parse(text).evaluate(self.values, self.budget)
+        values = self.parse(text).evaluate(self.values, self.work)
         self.evaluations += 1
         if not values.size:
             raise MatrixError("there are no numbers here: the result is empty.")

@@ -26,9 +26,9 @@ from gcsync_core.model.key_types import (
     Vector,
     Whole,
 )
-from gcsync_core.reading.ambiguities import comma_doubt
+from gcsync_core.reading.ambiguities import comma_warning
 from gcsync_core.reading.document import Node
-from gcsync_core.reading.expressions.fault import ExpressionError
+from gcsync_core.reading.expressions.error import ExpressionError
 from gcsync_core.reading.matrix_files import REFERENCE, read_matrix_file, table_from_array
 from gcsync_core.reading.matrix_text import (
     MatrixError,
@@ -109,10 +109,10 @@ class Section:
     def fail(self, key: str, cause: str, line: int = 0) -> NoReturn:
         raise InputError(self._message(key, cause, line))
 
-    def warn(self, key: str, doubt: str | None, line: int = 0) -> None:
-        """At most once for a key, since a slip in one row is likely to be in all."""
-        if doubt:
-            self.scope.warnings.setdefault(self._name(key), self._message(key, doubt, line))
+    def warn(self, key: str, warning: str | None, line: int = 0) -> None:
+        """Warn at most once per key, since a mistake in one row is likely to be in all rows."""
+        if warning:
+            self.scope.warnings.setdefault(self._name(key), self._message(key, warning, line))
 
     def _fail_in(self, key: str, node: Node, error: MatrixError) -> NoReturn:
         line = node.line and node.line + error.line
@@ -203,8 +203,8 @@ class Section:
         """All the text of the value."""
         return _source(self._nodes[key])
 
-    def _keep(self, key: str, evaluations: int) -> None:
-        """Keep the value as it is written, if reading it has added to these evaluations."""
+    def _record_expression(self, key: str, evaluations: int) -> None:
+        """Record the value as written if the scope's count has grown past `evaluations`."""
         if self.scope.evaluations > evaluations:
             kept = self.scope.expressions
             for part in filter(None, self._path.split(".")):
@@ -246,7 +246,7 @@ class Section:
             value = self.scope.number(text)
         except MatrixError as error:
             self._fail_in(key, node, error)
-        self._keep(key, before)
+        self._record_expression(key, before)
         return value
 
     def _number_in_range(self, key: Number) -> float:
@@ -294,8 +294,8 @@ class Section:
         before = self.scope.evaluations
         table = self._written_table(key, node)
         if node.source and isinstance(node.value, list):
-            self.warn(key, comma_doubt(node.source))
-        self._keep(key, before)
+            self.warn(key, comma_warning(node.source))
+        self._record_expression(key, before)
         return table
 
     def _reference(self, text: str) -> re.Match[str] | None:
@@ -316,8 +316,8 @@ class Section:
             if isinstance(node.value, np.ndarray):
                 return table_from_array(node.value)
             if (text := _text(node)) is not None:
-                table, doubt = self.scope.table(text)
-                self.warn(key, doubt, node.line)
+                table, warning = self.scope.table(text)
+                self.warn(key, warning, node.line)
                 lines = [node.line and node.line + offset for offset in table.lines or []]
                 return Table(table.rows, table.flat, lines or None)
         except MatrixError as error:
@@ -358,7 +358,7 @@ class Section:
         return values, table.flat
 
     def matrix(self, key: str, rows: int | None, columns: int | None, meaning: str) -> Array:
-        """A matrix of this shape, where None is any size. A flat list turns to fit."""
+        """A matrix of this shape, where None is any size. A flat list is a row or a column."""
         return self.fit(key, *self.array(key), rows, columns, meaning)
 
     def fit(
@@ -370,7 +370,7 @@ class Section:
         columns: int | None,
         meaning: str,
     ) -> Array:
-        """`matrix`, for a value that `array` has already read."""
+        """Check the shape as `matrix` does, for a value that `array` has already read."""
 
         def fits(shape: tuple[int, ...]) -> bool:
             return rows in (None, shape[0]) and columns in (None, shape[1])

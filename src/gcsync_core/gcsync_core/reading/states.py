@@ -1,4 +1,4 @@
-"""Initial states and formations, which have a row for each agent."""
+"""Checks that `initial_states` and formations have one row per agent, or says what is wrong."""
 
 from gcsync_core.arrays import Array
 from gcsync_core.reading.section import Section

@@ -1,12 +1,12 @@
-"""Matrix products, divisions and powers."""
+"""MATLAB's matrix product, division, inverse, exponential and power, for expressions."""
 
 import math
 
 import numpy as np
 
 from gcsync_core.arrays import Array
-from gcsync_core.reading.expressions.budget import Budget
-from gcsync_core.reading.expressions.fault import ExpressionError, size_of
+from gcsync_core.reading.expressions.error import ExpressionError, size_of
+from gcsync_core.reading.expressions.work_limit import WorkLimit
 
 COMPLEX = "is complex. Only real numbers can be used."
 DECOMPOSITION_PRODUCTS = 30
@@ -17,22 +17,22 @@ IMAGINARY_ROUNDING = 1e-9
 """The share of a real power that the condition above lets rounding make imaginary."""
 
 
-def product(left: Array, right: Array, budget: Budget) -> Array:
+def product(left: Array, right: Array, work: WorkLimit) -> Array:
     if left.shape[1] != right.shape[0]:
         raise ExpressionError(
             f"the shapes do not fit: {size_of(left.shape)} * {size_of(right.shape)}. "
             "The first needs as many columns as the second has rows."
         )
-    budget.allocate(left.shape[0], right.shape[1])
-    budget.multiply(left.size * right.shape[1])
+    work.allocate(left.shape[0], right.shape[1])
+    work.multiply(left.size * right.shape[1])
     return left @ right
 
 
-def solve(matrix: Array, right: Array, budget: Budget) -> Array:
+def solve(matrix: Array, right: Array, work: WorkLimit) -> Array:
     """The X of matrix X = right, by least squares if there are more equations than unknowns."""
     rows, columns = matrix.shape
-    budget.allocate(columns, right.shape[1])
-    budget.multiply((DECOMPOSITION_PRODUCTS * columns + right.shape[1]) * matrix.size)
+    work.allocate(columns, right.shape[1])
+    work.multiply((DECOMPOSITION_PRODUCTS * columns + right.shape[1]) * matrix.size)
     if not matrix.size:
         return np.zeros((columns, right.shape[1]))
     if rows == columns:
@@ -62,25 +62,25 @@ def order(matrix: Array, operation: str) -> int:
     return len(matrix)
 
 
-def inverse(matrix: Array, budget: Budget) -> Array:
-    return solve(matrix, np.eye(order(matrix, "inv")), budget)
+def inverse(matrix: Array, work: WorkLimit) -> Array:
+    return solve(matrix, np.eye(order(matrix, "inv")), work)
 
 
-def exponential(matrix: Array, budget: Budget) -> Array:
+def exponential(matrix: Array, work: WorkLimit) -> Array:
     from scipy.linalg import expm
 
     size = order(matrix, "expm")
     norm = float(np.abs(matrix).sum())
     if not math.isfinite(norm):
         raise ExpressionError("the matrix is too large for its exponential to be found.")
-    budget.allocate(size, size)
+    work.allocate(size, size)
     squarings = math.log2(1 + norm)
-    budget.spend(squarings)
-    budget.multiply((DECOMPOSITION_PRODUCTS + squarings) * size**3)
+    work.spend(squarings)
+    work.multiply((DECOMPOSITION_PRODUCTS + squarings) * size**3)
     return expm(matrix) if size else matrix
 
 
-def power(base: Array, exponent: Array, budget: Budget) -> Array:
+def power(base: Array, exponent: Array, work: WorkLimit) -> Array:
     """One of the two is a matrix."""
     matrix = exponent if base.size == 1 else base
     if 1 not in (base.size, exponent.size) or matrix.shape[0] != matrix.shape[1]:
@@ -90,18 +90,18 @@ def power(base: Array, exponent: Array, budget: Budget) -> Array:
         )
     if not matrix.size:
         return matrix
-    budget.allocate(*matrix.shape)
+    work.allocate(*matrix.shape)
     if base.size == 1 or not exponent.item().is_integer():
-        return _power_by_eigenvalues(base, exponent, budget)
+        return _power_by_eigenvalues(base, exponent, work)
     times = int(exponent.item())
-    budget.spend(times.bit_length())
-    budget.multiply(2 * times.bit_length() * len(base) ** 3)
-    return np.linalg.matrix_power(inverse(base, budget) if times < 0 else base, abs(times))
+    work.spend(times.bit_length())
+    work.multiply(2 * times.bit_length() * len(base) ** 3)
+    return np.linalg.matrix_power(inverse(base, work) if times < 0 else base, abs(times))
 
 
-def _power_by_eigenvalues(base: Array, exponent: Array, budget: Budget) -> Array:
+def _power_by_eigenvalues(base: Array, exponent: Array, work: WorkLimit) -> Array:
     matrix = exponent if base.size == 1 else base
-    budget.multiply(4 * DECOMPOSITION_PRODUCTS * len(matrix) ** 3)
+    work.multiply(4 * DECOMPOSITION_PRODUCTS * len(matrix) ** 3)
     symmetric = np.array_equal(matrix, matrix.T)
     values, vectors = np.linalg.eigh(matrix) if symmetric else np.linalg.eig(matrix)
     if not np.linalg.cond(vectors) < EIGENVECTOR_CONDITION:

@@ -1,4 +1,4 @@
-"""Parse a text once, and evaluate it for any values of its names."""
+"""Parses a MATLAB-style expression once, and evaluates it for any values of its parameters."""
 
 import difflib
 import re
@@ -11,11 +11,11 @@ from gcsync_core import limits
 from gcsync_core.arrays import Array
 from gcsync_core.errors import require
 from gcsync_core.reading.expressions import algebra, operators
-from gcsync_core.reading.expressions.budget import Budget
-from gcsync_core.reading.expressions.fault import SHOWN_CHARACTERS, ExpressionError, quoted
+from gcsync_core.reading.expressions.error import SHOWN_CHARACTERS, ExpressionError, quoted
 from gcsync_core.reading.expressions.functions import DIAG_ADVICE, FUNCTIONS, call
-from gcsync_core.reading.expressions.steps import Do, Slot, Step
+from gcsync_core.reading.expressions.steps import ArgumentPosition, Opcode, Step
 from gcsync_core.reading.expressions.tokens import NAME, UNIT_ADVICE, tokenise
+from gcsync_core.reading.expressions.work_limit import WorkLimit
 
 Values = Mapping[str, Array | float]
 
@@ -37,17 +37,17 @@ class Expression:
     """The names in it that a parameter could have."""
     steps: tuple[Step, ...] = field(compare=False, repr=False)
 
-    def evaluate(self, values: Values | None = None, budget: Budget | None = None) -> Array:
+    def evaluate(self, values: Values | None = None, work: WorkLimit | None = None) -> Array:
         """A new 2-D array, real and finite. A value with one dimension counts as a row."""
-        machine = _Machine(values or {}, budget or Budget())
+        machine = _StackMachine(values or {}, work or WorkLimit())
         step = self.steps[0]
         try:
-            machine.budget.spend(len(self.steps))
+            machine.work.spend(len(self.steps))
             with np.errstate(all="ignore"):
                 for step in self.steps:
                     machine.take(step)
             (result,) = machine.stack
-            machine.budget.allocate(*result.shape)
+            machine.work.allocate(*result.shape)
         except ExpressionError as error:
             raise error.at(self.text, step.offset) from None
         except np.linalg.LinAlgError as error:
@@ -57,10 +57,10 @@ class Expression:
         return np.add(result, 0.0, order="C")
 
 
-def parse(text: str, budget: Budget | None = None) -> Expression:
+def parse(text: str, work: WorkLimit | None = None) -> Expression:
     text = text.replace("\r\n", "\n").replace("\r", "\n")
     tokens = tokenise(text)
-    (budget or Budget()).spend(len(tokens))
+    (work or WorkLimit()).spend(len(tokens))
     require("lark", "An expression", "Install python3-lark, or lark from PyPI.")
     from gcsync_core.reading.expressions.grammar import compile_steps
 
@@ -68,9 +68,9 @@ def parse(text: str, budget: Budget | None = None) -> Expression:
     return Expression(text, names, compile_steps(text, tokens))
 
 
-def evaluate(text: str, values: Values | None = None, budget: Budget | None = None) -> Array:
-    budget = budget or Budget()
-    return parse(text, budget).evaluate(values, budget)
+def evaluate(text: str, values: Values | None = None, work: WorkLimit | None = None) -> Array:
+    work = work or WorkLimit()
+    return parse(text, work).evaluate(values, work)
 
 
 def check_name(name: str) -> None:
@@ -83,43 +83,43 @@ def check_name(name: str) -> None:
         raise ExpressionError(f"{name!r} already has a meaning in expressions. Use another name.")
 
 
-class _Machine:
-    def __init__(self, values: Values, budget: Budget) -> None:
+class _StackMachine:
+    def __init__(self, values: Values, work: WorkLimit) -> None:
         self.values = values
-        self.budget = budget
+        self.work = work
         self.stack: list[Array] = []
         self.colon: Array | None = None
         """The latest lone colon's indices. value(:) is a column, whatever the shape of value."""
 
     def take(self, step: Step) -> None:
-        if step.do is Do.NUMBER:
+        if step.opcode is Opcode.NUMBER:
             self.stack.append(np.array(step.detail, ndmin=2))
             return
         first = len(self.stack) - step.operands
         self.stack[first:] = [self._result(step, self.stack[first:])]
 
     def _result(self, step: Step, operands: list[Array]) -> Array:
-        match step.do:
-            case Do.BINARY:
-                result = operators.binary(step.detail, operands[0], operands[1], self.budget)
+        match step.opcode:
+            case Opcode.BINARY:
+                result = operators.binary(step.detail, operands[0], operands[1], self.work)
                 return _bounded(result, step.detail)
-            case Do.NEGATE:
-                self.budget.allocate(*operands[0].shape)
+            case Opcode.NEGATE:
+                self.work.allocate(*operands[0].shape)
                 return -operands[0]
-            case Do.TRANSPOSE:
+            case Opcode.TRANSPOSE:
                 return operands[0].T
-            case Do.RANGE:
-                return operators.span(operands, self.budget)
-            case Do.MATRIX:
-                return operators.matrix(step.detail, operands, self.budget)
-            case Do.END:
+            case Opcode.RANGE:
+                return operators.span(operands, self.work)
+            case Opcode.MATRIX:
+                return operators.matrix(step.detail, operands, self.work)
+            case Opcode.END:
                 return np.array([[float(self._length("end", step.detail))]])
-            case Do.ALL:
+            case Opcode.ALL:
                 length = self._length("a lone colon", (step.detail,))
-                self.budget.allocate(length, 1)
+                self.work.allocate(length, 1)
                 self.colon = np.arange(1.0, length + 1)[:, None]
                 return self.colon
-            case Do.DIAG_OF_TWO if operands[0].size == 1:
+            case Opcode.DIAG_OF_TWO if operands[0].size == 1:
                 raise ExpressionError(
                     f"diag(a, b) of two numbers is unclear. {DIAG_ADVICE} "
                     "For a on the diagonal number b, as MATLAB reads it, write diag([a], b)."
@@ -130,26 +130,26 @@ class _Machine:
         if name in self.values:
             value = self._value(name)
             if operands:
-                value = operators.index(name, value, operands, self.budget)
+                value = operators.index(name, value, operands, self.work)
             if len(operands) == 1 and operands[0] is self.colon:
                 value = value.reshape(-1, 1)
             return self._checked(value, name)
         if name in FUNCTIONS:
-            return self._checked(call(name, operands, self.budget), name)
+            return self._checked(call(name, operands, self.work), name)
         raise self._unknown(name)
 
     def _checked(self, value: Array, name: str) -> Array:
-        self.budget.read(value.size)
+        self.work.read(value.size)
         return _bounded(value, name)
 
     def _value(self, name: str) -> Array:
         return np.atleast_2d(np.asarray(self.values[name], dtype=float))
 
-    def _length(self, what: str, slots: tuple[Slot, ...]) -> int:
-        for name, place, places in slots:
+    def _length(self, what: str, positions: tuple[ArgumentPosition, ...]) -> int:
+        for name, argument, arguments in positions:
             if name in self.values:
                 value = self._value(name)
-                return value.size if places == 1 else value.shape[min(place, 1)]
+                return value.size if arguments == 1 else value.shape[min(argument, 1)]
             if name not in FUNCTIONS:
                 raise self._unknown(name)
         raise ExpressionError(f"{what} has a meaning only in the index of a parameter.")

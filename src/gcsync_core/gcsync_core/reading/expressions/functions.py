@@ -10,9 +10,9 @@ import numpy as np
 
 from gcsync_core.arrays import Array
 from gcsync_core.reading.expressions import algebra
-from gcsync_core.reading.expressions.budget import Budget
-from gcsync_core.reading.expressions.fault import ExpressionError, size_of
+from gcsync_core.reading.expressions.error import ExpressionError, size_of
 from gcsync_core.reading.expressions.operators import expand, number
+from gcsync_core.reading.expressions.work_limit import WorkLimit
 
 DIAG_ADVICE = "For a diagonal matrix, write diag([a, b])."
 
@@ -20,12 +20,12 @@ DIAG_ADVICE = "For a diagonal matrix, write diag([a, b])."
 @dataclass(frozen=True)
 class Function:
     compute: Callable[..., Array]
-    """Takes the budget, then the arguments."""
+    """Takes the work limit, then the arguments."""
     least: int = 1
     most: float = 1
 
 
-def call(name: str, arguments: Sequence[Array], budget: Budget) -> Array:
+def call(name: str, arguments: Sequence[Array], work: WorkLimit) -> Array:
     function = FUNCTIONS[name]
     least, most = function.least, function.most
     if not least <= len(arguments) <= most:
@@ -34,11 +34,13 @@ def call(name: str, arguments: Sequence[Array], budget: Budget) -> Array:
             f"{name} takes {least}{more} argument{'' if most == 1 else 's'} in parentheses, "
             f"not {len(arguments)}.{f' {DIAG_ADVICE}' if name == 'diag' else ''}"
         )
-    return function.compute(budget, *arguments)
+    return function.compute(work, *arguments)
 
 
-def _entrywise(name: str, compute: Callable[[Array], Array], budget: Budget, value: Array) -> Array:
-    budget.allocate(*value.shape)
+def _entrywise(
+    name: str, compute: Callable[[Array], Array], work: WorkLimit, value: Array
+) -> Array:
+    work.allocate(*value.shape)
     result = compute(value)
     if not (finite := np.isfinite(result)).all():
         cause = algebra.COMPLEX if np.isnan(result[~finite][0]) else "is not finite."
@@ -47,9 +49,9 @@ def _entrywise(name: str, compute: Callable[[Array], Array], budget: Budget, val
 
 
 def _pairwise(
-    name: str, compute: Callable[[Array, Array], Array], budget: Budget, left: Array, right: Array
+    name: str, compute: Callable[[Array, Array], Array], work: WorkLimit, left: Array, right: Array
 ) -> Array:
-    expand(name, left, right, budget)
+    expand(name, left, right, work)
     return compute(left, right)
 
 
@@ -84,35 +86,35 @@ def _sides(sizes: Sequence[Array]) -> tuple[int, int]:
     return sides[0], sides[-1]
 
 
-def _filled(fill: Callable[[int, int], Array], budget: Budget, *sizes: Array) -> Array:
+def _filled(fill: Callable[[int, int], Array], work: WorkLimit, *sizes: Array) -> Array:
     rows, columns = _sides(sizes)
-    budget.allocate(float(rows), float(columns))
+    work.allocate(float(rows), float(columns))
     return fill(rows, columns)
 
 
-def _diag(budget: Budget, value: Array, offset: Array | None = None) -> Array:
+def _diag(work: WorkLimit, value: Array, offset: Array | None = None) -> Array:
     k = 0 if offset is None else _whole(offset, "the second argument of diag")
     if 1 in value.shape:
         side = float(value.size) + abs(float(k))
-        budget.allocate(side, side)
+        work.allocate(side, side)
         return np.diag(value.ravel(), k)
     if value.shape == (0, 0):
         return value
-    budget.allocate(min(value.shape), 1)
+    work.allocate(min(value.shape), 1)
     return np.diagonal(value, min(max(k, -value.shape[0]), value.shape[1]))[:, None]
 
 
-def _kron(budget: Budget, result: Array, *factors: Array) -> Array:
+def _kron(work: WorkLimit, result: Array, *factors: Array) -> Array:
     for factor in factors:
         rows, columns = len(result) * len(factor), result.shape[1] * factor.shape[1]
-        budget.allocate(rows, columns)
+        work.allocate(rows, columns)
         result = (result[:, None, :, None] * factor[None, :, None, :]).reshape(rows, columns)
     return result
 
 
-def _blkdiag(budget: Budget, *blocks: Array) -> Array:
+def _blkdiag(work: WorkLimit, *blocks: Array) -> Array:
     shape = sum(len(block) for block in blocks), sum(block.shape[1] for block in blocks)
-    budget.allocate(*shape)
+    work.allocate(*shape)
     result, row, column = np.zeros(shape), 0, 0
     for block in blocks:
         result[row : row + len(block), column : column + block.shape[1]] = block
@@ -120,15 +122,15 @@ def _blkdiag(budget: Budget, *blocks: Array) -> Array:
     return result
 
 
-def _repmat(budget: Budget, value: Array, *sizes: Array) -> Array:
-    return _kron(budget, _filled(_ones, budget, *sizes), value)
+def _repmat(work: WorkLimit, value: Array, *sizes: Array) -> Array:
+    return _kron(work, _filled(_ones, work, *sizes), value)
 
 
 def _ones(rows: int, columns: int) -> Array:
     return np.ones((rows, columns))
 
 
-def _reshape(budget: Budget, value: Array, *sizes: Array) -> Array:
+def _reshape(work: WorkLimit, value: Array, *sizes: Array) -> Array:
     """One size may be [], and is then worked out."""
     if len(sizes) == 2 and (sizes[0].size == 0) != (sizes[1].size == 0):
         known = max(_whole(sizes[0] if sizes[0].size else sizes[1], "a size"), 1)
@@ -138,7 +140,7 @@ def _reshape(budget: Budget, value: Array, *sizes: Array) -> Array:
     elif len(sizes) == 1 and sizes[0].size == 1:
         raise ExpressionError("reshape needs the rows and the columns.")
     rows, columns = _sides(sizes)
-    budget.allocate(float(rows), float(columns))
+    work.allocate(float(rows), float(columns))
     if rows * columns != value.size:
         raise ExpressionError(
             f"the shapes do not fit: {size_of(value.shape)} cannot become {rows}×{columns}."
@@ -146,9 +148,9 @@ def _reshape(budget: Budget, value: Array, *sizes: Array) -> Array:
     return value.reshape((rows, columns), order="F")
 
 
-def _linspace(budget: Budget, first: Array, last: Array, count: Array | None = None) -> Array:
+def _linspace(work: WorkLimit, first: Array, last: Array, count: Array | None = None) -> Array:
     points = 100 if count is None else max(_whole(count, "the number of points"), 0)
-    budget.allocate(1, float(points))
+    work.allocate(1, float(points))
     start, stop = (number(end, "each end of linspace") for end in (first, last))
     return np.linspace(stop if points == 1 else start, stop, points)[None, :]
 
@@ -159,21 +161,21 @@ def _axis(dimension: Array) -> int:
     return int(dimension.item()) - 1
 
 
-def _sum(budget: Budget, value: Array, dimension: Array | None = None) -> Array:
+def _sum(work: WorkLimit, value: Array, dimension: Array | None = None) -> Array:
     if dimension is None and value.shape == (0, 0):
         return np.zeros((1, 1))
     axis = int(len(value) == 1) if dimension is None else _axis(dimension)
-    budget.allocate(max(len(value), 1), max(value.shape[1], 1))
+    work.allocate(max(len(value), 1), max(value.shape[1], 1))
     return value.sum(axis=axis, keepdims=True)
 
 
-def _size(budget: Budget, value: Array, dimension: Array | None = None) -> Array:
+def _size(work: WorkLimit, value: Array, dimension: Array | None = None) -> Array:
     sides = value.shape if dimension is None else [value.shape[_axis(dimension)]]
     return np.array([sides], dtype=float)
 
 
 def _constant(value: float) -> Function:
-    return Function(lambda budget: np.array([[value]]), 0, 0)
+    return Function(lambda work: np.array([[value]]), 0, 0)
 
 
 _ENTRYWISE: dict[str, Callable[[Array], Array]] = {
@@ -213,14 +215,14 @@ FUNCTIONS: dict[str, Function] = {
     "diag": Function(_diag, 1, 2),
     "kron": Function(_kron, 2, math.inf),
     "blkdiag": Function(_blkdiag, 1, math.inf),
-    "inv": Function(lambda budget, value: algebra.inverse(value, budget)),
-    "expm": Function(lambda budget, value: algebra.exponential(value, budget)),
-    "transpose": Function(lambda budget, value: value.T),
+    "inv": Function(lambda work, value: algebra.inverse(value, work)),
+    "expm": Function(lambda work, value: algebra.exponential(value, work)),
+    "transpose": Function(lambda work, value: value.T),
     "repmat": Function(_repmat, 2, 3),
     "reshape": Function(_reshape, 2, 3),
     "linspace": Function(_linspace, 2, 3),
     "sum": Function(_sum, 1, 2),
     "size": Function(_size, 1, 2),
-    "numel": Function(lambda budget, value: np.array([[float(value.size)]])),
-    "length": Function(lambda budget, v: np.array([[float(max(v.shape) if v.size else 0)]])),
+    "numel": Function(lambda work, value: np.array([[float(value.size)]])),
+    "length": Function(lambda work, v: np.array([[float(max(v.shape) if v.size else 0)]])),
 }

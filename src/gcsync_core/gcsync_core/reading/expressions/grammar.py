@@ -1,4 +1,4 @@
-"""The grammar, and tokens to steps. Only this module imports Lark."""
+"""The grammar of expressions, and the compiler from tokens to steps. Only this imports Lark."""
 
 import re
 from dataclasses import dataclass, replace
@@ -8,8 +8,8 @@ from typing import Any
 import lark
 
 from gcsync_core import limits
-from gcsync_core.reading.expressions.fault import ExpressionError, quoted
-from gcsync_core.reading.expressions.steps import Do, Slot, Step
+from gcsync_core.reading.expressions.error import ExpressionError, quoted
+from gcsync_core.reading.expressions.steps import ArgumentPosition, Opcode, Step
 from gcsync_core.reading.expressions.tokens import DECIMAL_ADVICE, UNIT_ADVICE, Token
 
 # From the loosest binding to the tightest. Powers and transposes share a level and go from left
@@ -45,7 +45,7 @@ row: range (_COMMA range)* _COMMA?
 
 @dataclass(eq=False, repr=False)
 class _Node:
-    do: Do
+    opcode: Opcode
     detail: Any
     offset: int
     operands: tuple["_Node", ...] = ()
@@ -58,18 +58,18 @@ class _Node:
 class _Builder(lark.Transformer):
     def number(self, parts: list[Any]) -> _Node:
         token = parts[0].value
-        return _Node(Do.NUMBER, _number(token), token.offset, plain=True)
+        return _Node(Opcode.NUMBER, _number(token), token.offset, plain=True)
 
     def name(self, parts: list[Any]) -> _Node:
         token, operands = parts[0].value, tuple(parts[1:])
         if token.text == "end" and not operands:
-            return _Node(Do.END, None, token.offset)
-        doubtful = token.text == "diag" and len(operands) == 2 and operands[0].plain
-        do = Do.DIAG_OF_TWO if doubtful else Do.NAME
-        return _Node(do, token.text, token.offset, operands, plain=not operands)
+            return _Node(Opcode.END, None, token.offset)
+        ambiguous = token.text == "diag" and len(operands) == 2 and operands[0].plain
+        opcode = Opcode.DIAG_OF_TWO if ambiguous else Opcode.NAME
+        return _Node(opcode, token.text, token.offset, operands, plain=not operands)
 
     def all(self, parts: list[Any]) -> _Node:
-        return _Node(Do.ALL, None, parts[0].value.offset)
+        return _Node(Opcode.ALL, None, parts[0].value.offset)
 
     def group(self, parts: list[Any]) -> _Node:
         return replace(parts[0], is_list=False)
@@ -78,20 +78,20 @@ class _Builder(lark.Transformer):
         token, operand = parts[0].value, parts[1]
         if token.text == "+":
             return self.group([operand])
-        if operand.do is Do.NUMBER:
+        if operand.opcode is Opcode.NUMBER:
             return replace(operand, detail=-operand.detail)
-        return _Node(Do.NEGATE, None, token.offset, (operand,), plain=operand.plain)
+        return _Node(Opcode.NEGATE, None, token.offset, (operand,), plain=operand.plain)
 
     def transpose(self, parts: list[Any]) -> _Node:
-        return _Node(Do.TRANSPOSE, None, parts[1].value.offset, (parts[0],))
+        return _Node(Opcode.TRANSPOSE, None, parts[1].value.offset, (parts[0],))
 
     def binary(self, parts: list[Any]) -> _Node:
         left, token, right = parts[0], parts[1].value, parts[2]
         plain = left.plain and right.plain
-        return _Node(Do.BINARY, token.text, token.offset, (left, right), plain=plain)
+        return _Node(Opcode.BINARY, token.text, token.offset, (left, right), plain=plain)
 
     def span(self, parts: list[Any]) -> _Node:
-        return _Node(Do.RANGE, None, parts[1].value.offset, tuple(parts[::2]))
+        return _Node(Opcode.RANGE, None, parts[1].value.offset, tuple(parts[::2]))
 
     def row(self, parts: list[Any]) -> list[_Node]:
         return parts
@@ -105,7 +105,7 @@ class _Builder(lark.Transformer):
             # [[a, b], [c, d]] means rows, as it does with numbers alone.
             entries = tuple(replace(entry, detail=(len(entry.operands),)) for entry in entries)
             lengths, is_list = (1,) * len(entries), False
-        return _Node(Do.MATRIX, lengths, parts[0].value.offset, entries, is_list)
+        return _Node(Opcode.MATRIX, lengths, parts[0].value.offset, entries, is_list)
 
 
 class _NoLexer(lark.lexer.Lexer):
@@ -174,13 +174,16 @@ def _unexpected(before: Token | None, token: Token, text: str) -> str:
 
 def _flatten(root: _Node) -> tuple[Step, ...]:
     steps: list[Step] = []
-    waiting: list[tuple[_Node, tuple[Slot, ...]]] = [(root, ())]
+    waiting: list[tuple[_Node, tuple[ArgumentPosition, ...]]] = [(root, ())]
     while waiting:
-        node, slots = waiting.pop()
-        detail = slots if node.do is Do.END else slots[0] if node.do is Do.ALL else node.detail
+        node, positions = waiting.pop()
+        detail = node.detail
+        if node.opcode in (Opcode.END, Opcode.ALL):
+            detail = positions if node.opcode is Opcode.END else positions[0]
         count = len(node.operands)
-        steps.append(Step(node.do, detail, count, node.offset))
-        named = node.do in (Do.NAME, Do.DIAG_OF_TWO)
-        for place, operand in enumerate(node.operands):
-            waiting.append((operand, (Slot(node.detail, place, count), *slots) if named else slots))
+        steps.append(Step(node.opcode, detail, count, node.offset))
+        named = node.opcode in (Opcode.NAME, Opcode.DIAG_OF_TWO)
+        for argument, operand in enumerate(node.operands):
+            inner = (ArgumentPosition(node.detail, argument, count),) if named else ()
+            waiting.append((operand, inner + positions))
     return tuple(reversed(steps))

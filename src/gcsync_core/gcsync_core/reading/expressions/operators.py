@@ -1,4 +1,4 @@
-"""What the operators, the colon, the brackets and indices do to 2-D arrays."""
+"""MATLAB's operators, ranges, concatenation and indexing, on 2-D arrays."""
 
 import math
 import sys
@@ -8,8 +8,8 @@ import numpy as np
 
 from gcsync_core.arrays import Array
 from gcsync_core.reading.expressions import algebra
-from gcsync_core.reading.expressions.budget import Budget
-from gcsync_core.reading.expressions.fault import ExpressionError, size_of
+from gcsync_core.reading.expressions.error import ExpressionError, size_of
+from gcsync_core.reading.expressions.work_limit import WorkLimit
 
 RANGE_ROUNDING = 3 * sys.float_info.epsilon
 """A range reaches an end that it misses by this share, so that 0:0.1:0.3 has four entries."""
@@ -40,32 +40,32 @@ _ENTRYWISE: dict[str, Callable[[Array, Array], Array]] = {
 }
 
 
-def binary(sign: str, left: Array, right: Array, budget: Budget) -> Array:
+def binary(sign: str, left: Array, right: Array, work: WorkLimit) -> Array:
     if sign == "*" and left.size != 1 and right.size != 1:
-        return algebra.product(left, right, budget)
+        return algebra.product(left, right, work)
     if sign == "^" and (left.size != 1 or right.size != 1):
-        return algebra.power(left, right, budget)
+        return algebra.power(left, right, work)
     if sign == "/" and right.size != 1:
         if left.shape[1] != right.shape[1]:
-            raise _misfit(sign, left, right, " To divide each entry, write ./")
-        return algebra.solve(right.T, left.T, budget).T
+            raise _shape_error(sign, left, right, " To divide each entry, write ./")
+        return algebra.solve(right.T, left.T, work).T
     if sign == "\\" and left.size != 1:
         if left.shape[0] != right.shape[0]:
-            raise _misfit(sign, left, right)
-        return algebra.solve(left, right, budget)
-    expand(sign, left, right, budget)
+            raise _shape_error(sign, left, right)
+        return algebra.solve(left, right, work)
+    expand(sign, left, right, work)
     return _ENTRYWISE[sign[-1]](left, right)
 
 
-def expand(operation: str, left: Array, right: Array, budget: Budget) -> None:
-    """Allow for work entry by entry, where a side of length 1 is repeated to fit the other."""
+def expand(operation: str, left: Array, right: Array, work: WorkLimit) -> None:
+    """Check that the shapes broadcast, and count the work of an element-wise operation."""
     sides = list(zip(left.shape, right.shape, strict=True))
     if any(a != b and 1 not in (a, b) for a, b in sides):
-        raise _misfit(operation, left, right)
-    budget.allocate(*(b if a == 1 else a for a, b in sides))
+        raise _shape_error(operation, left, right)
+    work.allocate(*(b if a == 1 else a for a, b in sides))
 
 
-def _misfit(operation: str, left: Array, right: Array, advice: str = "") -> ExpressionError:
+def _shape_error(operation: str, left: Array, right: Array, advice: str = "") -> ExpressionError:
     return ExpressionError(
         f"the shapes do not fit: {size_of(left.shape)} {operation} {size_of(right.shape)}.{advice}"
     )
@@ -77,13 +77,13 @@ def number(value: Array, role: str) -> float:
     return float(value.item())
 
 
-def span(operands: Sequence[Array], budget: Budget) -> Array:
+def span(operands: Sequence[Array], work: WorkLimit) -> Array:
     first, *middle, last = (number(operand, "each part of a range") for operand in operands)
     step = middle[0] if middle else 1.0
     if step == 0 or (last < first if step > 0 else last > first):
         return np.zeros((1, 0))
     steps = (last - first) / step
-    budget.allocate(1, np.floor(steps) + 1)
+    work.allocate(1, np.floor(steps) + 1)
     count = math.floor(steps + (steps + 1) * RANGE_ROUNDING) + 1
     short, over = (abs(first + n * step - last) for n in (count - 1, count))
     if over < RANGE_ROUNDING * abs(last) <= short:
@@ -92,18 +92,18 @@ def span(operands: Sequence[Array], budget: Budget) -> Array:
     return (np.minimum if step > 0 else np.maximum)(values, last)[None, :]
 
 
-def matrix(lengths: Sequence[int], operands: Sequence[Array], budget: Budget) -> Array:
+def matrix(lengths: Sequence[int], operands: Sequence[Array], work: WorkLimit) -> Array:
     if len(set(lengths)) == 1 and all(operand.size == 1 for operand in operands):
         return np.array([operand.item() for operand in operands]).reshape(len(lengths), -1)
     rows, start = [], 0
     for length in lengths:
-        rows.append(_join(operands[start : start + length], 1, budget))
+        rows.append(_join(operands[start : start + length], 1, work))
         start += length
-    return _join(rows, 0, budget)
+    return _join(rows, 0, work)
 
 
-def _join(blocks: Sequence[Array], axis: int, budget: Budget) -> Array:
-    """[] takes no room, and nor does an empty row or column that would not fit."""
+def _join(blocks: Sequence[Array], axis: int, work: WorkLimit) -> Array:
+    """Concatenate blocks. As in MATLAB, [] and empty rows or columns are skipped."""
     blocks = [block for block in blocks if block.shape != (0, 0)]
     if len({block.shape[1 - axis] for block in blocks}) > 1:
         blocks = [block for block in blocks if sum(block.shape) > 1]
@@ -118,22 +118,22 @@ def _join(blocks: Sequence[Array], axis: int, budget: Budget) -> Array:
                 f"{size_of(block.shape)}. They need the same number of {sides}."
             )
     along = sum(block.shape[axis] for block in blocks)
-    budget.allocate(*((across, along) if axis else (along, across)))
+    work.allocate(*((across, along) if axis else (along, across)))
     return np.concatenate(blocks, axis=axis)
 
 
-def index(name: str, value: Array, places: Sequence[Array], budget: Budget) -> Array:
+def index(name: str, value: Array, places: Sequence[Array], work: WorkLimit) -> Array:
     """value(rows, columns), or value(k), which counts down the columns."""
     if len(places) > 2:
         raise ExpressionError(f"{name} takes one index or two, not {len(places)}.")
     if len(places) == 2:
-        budget.allocate(places[0].size, places[1].size)
+        work.allocate(places[0].size, places[1].size)
         rows, columns = (
             _positions(name, value, place, length).ravel(order="F")
             for place, length in zip(places, value.shape, strict=True)
         )
         return value[np.ix_(rows, columns)]
-    budget.allocate(*places[0].shape)
+    work.allocate(*places[0].shape)
     positions = _positions(name, value, places[0], value.size)
     result = value[positions % len(value), positions // len(value)]
     if value.size != 1 and 1 in value.shape and 1 in result.shape:

@@ -1,10 +1,12 @@
-"""A parsed expression is a flat list of steps on a stack, so its length costs no recursion."""
+"""The instructions of a parsed expression. They run on a stack, so evaluation never recurses."""
 
 from enum import Enum, auto
 from typing import Any, NamedTuple
 
 
-class Do(Enum):
+class Opcode(Enum):
+    """What a step does. The meaning of the step's `detail` depends on this."""
+
     NUMBER = auto()
     """The detail is its value."""
     NAME = auto()
@@ -12,9 +14,9 @@ class Do(Enum):
     DIAG_OF_TWO = auto()
     """diag(a, b) with no brackets in a, which may be meant as diag([a, b])."""
     END = auto()
-    """The detail is the Slots that it stands in, from the innermost."""
+    """The detail is the ArgumentPositions that it stands in, from the innermost."""
     ALL = auto()
-    """A lone colon. The detail is its Slot."""
+    """A lone colon. The detail is its ArgumentPosition."""
     NEGATE = auto()
     TRANSPOSE = auto()
     BINARY = auto()
@@ -24,16 +26,18 @@ class Do(Enum):
     """The detail is the number of operands in each row."""
 
 
-class Slot(NamedTuple):
-    """A place between the parentheses that follow a name."""
+class ArgumentPosition(NamedTuple):
+    """A position in the parentheses after `name`: number `argument`, from 0, of `arguments`."""
 
     name: str
-    place: int
-    places: int
+    argument: int
+    arguments: int
 
 
 class Step(NamedTuple):
-    do: Do
+    """One instruction, the number of values that it pops, and its position in the text."""
+
+    opcode: Opcode
     detail: Any
     operands: int
     offset: int

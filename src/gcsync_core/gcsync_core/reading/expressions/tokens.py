@@ -1,4 +1,4 @@
-"""Text to tokens. MATLAB's spaces and line ends become commas and row ends here."""
+"""Splits an expression into tokens. In brackets, spaces become commas and newlines end rows."""
 
 import re
 from collections.abc import Iterator
@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from gcsync_core import limits
-from gcsync_core.reading.expressions.fault import ExpressionError, quoted
+from gcsync_core.reading.expressions.error import ExpressionError, quoted
 
 NAME = r"[^\W\d]\w*"
 DECIMAL_ADVICE = "Use a decimal point, and no separator of thousands."
@@ -48,7 +48,7 @@ class Token(NamedTuple):
 
 @dataclass
 class _Group:
-    """An open bracket, and how the entries of its present row are parted."""
+    """An open bracket, and how the entries of its current row are separated."""
 
     opening: Token
     spaces: bool = False
@@ -161,7 +161,7 @@ class _Scanner:
             self._end_row(token.kind, token.text)
             return
         if token.kind == "NUMBER":
-            self._watch_digits(token)
+            self._check_digit_groups(token)
         if spaced and self.in_matrix and self.last in _ENDS_VALUE and self._starts_entry(token):
             self.tokens.append(Token("_COMMA", " ", token.offset))
             self.groups[-1].spaces = True
@@ -186,7 +186,7 @@ class _Scanner:
             )
         return not self.text[token.offset + 1 : token.offset + 2].isspace()
 
-    def _watch_digits(self, number: Token) -> None:
+    def _check_digit_groups(self, number: Token) -> None:
         """Look for 0,5 and 1,000 and 1 000."""
         before = self.tokens[-2:-1] if self.last == "_COMMA" else self.tokens[-1:]
         if not before or before[0].kind != "NUMBER" or not number.text[0].isdigit():

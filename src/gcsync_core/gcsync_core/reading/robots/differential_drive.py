@@ -1,9 +1,9 @@
-"""The keys of `kind: differential_drive`."""
+"""Declares and reads the keys of a wheeled robot, `kind: differential_drive`."""
 
 from gcsync_core.model.key_types import Positive
 from gcsync_core.model.robots.differential_drive import DifferentialDrive
 from gcsync_core.model.scenario import Scenario
-from gcsync_core.reading.robots.mobile import MOBILE_KEYS, read_origins, why_no_free_point
+from gcsync_core.reading.robots.mobile import MOBILE_KEYS, read_origins, why_not_single_integrator
 from gcsync_core.reading.section import Section
 
 KEYS = (
@@ -25,11 +25,11 @@ KEYS = (
 
 
 def read_drive(robot: Section, scenario: Scenario) -> DifferentialDrive:
-    if misfit := why_no_free_point(scenario, 2):
+    if mismatch := why_not_single_integrator(scenario, 2):
         robot.fail(
             "kind",
-            "a differential drive steers a point in the plane, so it needs A = [[0, 0], [0, 0]] "
-            f"and B = C = [[1, 0], [0, 1]]. Here, {misfit}.",
+            "a differential drive controls a point in the plane, so it needs A = [[0, 0], [0, 0]] "
+            f"and B = C = [[1, 0], [0, 1]]. Here, {mismatch}.",
         )
     origins = read_origins(robot, scenario, robot.read("look_ahead"))
     return DifferentialDrive(**robot.read_all(KEYS, origins=origins))

@@ -1,4 +1,4 @@
-"""The keys of `kind: generic`."""
+"""Declares and reads the keys of a robot that exchanges plain arrays, `kind: generic`."""
 
 from gcsync_core.model.key_types import Vector
 from gcsync_core.model.robots.generic import GenericRobot

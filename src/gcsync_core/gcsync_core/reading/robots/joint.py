@@ -1,4 +1,4 @@
-"""The keys of `kind: joint`."""
+"""Declares and reads the keys of a robot with effort-controlled joints, `kind: joint`."""
 
 from gcsync_core.model.key_types import Custom, Derived, Vector
 from gcsync_core.model.robots.joint import Joints

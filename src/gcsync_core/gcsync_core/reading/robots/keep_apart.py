@@ -1,4 +1,4 @@
-"""The keys `robot.keep_apart` and `robot.drift`, and the places that they rule out."""
+"""Refuses scenarios in which `robot.keep_apart` or `robot.drift` cannot apply or be kept."""
 
 from gcsync_core.model.plan.slot_assignment import as_written
 from gcsync_core.model.robots.settings import ODOMETRY, RobotSettings
@@ -16,8 +16,8 @@ def refuse_inapplicable(robot: Section, settings: RobotSettings) -> None:
         robot.fail("drift", "is only for mobile robots with sensor: odometry. Remove it.")
 
 
-def refuse_tight(root: Section, scenario: Scenario) -> None:
-    """Call this once the conditions are read, since their noise widens the margin."""
+def refuse_close_positions(root: Section, scenario: Scenario) -> None:
+    """Refuse a start or formation that is too tight. Read the conditions first: noise counts."""
     if not scenario.keep_apart:
         return
     config = scenario.robot_config()
@@ -27,7 +27,7 @@ def refuse_tight(root: Section, scenario: Scenario) -> None:
     if "formation" not in root:
         root.section("robot", None).fail(
             "keep_apart",
-            "needs a formation, or the robots are to meet in one point. Give one whose places "
+            "needs a formation, or the robots are to meet in one point. Give one whose slots "
             f"are at least {round_up(config.spacing)} m apart.",
         )
     if reason := too_tight(config, as_written(scenario.formation, scenario.places)):

@@ -1,4 +1,4 @@
-"""The keys that all robots share whose state is a place in space."""
+"""The keys and checks shared by mobile robots, whose state is a position in space."""
 
 import numpy as np
 
@@ -54,8 +54,8 @@ MOBILE_KEYS = (
 )
 
 
-def why_no_free_point(scenario: Scenario, dimensions: int) -> str | None:
-    """None if the state is a place, which is measured, and the input is its velocity."""
+def why_not_single_integrator(scenario: Scenario, dimensions: int) -> str | None:
+    """What differs from a single integrator (A = 0, B = C = I), or None if nothing does."""
     if scenario.states != dimensions:
         return f"agent.A is {scenario.states} by {scenario.states}"
     if scenario.A.any():
@@ -68,8 +68,8 @@ def why_no_free_point(scenario: Scenario, dimensions: int) -> str | None:
     return None
 
 
-def is_free_point(scenario: Scenario, dimensions: int) -> bool:
-    return why_no_free_point(scenario, dimensions) is None
+def is_single_integrator(scenario: Scenario, dimensions: int) -> bool:
+    return why_not_single_integrator(scenario, dimensions) is None
 
 
 def read_origins(robot: Section, scenario: Scenario, look_ahead: float = 0.0) -> Array | str:

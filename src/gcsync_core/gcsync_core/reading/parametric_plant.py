@@ -1,4 +1,7 @@
-"""The expressions that a scenario keeps, so that its plant can be worked out again."""
+"""Keeps a scenario's expressions, so that A, B and C can be recomputed for other parameter values.
+
+`conditions.tolerance` needs this for its corner cases and Monte Carlo trials.
+"""
 
 import json
 import math
@@ -20,11 +23,11 @@ from gcsync_core.reading.scope import Scope
 from gcsync_core.reading.section import Section
 
 _AGREEMENT = 1e-9
-"""Of a matrix's largest entry. Another machine's sin or logm may round differently."""
+"""A tolerance relative to a matrix's largest entry, since other machines round differently."""
 
 
 @dataclass(frozen=True, eq=False)
-class _Recipe:
+class _ParametricPlant:
     """Reads the derived parameters and the `agent` section again, with no file and no parser."""
 
     file: str
@@ -34,9 +37,9 @@ class _Recipe:
     parsed: dict[str, Expression]
 
     def __call__(self, changes: Mapping[str, float]) -> Plant:
-        return self.work_out(changes)[1]
+        return self.evaluate(changes)[1]
 
-    def work_out(self, changes: Mapping[str, float]) -> tuple[dict[str, Array], Plant]:
+    def evaluate(self, changes: Mapping[str, float]) -> tuple[dict[str, Array], Plant]:
         scope = Scope(dict(self.values), self.parsed)
         for name, value in changes.items():
             if name not in self.values or self.values[name].size != 1:
@@ -69,7 +72,7 @@ def keep_parameters(root: Section, agent: Section, plant: Plant) -> Parameters |
     derived = written.get("parameters", {})
     if not isinstance(derived, dict) or not set(derived) <= set(scope.values):
         root.fail("expressions", "its parameters must be among the scenario's. Remove it.")
-    recipe = _Recipe(
+    parametric = _ParametricPlant(
         root.file,
         scope.values,
         from_python({name: derived[name] for name in scope.values if name in derived}),
@@ -77,12 +80,16 @@ def keep_parameters(root: Section, agent: Section, plant: Plant) -> Parameters |
         scope.parsed,
     )
     if stored:
-        _refuse_stale(root, recipe, plant)
-    return Parameters(scope.values, written, recipe, *_behind_plant(written, list(scope.values)))
+        _refuse_stale(root, parametric, plant)
+    return Parameters(
+        scope.values, written, parametric, *_plant_dependencies(written, list(scope.values))
+    )
 
 
-def _behind_plant(written: Mapping[str, Any], names: list[str]) -> tuple[str, tuple[str, ...]]:
-    """The text of all that makes the plant, and the parameters that it reaches."""
+def _plant_dependencies(
+    written: Mapping[str, Any], names: list[str]
+) -> tuple[str, tuple[str, ...]]:
+    """The plant's expressions as one canonical text, and the parameters that they depend on."""
     agent, derived = (written.get(key, {}) for key in ("agent", "parameters"))
     reached, used = _words(agent), {}
     for name in reversed(names):
@@ -115,13 +122,14 @@ def _numbers(section: Section, key: str) -> Any:
     return rows[0][0] if values.size == 1 else rows[0] if flat else rows
 
 
-def _refuse_stale(root: Section, recipe: _Recipe, plant: Plant) -> None:
+def _refuse_stale(root: Section, parametric: _ParametricPlant, plant: Plant) -> None:
+    """Refuse a resolved scenario whose numbers were edited, and so contradict its expressions."""
     remedy = "Change the scenario that this file was made from, or remove this section."
     try:
-        values, again = recipe.work_out({})
+        values, again = parametric.evaluate({})
     except InputError as error:
         root.fail("expressions", f"{str(error).removeprefix(f'{root.file}: ')} {remedy}")
-    pairs = {f"parameters.{name}": (recipe.values[name], values[name]) for name in values}
+    pairs = {f"parameters.{name}": (parametric.values[name], values[name]) for name in values}
     pairs |= {f"agent.{name}": (plant[index], again[index]) for index, name in enumerate("ABC")}
     for name, (given, found) in pairs.items():
         if given.shape != found.shape or (

@@ -1,4 +1,4 @@
-"""The one error that an expression can raise."""
+"""The error that a bad expression raises, and formatting for its messages."""
 
 from gcsync_core.reading.matrix_text import MatrixError
 

@@ -1,4 +1,8 @@
-"""Whether a leg's time is enough for the plant and for its limits, and the time that would do."""
+"""Computes the feedforward motion of each leg of a plan, and checks the leg's duration.
+
+A leg that is too short for the plant is refused, and one that exceeds an input limit gets a
+warning. Both messages name a duration that would be enough.
+"""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -15,35 +19,37 @@ from gcsync_core.model.scenario import Scenario
 from gcsync_core.reading.section import Section
 
 _SAMPLES = 200_000
-"""Pairs of an agent and a step at which a leg's inputs are looked at."""
+"""How many pairs of an agent and a step are sampled to check a leg's inputs."""
 _SEARCH_STEPS = 20_000
-"""The longest leg of a plant with dynamics that is tried for advice, which is to come quickly."""
-_ADVISED = 5
-"""Legs that are warned of one by one."""
+"""The longest leg that is tried when A is not zero, so that the advice comes quickly."""
+_MOST_WARNINGS = 5
+"""How many legs get a warning with advice. Later legs are not checked."""
 
 
 def seconds(steps: int, scenario: Scenario) -> str:
     return f"{steps * scenario.sample_period:.10g}"
 
 
-class Timekeeper:
+class LegPlanner:
+    """Computes the legs' motions in turn, within the limits on a plan's length and memory."""
+
     def __init__(self, scenario: Scenario, values: int) -> None:
         """`values` is how many numbers the motions may store."""
         self._scenario, self._values_left = scenario, values
         self._A_d, Gamma = discretise(scenario.A, scenario.sample_period)
         self._B_d = Gamma @ scenario.B
-        self._tabled = bool(scenario.A.any())
+        self._stores_samples = bool(scenario.A.any())
         self._steps_left, self._warned = limits.PLAN_STEPS, 0
         self._longest = limits.STEPS
-        if self._tabled:
+        if self._stores_samples:
             self._longest = min(_SEARCH_STEPS, limits.PLAN_VALUES // (10 * scenario.B.size))
 
     def motion(self, leg: Section, key: str, displacements: Array, steps: int) -> Motion:
-        if self._tabled:
-            self._spend(leg, displacements, steps)
+        if self._stores_samples:
+            self._count_storage(leg, displacements, steps)
         if motion := self._transfer(displacements, steps):
             return motion
-        enough = self._least(lambda more: bool(self._transfer(displacements, more)), steps)
+        enough = self._fewest_steps(lambda more: bool(self._transfer(displacements, more)), steps)
         if enough is None:
             leg.fail(key, "the plant cannot reach this target: its inputs do not move it that way.")
         leg.fail(
@@ -52,7 +58,7 @@ class Timekeeper:
             f"Let it take {seconds(enough, self._scenario)} s or more.",
         )
 
-    def _spend(self, leg: Section, displacements: Array, steps: int) -> None:
+    def _count_storage(self, leg: Section, displacements: Array, steps: int) -> None:
         s = self._scenario
         stored = steps * (s.states + s.inputs) * len(directions_of(displacements))
         self._steps_left -= steps
@@ -69,45 +75,45 @@ class Timekeeper:
         return transfer(self._A_d, self._B_d, self._scenario.R, displacements, steps)
 
     def warn_of_limits(self, leg: Section, motion: Motion, rows: Array) -> None:
-        """Of the feedforward alone. The protocol's own input is known only with the gains."""
+        """Warn if the feedforward exceeds an input limit. The feedback is not known yet."""
         s = self._scenario
-        if self._warned > _ADVISED or not (s.robot or s.design.max_input is not None):
+        if self._warned > _MOST_WARNINGS or not (s.robot or s.design.max_input is not None):
             return
         inputs = _inputs(motion, rows)
-        if not (passed := self._passed(inputs)):
+        if not (exceeded := self._exceeded_limit(inputs)):
             return
-        needs = passed.shortfall(passed.demand(inputs))
+        needs = exceeded.shortfall(exceeded.demand(inputs))
         self._warned += 1
-        if self._warned > _ADVISED:
+        if self._warned > _MOST_WARNINGS:
             leg.warn("takes", f"this leg needs {needs}. Later legs were not checked.")
             return
 
         def slow_enough(steps: int) -> bool:
             if isinstance(motion, Arc):
-                return not self._passed(_inputs(replace(motion, steps=steps), rows))
+                return not self._exceeded_limit(_inputs(replace(motion, steps=steps), rows))
             slower = self._transfer(rows, steps)
-            return bool(slower and not self._passed(_inputs(slower, rows)))
+            return bool(slower and not self._exceeded_limit(_inputs(slower, rows)))
 
-        advice = "Make it much slower, or its way shorter."
-        if enough := self._least(slow_enough, motion.steps):
+        advice = "Make it much slower, or its path shorter."
+        if enough := self._fewest_steps(slow_enough, motion.steps):
             advice = f"Let it take {seconds(enough, s)} s or more."
         leg.warn(
             "takes",
             f"in {seconds(motion.steps, s)} s this leg needs inputs of up to {needs}. The "
-            f"certificate does not cover an input that is cut. {advice}",
+            f"certificate does not cover a saturated input. {advice}",
         )
 
-    def _passed(self, inputs: Array) -> InputLimit | None:
-        """The limit that `inputs` pass by the largest factor, if they pass any."""
+    def _exceeded_limit(self, inputs: Array) -> InputLimit | None:
+        """The limit that `inputs` exceed by the largest factor, if they exceed any."""
         robot, most = self._scenario.robot, self._scenario.design.max_input
         known = per_channel("design.max_input", most) + (
             robot.settings.input_limits if robot else []
         )
-        passed = [limit for limit in known if limit.demand(inputs) > limit.largest]
-        return max(passed, key=lambda limit: limit.demand(inputs) / limit.largest, default=None)
+        exceeded = [limit for limit in known if limit.demand(inputs) > limit.largest]
+        return max(exceeded, key=lambda limit: limit.demand(inputs) / limit.largest, default=None)
 
-    def _least(self, works: Callable[[int], bool], too_few: int) -> int | None:
-        """A number of steps that was seen to work, just above one that was seen not to."""
+    def _fewest_steps(self, works: Callable[[int], bool], too_few: int) -> int | None:
+        """Bisect for about the fewest steps for which `works` is true. None if none is found."""
         while not works(enough := min(2 * too_few, max(self._longest, too_few))):
             if enough >= self._longest:
                 return None

@@ -1,7 +1,7 @@
-"""The work that expressions may take. It is counted before it is done."""
+"""Limits the time and memory that expressions may use. Work is counted before it is done."""
 
 from gcsync_core import limits
-from gcsync_core.reading.expressions.fault import ExpressionError
+from gcsync_core.reading.expressions.error import ExpressionError
 
 ENTRIES_PER_STEP = 100
 """This bounds the memory of all results together, at 800 bytes for each step."""
@@ -11,8 +11,8 @@ PRODUCTS_PER_STEP = 20_000
 """About as many multiplications as take the time of parsing one token."""
 
 
-class Budget:
-    """Share one between all expressions of a file, so that many small ones cannot add up."""
+class WorkLimit:
+    """The steps of work that are left. All expressions of a file draw on the same limit."""
 
     def __init__(self) -> None:
         self._left: float = limits.EXPRESSION_STEPS

@@ -1,6 +1,7 @@
-"""MATLAB that was pasted into YAML, and is not valid there: [0 1]', a closing ; and % comments.
+"""Finds pasted MATLAB that is not valid YAML: a transpose [0 1]', a closing ; or a % comment.
 
-Such a value is lifted out of the text, and an empty one takes its place. No line moves.
+Each such value is extracted and replaced by an empty string, so that the YAML parser accepts the
+rest. All line numbers stay the same.
 """
 
 import re
@@ -18,10 +19,10 @@ _YAML_ONLY = tuple("\"'{*!?#`\t")
 _DIRECTIVES = ("%YAML ", "%TAG ")
 
 
-def lift_matlab(text: str, is_yaml: Callable[[str], bool]) -> tuple[str, dict[int, str]]:
+def extract_matlab(text: str, is_yaml: Callable[[str], bool]) -> tuple[str, dict[int, str]]:
     """The text without the values that YAML refuses, and those by their first line, from 0."""
-    lines, lifted = text.split("\n"), {}
-    index, awaited = 0, False
+    lines, extracted = text.split("\n"), {}
+    index, value_expected = 0, False
     while index < len(lines):
         found = _LINE.fullmatch(lines[index])
         assert found
@@ -31,23 +32,25 @@ def lift_matlab(text: str, is_yaml: Callable[[str], bool]) -> tuple[str, dict[in
             value = "#"
             lines[index] = head + value
         if not value or value.startswith("#"):
-            awaited = awaited or bool(key)
+            value_expected = value_expected or bool(key)
             index = end
             continue
         if value.startswith(("|", ">")):
             end = _block_end(lines, index, len(lead))
-        elif (key or awaited or "-" in lead) and not value.startswith(_YAML_ONLY):
+        elif (key or value_expected or "-" in lead) and not value.startswith(_YAML_ONLY):
             end, depth = _value_end(lines, index, value)
             whole = "\n".join([value, *lines[index + 1 : end]])
             # YAML's parser is slow on deep brackets, and the grammar has its own limit on them.
-            if depth is not None and (depth > limits.NESTING or not _fits(head, whole, is_yaml)):
-                lifted[index] = whole
+            if depth is not None and (
+                depth > limits.NESTING or not _is_yaml_value(head, whole, is_yaml)
+            ):
+                extracted[index] = whole
                 lines[index:end] = [head + '""'] + [""] * (end - index - 1)
-        index, awaited = end, False
-    return "\n".join(lines), lifted
+        index, value_expected = end, False
+    return "\n".join(lines), extracted
 
 
-def _fits(head: str, value: str, is_yaml: Callable[[str], bool]) -> bool:
+def _is_yaml_value(head: str, value: str, is_yaml: Callable[[str], bool]) -> bool:
     """On a line of its own, [1 2] % a: b would pass for a key."""
     return is_yaml((head if head.strip(" -") else "key: ") + value)
 
