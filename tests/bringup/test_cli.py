@@ -117,12 +117,12 @@ def test_a_terminal_gets_a_progress_bar_and_no_escapes_from_the_name(tmp_path):
 
 
 def test_agents_are_shared_out_once_each():
-    assert plan.share_out(list(range(6)), None) == list("123456")
-    ids = plan.share_out(parse_ids("1-50,60,70-99", 100), 4)
+    assert plan.split_into_processes(list(range(6)), None) == list("123456")
+    ids = plan.split_into_processes(parse_ids("1-50,60,70-99", 100), 4)
     assert len(ids) == 4
     assert [i for part in ids for i in parse_ids(part, 100)] == parse_ids("1-50,60,70-99", 100)
     with pytest.raises(InputError, match="limit"):
-        plan.share_out(list(range(100)), 40)
+        plan.split_into_processes(list(range(100)), 40)
 
 
 def test_a_network_too_large_for_one_machine_points_to_simulate(tmp_path):

@@ -1,7 +1,7 @@
-"""The guard: it sends the stop command to the robots of an agent process that dies or freezes.
+"""The watchdog, which sends the stop command to the robots of an agent process that dies or hangs.
 
-Agents start it, with a listening socket as its standard input. `ros/watchdog_link.py` has what they
-say on it. It sleeps between their ticks, and subscribes to nothing until something is amiss.
+Agents start it, with a listening socket as its standard input. `ros/watchdog_link.py` defines
+the packets. It sleeps between the agents' ticks, and subscribes to nothing until a tick is overdue.
 """
 
 import importlib
@@ -28,7 +28,7 @@ from rosgraph_msgs.msg import Clock as Tick
 from gcsync_agent.clock import Clock
 from gcsync_agent.ros.endpoints import reaches_driver
 from gcsync_agent.ros.stopping import Stopping, describe
-from gcsync_agent.ros.watchdog_link import SUSPICIOUS, Order, packets, send
+from gcsync_agent.ros.watchdog_link import SUSPICIOUS, StopOrder, packets, send
 from gcsync_core.runtime import process, topics
 from gcsync_core.runtime.console import say
 from gcsync_core.runtime.middleware import prepare_middleware
@@ -39,9 +39,9 @@ SILENCE = 0.7
 BUSY_SILENCE = 2.0
 """The same for a process that is computing, or waiting for a core or a disk."""
 NOTICE = 0.5
-"""Seconds after which the guard says that it has stepped in. The stop itself comes first."""
+"""Seconds after which the watchdog reports that it has triggered. The stop itself comes first."""
 ALERT = 0.05
-"""Seconds between rounds while anything is amiss."""
+"""Seconds between rounds while a process is overdue or has failed."""
 
 DIED, FROZE = "died", "froze"
 ENDED = "ended with its stop command unacknowledged"
@@ -62,23 +62,23 @@ def is_busy(pid: int) -> bool:
 class WatchedProcess:
     """One agent process."""
 
-    def __init__(self, line: socket.socket, pid: int, now: float) -> None:
-        self.line, self.pid, self.heard_at = line, pid, now
-        self.robots: dict[int, tuple[Order, Any, Any]] = {}
+    def __init__(self, connection: socket.socket, pid: int, now: float) -> None:
+        self.connection, self.pid, self.heard_at = connection, pid, now
+        self.robots: dict[int, tuple[StopOrder, Any, Any]] = {}
         """Each robot's order, publisher and stop message."""
         self.unconfirmed: set[int] = set()
         self.driving: list[int] = []
         self.stamp: list[int] | None = None
         """The last simulated time that it knew. None on the wall clock."""
-        self.fate = ""
-        """Why the guard has stepped in, in words."""
+        self.fault = ""
+        """Why the watchdog has triggered, for the user. Empty until it has."""
         self.ending = False
         self.notice_at = math.inf
         self.stops: dict[int, Stopping] = {}
         self.heartbeats: list[Any] = []
-        """Subscriptions that look out for new agents of its robots, during the stops."""
+        """During the stops: subscriptions that detect a new agent taking over a robot."""
 
-    def hear_heartbeat(self, index: int, status: Any) -> None:
+    def on_heartbeat(self, index: int, status: Any) -> None:
         if (
             status.phase == AgentStatus.RUNNING
             and status.instance != self.robots[index][0].instance
@@ -91,107 +91,110 @@ class WatchedProcess:
             return False
         if silence < BUSY_SILENCE and is_busy(self.pid):
             return False
-        return not select.select([self.line], [], [], 0)[0]  # The guard too may have been held up.
+        return not select.select([self.connection], [], [], 0)[0]  # In case we stalled.
 
 
 class Watchdog:
-    def __init__(self, door: socket.socket, node: Any, clock: Clock) -> None:
-        self._door, self._node, self._clock = door, node, clock
-        self._wards: list[WatchedProcess] = []
+    def __init__(self, server: socket.socket, node: Any, clock: Clock) -> None:
+        self._server, self._node, self._clock = server, node, clock
+        self._watched: list[WatchedProcess] = []
         self._executor = SingleThreadedExecutor()
         self._executor.add_node(node)
         self._ticks: Any = None
         self._last_tick: Any = None
 
     def run(self) -> WatchedProcess | None:
-        """Until no process is left to watch. Return the last, whose line is still open."""
+        """Until no process is left to watch. Return the last, whose connection is still open."""
         last, wait = None, 0.0
         while True:
-            lines = [ward.line for ward in self._wards if not ward.fate]
-            readable = select.select([self._door, *lines], [], [], wait)[0]
+            connections = [watched.connection for watched in self._watched if not watched.fault]
+            readable = select.select([self._server, *connections], [], [], wait)[0]
             now = self._clock.steady()
-            if self._door in readable:
+            if self._server in readable:
                 self._admit(now)
-            for ward in self._wards:
-                if ward.line in readable:
-                    self._listen(ward, now)
-                if not ward.fate and ward.is_frozen(now):
-                    send(ward.line, stopped=True)
-                    self._take_over(ward, OVERLOADED if is_busy(ward.pid) else FROZE)
-            amiss = [w for w in self._wards if w.driving and self._is_amiss(w, now)]
-            self._follow_clock(any(ward.stamp for ward in amiss))
+            for watched in self._watched:
+                if watched.connection in readable:
+                    self._listen(watched, now)
+                if not watched.fault and watched.is_frozen(now):
+                    send(watched.connection, stopped=True)
+                    self._take_over(watched, OVERLOADED if is_busy(watched.pid) else FROZE)
+            suspects = [w for w in self._watched if w.driving and self._is_suspect(w, now)]
+            self._follow_clock(any(watched.stamp for watched in suspects))
             self._take_messages()
-            for ward in list(self._wards):
-                if not ward.fate:
-                    self._confirm(ward)
-                elif not self._stop(ward):
-                    self._dismiss(last := ward)
-            if not self._wards:
+            for watched in list(self._watched):
+                if not watched.fault:
+                    self._confirm(watched)
+                elif not self._stop(watched):
+                    self._dismiss(last := watched)
+            if not self._watched:
                 return last
-            wait = ALERT if amiss else SUSPICIOUS
+            wait = ALERT if suspects else SUSPICIOUS
 
     @staticmethod
-    def _is_amiss(ward: WatchedProcess, now: float) -> bool:
-        return bool(ward.fate) or now - ward.heard_at >= SUSPICIOUS
+    def _is_suspect(watched: WatchedProcess, now: float) -> bool:
+        return bool(watched.fault) or now - watched.heard_at >= SUSPICIOUS
 
     def _admit(self, now: float) -> None:
-        line, _ = self._door.accept()
-        peer = line.getsockopt(socket.SOL_SOCKET, socket.SO_PEERCRED, _CREDENTIALS.size)
+        connection, _ = self._server.accept()
+        peer = connection.getsockopt(socket.SOL_SOCKET, socket.SO_PEERCRED, _CREDENTIALS.size)
         pid, user, _ = _CREDENTIALS.unpack(peer)
         if user == os.geteuid():
-            self._wards.append(WatchedProcess(line, pid, now))
+            self._watched.append(WatchedProcess(connection, pid, now))
         else:
-            line.close()
+            connection.close()
 
-    def _listen(self, ward: WatchedProcess, now: float) -> None:
-        ward.heard_at = now
-        for packet in packets(ward.line):
+    def _listen(self, watched: WatchedProcess, now: float) -> None:
+        watched.heard_at = now
+        for packet in packets(watched.connection):
             if packet is None:
-                self._take_over(ward, ENDED if ward.ending else DIED)
+                self._take_over(watched, ENDED if watched.ending else DIED)
             elif "ending" in packet:
-                ward.ending = True
+                watched.ending = True
             elif "order" in packet:
-                self._prepare(ward, Order(**packet["order"]))
+                self._prepare(watched, StopOrder(**packet["order"]))
             else:
-                ward.driving = [index for index in packet["driving"] if index in ward.robots]
-                ward.stamp = packet["stamp"]
+                watched.driving = [index for index in packet["driving"] if index in watched.robots]
+                watched.stamp = packet["stamp"]
 
-    def _prepare(self, ward: WatchedProcess, order: Order) -> None:
+    def _prepare(self, watched: WatchedProcess, order: StopOrder) -> None:
         """The publisher is made now, since discovery at the time of need would be too slow."""
-        if order.index in ward.robots:
-            self._node.destroy_publisher(ward.robots[order.index][1])
+        if order.index in watched.robots:
+            self._node.destroy_publisher(watched.robots[order.index][1])
         module, _, name = order.kind.partition(":")
         kind = getattr(importlib.import_module(module), name)
         qos = QoSProfile(**topics.EVENTS.arguments())
         publisher = self._node.create_publisher(kind, order.topic, qos)
         stop = deserialize_message(bytes.fromhex(order.message), kind)
-        ward.robots[order.index] = order, publisher, stop
-        ward.unconfirmed.add(order.index)
+        watched.robots[order.index] = order, publisher, stop
+        watched.unconfirmed.add(order.index)
 
-    def _confirm(self, ward: WatchedProcess) -> None:
-        for index in list(ward.unconfirmed):
-            order, publisher, _ = ward.robots[index]
-            if reaches_driver(self._node, publisher) and send(ward.line, ready=order.key):
-                ward.unconfirmed.remove(index)
+    def _confirm(self, watched: WatchedProcess) -> None:
+        for index in list(watched.unconfirmed):
+            order, publisher, _ = watched.robots[index]
+            if reaches_driver(self._node, publisher) and send(watched.connection, ready=order.key):
+                watched.unconfirmed.remove(index)
 
-    def _take_over(self, ward: WatchedProcess, fate: str) -> None:
+    def _take_over(self, watched: WatchedProcess, fault: str) -> None:
         now = self._clock.steady()
-        ward.fate, ward.notice_at = fate, now + NOTICE
-        for index in ward.driving:
-            stop = partial(self._send_stop, ward, index)
-            ward.stops[index] = Stopping(self._node, ward.robots[index][1], stop, now)
+        watched.fault, watched.notice_at = fault, now + NOTICE
+        for index in watched.driving:
+            stop = partial(self._send_stop, watched, index)
+            watched.stops[index] = Stopping(self._node, watched.robots[index][1], stop, now)
 
-    def _look_out_for_successors(self, ward: WatchedProcess) -> None:
+    def _subscribe_to_successors(self, watched: WatchedProcess) -> None:
         qos = QoSProfile(**topics.HEARTBEAT.arguments())
-        for index in ward.stops:
-            topic, hear = ward.robots[index][0].status_topic, partial(ward.hear_heartbeat, index)
-            ward.heartbeats.append(self._node.create_subscription(AgentStatus, topic, hear, qos))
+        for index in watched.stops:
+            topic, hear = (
+                watched.robots[index][0].status_topic,
+                partial(watched.on_heartbeat, index),
+            )
+            watched.heartbeats.append(self._node.create_subscription(AgentStatus, topic, hear, qos))
 
     def _follow_clock(self, needed: bool) -> None:
         """Only when it is needed, since up to a thousand ticks a second would cost too much."""
         if needed and not self._ticks:
             qos = QoSProfile(**topics.TICKS.arguments())
-            self._ticks = self._node.create_subscription(Tick, topics.CLOCK, self._hear, qos)
+            self._ticks = self._node.create_subscription(Tick, topics.CLOCK, self._on_tick, qos)
         elif self._ticks and not needed:
             self._node.destroy_subscription(self._ticks)
             self._ticks = self._last_tick = None
@@ -199,52 +202,52 @@ class Watchdog:
     def _take_messages(self) -> None:
         if self._ticks:
             self._executor.spin_once(timeout_sec=0.01)
-        for _ in range(sum(len(ward.heartbeats) for ward in self._wards)):
+        for _ in range(sum(len(watched.heartbeats) for watched in self._watched)):
             self._executor.spin_once(timeout_sec=0)
 
-    def _hear(self, tick: Any) -> None:
+    def _on_tick(self, tick: Any) -> None:
         self._last_tick = tick.clock.sec, tick.clock.nanosec
 
-    def _send_stop(self, ward: WatchedProcess, index: int) -> None:
-        _, publisher, stop = ward.robots[index]
+    def _send_stop(self, watched: WatchedProcess, index: int) -> None:
+        _, publisher, stop = watched.robots[index]
         if hasattr(stop, "header"):
-            stamp = (self._last_tick or ward.stamp) if ward.stamp else self._clock.stamp()
+            stamp = (self._last_tick or watched.stamp) if watched.stamp else self._clock.stamp()
             stop.header.stamp.sec, stop.header.stamp.nanosec = stamp
         publisher.publish(stop)
 
-    def _stop(self, ward: WatchedProcess) -> bool:
+    def _stop(self, watched: WatchedProcess) -> bool:
         """Send the stop commands that are due. Return whether any is still to be repeated."""
-        for stopping in ward.stops.values():
+        for stopping in watched.stops.values():
             stopping.tick(self._clock.steady())
-        if not ward.heartbeats:
-            self._look_out_for_successors(ward)
-        goes_on = not all(stopping.outcome for stopping in ward.stops.values())
-        if ward.stops and ward.notice_at <= self._clock.steady() + NOTICE * (not goes_on):
-            ward.notice_at, who = math.inf, name_agents(index + 1 for index in ward.stops)
-            _tell(f"The process of {who} {ward.fate}, so its guard sends the stop command.")
+        if not watched.heartbeats:
+            self._subscribe_to_successors(watched)
+        goes_on = not all(stopping.outcome for stopping in watched.stops.values())
+        if watched.stops and watched.notice_at <= self._clock.steady() + NOTICE * (not goes_on):
+            watched.notice_at, who = math.inf, name_agents(index + 1 for index in watched.stops)
+            _tell(f"The process of {who} {watched.fault}, so its guard sends the stop command.")
         return goes_on
 
-    def _dismiss(self, ward: WatchedProcess) -> None:
-        self._wards.remove(ward)
-        for subscription in ward.heartbeats:
+    def _dismiss(self, watched: WatchedProcess) -> None:
+        self._watched.remove(watched)
+        for subscription in watched.heartbeats:
             self._node.destroy_subscription(subscription)
-        for _, publisher, _ in ward.robots.values():
+        for _, publisher, _ in watched.robots.values():
             self._node.destroy_publisher(publisher)
-        if self._wards:
-            ward.line.close()
-        outcomes = {index: each.outcome for index, each in ward.stops.items() if each.outcome}
+        if self._watched:
+            watched.connection.close()
+        outcomes = {index: each.outcome for index, each in watched.stops.items() if each.outcome}
         for sentence in describe(outcomes):
             _tell(sentence)
 
 
 def _tell(text: str) -> None:
-    """A full pipe, which may be what froze the agent, must not hold up the guard."""
+    """A full pipe, which may be what froze the agent, must not hold up the watchdog."""
     if select.select([], [sys.stderr], [], 0)[1]:
         say(text)
 
 
 def _run() -> int:
-    # A signal to all of a command's processes must not end the guard before its agents.
+    # A signal to all of a command's processes must not end the watchdog before its agents.
     process.on_stop_signals(lambda: None)
     namespace, *ros = sys.argv[1:]
     arguments = ["gcsync", "--ros-args", "--disable-external-lib-logs", "--", *ros]
@@ -260,10 +263,10 @@ def _run() -> int:
         parameter_overrides=[Parameter("start_type_description_service", value=False)],
     )
     try:
-        with socket.socket(fileno=sys.stdin.fileno()) as door:
-            last = Watchdog(door, node, Clock()).run()
+        with socket.socket(fileno=sys.stdin.fileno()) as server:
+            last = Watchdog(server, node, Clock()).run()
         if last:
-            last.line.detach()  # It closes with this process, which is what the agent waits for.
+            last.connection.detach()  # The agent waits for it to close with this process.
     finally:
         node.destroy_node()
         rclpy.shutdown()

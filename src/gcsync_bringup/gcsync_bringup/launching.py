@@ -23,7 +23,7 @@ from launch import LaunchDescription
 
 _TRUTH = {"true": True, "1": True, "false": False, "0": False}
 """What launch's own conditions accept, in any case."""
-_WITHOUT_OPTION = {
+_LAUNCH_ONLY = {
     "scenario": "A scenario file, or the name of an example.",
     "use_sim_time": "Follow /clock in real time. Default: as the enclosing group sets it.",
     "remap": "Topic remappings, as in 'odom:=/odom cmd_vel:=/cmd_vel'.",
@@ -60,8 +60,8 @@ def _read(texts: dict[str, str], pushed_namespace: str | None) -> _Request:
 
 
 def _declare(name: str, default: str | None) -> Any:
-    if name in _WITHOUT_OPTION:
-        return DeclareLaunchArgument(name, default_value=default, description=_WITHOUT_OPTION[name])
+    if name in _LAUNCH_ONLY:
+        return DeclareLaunchArgument(name, default_value=default, description=_LAUNCH_ONLY[name])
     option = OPTIONS[name]
     text = option.help.replace("--", "") + " true or false." * (option.kind is bool)
     choices = [*option.choices, ""] if option.choices else None

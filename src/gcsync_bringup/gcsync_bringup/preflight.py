@@ -1,4 +1,7 @@
-"""Checks made before any process starts, so that bad input is refused at once and only once."""
+"""Checks of the scenario and the installation before any process starts.
+
+Bad input is then refused at once, and with one message instead of one from each process.
+"""
 
 import importlib.util
 

@@ -1,6 +1,6 @@
-"""A station's monitor. Unlike the bare one, it can check saved gains again.
+"""The monitor's process under `gcsync station` and `run`, which can also certify saved gains.
 
-With --design it also holds the design node, for gains that need only be checked.
+With --design it also holds the design node, for given gains that need only be certified.
 """
 
 from collections.abc import Callable

@@ -1,4 +1,4 @@
-"""The design node. It solves once, then holds the gains as parameters and on a latched topic."""
+"""The design node. It designs the gains once, and offers them as parameters and a latched topic."""
 
 import threading
 from typing import TYPE_CHECKING, Any
@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 
 def announce(node: Any, certificate: "Certificate", fingerprint: str) -> None:
-    """Make `node` hold the result, as parameters and on the latched topic."""
+    """Offer the certificate's gains as `node`'s parameters and on the latched topic."""
     from gcsync_msgs.msg import Gains
     from rcl_interfaces.msg import ParameterDescriptor
     from rclpy.event_handler import PublisherEventCallbacks

@@ -1,1 +1,1 @@
-"""What every node needs of ROS: a host, clocks, codecs, diagnostics and gains."""
+"""ROS plumbing shared by the nodes: the executor, /clock, codecs, diagnostics and the watchdog."""

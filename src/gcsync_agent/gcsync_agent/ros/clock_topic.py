@@ -1,4 +1,4 @@
-"""A process's one subscription to /clock, and what the user is told about that topic."""
+"""A process's one subscription to /clock, with notices when it is missing, paused or ignored."""
 
 import math
 import struct
@@ -23,28 +23,28 @@ class ClockTopic:
         self._host, self._say, self._on_tick = host, say, on_tick
         self._subscribed = self._followed = self._has_run = self._paused = False
         self._notice_at: float | None = None
-        self._ignorer: Any = None
+        self._wall_clock_node: Any = None
         """A node that steps on the wall clock, until the user has been told."""
 
     def clock_for(self, node: Any, steps: bool) -> Clock:
-        """The clock that the node's use_sim_time asks for. Unless it `steps`, it only stamps."""
+        """The clock that use_sim_time selects. `steps` is true if it times a control loop."""
         if not node.get_parameter(USE_SIM_TIME).value:
             if steps:
-                self._ignorer = self._ignorer or node
+                self._wall_clock_node = self._wall_clock_node or node
             return self._host
         if not self._subscribed:
-            node.subscribe(Tick, topics.CLOCK, self._hear, topics.TICKS, raw=True)
+            node.subscribe(Tick, topics.CLOCK, self._on_message, topics.TICKS, raw=True)
         self._subscribed, self._followed = True, self._followed or steps
         return self.clock
 
-    def _hear(self, data: bytes) -> None:
+    def _on_message(self, data: bytes) -> None:
         # Up to a thousand come each second, so the CDR bytes are read without building a message.
         self.clock.hear(*(_LITTLE_ENDIAN if data[1] & 1 else _BIG_ENDIAN).unpack_from(data))
         self._on_tick()
 
     def tick(self, now: float) -> None:
-        if self._ignorer and self._ignorer.count_publishers(topics.CLOCK):
-            name, self._ignorer = self._ignorer.get_name(), None
+        if self._wall_clock_node and self._wall_clock_node.count_publishers(topics.CLOCK):
+            name, self._wall_clock_node = self._wall_clock_node.get_name(), None
             self._say(
                 f"/clock is published, but {USE_SIM_TIME} is off for {name}, which runs on the "
                 f"wall clock. In a simulator, add --ros-args -p {USE_SIM_TIME}:=true."

@@ -13,7 +13,7 @@ OK, WARN, ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.E
 
 
 class Diagnostics:
-    """Reports once a second, and only while somebody listens."""
+    """Reports once a second, and only while /diagnostics has a subscriber."""
 
     def __init__(self, node: Member) -> None:
         self._node = node
@@ -46,10 +46,10 @@ class Diagnostics:
 
 def agent_entries(status: Any, period: float) -> list[tuple[str, bytes, str, dict[str, Any]]]:
     links: dict[str, Any] = {}
-    for place, peer in enumerate(status.peers):
+    for column, peer in enumerate(status.peers):
         for name in ("late", "lost", "rejected"):
-            links[f"agent_{peer} {name}"] = getattr(status, name)[place]
-        links[f"agent_{peer} clock skew (s)"] = f"{status.peer_skew[place]:.6f}"
+            links[f"agent_{peer} {name}"] = getattr(status, name)[column]
+        links[f"agent_{peer} clock skew (s)"] = f"{status.peer_skew[column]:.6f}"
     missed, rejected = sum(status.late) + sum(status.lost), sum(status.rejected)
     skew = max((abs(value) for value in status.peer_skew if math.isfinite(value)), default=0.0)
     trouble = missed or rejected or (status.realtime and skew > period / 2)

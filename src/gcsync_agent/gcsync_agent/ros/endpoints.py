@@ -16,7 +16,7 @@ OBSERVER = re.compile(
     rf"{topics.RECORDER_NODE}|rosbag2_recorder.*|_ros2cli_.*|rqt_gui_.*|rviz2?(_.*)?"
     r"|foxglove_bridge|plotjuggler.*"
 )
-"""The default node names of tools that listen, and drive nothing."""
+"""The default node names of tools that only subscribe, and drive no robot."""
 
 
 class Endpoint(NamedTuple):
@@ -80,6 +80,6 @@ def audience(node: Node, publisher: Any) -> list[Endpoint]:
 
 
 def reaches_driver(node: Node, publisher: Any) -> bool:
-    """Whether more subscribers have matched than those that only listen."""
+    """Whether more subscribers have matched than the known tools that only observe."""
     matched = int(publisher.get_subscription_count())
     return matched > sum(each.observes for each in audience(node, publisher))

@@ -1,4 +1,8 @@
-"""One process's ROS context and executor, and the base of the nodes that share them."""
+"""One process's ROS context and executor (`Host`), and the base class of its nodes (`Member`).
+
+Many nodes share a process, and share endpoints where they can, because DDS matches each new
+endpoint against all that it knows. That discovery dominates the start of a large team.
+"""
 
 import gc
 import inspect
@@ -52,7 +56,7 @@ def _keep_clock(parameters: list[Parameter]) -> Any:
 
 
 class Member(Node):
-    """A node that a Host drives."""
+    """A node that a `Host` spins. It gets periodic ticks, deadlines and interruptions."""
 
     deadline = math.inf
     """When `on_deadline` is next due, in the run's time."""
@@ -102,21 +106,21 @@ class Member(Node):
     ) -> Any:
         events = SubscriptionEventCallbacks(use_default_callbacks=False)
         profile = QoSProfile(**qos.arguments())
-        guarded = self._host.guarded(callback)
+        wrapped = self._host.deferring_errors(callback)
         return self.create_subscription(
-            kind, topic, guarded, profile, event_callbacks=events, raw=raw
+            kind, topic, wrapped, profile, event_callbacks=events, raw=raw
         )
 
     def subscribe_with_info(
         self, kind: Any, topic: str, callback: Callable[[Any, dict[str, Any]], None], qos: Qos
     ) -> Any:
         """The callback also gets rclpy's message info."""
-        guarded = self._host.guarded(lambda both: callback(*both))
-        subscription = self.subscribe(kind, topic, guarded, qos)
+        wrapped = self._host.deferring_errors(lambda both: callback(*both))
+        subscription = self.subscribe(kind, topic, wrapped, qos)
 
         def receive(*both: Any) -> None:
             """The events executor passes one tuple, and the other executors two arguments."""
-            guarded(both if len(both) == 2 else both[0])
+            wrapped(both if len(both) == 2 else both[0])
 
         # rclpy passes the info only if the signature asks for two arguments.
         vars(receive)["__signature__"] = inspect.signature(lambda message, info: None)
@@ -124,7 +128,7 @@ class Member(Node):
         return subscription
 
     def others_publishing(self, topic: str) -> list[str]:
-        """The names of the process's other nodes that publish on this whole name."""
+        """The names of the process's other nodes that publish on this fully qualified topic."""
         others = (member for member in self._host.members if member is not self)
         return [m.get_name() for m in others if any(p.topic_name == topic for p in m.publishers)]
 
@@ -143,12 +147,12 @@ class Member(Node):
         qos: Qos,
         decode: Callable[[bytes], Any] | None = None,
     ) -> None:
-        """One subscription for all of the process's nodes, for what the whole team is told.
+        """One subscription for all of the process's nodes, for a topic of the whole team.
 
         `decode` reads the bytes in the place of rclpy, and returns None for those to drop.
         """
-        callbacks = self._host.listeners.setdefault(topic, [])
-        callbacks.append(self._host.guarded(callback))
+        callbacks = self._host.callbacks.setdefault(topic, [])
+        callbacks.append(self._host.deferring_errors(callback))
 
         def pass_on(message: Any) -> None:
             if decode and (message := decode(message)) is None:
@@ -200,15 +204,15 @@ class Host:
         self.guard = WatchdogLink(self.clock, namespace, ros_arguments)
         self.members: list[Member] = []
         self.publishers: dict[str, Any] = {}
-        self.listeners: dict[str, list[Callable[[Any], None]]] = {}
+        self.callbacks: dict[str, list[Callable[[Any], None]]] = {}
         self.instances: list[int] = []
         """The instance numbers of this process's agents and monitor."""
         self.versions: dict[int, str] = {}
         """The version of gcsync that each instance in the team has announced."""
         self.signal: int | None = None
-        """The first one that asked the process to end."""
+        """The first signal that asked the process to end."""
         self.next_notice = math.inf
-        """One node speaks for the process."""
+        """When a node may next log what it waits for. One notice serves the whole process."""
         self._timed: list[tuple[Member, Callable[[float], None]]] = []
         self._give_up = math.inf
         self._told: set[str] = set()
@@ -242,7 +246,7 @@ class Host:
             self._told.add(message)
             say(message)
 
-    def guarded(self, callback: Callable[[Any], None]) -> Callable[[Any], None]:
+    def deferring_errors(self, callback: Callable[[Any], None]) -> Callable[[Any], None]:
         """Hold an exception back until the members have ended, so that robots get their stop."""
 
         def call(argument: Any) -> None:
@@ -258,14 +262,14 @@ class Host:
             if member.deadline < math.inf and member.deadline <= (now := member.clock.now()):
                 on_deadline(now)
 
-    def _keep_house(self, ticks: list[Callable[[float], None]]) -> None:
+    def _tick_members(self, ticks: list[Callable[[float], None]]) -> None:
         if (self.interrupted or self._error) and self._give_up == math.inf:
             self._give_up = self.clock.steady() + LAST_CHANCE
             failure = Failure(Cause.INTERRUPTED)
             if self._error:
                 failure = Failure(Cause.CRASHED, what=repr(self._error))
             for member in self.members:
-                self.guarded(member.interrupt)(failure)
+                self.deferring_errors(member.interrupt)(failure)
         self._meet_deadlines()
         for tick in ticks:
             tick(self.clock.steady())
@@ -275,14 +279,14 @@ class Host:
         if not self.members:
             return
         members, steady = self.members, self.clock.steady
-        ticks = [self.guarded(each.tick) for each in members]
-        ticks.insert(0, self.guarded(self.clock_topic.tick))
-        ticks.append(self.guarded(self.guard.tick))
-        self._timed = [(member, self.guarded(member.on_deadline)) for member in members]
+        ticks = [self.deferring_errors(each.tick) for each in members]
+        ticks.insert(0, self.deferring_errors(self.clock_topic.tick))
+        ticks.append(self.deferring_errors(self.guard.tick))
+        self._timed = [(member, self.deferring_errors(member.on_deadline)) for member in members]
         self.next_notice = steady() + FIRST_NOTICE
         # A busy executor overstays its timeout, so housekeeping comes through its queue.
         timer_clock = TimerClock(clock_type=ClockType.STEADY_TIME)
-        members[0].create_timer(TICK, lambda: self._keep_house(ticks), clock=timer_clock)
+        members[0].create_timer(TICK, lambda: self._tick_members(ticks), clock=timer_clock)
         for member in members:
             self._executor.add_node(member)
         gc.freeze()  # So that no collection in the run has to walk all that exists now.

@@ -32,8 +32,10 @@ class PositionReport(NamedTuple):
     phase: int
 
 
-def encode(fix: PositionReport) -> bytes:
-    return _LAYOUT.pack(_LITTLE_ENDIAN_CDR, *fix[:5], *fix.place, *fix.push, fix.radius, fix.phase)
+def encode(report: PositionReport) -> bytes:
+    return _LAYOUT.pack(
+        _LITTLE_ENDIAN_CDR, *report[:5], *report.place, *report.push, report.radius, report.phase
+    )
 
 
 def decode(data: bytes) -> PositionReport | None:
@@ -41,15 +43,15 @@ def decode(data: bytes) -> PositionReport | None:
     if len(data) < _LAYOUT.size:
         return None
     values = _LAYOUT.unpack_from(data)
-    fix: PositionReport | None = PositionReport._make(
+    report: PositionReport | None = PositionReport._make(
         (*values[1:6], values[6:9], values[9:12], *values[12:])
     )
     if values[0] != _LITTLE_ENDIAN_CDR:
-        fix = _decode_other(data)
-    if fix is None or fix.age < 0 or fix.radius < 0 or fix.phase > STOPPED:
+        report = _decode_other(data)
+    if report is None or report.age < 0 or report.radius < 0 or report.phase > STOPPED:
         return None
-    total = fix.stamp + fix.age + fix.radius + sum(fix.place) + sum(fix.push)
-    return fix if math.isfinite(total) else None
+    total = report.stamp + report.age + report.radius + sum(report.place) + sum(report.push)
+    return report if math.isfinite(total) else None
 
 
 def _decode_other(data: bytes) -> PositionReport | None:
@@ -57,5 +59,5 @@ def _decode_other(data: bytes) -> PositionReport | None:
         message = deserialize_message(data, Position)
     except RuntimeError:
         return None
-    fix = PositionReport._make(getattr(message, name) for name in PositionReport._fields)
-    return fix._replace(place=tuple(message.place.tolist()), push=tuple(message.push.tolist()))
+    report = PositionReport._make(getattr(message, name) for name in PositionReport._fields)
+    return report._replace(place=tuple(message.place.tolist()), push=tuple(message.push.tolist()))

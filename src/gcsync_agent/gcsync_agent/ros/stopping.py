@@ -66,7 +66,7 @@ def describe(outcomes: Mapping[int, StopOutcome]) -> list[str]:
 
 
 class Stopping:
-    """One robot's stop, for an agent that ends or for its guard. Times are steady."""
+    """One robot's stop, for an agent that ends or for its watchdog. Times are steady."""
 
     def __init__(self, node: Any, publisher: Any, send: Callable[[], None], now: float) -> None:
         """`send` publishes one freshly stamped stop command with `publisher`."""

@@ -1,12 +1,13 @@
-"""An agent process's line to its guard, which stops its robots if the process dies or freezes.
+"""An agent process's link to its watchdog, which stops the robots if the process dies or freezes.
 
-The line is a local socket, with one JSON object per packet. The kernel closes it at a death.
+The link is a Unix socket with one JSON object per packet. The kernel closes it if a process dies.
+Users see the watchdog under the name of its node, the guard.
 
-    to the guard    {"order": an `Order`}
+    to watchdog     {"order": a `StopOrder`}
                     {"driving": [index, ...], "stamp": [sec, nanosec] or null}, at every tick,
                     and with the commands if ticks are late
-                    {"ending": true}, before the process closes the line itself
-    from the guard  {"ready": [index, topic, kind]}, once it can reach that robot
+                    {"ending": true}, before the process closes the connection itself
+    from watchdog   {"ready": [index, topic, kind]}, once it can reach that robot
                     {"stopped": true}, if it has taken the process for frozen
 """
 
@@ -32,17 +33,17 @@ from gcsync_core.runtime.process import GUARD_VARIABLE, new_guard_name
 PROGRAM = "gcsync_agent.watchdog_process"
 LARGEST_PACKET = 1 << 18
 BEAT = 0.15
-"""Seconds without a tick, after which a command tells the guard that the process is alive."""
+"""Seconds without a tick, after which a command tells the watchdog that the process is alive."""
 SUSPICIOUS = 0.3
-"""Seconds without a tick, three in a row, after which the guard may be about to act."""
+"""Seconds without a tick, three in a row, after which the watchdog may be about to act."""
 MOST_STARTS = 4
-"""A guard that is lost is replaced, but one that cannot start is not tried for ever."""
+"""A watchdog that is lost is replaced, but one that cannot start is not tried for ever."""
 LEAVING = 3.0
-"""Seconds that a guard gets to end, which include its start if it has only just begun."""
+"""Seconds that a watchdog gets to end, which include its start if it has only just begun."""
 
 
 @dataclass(frozen=True)
-class Order:
+class StopOrder:
     """How to stop one robot."""
 
     index: int
@@ -62,20 +63,20 @@ class Order:
         return [self.index, self.topic, self.kind]
 
 
-def send(line: socket.socket, **content: Any) -> bool:
+def send(connection: socket.socket, **content: Any) -> bool:
     """Never blocks. Return whether the packet left."""
     try:
-        line.send(json.dumps(content).encode(), socket.MSG_DONTWAIT | socket.MSG_NOSIGNAL)
+        connection.send(json.dumps(content).encode(), socket.MSG_DONTWAIT | socket.MSG_NOSIGNAL)
     except OSError:
         return False
     return True
 
 
-def packets(line: socket.socket) -> Iterator[dict[str, Any] | None]:
-    """All that has come, and then None if the other end has closed."""
+def packets(connection: socket.socket) -> Iterator[dict[str, Any] | None]:
+    """Each packet that has arrived, and then None if the other end has closed."""
     while True:
         try:
-            data = line.recv(LARGEST_PACKET, socket.MSG_DONTWAIT)
+            data = connection.recv(LARGEST_PACKET, socket.MSG_DONTWAIT)
         except BlockingIOError:
             return
         except ConnectionResetError:  # Reported once, and ahead of what the other end last sent.
@@ -93,51 +94,51 @@ class WatchdogLink:
         self._clock = self._stamper = clock
         self._arguments = [namespace, *ros_arguments]
         self._name = os.environ.get(GUARD_VARIABLE) or new_guard_name()
-        self._line: socket.socket | None = None
+        self._connection: socket.socket | None = None
         self._child: subprocess.Popen[bytes] | None = None
         self._starts = 0
-        self._orders: dict[int, Order] = {}
+        self._orders: dict[int, StopOrder] = {}
         self._unsent: set[int] = set()
         self._ready: set[int] = set()
         self._agents: dict[int, tuple[str, int]] = {}
         self._driving: set[int] = set()
         self.outcomes: dict[int, StopOutcome] = {}
-        """What became of the stop commands that the agents themselves have seen through."""
+        """The outcome of each stop command that the agents have sent themselves."""
         self._beat_at = -math.inf
-        self._stepped_in = False
+        self._triggered = False
 
     def introduce(self, index: int, status_topic: str, instance: int) -> None:
-        """Name the whole topic of an agent's heartbeats, and the instance number in them."""
+        """Give the full topic of an agent's heartbeats, and the instance number in them."""
         self._agents[index] = status_topic, instance
 
     def entrust(self, index: int, topic: str, stop: Any, clock: Clock) -> str | None:
-        """Name a robot's whole topic and its stop message. Return what the start still needs."""
+        """Register a robot's command topic and stop message. Return what the start waits for."""
         if not self.enabled:
             return None
         kind = f"{type(stop).__module__}:{type(stop).__name__}"
         if index not in self._orders or self._orders[index].key != [index, topic, kind]:
             message, agent = serialize_message(stop).hex(), self._agents[index]
-            self._orders[index] = Order(index, topic, kind, message, self.realtime, *agent)
+            self._orders[index] = StopOrder(index, topic, kind, message, self.realtime, *agent)
             self._stamper = clock
             self._unsent.add(index)
             self._ready.discard(index)
         return None if index in self._ready else f"its guard to reach the robot on {topic}"
 
     def covers(self, index: int) -> bool:
-        """False for a simulated robot that ends with its agent, and so needs no guard."""
+        """False for a simulated robot that ends with its agent, and so needs no watchdog."""
         return index in self._orders
 
     def may_drive(self, index: int) -> bool:
-        """Ask before each command. After the guard has stopped the robots, none may follow."""
+        """Ask before each command. No command may follow the watchdog's stop."""
         overdue = self._clock.steady() - self._beat_at > BEAT
         if self.covers(index) and (overdue or index not in self._driving):
             self._listen()
             self._driving.add(index)
             self._beat()
-        return not self._stepped_in
+        return not self._triggered
 
     def release(self, index: int, outcome: StopOutcome) -> None:
-        """The agent has seen its own stop command through, so the guard has no more to do."""
+        """The agent has delivered its own stop command, so the watchdog need not."""
         if index not in self.outcomes:
             self._driving.discard(index)
             self.outcomes[index] = outcome
@@ -150,85 +151,85 @@ class WatchdogLink:
         self._listen()
         if self._child and self._child.poll() is not None:
             self._child = None
-        if not self._line and not self._stepped_in:
+        if not self._connection and not self._triggered:
             self._connect()
-        if line := self._line:
+        if connection := self._connection:
             self._unsent = {
-                i for i in self._unsent if not send(line, order=asdict(self._orders[i]))
+                i for i in self._unsent if not send(connection, order=asdict(self._orders[i]))
             }
         self._beat()
 
     def close(self) -> None:
-        """The guard stops what is still driving. If this was its last process, wait for its end."""
+        """The watchdog stops any robot still driving. If we were its last client, await it."""
         good = {i: each for i, each in self.outcomes.items() if each is StopOutcome.ACKNOWLEDGED}
         for sentence in describe(good):
             say(sentence)
-        if not self._line:
+        if not self._connection:
             return
         self._beat()
-        send(self._line, ending=True)
-        with self._line as line, suppress(OSError, subprocess.TimeoutExpired):
-            line.shutdown(socket.SHUT_WR)
-            line.settimeout(LEAVING)
-            while line.recv(LARGEST_PACKET):
+        send(self._connection, ending=True)
+        with self._connection as connection, suppress(OSError, subprocess.TimeoutExpired):
+            connection.shutdown(socket.SHUT_WR)
+            connection.settimeout(LEAVING)
+            while connection.recv(LARGEST_PACKET):
                 pass
             if self._child:
                 self._child.wait(0.05)
 
     def _beat(self) -> None:
         self._beat_at, stamper = self._clock.steady(), self._stamper
-        if self._line:
+        if self._connection:
             stamp = stamper.stamp() if stamper.simulated else None
-            send(self._line, driving=sorted(self._driving), stamp=stamp)
+            send(self._connection, driving=sorted(self._driving), stamp=stamp)
 
     def _listen(self) -> None:
-        line = self._line
-        if line is None:
+        connection = self._connection
+        if connection is None:
             return
-        for packet in packets(line):
+        for packet in packets(connection):
             if packet is None:
-                line.close()
-                self._line = None
+                connection.close()
+                self._connection = None
             elif "stopped" in packet:
-                self._stepped_in = True
+                self._triggered = True
             elif packet["ready"] == self._orders[packet["ready"][0]].key:
                 self._ready.add(packet["ready"][0])
 
     def _connect(self) -> None:
-        """The processes of one command share a name. The first to take it starts the guard."""
+        """The processes of one command share a name. The first to take it starts the watchdog."""
         self._starts += 1
         if self._starts > MOST_STARTS:
             self.enabled = False
             say("The guard keeps failing. If this process dies, nothing will stop its robots.")
             return
         address = f"\0{self._name}"
-        line = socket.socket(socket.AF_UNIX, socket.SOCK_SEQPACKET)
-        with socket.socket(socket.AF_UNIX, socket.SOCK_SEQPACKET) as door:
+        connection = socket.socket(socket.AF_UNIX, socket.SOCK_SEQPACKET)
+        with socket.socket(socket.AF_UNIX, socket.SOCK_SEQPACKET) as server:
             try:
-                if taken := _take(door, address):
-                    door.listen()
-                line.connect(address)
+                if taken := _bind(server, address):
+                    server.listen()
+                connection.connect(address)
                 if taken:
-                    self._start_guard(door)
+                    self._start_watchdog(server)
             except OSError:  # The next tick tries again.
-                line.close()
+                connection.close()
                 return
-        self._line, self._unsent, self._ready = line, set(self._orders), set()
+        self._connection, self._unsent, self._ready = connection, set(self._orders), set()
 
-    def _start_guard(self, door: socket.socket) -> None:
+    def _start_watchdog(self, server: socket.socket) -> None:
         # In a session of its own, no signal to the terminal's process group reaches it.
         self._child = subprocess.Popen(
             [sys.executable, "-m", PROGRAM, *self._arguments],
-            stdin=door.fileno(),
+            stdin=server.fileno(),
             stdout=subprocess.DEVNULL,
             env={**os.environ, "OPENBLAS_NUM_THREADS": "1"},
             start_new_session=True,
         )
 
 
-def _take(door: socket.socket, address: str) -> bool:
+def _bind(server: socket.socket, address: str) -> bool:
     try:
-        door.bind(address)
+        server.bind(address)
     except OSError as error:
         if error.errno != errno.EADDRINUSE:
             raise

@@ -1,4 +1,4 @@
-"""Which processes make up a run. `gcsync run` and the launch files start this same plan."""
+"""Lists the processes of a run. `gcsync run` and the launch files start this same list."""
 
 import os
 import sys
@@ -26,7 +26,7 @@ MOST_LINKS = 2500
 """Past these, discovery on one machine takes minutes and gigabytes."""
 OWN_PROCESS_UP_TO = 8
 SLOWEST_TRIALS = 5
-"""Nodes wait this many times the trials' usual time, for a slow or busy machine."""
+"""Nodes wait this many times the usual time of the Monte Carlo trials, in case of a slow host."""
 
 _ONE_THREAD = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
 
@@ -44,7 +44,9 @@ class Process:
         return [sys.executable, "-m", self.module, *self.arguments]
 
 
-def refuse_crowding(scenario: "Scenario", indices: list[int], nodes_per_agent: int = 1) -> None:
+def refuse_too_many_nodes(
+    scenario: "Scenario", indices: list[int], nodes_per_agent: int = 1
+) -> None:
     nodes, links = len(indices) * nodes_per_agent, scenario.graph.weights[indices].nnz
     if nodes > MOST_NODES or links > MOST_LINKS:
         raise InputError(
@@ -54,7 +56,7 @@ def refuse_crowding(scenario: "Scenario", indices: list[int], nodes_per_agent: i
         )
 
 
-def share_out(indices: list[int], processes: int | None) -> list[str]:
+def split_into_processes(indices: list[int], processes: int | None) -> list[str]:
     """The --id of each process. Consecutive agents stay together, as they are often neighbours."""
     if processes is None:
         cores = min(len(os.sched_getaffinity(0)), len(indices) // 4, MOST_PROCESSES)
@@ -76,7 +78,7 @@ def _as_ids(indices: list[int]) -> str:
 
 
 def for_this_terminal(scenario: "Scenario", settings: Settings) -> Settings:
-    """Settle --on-interrupt, since a station's monitor does not share the command's input."""
+    """Resolve --on-interrupt here, since the monitor's process has no access to the terminal."""
     choice = on_interrupt(settings.on_interrupt, scenario.robot is not None)
     return replace(settings, on_interrupt=choice)
 
@@ -86,8 +88,8 @@ def station(settings: Settings, together: bool = False) -> list[Process]:
 
     With given gains they can be `together` in one process, which saves discovery a participant.
     """
-    watching = replace(settings, design=together).arguments(Program.STATION_NODE)
-    monitor = Process("monitor", "gcsync_bringup.station_process", watching, ends_by_itself=True)
+    monitoring = replace(settings, design=together).arguments(Program.STATION_NODE)
+    monitor = Process("monitor", "gcsync_bringup.station_process", monitoring, ends_by_itself=True)
     if together:
         return [monitor]
     designing = settings.arguments(Program.DESIGN_NODE)
@@ -97,32 +99,32 @@ def station(settings: Settings, together: bool = False) -> list[Process]:
 def agents(scenario: "Scenario", settings: Settings) -> list[Process]:
     """One host's share of a team, as `gcsync agent` commands of one process each."""
     indices = parse_ids(settings.id, scenario.agents)
-    refuse_crowding(scenario, indices)
+    refuse_too_many_nodes(scenario, indices)
     rejoining_pose(scenario, settings)
     shared = replace(settings, id=None, processes=None, json=False).arguments(Program.AGENT)
-    one_guard = {**_ONE_THREAD, GUARD_VARIABLE: new_guard_name()}
+    one_watchdog = {**_ONE_THREAD, GUARD_VARIABLE: new_guard_name()}
     return [
         Process(
             f"agent_{ids}",
             "gcsync_bringup",
             ["agent", *shared, f"--id={ids}"],
-            one_guard,
+            one_watchdog,
             ends_by_itself=True,
         )
-        for ids in share_out(indices, settings.processes or 1)
+        for ids in split_into_processes(indices, settings.processes or 1)
     ]
 
 
 def network(scenario: "Scenario", settings: Settings) -> list[Process]:
     """Everything on one machine: the station, the agents, and simulated robots if there are any."""
     everyone = list(range(scenario.agents))
-    refuse_crowding(scenario, everyone, 2 if scenario.robot else 1)
-    world = requested_realisation(scenario, settings.seed, settings.ideal)
+    refuse_too_many_nodes(scenario, everyone, 2 if scenario.robot else 1)
+    realisation = requested_realisation(scenario, settings.seed, settings.ideal)
     for_gains = settings.time_limit * (scenario.gains is None)
     for_gains += SLOWEST_TRIALS * trial_seconds(scenario)
     settings = replace(
         settings,
-        world=world.seed if world else None,
+        world=realisation.seed if realisation else None,
         clock=settings.clock or options.CLOCKS[0],
         # The wait for gains includes their design and trials. A pause of /clock gets no allowance.
         longest_pause=settings.timeout,
@@ -140,10 +142,10 @@ def network(scenario: "Scenario", settings: Settings) -> list[Process]:
             [*shared, f"--id={ids}"],
             ends_by_itself=True,
         )
-        for ids in share_out(everyone, settings.processes)
+        for ids in split_into_processes(everyone, settings.processes)
     ]
     if scenario.robot:
-        # Only the robots of one process share a world, in which they can hit each other.
+        # Only the robots of one process share a physics simulation, in which they can collide.
         count = 1 if scenario.keep_apart else min(max(len(os.sched_getaffinity(0)) // 2, 1), 3)
         plan += [
             Process(
@@ -151,6 +153,6 @@ def network(scenario: "Scenario", settings: Settings) -> list[Process]:
                 "gcsync_agent.simulated.process",
                 [*settings.arguments(Program.ROBOT_NODE), f"--id={ids}"],
             )
-            for ids in share_out(everyone, count)
+            for ids in split_into_processes(everyone, count)
         ]
     return plan

@@ -38,7 +38,7 @@ def _mapped_ports() -> set[str]:
     """Ports that a writer still holds, which takes no lock.
 
     The last holder deletes its port by name. Had we removed the file, it would delete the port of
-    the next process to take that number, and leave that process deaf.
+    the next process to take that number, which would then receive nothing.
     """
     port = re.compile(re.escape(os.fsencode(FOLDER)) + rb"/(fast(?:rtps|dds)_port\d+)\n")
     names = set()

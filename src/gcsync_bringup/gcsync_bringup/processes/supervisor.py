@@ -38,13 +38,13 @@ def _end_with_parent(libc: ctypes.CDLL, parent: int) -> None:
         os._exit(Exit.FAILED)
 
 
-def _how(process: Process, child: "subprocess.Popen[bytes]") -> Failure:
+def _exit_failure(process: Process, child: "subprocess.Popen[bytes]") -> Failure:
     status = child.returncode
     how = f"was killed by signal {-status}" if status < 0 else f"exited with status {status}"
     return Failure(Cause.PROCESS_DIED, what=process.name, number=child.pid, other=how)
 
 
-def _with_last_words(death: Failure | None, folder: str) -> Failure | None:
+def _with_error_message(death: Failure | None, folder: str) -> Failure | None:
     if death and (file := Path(folder, str(int(death.number)))).exists():
         return replace(death, other=f"{death.other}: {file.read_text('utf-8')}")
     return death
@@ -57,11 +57,11 @@ def supervise(plan: list[Process], environment: dict[str, str], ros: tuple[str, 
     on_each_stop_signal(signals.append)
     # In a session of its own, a child gets no Ctrl-C, only the one orderly signal from here.
     # Agents alone stay in this process group, so that Ctrl-Z does not leave them driving.
-    apart = any(process.name == "monitor" for process in plan)
+    own_session = any(process.name == "monitor" for process in plan)
     prepare = partial(_end_with_parent, ctypes.CDLL(None), os.getpid())
     children: list[tuple[Process, subprocess.Popen[bytes]]] = []
-    last_words = tempfile.TemporaryDirectory(prefix="gcsync")
-    environment = {**environment, LAST_WORDS_VARIABLE: last_words.name}
+    error_folder = tempfile.TemporaryDirectory(prefix="gcsync")
+    environment = {**environment, LAST_WORDS_VARIABLE: error_folder.name}
     try:
         for process in plan:
             child = subprocess.Popen(
@@ -69,11 +69,11 @@ def supervise(plan: list[Process], environment: dict[str, str], ros: tuple[str, 
                 env={**os.environ, **process.environment, **environment},
                 stdin=subprocess.DEVNULL,
                 stdout=2,
-                start_new_session=apart,
+                start_new_session=own_session,
                 preexec_fn=prepare,
             )
             children.append((process, child))
-        death = _with_last_words(_watch(children, signals), last_words.name)
+        death = _with_error_message(_watch(children, signals), error_folder.name)
     finally:
         for process, child in children:
             # To a monitor, SIGINT can mean more than SIGTERM: see --on-interrupt.
@@ -87,7 +87,7 @@ def supervise(plan: list[Process], environment: dict[str, str], ros: tuple[str, 
             except subprocess.TimeoutExpired:
                 child.kill()
                 child.wait()
-        last_words.cleanup()
+        error_folder.cleanup()
     return Outcome({p.name: child.returncode for p, child in children}, death, bool(signals))
 
 
@@ -100,11 +100,11 @@ def _watch(
         ended = [(process, child) for process, child in children if child.poll() is not None]
         if monitor is None:
             if len(ended) == len(children):
-                return next((_how(*end) for end in ended if end[1].returncode < 0), None)
+                return next((_exit_failure(*end) for end in ended if end[1].returncode < 0), None)
             continue
         for process, child in ended:
             if child.returncode < 0 or not process.ends_by_itself:
-                return _how(process, child)
+                return _exit_failure(process, child)
         if monitor.returncode is not None:
             return None
         if failed := next((end for end in ended if end[1].returncode), None):
@@ -113,5 +113,5 @@ def _watch(
             except subprocess.TimeoutExpired:
                 # After a refusal, the monitor has a summary and is only slow to write it.
                 if failed[1].returncode != Exit.NOT_WITHIN_BUDGET:
-                    return _how(*failed)
+                    return _exit_failure(*failed)
     return None

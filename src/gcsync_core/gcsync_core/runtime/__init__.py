@@ -1,1 +1,1 @@
-"""What programs share: signals, progress, topic names and the DDS profile."""
+"""Shared by all executables: options, signals, progress, topic names and the DDS profile."""

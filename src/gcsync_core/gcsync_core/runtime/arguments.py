@@ -1,4 +1,4 @@
-"""Reading a command line: ROS's share of it, a node's options, and lists of agents."""
+"""Parses a node's command line: its own options, the ROS arguments, and ranges of agents."""
 
 import argparse
 import re

@@ -9,7 +9,7 @@ from gcsync_core.wording import printable
 
 
 def say(message: str) -> None:
-    """Tell the user something, beside the result."""
+    """Print a message for the user on standard error."""
     with suppress(OSError):
         print(f"gcsync: {printable(message)}", file=sys.stderr, flush=True)
 

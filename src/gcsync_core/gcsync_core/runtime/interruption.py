@@ -8,7 +8,7 @@ STOP, LEAVE = "stop", "leave"
 
 
 def on_interrupt(given: str | None, has_robots: bool) -> str:
-    """By default, a person at a terminal stops robots, and a script leaves them."""
+    """The value of --on-interrupt. By default, Ctrl-C at a terminal stops a team of robots."""
     return given or (STOP if has_robots and os.isatty(0) else LEAVE)
 
 

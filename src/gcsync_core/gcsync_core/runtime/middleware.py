@@ -1,4 +1,4 @@
-"""The settings of the ROS middleware."""
+"""Selects gcsync's Fast DDS profile, and checks that the chosen RMW and security can be loaded."""
 
 import os
 import subprocess
@@ -11,11 +11,11 @@ from gcsync_core.runtime.console import say
 
 
 class FastDds(NamedTuple):
-    """A major version. Version 3 has renamed the variable, and some of the XML's elements."""
+    """A major version of Fast DDS. Version 3 renamed the variable and some XML elements."""
 
     library: str
     variables: tuple[str, ...]
-    """Those in which it takes a profile's path. ROS still passes the old one on to version 3."""
+    """The environment variables that name a profile. ROS passes the old one to version 3 too."""
     profile: Path
     local_profile: str
     """The file that it also reads from the current folder."""
@@ -35,7 +35,8 @@ VERSIONS = (
 
 
 _WITHOUT_SECURITY = b"doesn't have the security libraries"
-"""rmw_fastrtps holds these words only if it was built so. Its other sign is a node that fails."""
+"""This string is in rmw_fastrtps's binary only if it was built without security. ROS has no
+query for that, and the only other sign is a node that fails to start."""
 _NO_SECURITY = "ROS_SECURITY_ENABLE asks for SROS2, but this build of Fast DDS has no security"
 
 
@@ -63,7 +64,7 @@ def users_profiles() -> list[str]:
 
 
 def ignored_profile() -> str | None:
-    """Words for a user who names a profile in a variable that nothing reads."""
+    """A warning for a user who names a profile in a variable that nothing reads."""
     version = fast_dds()
     if NEW_VARIABLE in version.variables or not os.environ.get(NEW_VARIABLE) or users_profiles():
         return None

@@ -15,9 +15,9 @@ from gcsync_core.runtime.console import say
 
 STOP_SIGNALS = [s for s in signal.Signals if s.name in ("SIGINT", "SIGTERM", "SIGHUP")]
 GUARD_VARIABLE = "GCSYNC_GUARD"
-"""Agent processes that have the same name in this environment variable share one guard."""
+"""Agent processes that have the same name in this environment variable share one watchdog."""
 LAST_WORDS_VARIABLE = "GCSYNC_LAST_WORDS"
-"""A supervisor's folder, where a program leaves the error that ends it, under its process id."""
+"""Names the supervisor's folder, where a child leaves its fatal error under its process id."""
 _RESEND_AFTER = 0.05
 """Seconds. Long enough for the main thread to leave the place where a signal was lost."""
 
@@ -47,7 +47,7 @@ def _interrupt(number: int) -> None:
 
 @contextmanager
 def interruptible() -> Iterator[None]:
-    """Let a stop signal end long work at once, even where its handler would only take note."""
+    """Let a stop signal end long work at once, even if its handler would only set a flag."""
     handlers = {number: signal.getsignal(number) for number in STOP_SIGNALS}
     on_each_stop_signal(_interrupt)
     try:

@@ -1,4 +1,4 @@
-"""How a program's results leave it: to its output folder, and to the command that started it."""
+"""Delivers a program's results: to its output folder, and to the command that started it."""
 
 import os
 from collections.abc import Iterator

@@ -1,4 +1,4 @@
-"""Every option, declared once. Commands, nodes' programs and launch files are built from this.
+"""Every command-line option, declared once for the commands, node executables and launch files.
 
 A new option is one field. A launch file takes the options of its command, and the process plan
 passes each node those that name it.
@@ -38,11 +38,11 @@ class Program(Flag):
 _AGENTS = Program.AGENT | Program.AGENT_NODE
 _ROBOTS = Program.ROBOT | Program.ROBOT_NODE
 _MONITORS = Program.MONITOR_NODE | Program.STATION_NODE
-_WATCHING = Program.RUN | Program.STATION | _MONITORS
-_TEAM = _WATCHING | _AGENTS
+_MONITORING = Program.RUN | Program.STATION | _MONITORS
+_TEAM = _MONITORING | _AGENTS
 _DESIGNING = Program.DESIGN | Program.SIMULATE | Program.RUN | Program.STATION
 _CERTIFYING = _DESIGNING | Program.CHECK
-_PLAYING = Program.SIMULATE | Program.RUN | _ROBOTS
+_SIMULATING = Program.SIMULATE | Program.RUN | _ROBOTS
 
 LARGEST_SEED = 2**53
 """Any reader of JSON keeps whole numbers up to here."""
@@ -77,7 +77,7 @@ def _flag(programs: Program, help: str) -> Any:
 
 @dataclass(frozen=True)
 class Settings:
-    """What one program was asked to do. An option that it does not take has its default."""
+    """The options of one program. An option that the program does not take has its default."""
 
     scenario: Path
     ros: tuple[str, ...] = ()
@@ -92,19 +92,19 @@ class Settings:
     gains: Path | None = _option(
         _CERTIFYING | Program.AGENT | Program.DESIGN_NODE | Program.STATION_NODE,
         Path,
-        "Use saved gains. They are checked again.",
+        "Use the gains saved in this file. They are certified again.",
         metavar="FILE",
     )
     method: str | None = _option(
         _DESIGNING | Program.DESIGN_NODE,
         str,
-        "The optimiser (default), or the paper's Algorithm 1.",
+        "Find gains with the optimiser (default), or with the paper's LMIs (Algorithm 1).",
         choices=options.METHODS,
     )
     objective: str | None = _option(
         _DESIGNING | Program.DESIGN_NODE,
         str,
-        "The least worst-case cost (default), or the fastest decay within the budget.",
+        "Minimise the worst-case cost (default), or converge fastest within the budget.",
         choices=options.OBJECTIVES,
     )
     solver: str = _option(
@@ -117,27 +117,30 @@ class Settings:
     time_limit: float = _option(
         _CERTIFYING | Program.DESIGN_NODE,
         float,
-        "How long a design may search.",
+        "The time limit of the search for gains.",
         default=options.DESIGN_SECONDS,
         metavar="SECONDS",
     )
     clock: str | None = _option(
         Program.RUN | _AGENTS | _ROBOTS | Program.STATION_NODE,
         str,
-        "As fast as neighbours allow (default), or on time (default on real robots).",
+        "lockstep steps as fast as the neighbours allow (default). realtime steps once per "
+        "sample period (default on real robots).",
         choices=options.CLOCKS,
     )
     seed: int | None = _option(
-        _PLAYING,
+        _SIMULATING,
         int,
-        "Which world to draw from the conditions. The default is robot.seed, or 0.",
+        "The seed of the conditions' random realisation. The default is robot.seed, or 0.",
         metavar="N",
     )
-    ideal: bool = _flag(_PLAYING | Program.STATION_NODE, "Run the model, without the conditions.")
+    ideal: bool = _flag(
+        _SIMULATING | Program.STATION_NODE, "Run the nominal model, without the conditions."
+    )
     world: int | None = _option(
         Program.AGENT_NODE | Program.STATION_NODE,
         int,
-        "In a simulated team, the seed of the world that is played. Otherwise none is.",
+        "For a simulated team, the seed of the conditions' realisation. The default is none.",
         metavar="N",
     )
     processes: int | None = _option(
@@ -153,26 +156,29 @@ class Settings:
     timeout: float = _option(
         _TEAM,
         float,
-        "How long nodes wait for one another.",
+        "How long nodes wait for one another to start.",
         default=options.WAIT_SECONDS,
         metavar="SECONDS",
     )
     longest_pause: float | None = _option(
         Program.AGENT_NODE,
         float,
-        "How long /clock may stand still, if not --timeout.",
+        "How long /clock may be paused. The default is --timeout.",
         metavar="SECONDS",
     )
     force: bool = _flag(_TEAM | Program.SIMULATE, "Accept gains that are not certified.")
-    record: bool = _flag(_WATCHING, "Save the run's topics as an MCAP bag under --out.")
-    wait_for_station: bool = _flag(_AGENTS, "Start only once a station listens.")
+    record: bool = _flag(_MONITORING, "Save the run's topics as an MCAP bag under --out.")
+    wait_for_station: bool = _flag(_AGENTS, "Start only once a station is connected.")
     on_interrupt: str | None = _option(
         Program.STATION | _MONITORS,
         str,
-        "What Ctrl-C does to a team of robots. The default is stop at a terminal, else leave.",
+        "Whether Ctrl-C stops a team of robots or leaves it running. The default is stop at a "
+        "terminal, and leave otherwise.",
         choices=("stop", "leave"),
     )
-    unguarded: bool = _flag(Program.AGENT_NODE, "Start no guard: the robots end with the run.")
+    unguarded: bool = _flag(
+        Program.AGENT_NODE, "Start no watchdog. For simulated robots that end with the run."
+    )
     rejoin: bool = _flag(_AGENTS, "After a restart, join the team if it is still running.")
     pose: str | None = _option(
         _AGENTS,
@@ -181,8 +187,8 @@ class Settings:
         "radians. A drone takes X Y Z HEADING.",
         metavar="X Y HEADING",
     )
-    stop_over_budget: bool = _flag(_WATCHING, "Stop the team once its cost passes the budget.")
-    fail_fast: bool = _flag(_MONITORS, "End at the first failed agent.")
+    stop_over_budget: bool = _flag(_MONITORING, "Stop the team once its cost passes the budget.")
+    fail_fast: bool = _flag(_MONITORS, "End the run as soon as one agent fails.")
     result: Path | None = _option(
         _MONITORS, Path, "Write the summary here, and print nothing.", metavar="FILE"
     )

@@ -9,16 +9,16 @@ DESIGN_NODE = "design"
 MONITOR_NODE = "monitor"
 RECORDER_NODE = "recorder"
 GUARD_PREFIX = "guard_"
-"""A guard's node has this name, followed by its process id."""
+"""A watchdog's node has this name, followed by its process id."""
 
 GAINS = "gains"
 COST = "cost"
 MARKERS = "markers"
 MONITOR_STATUS = "monitor/status"
 ROBOT_NOTES = "robot_notes"
-"""All agents write to it, but only in a team of robots."""
+"""All agents publish on it, but only in a team of robots."""
 COUNTS = "counts"
-"""All agents write to it, where `has_counts` says so."""
+"""All agents publish on it, where `has_counts` says so."""
 FAILURES = "failures"
 """An agent that ends early publishes the cause here. Each process has one publisher."""
 VERSIONS = "versions"
@@ -26,13 +26,13 @@ VERSIONS = "versions"
 REFERENCES = "references"
 """Accompanies the telemetry, where `has_references` says so. Each process has one publisher."""
 POSITIONS = "positions"
-"""With `keep_apart`, all agents write to it and read it."""
+"""With `keep_apart`, all agents publish on it and subscribe to it."""
 POSES = "robot_poses"
-"""The agents of mobile robots write to it and read it, to check a robot that rejoins."""
+"""The agents of mobile robots publish and subscribe, to check a robot that rejoins."""
 TRACKS = "tracks"
-"""The agents of mobile robots write to it, for the monitor."""
+"""The agents of mobile robots publish on it, for the monitor."""
 SHORTFALL = "shortfall"
-"""The agents of mobile robots write to it and read it, under a plan or steering."""
+"""The agents of mobile robots publish and subscribe, under a plan or steering."""
 TEAM_COMMAND = "team/cmd_vel"
 TEAM_ODOMETRY = "team/odom"
 COURSE = "team/course"
@@ -99,7 +99,7 @@ REPORTS = Qos(200)
 HEARTBEAT = Qos(10, reliable=False)
 """Heartbeats repeat, and a lost one must not hold up the next."""
 COURSES = Qos(10, reliable=False)
-"""Likewise. The station also reads the shortfalls so, for the course that they repeat."""
+"""Courses repeat too. The station also reads Shortfall with this QoS, for the course in it."""
 SHORTFALLS = Qos(1000, latched=True)
 """For all agents of a process. Lock-step waits for each, even if discovery comes late."""
 SENSOR = Qos(5, reliable=False)
@@ -112,12 +112,12 @@ TELEMETRY_ATTENDED = Qos(32, latched=True)
 TELEMETRY_READER = Qos(2000, latched=True)
 
 LEAD = 256
-"""How many steps an agent may run ahead of one that hears it."""
+"""How many steps an agent may run ahead of a neighbour that receives its samples."""
 
 
-def has_counts(realtime: bool, uneven: bool) -> bool:
-    """`uneven` is with conditions or robots. The model in lock-step saves a publisher per agent."""
-    return realtime or uneven
+def has_counts(realtime: bool, imperfect: bool) -> bool:
+    """`imperfect` means conditions or robots. Otherwise lock-step saves a publisher per agent."""
+    return realtime or imperfect
 
 
 def has_references(plan: bool, mobile_robots: bool) -> bool:
@@ -151,5 +151,5 @@ def window(delay_steps: int) -> int:
 
 
 def samples(delay_steps: int, best_effort: bool = False) -> Qos:
-    """Real-time listeners take best effort, since a resent sample would only delay newer ones."""
+    """Real-time receivers take best effort, since a resent sample would only delay newer ones."""
     return Qos(window(delay_steps), reliable=not best_effort, latched=not best_effort)
