@@ -10,7 +10,7 @@ from visualization_msgs.msg import Marker, MarkerArray
 from gcsync_agent.ros.host import Member
 from gcsync_core.accounting.telemetry import Collector
 from gcsync_core.arrays import Array
-from gcsync_core.model.common_motion import resting_places
+from gcsync_core.model.common_motion import consensus_positions
 from gcsync_core.model.scenario import Scenario
 from gcsync_core.runtime import topics
 
@@ -64,7 +64,7 @@ class Markers:
         s, first = self._scenario, collector.first_states
         if not s.footprint or not (s.plan or collector.references.any()):
             return []
-        places = resting_places(s, first)
+        places = consensus_positions(s, first)
         goals = self._marker("goals", Marker.SPHERE_LIST, 0.08, _AMBER)
         goals.points = [_point(place) for place in places + collector.references]
         if not s.plan:

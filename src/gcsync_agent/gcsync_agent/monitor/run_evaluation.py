@@ -215,7 +215,7 @@ class RunEvaluation:
             start_time=max(status.start_time for status in statuses),
             links=links,
         )
-        seed = ledger.world.seed if ledger.world else None
+        seed = ledger.realisation.seed if ledger.realisation else None
         draft = replace(
             self._blank().with_warnings(*roster.warnings()),
             estimated=scenario.robot is not None,

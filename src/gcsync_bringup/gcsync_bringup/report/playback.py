@@ -12,7 +12,7 @@ from matplotlib.colors import to_hex
 from gcsync_bringup.report.figures import DRAWN_ROBOTS, agent_colour, links_of
 from gcsync_bringup.report.history import History
 from gcsync_core.arrays import Array
-from gcsync_core.model.common_motion import resting_places
+from gcsync_core.model.common_motion import consensus_positions
 from gcsync_core.model.scenario import Scenario
 
 MOST_POSITIONS = 30_000
@@ -48,7 +48,7 @@ def _recording(scenario: Scenario, history: History) -> dict[str, Any]:
     robots, kept = min(scenario.agents, DRAWN_ROBOTS), len(history.times)
     frames = np.linspace(0, kept - 1, min(kept, MOST_POSITIONS // robots)).round().astype(int)
     first = history.states[0] if np.isfinite(history.states[0]).all() else scenario.initial_states
-    goals = resting_places(scenario, first)[:robots] + history.references[frames, :robots]
+    goals = consensus_positions(scenario, first)[:robots] + history.references[frames, :robots]
     links = np.unique(np.sort(links_of(scenario), axis=1), axis=0)
     return {
         "times": history.times[frames].tolist(),

@@ -71,7 +71,9 @@ class BodyFrameIdentifier:
             fit = self._identifier.fit(0)
         if fit is None:
             return []
-        return list(np.column_stack([fit.misfit, fit.strength, fit.doubt]).ravel().tolist())
+        return list(
+            np.column_stack([fit.misfit, fit.actuator_gain, fit.standard_error]).ravel().tolist()
+        )
 
 
 def fits_from(values: Sequence[float], config: RobotConfig) -> list[Fit]:
@@ -79,12 +81,12 @@ def fits_from(values: Sequence[float], config: RobotConfig) -> list[Fit]:
     width = 1 + 2 * config.model.inputs
     if len(values) != width * lags_sought(config.conditions, config.period):
         return []
-    misfit, strength, doubt = np.split(
+    misfit, gain, standard_error = np.split(
         np.reshape(values, (-1, width)), [1, 1 + config.model.inputs], 1
     )
-    if misfit.min() != 0 or not np.isfinite(strength).all() or not (doubt >= 0).all():
+    if misfit.min() != 0 or not np.isfinite(gain).all() or not (standard_error >= 0).all():
         return []
     # For such a robot, a tolerance can only scale what the commands do.
     shares = config.conditions.tolerance.values() if config.conditions else ()
     factors = [1.0, *(1 / (1 - share) for share in shares)]
-    return [Fit(misfit[:, 0], factor * strength, doubt) for factor in factors]
+    return [Fit(misfit[:, 0], factor * gain, standard_error) for factor in factors]

@@ -16,9 +16,9 @@ NOISE_MARGIN = 3.0
 """Standard deviations of noise by which a team must have moved apart."""
 NOISE_DEVIATIONS = 10
 """Noise alone can spread a team that starts within this many standard deviations of consensus."""
-SHARE = 0.02
+PLAN_TOLERANCE = 0.02
 """The final error that a plan allows, as a share of the furthest that it takes an agent."""
-ROOM = 0.05
+POSITION_TOLERANCE = 0.05
 """The error in metres that is always allowed, since robots seldom know their positions better."""
 
 
@@ -57,7 +57,8 @@ def plan_tolerance(scenario: Scenario, reference: Array | None) -> float:
     reach = scenario.plan.reach if scenario.plan else 0.0
     if reference is not None:
         reach = max(reach, float(np.linalg.norm(reference, axis=1).max()))
-    return max(SHARE * reach, ROOM if scenario.footprint else 0.0) if reach else 0.0
+    least = POSITION_TOLERANCE if scenario.footprint and reach else 0.0
+    return max(PLAN_TOLERANCE * reach, least)
 
 
 def starts_within_noise(scenario: Scenario, conditions: Conditions) -> bool:
@@ -87,7 +88,9 @@ def measure_convergence(
         resolution += scenario.robot.settings.play * math.sqrt(scenario.agents)
     if realisation and starts_within_noise(scenario, realisation.conditions):
         resolution = math.inf
-    # However far robots travel, they must hold their formation to within ROOM.
-    each = min(plan_tolerance(scenario, reference), ROOM if scenario.footprint else math.inf)
+    # However far robots travel, they must hold their formation to within POSITION_TOLERANCE.
+    each = min(
+        plan_tolerance(scenario, reference), POSITION_TOLERANCE if scenario.footprint else math.inf
+    )
     tolerance = each * math.sqrt(scenario.agents)
     return None if math.isnan(start + end) else Convergence(start, end, resolution, tolerance)

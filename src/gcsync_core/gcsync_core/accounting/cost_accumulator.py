@@ -64,7 +64,7 @@ class CostAccumulator:
         realisation: Realisation | None = None,
         topology: Topology | None = None,
     ) -> None:
-        self.world = realisation
+        self.realisation = realisation
         if realisation:
             self._actuators = realisation.actuators(realisation.everyone)
             self._weigh = weighing(scenario, realisation, gains)
@@ -140,7 +140,7 @@ class CostAccumulator:
         """Vectors whose squared distance between two agents is that pair's cost in a period."""
         # φ + r obeys the protocol's equation under the whole input.
         phi = periods.phi if periods.r is None else periods.phi + periods.r
-        if self.world:
+        if self.realisation:
             whole = periods.whole_input
             return self._weigh(
                 periods.x, phi, whole, self._actuators.apply_periods(whole), periods.v

@@ -14,8 +14,8 @@ from gcsync_core.model.scenario import Scenario
 class Losses:
     """Counts of samples. Each array has one entry per directed link."""
 
-    speakers: Array
-    listeners: Array
+    senders: Array
+    receivers: Array
     """The agent numbers of the sender and the receiver, which count from 1."""
     samples: Array
     missed: Array

@@ -55,9 +55,9 @@ class Fit:
 
     misfit: Array
     """The sum of squared residuals beyond that of the best latency, in units of the variance."""
-    strength: Array
+    actuator_gain: Array
     """The actuator gain, by latency and input channel."""
-    doubt: Array
+    standard_error: Array
     """The standard error of each actuator gain."""
 
 

@@ -21,11 +21,13 @@ time, batches come every 0.5 s."""
 
 
 class RunningCost:
-    def __init__(self, scenario: Scenario, world: Realisation | None, full: Collector) -> None:
-        self._full, self._prompt = full, Collector(scenario, world)
-        self._patience = OVERDUE + scenario.sample_period
-        self._heard_at = [-math.inf] * scenario.agents
-        self._first_heard = math.inf
+    def __init__(
+        self, scenario: Scenario, realisation: Realisation | None, full: Collector
+    ) -> None:
+        self._full, self._prompt = full, Collector(scenario, realisation)
+        self._timeout = OVERDUE + scenario.sample_period
+        self._received_at = [-math.inf] * scenario.agents
+        self._first_received = math.inf
         self._totals: deque[tuple[int, float]] = deque()
         """Steps that only the second account has counted, and its total at the start of each."""
 
@@ -38,13 +40,15 @@ class RunningCost:
     def put(self, agent: int, first_step: int, values: Array, now: float) -> None:
         """Take a batch that the full account has accepted. `now` is the steady time."""
         self._prompt.put(agent, first_step, values)
-        self._heard_at[agent], self._first_heard = now, min(self._first_heard, now)
+        self._received_at[agent], self._first_received = now, min(self._first_received, now)
 
     def count(self) -> tuple[float, int]:
         """Return the cost that is known to have been spent, and the step that it reaches."""
-        oldest = max(self._heard_at) - self._patience
-        heard = enumerate(self._heard_at)
-        self._prompt.count({agent for agent, at in heard if max(at, self._first_heard) < oldest})
+        oldest = max(self._received_at) - self._timeout
+        received = enumerate(self._received_at)
+        self._prompt.count(
+            {agent for agent, at in received if max(at, self._first_received) < oldest}
+        )
         full, prompt = self._full.ledger, self._prompt.ledger
         assert full is not None
         assert prompt is not None

@@ -83,7 +83,7 @@ def close_corner(
     """As `close_loop`, for robots that are not the law's model. Here φ acts on e."""
     n, p, m = law.states, law.outputs, team.plant[1].shape[1]
     first_command = 2 * n + p * delay
-    order = first_command + m * team.lateness
+    order = first_command + m * team.latency_steps
     z, own, coupled = (like(start) for start in (np.eye(order), *np.zeros((2, order, order))))
     phi, zero_state, zero_v = z[:, :n], like(np.zeros((order, n))), like(np.zeros((order, p)))
     x = phi + z[:, n : 2 * n]
@@ -97,7 +97,7 @@ def close_corner(
         return oldest
 
     u, signal = law.control(phi), law.signal(robot.output(x), phi)
-    applied = delayed_by(u, first_command, m, team.lateness) * team.strength
+    applied = delayed_by(u, first_command, m, team.latency_steps) * team.actuator_gain
     v = law.mismatch(z, delayed_by(signal, 2 * n, p, delay)) * team.edge_scale
     next_phi = law.advance_protocol(phi, u, zero_v)
     own[:n] = next_phi.T

@@ -28,7 +28,7 @@ def synchronisation_function(scenario: Scenario, times: Array) -> Array:
         return transitions @ (shares @ scenario.initial_states) - shares @ scenario.formation
 
 
-def resting_places(scenario: Scenario, first_states: Array) -> Array:
+def consensus_positions(scenario: Scenario, first_states: Array) -> Array:
     """The positions to which robots with A = 0 converge from these states, without a plan."""
     offsets = scenario.formation
     return scenario.graph.influence @ (first_states - offsets) + offsets

@@ -13,9 +13,9 @@ class CornerTeam:
 
     plant: Plant
     """The robots' true A, B and C."""
-    lateness: int = 0
+    latency_steps: int = 0
     """The latency of commands, in periods."""
-    strength: float = 1.0
+    actuator_gain: float = 1.0
     """The actuator gain s, on every input."""
     edge_scale: float = 1.0
     """The mean effect of packet loss: it scales the edge weights in v, but not in the cost."""
@@ -24,15 +24,19 @@ class CornerTeam:
 
     @property
     def is_model(self) -> bool:
-        return not (self.lateness or self.factors) and self.strength == self.edge_scale == 1
+        return (
+            not (self.latency_steps or self.factors) and self.actuator_gain == self.edge_scale == 1
+        )
 
     def __str__(self) -> str:
         """Completes 'the team with ...'."""
         parts = [f"{name} at {factor:.4g} times its value" for name, factor in self.factors]
-        if self.lateness:
-            parts.append(f"commands {self.lateness} period{'s' * (self.lateness > 1)} late")
-        if self.strength != 1:
-            parts.append(f"inputs of {self.strength:.4g} times the model's strength")
+        if self.latency_steps:
+            parts.append(
+                f"commands {self.latency_steps} period{'s' * (self.latency_steps > 1)} late"
+            )
+        if self.actuator_gain != 1:
+            parts.append(f"an actuator gain of {self.actuator_gain:.4g}")
         if self.edge_scale != 1:
             parts.append(f"links at {self.edge_scale:.4g} of their weight")
         return ", ".join(parts) or "the model's robots"
@@ -49,9 +53,9 @@ def corner_teams(scenario: Scenario) -> list[CornerTeam]:
     for factors in product(*([(name, 1 - share), (name, 1 + share)] for name, share in shares)):
         plant = scenario.plant_with({name: nominal[name] * factor for name, factor in factors})
         teams += [
-            CornerTeam(plant, lateness, strength, edge_scale, factors)
-            for lateness in range(conditions.latency_steps(scenario.sample_period) + 1)
-            for strength in sorted({1 - conditions.input_error, 1 + conditions.input_error})
+            CornerTeam(plant, latency_steps, actuator_gain, edge_scale, factors)
+            for latency_steps in range(conditions.latency_steps(scenario.sample_period) + 1)
+            for actuator_gain in sorted({1 - conditions.input_error, 1 + conditions.input_error})
             for edge_scale in sorted({1.0, 1 - conditions.loss})
         ]
     return [model, *(team for team in teams if not team.is_model)]

@@ -10,7 +10,7 @@ from gcsync_core.model.quadrature import period_rule
 from gcsync_core.model.scenario import Scenario
 from gcsync_core.wording import round_down, round_up
 
-DOUBT = 0.01
+SIGNIFICANCE = 0.01
 """The significance level: the probability that the true risk exceeds the stated one. Where several
 pairs of gains are tested (`looks`), they share it by Bonferroni's correction."""
 
@@ -33,12 +33,12 @@ def risk_limit(trials: int, failed: int, looks: int = 1) -> float:
     """The one-sided Clopper–Pearson limit on the probability of failure."""
     if failed >= trials:
         return 1.0
-    return float(scipy.special.betaincinv(failed + 1, trials - failed, 1 - DOUBT / looks))
+    return float(scipy.special.betaincinv(failed + 1, trials - failed, 1 - SIGNIFICANCE / looks))
 
 
 def trials_needed(risk: float, looks: int = 1) -> int:
     """The fewest trials that show this risk, if none of them fails."""
-    count = max(math.ceil(math.log(DOUBT / looks) / math.log1p(-risk)), 1)
+    count = max(math.ceil(math.log(SIGNIFICANCE / looks) / math.log1p(-risk)), 1)
     return count + (risk_limit(count, 0, looks) > risk)
 
 
@@ -72,7 +72,7 @@ def out_of_reach(scenario: Scenario, conditions: Conditions, looks: int = 1) -> 
     most = int((limits.TRIAL_WORK - _PER_STEP * scenario.steps) / (setup + step * scenario.steps))
     if risk_limit(most, 0, looks) <= conditions.risk:
         return None
-    needed = math.log(DOUBT / looks) / math.log1p(-conditions.risk)
+    needed = math.log(SIGNIFICANCE / looks) / math.log1p(-conditions.risk)
     remedies = []
     if (least := float(round_up(risk_limit(most, 0, looks), 2))) < 0.5:
         remedies.append(f"a risk of {least:g}")

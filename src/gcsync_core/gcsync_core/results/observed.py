@@ -125,7 +125,7 @@ def _loss(found: Observed, losses: Losses, given: Conditions | None) -> None:
     shares = np.minimum(losses.missed / np.maximum(losses.samples, 1), 1.0)
 
     def link(index: int) -> tuple[str, float]:
-        ends = f"agent {losses.speakers[index]} to agent {losses.listeners[index]}"
+        ends = f"agent {losses.senders[index]} to agent {losses.receivers[index]}"
         return f"the link from {ends}", float(shares[index])
 
     if loss < 1:
@@ -214,7 +214,7 @@ def _latency(found: Observed, evidence: Evidence, scenario: Scenario) -> None:
 def _gain_range(fits: list[Fit], errors: float) -> tuple[Array, Array]:
     """Each channel's range of actuator gains, over all latencies and plants that fit the data."""
     ends = [
-        (fit.strength + sign * errors * fit.doubt)[_plausible_lags(fit, errors)]
+        (fit.actuator_gain + sign * errors * fit.standard_error)[_plausible_lags(fit, errors)]
         for fit in fits
         for sign in (-1, 1)
     ]
@@ -222,17 +222,17 @@ def _gain_range(fits: list[Fit], errors: float) -> tuple[Array, Array]:
 
 
 def _input_error(found: Observed, team: dict[int, list[Fit]], given: Conditions | None) -> None:
-    threshold = _threshold(sum(fits[0].strength.shape[1] for fits in team.values()))
+    threshold = _threshold(sum(fits[0].actuator_gain.shape[1] for fits in team.values()))
     precise, beyond = [], []
     for agent, fits in team.items():
-        errors = np.abs(fits[0].strength[fits[0].misfit.argmin()] - 1)
+        errors = np.abs(fits[0].actuator_gain[fits[0].misfit.argmin()] - 1)
         low, high = _gain_range(fits[:1], STANDARD_ERRORS)
         uncertainties = (high - low) / 2
         precise += np.column_stack([errors, uncertainties])[uncertainties <= PRECISE_GAIN].tolist()
         if given:
             # What one tolerance moves adds to what the others do.
             low, high = _gain_range(fits[:1], threshold)
-            ends = [fit.strength[fit.misfit.argmin()] for fit in fits]
+            ends = [fit.actuator_gain[fit.misfit.argmin()] for fit in fits]
             moved = np.abs(np.subtract(ends[1:] or ends, ends[0])).sum(axis=0)
             least = np.maximum(low - 1, 1 - high) - moved
             beyond += [(e, agent) for e in errors[least > given.input_error + GAIN_SLACK]]

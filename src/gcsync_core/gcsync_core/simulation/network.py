@@ -77,7 +77,7 @@ def simulate(
 def _link_health(losses: Losses) -> list[LinkHealth]:
     """The lost samples of each link, in the form in which running agents report them."""
     links = zip(
-        losses.speakers.tolist(), losses.listeners.tolist(), losses.missed.tolist(), strict=True
+        losses.senders.tolist(), losses.receivers.tolist(), losses.missed.tolist(), strict=True
     )
     return [LinkHealth(sender, receiver, 0, lost, 0, None) for sender, receiver, lost in links]
 

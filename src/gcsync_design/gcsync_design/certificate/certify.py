@@ -59,7 +59,9 @@ def refuse_too_large(scenario: Scenario) -> None:
 
 def _refuse_too_many_corners(scenario: Scenario) -> None:
     others, teams = scenario.agents - 1, corner_teams(scenario)
-    orders = [whole_order(scenario) // others + scenario.inputs * team.lateness for team in teams]
+    orders = [
+        whole_order(scenario) // others + scenario.inputs * team.latency_steps for team in teams
+    ]
     if scenario.graph.two_way:
         modes = min(others, DENSE_AGENTS)
         work = PER_MODE * modes * sum(max(order, LEAST_COUNTED_ORDER) ** 3 for order in orders)

@@ -208,6 +208,6 @@ def _common_motion_grows(scenario: Scenario) -> bool:
 def _by_latency(corners: list[CornerBound]) -> tuple[float | None, ...]:
     largest: dict[int, float] = {}
     for corner in corners:
-        late = corner.team.lateness
+        late = corner.team.latency_steps
         largest[late] = max(largest.get(late, 0.0), corner.bound)
     return tuple(bound if bound < math.inf else None for _, bound in sorted(largest.items()))

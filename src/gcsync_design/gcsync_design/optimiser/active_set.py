@@ -17,8 +17,8 @@ MOST_PAIRS = 24
 
 def first_pairs(corners: Sequence[CornerLoop], count: int) -> set[Pair]:
     """The longest latency with the first and last of `count` blocks, which is mostly the worst."""
-    latest = max(corner.lateness for corner in corners)
-    late = [index for index, corner in enumerate(corners) if corner.lateness == latest]
+    latest = max(corner.latency_steps for corner in corners)
+    late = [index for index, corner in enumerate(corners) if corner.latency_steps == latest]
     chosen = np.linspace(0, len(late) - 1, FIRST_CORNERS).round().astype(int)
     return {(late[index], block) for index in chosen for block in (0, count - 1)}
 

@@ -75,9 +75,9 @@ class CornerLoop:
     """One corner team: identical robots with an extreme latency, actuator gain, loss and plant."""
 
     scenario: Scenario
-    lateness: int
+    latency_steps: int
     """The input latency, in sample periods."""
-    strength: Array
+    actuator_gain: Array
     """The actuator gain of each input."""
     edge_scale: float
     plant: tuple[Array, Array, Array]
@@ -85,26 +85,26 @@ class CornerLoop:
     @property
     def order(self) -> int:
         s = self.scenario
-        return 2 * s.states + s.outputs * s.delay_steps + s.inputs * self.lateness
+        return 2 * s.states + s.outputs * s.delay_steps + s.inputs * self.latency_steps
 
     @property
     def is_model(self) -> bool:
         s = self.scenario
         same = all(map(np.array_equal, self.plant, (s.A, s.B, s.C)))
-        return same and {*self.strength, self.edge_scale} == {1} and not self.lateness
+        return same and {*self.actuator_gain, self.edge_scale} == {1} and not self.latency_steps
 
     @cached_property
     def _terms(self) -> tuple[Array, Array, Array]:
         """One agent's Kronecker factors of `Feedback`. `Blocks` holds the graph's factors."""
         s, (A, B, C), order = self.scenario, self.plant, self.order
         n, m, p, h = s.states, s.inputs, s.outputs, s.sample_period
-        sizes = [n, n, p * s.delay_steps, m * self.lateness, m]
+        sizes = [n, n, p * s.delay_steps, m * self.latency_steps, m]
         psi, e, past_m, past_u, u, w = np.split(np.eye(order + m + n), np.cumsum(sizes))
         (A_d, Gamma), (true_A_d, true_Gamma) = discretise(s.A, h), discretise(A, h)
 
         commands = np.vstack([u, past_u])
         outputs = np.stack([np.vstack([C @ e, past_m]), np.vstack([(C - s.C) @ psi, 0 * past_m])])
-        into_phi, into_x = s.B @ u - self.edge_scale * w, self.strength * B @ commands[-m:]
+        into_phi, into_x = s.B @ u - self.edge_scale * w, self.actuator_gain * B @ commands[-m:]
         into_e = (true_A_d - A_d) @ psi + true_Gamma @ into_x - Gamma @ into_phi
         own = [A_d @ psi + Gamma @ into_phi, true_A_d @ e, outputs[0, :-p], commands[:-m]]
         coupled = [0 * psi, into_e, outputs[1, :-p], 0 * past_u]

@@ -52,18 +52,18 @@ def _widened(corners: list[CornerLoop], widening: float) -> list[CornerLoop]:
         size = abs(factor - 1)
         return 1 + math.copysign(max(min(size * (1 + widening), MOST_SHARE), size), factor - 1)
 
-    inputs, latest = corners[0].scenario.inputs, max(corner.lateness for corner in corners)
+    inputs, latest = corners[0].scenario.inputs, max(corner.latency_steps for corner in corners)
     signs = np.random.default_rng(0).choice([-1, 1], (MOST_PATTERNS, inputs))
     if 2**inputs - 2 <= MOST_PATTERNS:
         signs = np.array(list(product([-1, 1], repeat=inputs)))[1:-1]
     teams = []
     for corner in corners:
-        if corner.lateness not in (0, latest):
+        if corner.latency_steps not in (0, latest):
             continue
-        strength, edge_scale = further(corner.strength[0]), further(corner.edge_scale)
+        strength, edge_scale = further(corner.actuator_gain[0]), further(corner.edge_scale)
         strengths = [np.full(inputs, strength)] * ((strength, edge_scale) != (1, 1))
         strengths += list(1 + (strength - 1) * signs) * (strength > 1)
-        teams += [replace(corner, strength=s, edge_scale=edge_scale) for s in strengths]
+        teams += [replace(corner, actuator_gain=s, edge_scale=edge_scale) for s in strengths]
     return teams
 
 
@@ -91,8 +91,11 @@ class RobustDesign(Design):
         aligned = replace(aligned, design=goal, conditions=None)
         corners = []
         for team in corner_teams(self.scenario):
-            gain, plant = np.full(aligned.inputs, team.strength), self._alignment.plant(*team.plant)
-            corners.append(CornerLoop(aligned, team.lateness, gain, team.edge_scale, plant))
+            gain, plant = (
+                np.full(aligned.inputs, team.actuator_gain),
+                self._alignment.plant(*team.plant),
+            )
+            corners.append(CornerLoop(aligned, team.latency_steps, gain, team.edge_scale, plant))
         corners += _widened(corners, margins.widening)
         periods = margins.noise_weight * aligned.steps / (self._spread or 1)
         noise = self.conditions.noise * math.sqrt(periods)

@@ -71,14 +71,14 @@ def most_latency_steps(loop: Loop, gains: Gains, eigenvalues: Array) -> int:
         before = (tau.real < -0.5) == falls
         low, high = np.where(before, middle, low), np.where(before, high, middle)
 
-    lateness, phases = np.arange(1, int(FURTHEST) + 1), np.angle(tau / (1 + tau))[:, None]
-    turns = (phases - middle[:, None] * lateness) // (2 * np.pi) - phases // (2 * np.pi)
-    roots = np.zeros((len(eigenvalues), len(lateness)))
+    latency_steps, phases = np.arange(1, int(FURTHEST) + 1), np.angle(tau / (1 + tau))[:, None]
+    turns = (phases - middle[:, None] * latency_steps) // (2 * np.pi) - phases // (2 * np.pi)
+    roots = np.zeros((len(eigenvalues), len(latency_steps)))
     np.add.at(roots, partners[owner], (np.where(falls, -1, 1) * sides[owner])[:, None] * turns)
     at_the_end = above[omega == np.pi].sum(axis=1)
-    np.add.at(roots, partners, (sides * at_the_end / 2)[:, None] * lateness)
+    np.add.at(roots, partners, (sides * at_the_end / 2)[:, None] * latency_steps)
     unstable = roots.any(axis=0)
-    return int(unstable.argmax()) if unstable.any() else len(lateness)
+    return int(unstable.argmax()) if unstable.any() else len(latency_steps)
 
 
 def _frequencies(loop: Loop, gains: Gains, eigenvalues: Array) -> list[Array]:
