@@ -10,14 +10,16 @@ from harness import row
 from nav_msgs.msg import Odometry
 
 import gcsync
-from gcsync_agent.agent.inbox import Inbox
-from gcsync_agent.agent.stepper import Stepper
+from gcsync_agent.agent.control_loop import ControlLoop
+from gcsync_agent.agent.feature import InputFilter
 from gcsync_agent.robots.ros_link import connect_robot
 from gcsync_agent.ros.host import Host, Member
+from gcsync_core.model.reference import Reference
 from gcsync_core.model.safety.deviation import Deviation
 from gcsync_core.model.safety.safety_filter import SafetyFilter, SpeedLimits
 from gcsync_core.model.safety.separation import OtherRobot, OtherRobots, SeparationRule
 from gcsync_core.model.scenario import Gains
+from gcsync_core.model.topology import Topology
 from gcsync_core.reading.scenario import scenario_from_dict
 
 NEARBY, TURNS, STEPS = 5, 15, 200
@@ -49,17 +51,18 @@ def main() -> None:
     around, reading, turns = crowds(nearby.rule.spacing), Odometry(), []
     with Host(f"/bench_filter_{os.getpid()}", []) as host:
         plant = connect_robot(Member(host, "bench"), config, False, lambda: None)
-        inbox = Inbox(2, 8)
-        stepper = Stepper(scenario, 0, gains, plant, inbox)
+        parts = plant, Topology([scenario.graph]), Reference(), InputFilter()
+        loop = ControlLoop(scenario.model, 0, scenario.formation[0], *parts, TURNS * STEPS)
+        loop.set_gains(gains)
         for _ in range(TURNS):
             started = time.thread_time()
             for _ in range(STEPS):
                 reading.header.stamp.sec += 1
                 plant.on_message(reading)
-                y, phi = stepper.begin()
-                inbox.put(1, stepper.step, y + phi)
-                inbox.put(2, stepper.step, y + phi)
-                stepper.end()
+                y, phi = loop.begin()
+                loop.inbox.put(1, loop.step, y + phi)
+                loop.inbox.put(2, loop.step, y + phi)
+                loop.end()
             between = time.thread_time()
             for others in around:
                 nearby.robots = others

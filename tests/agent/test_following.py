@@ -4,12 +4,13 @@ import numpy as np
 import pytest
 
 import gcsync
-from gcsync_agent.agent import guide
+from gcsync_agent.agent.correction_rounds import CorrectionRounds
 from gcsync_agent.agent.life_cycle import Phase
 from gcsync_core.accounting.guidance import MARK
 from gcsync_core.accounting.telemetry import Collector, row_width
 from gcsync_core.model.sampling import draw_realisation
 from gcsync_core.reading.scenario import scenario_from_dict
+from gcsync_core.runtime import topics
 from support.agent_rig import AgentRig
 from support.reference.carts import EVERYTHING, carts
 from support.steered_team import MOVE, SteeredTeam, square
@@ -94,7 +95,7 @@ def test_a_cut_input_is_made_up_for_and_costs_no_mismatch():
 def test_the_correction_leaves_the_disagreement_of_weak_robots_alone(monkeypatch):
     file = square("base", 8, apart=0.3, plan=SHORT)
     corrected = SteeredTeam(file, realtime=False, strength=0.8).verdict()
-    monkeypatch.setattr(guide.Rounds, "take", lambda *_: None)
+    monkeypatch.setattr(CorrectionRounds, "take", lambda *_: None)
     left = SteeredTeam(file, realtime=False, strength=0.8).verdict()
     assert left.off_plan == pytest.approx(0.2 * 0.6, rel=1e-6)
     assert (left.missed_plan, corrected.missed_plan) == (True, False)
@@ -178,7 +179,7 @@ def test_reports_that_an_earlier_run_has_left_move_nobody():
     bridge = SteeredTeam(file, realtime=False)
     for report in earlier.shortfalls:
         for seat in bridge.seats:
-            seat.agent.on_shortfall(report)
+            seat.agent.receive(topics.SHORTFALL, report)
     assert bridge.verdict().off_plan < 1e-12
 
 

@@ -93,14 +93,14 @@ def test_a_reference_halts_for_a_robot_that_is_blocked_and_goes_on_when_it_is_fr
     lag = speed = 0.0
     for tick in range(600):
         governor.observe(np.array([0.0, lag]), speed, 0.1 * tick)
-        pace = governor.pace(places, ahead)
-        speed = min(pace.factor, 0.3)
+        scaling = governor.scaling(places, ahead)
+        speed = min(scaling.factor, 0.3)
         lag += 0.1 * speed
     assert lag < 0.17
-    assert (pace.limit, pace.robots, speed < 1e-6) == (Limit.LAG, (1,), True)
+    assert (scaling.limit, scaling.robots, speed < 1e-6) == (Limit.LAG, (1,), True)
     for tick in range(600, 630):
         governor.observe(np.zeros(2), speed, 0.1 * tick)
-    assert governor.pace(places, ahead).factor == 1
+    assert governor.scaling(places, ahead).factor == 1
 
 
 @pytest.mark.parametrize("kind", ["base", "drone"])
@@ -110,14 +110,14 @@ def test_the_filter_leaves_the_governed_speed_alone_and_no_more(kind, seed):
     places = np.array(scatter(random, 6, dimensions, 0.4))
     scenario = scenario_from_dict(document(kind, places, places, max_speed=2))
     velocities = random.normal(size=places.shape)
-    pace = Governor(GovernorSettings.of(scenario)).pace(places, velocities)
+    scaling = Governor(GovernorSettings.of(scenario.robot_config())).scaling(places, velocities)
 
     def filter_acts(index, factor):
         u, place = factor * velocities[index], triple(places[index])
         others = [OtherRobot(triple(other), age=0.1) for other in np.delete(places, index, axis=0)]
         return filtered(scenario, u, place, others).acted
 
-    assert pace.limit is Limit.GAP
-    assert pace.metres == pytest.approx(math.dist(*places[list(pace.robots)]))
-    assert not any(filter_acts(index, 0.999 * pace.factor) for index in range(6))
-    assert any(filter_acts(index, 1.01 * pace.factor) for index in pace.robots)
+    assert scaling.limit is Limit.GAP
+    assert scaling.metres == pytest.approx(math.dist(*places[list(scaling.robots)]))
+    assert not any(filter_acts(index, 0.999 * scaling.factor) for index in range(6))
+    assert any(filter_acts(index, 1.01 * scaling.factor) for index in scaling.robots)

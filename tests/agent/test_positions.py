@@ -14,6 +14,7 @@ from gcsync_agent.monitor.tracks import Tracks
 from gcsync_agent.ros.position_codec import DRIVING, STOPPED, PositionReport, decode, encode
 from gcsync_core.reading.scenario import scenario_from_dict
 from gcsync_core.results.summary import Summary
+from gcsync_core.runtime import topics
 from support.filter_rig import KEEP_APART, document
 from support.robot_rig import RobotRig, centres, closest, least_distance, off_formation, swap
 
@@ -193,7 +194,7 @@ def test_a_duplicate_does_not_speak_for_a_robot():
     floor, plain = (RobotRig(pair(4)).until_driven(1) for _ in range(2))
     near = FIX._replace(agent=2, place=(1.0, 0.0, 0.0))
     for fix in (near, near._replace(phase=STOPPED), near._replace(agent=9)):
-        floor.seats[0].agent.on_position(fix)
+        floor.seats[0].agent.receive(topics.POSITIONS, fix)
     assert floor.verdict().J_u == plain.verdict().J_u
 
 

@@ -43,7 +43,7 @@ def test_malformed_samples_are_dropped(y, phi):
 
 
 def test_samples_are_matched_by_step_and_each_fault_is_counted():
-    inbox = Inbox(speakers=2, window=4)
+    inbox = Inbox(senders=2, window=4)
     for slot, step, values in [
         (1, 1, "b1"),
         (0, 0, "a0"),
@@ -62,9 +62,9 @@ def test_samples_are_matched_by_step_and_each_fault_is_counted():
 
 
 def test_the_inbox_stays_bounded():
-    inbox = Inbox(speakers=1, window=4)
+    inbox = Inbox(senders=1, window=4)
     for step in range(1000):
         inbox.put(0, step, "own")
         inbox.put(1, 10 * step + 5, "far")
         inbox.take()
-    assert len(inbox._steps) + len(inbox._missing[1]) <= 20
+    assert len(inbox._steps) + len(inbox._outstanding[1]) <= 20

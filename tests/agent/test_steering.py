@@ -11,8 +11,9 @@ from scipy.integrate import solve_ivp
 
 from gcsync_agent.agent.life_cycle import Phase
 from gcsync_core.model.governor import Governor, GovernorSettings
-from gcsync_core.model.teleoperation import Course, Formation
+from gcsync_core.model.teleoperation import Formation, Segment
 from gcsync_core.reading.scenario import scenario_from_dict
+from gcsync_core.runtime import topics
 from support.steered_team import SteeredTeam, square
 
 long = pytest.mark.long
@@ -34,7 +35,7 @@ def test_a_course_is_the_motion_of_a_rigid_body(velocity, pose):
         return c * velocity[0] - s * velocity[1], s * velocity[0] + c * velocity[1], *velocity[2:]
 
     expected = solve_ivp(rates, (0, 1), pose, rtol=1e-10, atol=1e-12).y[:, -1]
-    np.testing.assert_allclose(Course(5, 15, pose, velocity).pose_at(99, 0.1), expected, atol=1e-8)
+    np.testing.assert_allclose(Segment(5, 15, pose, velocity).pose_at(99, 0.1), expected, atol=1e-8)
 
 
 DRONES = scenario_from_dict(square("drone", robot={"max_speed": 2}))
@@ -43,8 +44,8 @@ LOPSIDED = np.array([[0, 0, 0], [3, 0, 1], [0, 1, 0], [1, 1, 0.0]])
 
 @given(st.tuples(*[st.floats(-3, 3) | st.floats(allow_nan=False, allow_infinity=False)] * 4))
 def test_a_command_is_limited_to_what_the_outermost_robot_can_do(command):
-    formation = Formation(DRONES, LOPSIDED, heading=math.pi / 2)
-    limited, _ = formation.limited(command, Governor(GovernorSettings.of(DRONES)))
+    formation = Formation(LOPSIDED, DRONES.sample_period, heading=math.pi / 2)
+    limited, _ = Governor(GovernorSettings.of(DRONES.robot_config())).limit(formation, command)
     *linear, turn_rate = limited
     arms = (LOPSIDED - LOPSIDED.mean(axis=0)) @ [[0, -1, 0], [1, 0, 0], [0, 0, 1]]
     fastest = np.linalg.norm(linear + np.cross([0, 0, turn_rate], arms), axis=1).max()
@@ -165,7 +166,7 @@ def test_agents_drop_courses_that_are_malformed_or_of_another_run():
         {"step": 500, "until": 510, "pose": four, "velocity": four},
     ):
         for seat in bridge.seats:
-            seat.agent.on_course(msg.Course(**fields))
+            seat.agent.receive(topics.COURSE, msg.Course(**fields))
     np.testing.assert_allclose(bridge.steer(1, y=0.2).steer(1).centre - HOME, [0, 0.2], atol=0.02)
 
 

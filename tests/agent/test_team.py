@@ -3,10 +3,16 @@ import pytest
 from gcsync_msgs.msg import AgentStatus
 
 from gcsync_agent.agent.team import Team
+from gcsync_core.model.topology import Topology
 from support.manual_clock import ManualClock
 from support.scenarios import example
 
 SCENARIO = example("clean")
+
+
+def team_of(scenario, index, status, clock):
+    offset = scenario.formation[index]
+    return Team(Topology([scenario.graph]), index, scenario.model, offset, status, clock)
 
 
 def heartbeat(**fields):
@@ -19,7 +25,7 @@ def heartbeat(**fields):
 @pytest.mark.parametrize("skew", [-3.0, 3.0])
 def test_a_skewed_clock_is_measured_and_the_start_time_corrected(skew):
     clock = ManualClock()
-    team, now, trip = Team(SCENARIO, 1, AgentStatus(instance=2), clock), clock.wall(), 0.25
+    team, now, trip = team_of(SCENARIO, 1, AgentStatus(instance=2), clock), clock.wall(), 0.25
     running = {"phase": AgentStatus.RUNNING, "start_time": now + skew + 1}
     team.hear(0, heartbeat(stamp=now + skew - trip, peer_transit=[trip + skew], **running), 0.0)
     assert team.peers[0].skew == pytest.approx(skew, abs=1e-6)
@@ -36,7 +42,7 @@ def test_a_skewed_clock_is_measured_and_the_start_time_corrected(skew):
     ],
 )
 def test_a_peer_that_does_not_belong_is_named(fields, words):
-    team = Team(SCENARIO, 1, AgentStatus(instance=2, gains="ours"), ManualClock())
+    team = team_of(SCENARIO, 1, AgentStatus(instance=2, gains="ours"), ManualClock())
     assert team.hear(0, heartbeat(gains="ours"), 0.0) is None
     assert words in str(team.hear(0, heartbeat(**fields), 0.0).failure)
 
@@ -47,7 +53,7 @@ def test_the_tree_adds_up_the_spread_that_outputs_reveal(name):
     outputs = s.initial_states @ s.C.T
 
     def gathered(index):
-        team = Team(s, index, AgentStatus(), ManualClock())
+        team = team_of(s, index, AgentStatus(), ManualClock())
         for child in np.flatnonzero(s.graph.start_tree[0] == index):
             _, total, squares = gathered(child).revealed(outputs[child])
             team.peers[child].status = AgentStatus(

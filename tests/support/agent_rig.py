@@ -8,27 +8,35 @@ import numpy as np
 from gcsync_msgs.msg import MonitorStatus
 
 import gcsync
-from gcsync_agent.agent.agent import Agent
+from gcsync_agent.agent.assembly import assemble_agent, simulated_plant
 from gcsync_agent.agent.life_cycle import Phase, has_ended
 from gcsync_agent.agent.options import AgentOptions
 from gcsync_agent.clock import SimulatedClock, as_stamp
 from gcsync_agent.monitor.run_evaluation import MonitorOptions, RunEvaluation
 from gcsync_agent.robots.plant import Plant, PlantError
+from gcsync_core.runtime import topics
 from gcsync_design.certificate.certify import certify
 from support.manual_clock import ManualClock
 
 TICK = 0.1
 
 
-class WatchedPlant(Plant):
-    stops, failure = 0, None
+def watched_plant(scenario, index, realisation):
+    """The agent's plant, which counts its `stops`, and raises any `failure` that a test sets."""
+    if scenario.robot:
+        plant = Plant(scenario.C @ scenario.initial_states[index])
+    else:
+        plant = simulated_plant(scenario, index, realisation)
 
-    def stop(self):
-        self.stops += 1
+    def stop():
+        plant.stops += 1
 
-    def check(self, now):
-        if self.failure:
-            raise PlantError(self.failure)
+    def check(now):
+        if plant.failure:
+            raise PlantError(plant.failure)
+
+    plant.stops, plant.failure, plant.stop, plant.check = 0, None, stop, check
+    return plant
 
 
 class Seat:
@@ -39,8 +47,8 @@ class Seat:
     def __init__(self, desk, scenario, index, clock, options):
         self.desk, self.index, self.clock = desk, index, clock
         self.rows, self.said, self.beats, self.sent_at = [], [], [], []
-        self.plant = WatchedPlant(scenario.C @ scenario.initial_states[index])
-        self.agent = Agent(scenario, index, options, self.plant, clock, self)
+        self.plant = watched_plant(scenario, index, options.world)
+        self.agent = assemble_agent(scenario, index, options, self.plant, clock, self)
         self.warn = self.tell = self.said.append
 
     def send_sample(self, step, y, phi):
@@ -70,7 +78,9 @@ class Seat:
 
     def send_notes(self, note):
         self.desk.notes[note.agent] = note
-        self.desk.mail.extend((seat.agent.on_notes, note) for seat in self.desk.seats)
+        self.desk.mail.extend(
+            (seat.agent.receive, topics.ROBOT_NOTES, note) for seat in self.desk.seats
+        )
         if self.desk.referee:
             self.desk.referee.notebook.hear(note)
 
@@ -79,10 +89,12 @@ class Seat:
             self.desk.referee.tallies.hear(counts)
 
     def send_position(self, fix):
-        self.desk.mail.extend((seat.agent.on_position, fix) for seat in self.desk.seats)
+        self.desk.mail.extend(
+            (seat.agent.receive, topics.POSITIONS, fix) for seat in self.desk.seats
+        )
 
     def send_pose(self, pose):
-        self.desk.mail.extend((seat.agent.on_pose, pose) for seat in self.desk.seats)
+        self.desk.mail.extend((seat.agent.receive, topics.POSES, pose) for seat in self.desk.seats)
 
     def send_track(self, track):
         if self.desk.referee:
@@ -91,7 +103,9 @@ class Seat:
     def send_shortfall(self, report):
         report = copy.copy(report)
         self.desk.shortfalls.append(report)
-        self.desk.mail.extend((seat.agent.on_shortfall, report) for seat in self.desk.seats)
+        self.desk.mail.extend(
+            (seat.agent.receive, topics.SHORTFALL, report) for seat in self.desk.seats
+        )
 
     def samples_matched(self):
         return True
@@ -125,7 +139,9 @@ class AgentRig:
         seat = Seat(self, scenario or self.scenario, index, clock, options)
         seat.agent.adopt(certify(scenario, scenario.gains) if scenario else self._certificate)
         self.seats.append(seat)
-        self.mail.extend((seat.agent.on_notes, note) for note in self.notes.values())
+        self.mail.extend(
+            (seat.agent.receive, topics.ROBOT_NOTES, note) for note in self.notes.values()
+        )
         return seat
 
     def watched(self, **options):

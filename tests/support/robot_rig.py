@@ -9,11 +9,12 @@ from functools import partial
 
 import numpy as np
 
-from gcsync_agent.agent.agent import Agent
+from gcsync_agent.agent.assembly import assemble_agent
 from gcsync_agent.agent.options import AgentOptions
 from gcsync_agent.clock import Clock
 from gcsync_agent.robots.robot_plant import RobotPlant
 from gcsync_core.reading.scenario import scenario_from_dict
+from gcsync_core.runtime import topics
 from support.agent_rig import AgentRig, Seat
 from support.drivers import Omni, Wheeled
 from support.filter_rig import KINDS, LOOK_AHEAD, circle, document
@@ -110,7 +111,7 @@ class Stand(Seat):
             lambda: self.agent.on_reading(),
             options.pose,
         )
-        self.agent = Agent(floor.scenario, index, options, self.plant, clock, self)
+        self.agent = assemble_agent(floor.scenario, index, options, self.plant, clock, self)
         self.warn = self.tell = self.said.append
 
     def send_position(self, fix):
@@ -185,7 +186,7 @@ class RobotRig(AgentRig):
     def _deliver(self):
         while self.under_way and self.under_way[0][0] <= self.host.steady():
             _, agent, fix = self.under_way.popleft()
-            self.mail.append((agent.on_position, fix))
+            self.mail.append((agent.receive, topics.POSITIONS, fix))
         while self.mail:
             receive, *message = self.mail.popleft()
             receive(*message)

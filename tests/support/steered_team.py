@@ -6,6 +6,7 @@ import numpy as np
 
 from gcsync_agent.monitor.teleoperation import Teleoperation
 from gcsync_core.reading.scenario import scenario_from_dict
+from gcsync_core.runtime import topics
 from support.filter_rig import circle, document
 from support.robot_rig import RobotRig
 
@@ -57,13 +58,15 @@ class SteeredTeam(RobotRig):
         return [seat.agent for seat in self.seats if seat.index not in self.deaf]
 
     def _send_course(self, course):
-        self.mail.extend((a.on_course, course) for a in self._listeners() if not self.drops())
+        self.mail.extend(
+            (a.receive, topics.COURSE, course) for a in self._listeners() if not self.drops()
+        )
 
     def _send_shortfall(self, report):
         self.shortfalls.append(report := copy.copy(report))
         for agent in self._listeners():
             if self._random.random() >= self.rounds_lost:
-                self.mail.append((agent.on_shortfall, report))
+                self.mail.append((agent.receive, topics.SHORTFALL, report))
         if self.helm:
             self.helm.hear_shortfall(report)
 

@@ -1,111 +1,122 @@
-"""Samples matched by step number, in bounded memory."""
+"""A buffer that matches the neighbours' samples by step number, in bounded memory."""
 
 from collections.abc import Iterator, Sequence
 
 from gcsync_core.arrays import Array
 
 Values = Sequence[float]
+"""The content of a sample: y followed by φ."""
 OWN = 0
 """The slot of the agent's own samples."""
 SKIPPED: Values = ()
-"""Takes the place of a sample in a step without a good reading, so that nobody waits for it."""
-LATEST = 32
-"""Late samples are counted by their lateness up to this many periods."""
+"""Stands for the sample of a step without a valid measurement, so that nobody waits for it."""
+LATENESS_BINS = 32
+"""Late samples are counted by their lateness, up to this many periods."""
 
 
 class Inbox:
-    """After the agent's own slot comes one for each agent that it hears."""
+    """Slot 0 holds the agent's own samples. Each possible sender has one of the following slots."""
 
-    def __init__(self, speakers: int, window: int) -> None:
-        self._slots, self._window = speakers + 1, window
+    def __init__(self, senders: int, window: int) -> None:
+        """It holds samples for `window` steps from `next_step` on, and rejects others."""
+        self._slots, self._window = senders + 1, window
         self._steps: dict[int, list[Values | None]] = {}
-        self._missing: list[dict[int, None]] = [{} for _ in range(self._slots)]
+        self._outstanding: list[dict[int, bool]] = [{} for _ in range(self._slots)]
+        """By slot, the past steps whose sample has not come, and whether it was needed."""
         self.next_step = 0
+        """The step whose samples `take` returns next."""
+        self.unlinked: set[int] = set()
+        """The slots without a link in the graph of `next_step`. Their samples are not needed."""
         self.abandoned: set[int] = set()
-        """Slots that are no longer waited for."""
+        """The slots whose sender seems dead. Their samples count as missed, and are not awaited."""
         self._away_until: dict[int, int] = {}
-        """The first step of each speaker that has rejoined, until that step is reached."""
+        """The first step of each sender that has rejoined, until that step is reached."""
         self._first_step = 0
         self.missed = [0] * self._slots
         self.late = [0] * self._slots
-        """Missed samples that came afterwards."""
-        self.late_by = [0] * LATEST
-        """The late samples of all speakers, by the periods of delay that would have saved them."""
+        """By slot, the missed samples that came afterwards."""
+        self.late_by = [0] * LATENESS_BINS
+        """A histogram of all late samples, by the extra periods of delay that they needed."""
         self.bursts = 0
-        """The runs of missed samples, of all speakers."""
+        """The number of unbroken runs of missed samples, over all senders."""
         self._last_missed = [-2] * self._slots
         self.rejected = [0] * self._slots
-        self.links: Iterator[Array] | None = None
-        """In a simulated world: for each step, whether each speaker's link is up."""
+        self.injected_loss: Iterator[Array] | None = None
+        """In a simulated realisation: for each step, whether each sender's sample gets through."""
 
     def skip_to(self, step: int) -> None:
-        """Begin at this step. Samples of earlier ones are of no concern."""
+        """Begin at this step, and ignore the samples of earlier ones."""
         self.next_step = self._first_step = step
         self._steps = {k: samples for k, samples in self._steps.items() if k >= step}
         self.rejected = [0] * self._slots
 
     def resume(self, slot: int, step: int) -> None:
-        """Wait for this slot again, from that step on."""
+        """Wait for the samples of this slot again, from `step` on."""
         self.abandoned.discard(slot)
         self._away_until[slot] = step
 
     def put(self, slot: int, step: int, values: Values) -> bool:
-        """Return whether the sample may have completed its step."""
+        """Store a sample. Return whether it may have completed its step."""
         if self.next_step <= step < self.next_step + self._window:
             samples = self._steps.get(step)
             if samples is None:
                 samples = self._steps[step] = [None] * self._slots
             if samples[slot] is None:
                 samples[slot] = values
-                return None not in samples or bool(self.abandoned or self._away_until)
-        elif step in self._missing[slot]:
-            del self._missing[slot][step]
-            self.late[slot] += 1
-            self.late_by[min(self.next_step - step, LATEST) - 1] += 1
+                return None not in samples or bool(
+                    self.unlinked or self.abandoned or self._away_until
+                )
+        elif step in self._outstanding[slot]:
+            if self._outstanding[slot].pop(step):
+                self.late[slot] += 1
+                self.late_by[min(self.next_step - step, LATENESS_BINS) - 1] += 1
             return False
         self.rejected[slot] += step >= self._first_step
         return False
 
     def awaited(self) -> list[int]:
-        """The slots whose sample of the next step is still to come."""
+        """The slots whose sample of the next step is needed and still to come."""
         samples = self._steps.get(self.next_step) or [None] * self._slots
         self._away_until = {i: k for i, k in self._away_until.items() if k > self.next_step}
-        absent = self.abandoned.union(self._away_until)
+        absent = self.abandoned.union(self._away_until, self.unlinked)
         return [i for i, values in enumerate(samples) if values is None and i not in absent]
 
     def complete(self) -> bool:
-        if self.abandoned or self._away_until:
+        if self.unlinked or self.abandoned or self._away_until:
             return not self.awaited()
         samples = self._steps.get(self.next_step)
         return samples is not None and None not in samples
 
     def take(self) -> list[Values]:
-        """The next step's samples. The agent's own replaces a missing one, dropping that edge."""
+        """The next step's samples. The agent's own replaces a missing one, dropping that link."""
         samples = self._steps.pop(self.next_step)
-        if self.links:
-            self._lose(samples, next(self.links).tolist())
-        if not all(samples):
-            self._drop_edges(samples)
+        if self.injected_loss:
+            self._inject_loss(samples, next(self.injected_loss).tolist())
+        if self.unlinked or not all(samples):
+            self._drop_links(samples)
         self.next_step += 1
         return samples  # type: ignore[return-value]
 
-    def _lose(self, samples: list[Values | None], links_up: list[bool]) -> None:
-        """Only now, so that lock-step has waited for them, and speakers keep their pace."""
-        for slot, up in enumerate(links_up, OWN + 1):
-            if not up and samples[slot] is not None:
+    def _inject_loss(self, samples: list[Values | None], delivered: list[bool]) -> None:
+        """Samples are dropped only after lock-step has waited for them, so senders keep in step."""
+        for slot, is_delivered in enumerate(delivered, OWN + 1):
+            if not is_delivered and samples[slot] is not None:
                 samples[slot] = SKIPPED
 
-    def _drop_edges(self, samples: list[Values | None]) -> None:
-        """Without its own sample an agent drops them all, and every slot is then SKIPPED."""
+    def _drop_links(self, samples: list[Values | None]) -> None:
+        """Without its own sample an agent drops all links, and every slot is then SKIPPED."""
         own = samples[OWN]
         for slot, values in enumerate(samples):
-            if slot != OWN and not (values and own):
+            needed = slot not in self.unlinked
+            if not needed:
+                samples[slot] = own
+            elif slot != OWN and not (values and own):
                 samples[slot] = own
                 self.missed[slot] += 1
                 self.bursts += self._last_missed[slot] != self.next_step - 1
                 self._last_missed[slot] = self.next_step
             if values is None:
-                missing = self._missing[slot]
-                missing[self.next_step] = None
-                if len(missing) > 4 * self._window:
-                    del missing[next(iter(missing))]
+                outstanding = self._outstanding[slot]
+                outstanding[self.next_step] = needed
+                if len(outstanding) > 4 * self._window:
+                    del outstanding[next(iter(outstanding))]

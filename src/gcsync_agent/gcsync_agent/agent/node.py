@@ -6,47 +6,42 @@ from typing import Any
 from gcsync_msgs import msg
 from gcsync_msgs.msg import AgentStatus
 from rcl_interfaces.msg import ParameterDescriptor
-from rclpy.serialization import deserialize_message
 from std_msgs.msg import Empty
 
-from gcsync_agent.agent.agent import Agent
-from gcsync_agent.agent.guide import is_guided_together
+from gcsync_agent.agent.assembly import assemble_agent, has_mobile_reference, simulated_plant
 from gcsync_agent.agent.life_cycle import Ending, Event, Phase, exit_status
 from gcsync_agent.agent.options import AgentOptions
-from gcsync_agent.robots.plant import Plant
 from gcsync_agent.ros import gains_source, position_codec
 from gcsync_agent.ros.diagnostics import Diagnostics, agent_entries
 from gcsync_agent.ros.host import Host, Member
 from gcsync_agent.ros.sample_codec import SampleCodec
 from gcsync_core.errors import Exit
 from gcsync_core.model.gains import Gains
+from gcsync_core.model.plant import Plant
 from gcsync_core.model.scenario import Scenario
 from gcsync_core.results.certificate import Certificate
 from gcsync_core.results.failure import Cause, Failure
 from gcsync_core.runtime import topics
-
-_INSTANCE = slice(8, 12)
-"""The bytes of `instance` in a serialised AgentStatus."""
 
 
 class AgentNode(Member):
     def __init__(self, host: Host, scenario: Scenario, index: int, options: AgentOptions) -> None:
         super().__init__(host, topics.agent_node(index), options.realtime)
         self._scenario, self._options = scenario, options
-        self._agent = Agent(scenario, index, options, self._plant_of(index), self.clock, self)
+        plant = self._plant_of(index)
+        self._agent = assemble_agent(scenario, index, options, plant, self.clock, self)
         self._diagnostics = Diagnostics(self)
         self._connect_samples(index)
         self._connect_team(index)
-        if topics.has_counts(options.realtime, bool(scenario.conditions or scenario.robot)):
+        if self._agent.parts.sends_counts:
             self._counts = self.publisher(msg.Counts, topics.COUNTS, topics.LATCHED)
         if scenario.robot:
             self._notes = self.publisher(msg.RobotNotes, topics.ROBOT_NOTES, topics.LATCHED)
-            hear = self._agent.on_notes
-            self.subscribe_shared(msg.RobotNotes, topics.ROBOT_NOTES, hear, topics.NOTES_READER)
+            self._forward(msg.RobotNotes, topics.ROBOT_NOTES, topics.NOTES_READER)
         if scenario.footprint:
             self._connect_mobile()
-        if is_guided_together(scenario, options.realtime):
-            self._connect_guide()
+        if has_mobile_reference(scenario, options.realtime):
+            self._connect_mobile_reference()
         saved = gains_source.from_parameters(self, scenario, options.certify)
         if certificate := saved or options.certificate:
             self._adopt(certificate)
@@ -56,7 +51,7 @@ class AgentNode(Member):
     def _plant_of(self, index: int) -> Plant:
         scenario = self._scenario
         if not scenario.robot:
-            return Plant(scenario.C @ scenario.initial_states[index])
+            return simulated_plant(scenario, index, self._options.world)
         from gcsync_agent.robots.ros_link import connect_robot
 
         realtime, pose = self._options.realtime, self._options.pose
@@ -68,15 +63,15 @@ class AgentNode(Member):
         self._instance = self._agent.status.instance
         delay = self._scenario.delay_steps
         self._samples = self.publisher(msg.Sample, topics.sample(index), topics.samples(delay))
-        hearing = topics.samples(delay, best_effort=self._options.realtime)
+        reader_qos = topics.samples(delay, best_effort=self._options.realtime)
 
-        def listen(speaker: int, slot: int) -> Any:
+        def listen(sender: int, slot: int) -> Any:
             def hear(data: bytes) -> None:
                 take(slot, decode(data))
 
-            return self.subscribe(msg.Sample, topics.sample(speaker), hear, hearing, raw=True)
+            return self.subscribe(msg.Sample, topics.sample(sender), hear, reader_qos, raw=True)
 
-        self._speakers = [listen(*entry) for entry in self._agent.team.slots.items()]
+        self._senders = [listen(*entry) for entry in self._agent.team.slots.items()]
 
     def _connect_team(self, index: int) -> None:
         agent, own = self._agent, topics.status(index)
@@ -88,34 +83,34 @@ class AgentNode(Member):
         for peer in agent.team.peers:
             hear = partial(agent.on_peer, peer)
             self.subscribe(AgentStatus, topics.status(peer), hear, topics.HEARTBEAT)
-        self.subscribe(AgentStatus, own, self._on_namesake, topics.HEARTBEAT, raw=True)
+        self.subscribe(AgentStatus, own, self._on_namesake, topics.HEARTBEAT)
         self.subscribe_shared(Empty, topics.STOP, self._on_stop, topics.EVENTS)
         self.subscribe_shared(
             msg.MonitorStatus, topics.MONITOR_STATUS, agent.on_monitor, topics.LATCHED
         )
 
+    def _forward(self, kind: Any, topic: str, qos: topics.Qos, decode: Any = None) -> None:
+        """Subscribe to a team-wide topic on behalf of the agent's features."""
+        self.subscribe_shared(kind, topic, partial(self._agent.receive, topic), qos, decode)
+
     def _connect_mobile(self) -> None:
         self._tracks = self.publisher(msg.Track, topics.TRACKS, topics.TELEMETRY)
         qos = topics.poses(self._scenario.agents)
         self._poses = self.shared_publisher(msg.RobotPose, topics.POSES, qos)
-        self.subscribe_shared(msg.RobotPose, topics.POSES, self._agent.on_pose, qos)
+        self._forward(msg.RobotPose, topics.POSES, qos)
         if self._scenario.keep_apart:
             qos = topics.positions(self._scenario.agents, self._options.realtime)
             self._positions = self.shared_publisher(msg.Position, topics.POSITIONS, qos)
-            hear, decode = self._agent.on_position, position_codec.decode
-            self.subscribe_shared(msg.Position, topics.POSITIONS, hear, qos, decode)
+            self._forward(msg.Position, topics.POSITIONS, qos, position_codec.decode)
 
-    def _connect_guide(self) -> None:
-        agent = self._agent
+    def _connect_mobile_reference(self) -> None:
         self._shortfalls = self.shared_publisher(msg.Shortfall, topics.SHORTFALL, topics.SHORTFALLS)
-        self.subscribe_shared(
-            msg.Shortfall, topics.SHORTFALL, agent.on_shortfall, topics.SHORTFALLS
-        )
-        self.subscribe_shared(msg.Course, topics.COURSE, agent.on_course, topics.COURSES)
+        self._forward(msg.Shortfall, topics.SHORTFALL, topics.SHORTFALLS)
+        self._forward(msg.Course, topics.COURSE, topics.COURSES)
 
     @property
     def exit_status(self) -> Exit:
-        return Exit.FAILED if self._agent.stuck else exit_status(self._agent.phase)
+        return Exit.FAILED if self._agent.unfinished else exit_status(self._agent.phase)
 
     def outcome(self) -> dict[str, Any]:
         """The agent's entry in the JSON of `gcsync agent`."""
@@ -124,7 +119,7 @@ class AgentNode(Member):
         return {
             "agent": s.agent,
             "finished": s.phase == Phase.FINISHED,
-            "reason": s.detail or str(self._agent.stuck or "") or None,
+            "reason": s.detail or str(self._agent.unfinished or "") or None,
             "steps": s.step,
             "missed_samples": sum(s.late) + sum(s.lost),
             "rejected_samples": sum(s.rejected),
@@ -142,11 +137,8 @@ class AgentNode(Member):
     def _adopt(self, certificate: Certificate) -> None:
         self._agent.adopt(gains_source.vetted(self, certificate, self._options.certify))
 
-    def _on_namesake(self, data: bytes) -> None:
-        # Nearly all of these are the agent's own, so `instance` is read before the rest is parsed.
-        if int.from_bytes(data[_INSTANCE], "little") != self._instance:
-            other = deserialize_message(data, AgentStatus)
-            self._agent.on_namesake(other, self.get_fully_qualified_name())
+    def _on_namesake(self, status: Any) -> None:
+        self._agent.on_namesake(status, self.get_fully_qualified_name())
 
     def _on_stop(self, _: Any) -> None:
         self._agent.end(Ending(Event.STOP, Failure(Cause.STOP_REQUESTED)))
@@ -196,8 +188,8 @@ class AgentNode(Member):
         self._shortfalls.publish(report)
 
     def samples_matched(self) -> bool:
-        heard = self._samples.get_subscription_count() >= len(self._agent.team.listeners)
-        return heard and all(speaker.get_publisher_count() for speaker in self._speakers)
+        matched = self._samples.get_subscription_count() >= len(self._agent.team.receivers)
+        return matched and all(sender.get_publisher_count() for sender in self._senders)
 
     def monitor_matched(self) -> bool:
         return bool(self._telemetry.get_subscription_count())

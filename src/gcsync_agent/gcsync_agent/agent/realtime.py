@@ -1,43 +1,45 @@
-"""Real time: step k begins at t0 + k·h on the run's clock, with the samples that have come."""
+"""The real-time scheduler: step k begins at t0 + k·h, with the samples that have come by then."""
 
 import math
 
 from gcsync_agent.agent.scheduler import Scheduler
-from gcsync_agent.agent.stepper import Stepper
 
 LONGEST_CATCH_UP = 20
-"""Steps in a row. An agent that is behind must still let signals and samples through."""
+"""The most steps in a row, so that an agent that is behind still handles signals and samples."""
 GRACE = 0.5
-"""Periods between a sample and its step's end, at least. After a stall that held up everyone,
-the neighbours need that time to catch up too."""
+"""The least time, in periods, from sending a sample to ending its step with samples missing.
+After a stall that held up the whole team, the neighbours need that time to catch up too."""
 
 
 class RealTime(Scheduler):
     _first_due = math.inf
     _grace_ends = -math.inf
 
-    def start(self, stepper: Stepper, at: float) -> None:
-        super().start(stepper, at)
+    def start(self, at: float) -> None:
+        super().start(at)
         self._first_due = self._outlet.deadline = at
 
     def advance(self) -> None:
-        period = self._scenario.sample_period
+        loop = self._loop
+        period = loop.model.sample_period
         for _ in range(LONGEST_CATCH_UP):
             if not self.running:
                 return
-            stepper, now = self._stepper, self._clock.now()
-            due = self._first_due + (stepper.step + stepper.begun) * period
+            now = self._clock.now()
+            due = self._first_due + (loop.step + loop.begun) * period
             if now < due:
                 self._outlet.deadline = due
                 return
-            if now < self._grace_ends and not stepper.can_end():
+            if now < self._grace_ends and not loop.can_end():
                 self._outlet.deadline = self._grace_ends
                 return
             self._check()
             if not self.running:
                 return
-            if stepper.begun:
-                stepper.end()
+            for feature in self._features:
+                feature.before_step(self._clock.steady())
+            if loop.begun:
+                loop.end()
             self.overruns += now - due > period
-            self._begin()
+            self._begin_step()
             self._grace_ends = self._clock.now() + GRACE * period

@@ -1,50 +1,46 @@
-"""An agent's heartbeats and telemetry. Both are off the control path, and on the steady clock."""
+"""Sends an agent's heartbeats and telemetry, on the steady clock and off the control path."""
 
 import math
 from array import array
-from typing import Any
 
 from gcsync_msgs.msg import Counts, Telemetry
 
 from gcsync_agent.agent.inbox import OWN
 from gcsync_agent.agent.life_cycle import Phase
-from gcsync_agent.agent.scheduler import Parts, Scheduler
-from gcsync_agent.agent.stepper import Stepper
-from gcsync_core.runtime import topics
+from gcsync_agent.agent.parts import Parts
+from gcsync_agent.agent.scheduler import Scheduler
+from gcsync_core.accounting.guidance import MARK
 
 # Seconds between heartbeats, and in a run between batches. Whatever matters is also sent at once.
 WAITING_INTERVAL = 0.3
 REALTIME_INTERVAL = 0.5
 LOCKSTEP_INTERVAL = 2.0
 COUNTS_INTERVAL = 2.0
-"""Only the last counts matter, unless the agent dies before it can send them."""
+"""Seconds between Counts messages. Only the last matters, unless the agent dies before it."""
 
 
 class Reporter:
-    def __init__(self, parts: Parts, status: Any, scheduler: Scheduler) -> None:
-        team = self._team = parts.team
-        self._plant, self._clock, self._outlet = parts.plant, parts.clock, parts.outlet
-        self._status, self._scheduler = status, scheduler
-        self._batch = Telemetry(status=status)
-        self._paces_others = not status.realtime and not set(team.slots) <= set(team.listeners)
-        self._last_heartbeat = self._last_batch = -math.inf
-        self._stepper: Stepper | None = None
-        uneven = bool(parts.scenario.conditions or parts.scenario.robot)
-        self._has_counts = topics.has_counts(status.realtime, uneven)
-        self._last_counts = -math.inf
+    def __init__(self, parts: Parts, scheduler: Scheduler) -> None:
+        self._status, self._team, self._loop = parts.status, parts.team, parts.loop
+        self._clock, self._outlet, self._scheduler = parts.clock, parts.outlet, scheduler
+        self._sends_counts = parts.sends_counts
+        self._batch = Telemetry(status=parts.status)
+        self._started = False
+        self._last_heartbeat = self._last_batch = self._last_counts = -math.inf
         self.hurry_until = -math.inf
-        """Until then, each tick sends a heartbeat."""
-        status.peers = [peer + 1 for peer in team.peers]
+        """Until this steady time, each tick sends a heartbeat."""
+        parts.status.peers = [peer + 1 for peer in parts.team.peers]
 
-    def follow(self, stepper: Stepper) -> None:
-        """The run starts, at the stepper's step."""
-        self._stepper, self._batch.first_step = stepper, stepper.step
+    def start(self) -> None:
+        """Announce that the run starts, at the control loop's current step."""
+        self._started, self._batch.first_step = True, self._loop.step
+        self.heartbeat()
 
     def _refresh(self) -> None:
-        status, inbox, peers = self._status, self._scheduler.inbox, self._team.peers
+        status, inbox, peers = self._status, self._loop.inbox, self._team.peers
         slots = [self._team.slots.get(peer, OWN) for peer in peers]  # The own slot never misses.
-        status.step = self._stepper.step if self._stepper else 0
-        status.overruns, status.saturated = self._scheduler.overruns, self._plant.saturated
+        status.step = self._loop.step
+        status.overruns, status.saturated = self._scheduler.overruns, self._loop.saturated
         status.peer_instances = array("I", [peer.instance for peer in peers.values()])
         status.peer_transit = array("d", [peer.transit for peer in peers.values()])
         status.peer_skew = array("d", [peer.skew for peer in peers.values()])
@@ -59,25 +55,35 @@ class Reporter:
         self._last_heartbeat = self._clock.steady()
 
     def send_batch(self) -> None:
-        if self._stepper is None:
+        """Send the telemetry of the steps since the last batch."""
+        if not self._started:
             return
         self._last_batch = self._clock.steady()
-        count, values = self._stepper.take_log()
-        if count or not self._scheduler.running:
-            if self._paces_others:
+        log = self._loop.take_log()
+        if log.steps or not self._scheduler.running:
+            if self._paces_senders():
                 self.heartbeat()
             else:
                 self._refresh()
-            self._send_counts(self._stepper)
+            self._send_counts()
             batch = self._batch
-            batch.rows = values
+            batch.rows = array(
+                "d", [*log.rows, MARK, *log.references] if log.references else log.rows
+            )
             batch.elapsed = max(self._last_batch - self._scheduler.began_at, 0.0)
             self._outlet.send_telemetry(batch)
-            batch.first_step += count
+            batch.first_step += log.steps
 
-    def _send_counts(self, stepper: Stepper) -> None:
-        inbox, ended = self._scheduler.inbox, not self._scheduler.running
-        if self._has_counts and (ended or self._last_batch - self._last_counts >= COUNTS_INTERVAL):
+    def _paces_senders(self) -> bool:
+        """In lock-step, a sender that does not wait for this agent's samples needs its step."""
+        team = self._team
+        waits = (j in team.receivers and team.is_mutual(j) for j in team.slots)
+        return not self._status.realtime and not all(waits)
+
+    def _send_counts(self) -> None:
+        loop, inbox, ended = self._loop, self._loop.inbox, not self._scheduler.running
+        is_due = ended or self._last_batch - self._last_counts >= COUNTS_INTERVAL
+        if self._sends_counts and is_due:
             self._last_counts = self._last_batch
             counts = Counts(
                 agent=self._status.agent,
@@ -86,9 +92,9 @@ class Reporter:
                 missed=sum(inbox.missed),
                 bursts=inbox.bursts,
                 late_by=array("Q", inbox.late_by),
-                readings=stepper.step,
-                noise_squares=array("d", stepper.noise_squares),
-                fit=array("d", self._plant.fit(ended)),
+                readings=loop.step + loop.begun,
+                noise_squares=array("d", loop.plant.noise_squares),
+                fit=array("d", loop.plant.fit(ended)),
             )
             self._outlet.send_counts(counts)
 

@@ -3,7 +3,7 @@
 Agents start together without a coordinator. Readiness climbs a spanning tree to its root. The
 root then names a start time, and each agent passes it on to its peers.
 
-An agent that rejoins asks for its place by naming the run's start time while it still waits. Its
+An agent that rejoins asks to be admitted by naming the run's start time while it still waits. Its
 peers agree by echoing its instance, once the process before it is gone.
 """
 
@@ -15,27 +15,31 @@ from typing import Any
 import numpy as np
 
 from gcsync_agent.agent.agreement import RunIdentity, is_younger
+from gcsync_agent.agent.inbox import OWN
 from gcsync_agent.agent.life_cycle import PASSED_ON, Ending, Event, Phase, has_ended
 from gcsync_agent.clock import Clock
 from gcsync_core.arrays import Array
-from gcsync_core.model.scenario import Scenario
+from gcsync_core.model.linear_model import LinearModel
+from gcsync_core.model.topology import Topology
 from gcsync_core.results.failure import Cause, Failure
 from gcsync_core.wording import name_agents
 
 STALE = 3.0
 """Seconds without a heartbeat, after which a peer that has not started counts as gone."""
 SILENCE = 10.0
-"""The same in a run, where a busy lock-step agent beats only every few seconds."""
+"""The same limit during a run, when a busy lock-step agent sends heartbeats only rarely."""
 VACANT = 1.5
-"""Seconds of silence after which a real-time agent's place is free: three of its heartbeats."""
+"""Seconds of silence after which a real-time agent may be replaced: three missed heartbeats."""
 LEAD, LEAD_PER_HOP = 0.5, 0.05
-"""Steady seconds from the root's decision to a real-time start, for all to hear of it."""
+"""Steady seconds from the root's decision to a real-time start, so that all learn of it."""
 ROUNDING = 1e-12
 """The share of Σ zᵀz that cancellation may add to the spread, and that is taken off again."""
 
 
 @dataclass
 class Peer:
+    """What is known of one neighbour from its heartbeats. `instance` identifies its process."""
+
     status: Any = None
     instance: int = 0
     heard_at: float = -math.inf
@@ -47,12 +51,12 @@ class Peer:
 
     @property
     def transit(self) -> float:
-        """The quickest recent trip of a heartbeat from the peer, plus our clock less theirs."""
+        """The least recent latency of the peer's heartbeats, plus our clock minus the peer's."""
         return min(self.transits, default=math.nan)
 
     @property
     def skew(self) -> float:
-        """The peer's clock less ours, if the link is as quick both ways."""
+        """The peer's clock minus ours, assuming that the latency is the same both ways."""
         return (self.return_transit - self.transit) / 2
 
     @property
@@ -76,26 +80,43 @@ class Start:
 
 
 class Team:
+    """The peers are all agents that this one may ever send samples to, or receive samples from."""
+
     def __init__(
-        self, scenario: Scenario, index: int, own: Any, clock: Clock, may_rejoin: bool = False
+        self,
+        topology: Topology,
+        index: int,
+        model: LinearModel,
+        offset: Array,
+        own: Any,
+        clock: Clock,
+        may_rejoin: bool = False,
     ) -> None:
-        """`own` is the agent's own status message, which the agent keeps up to date."""
-        graph = scenario.graph
-        self._scenario, self._index, self._own, self._clock = scenario, index, own, clock
-        self.slots = {speaker: slot for slot, speaker in enumerate(graph.heard_by(index), 1)}
-        """The place in the inbox of each agent that this one hears."""
-        self.listeners = graph.listeners_of(index)
-        self.peers = {peer: Peer() for peer in sorted({*self.slots, *self.listeners})}
-        parents, depth = graph.start_tree
+        """`offset` is the agent's formation offset, and `own` its up-to-date status message."""
+        self._topology, self._index, self._own, self._clock = topology, index, own, clock
+        self._model, self._offset = model, offset
+        self.slots = {j: slot for slot, j in enumerate(topology.possible_senders(index), OWN + 1)}
+        """The slot in the inbox of each sender."""
+        self.receivers = topology.possible_receivers(index)
+        self.peers = {peer: Peer() for peer in sorted({*self.slots, *self.receivers})}
+        self._first_graph = topology.graph_at(0)
+        parents, depth = self._first_graph.start_tree
         self._children = [peer for peer in self.peers if parents[peer] == index]
         self.is_root = bool(parents[index] < 0)
         self.lead = LEAD + LEAD_PER_HOP * depth if own.realtime else 0.0
-        self._to_state = np.linalg.pinv(scenario.C)
+        self._to_state = np.linalg.pinv(model.C)
         self.start: Start | None = None
         """The start that a peer has passed on."""
         self._may_rejoin = may_rejoin
         self.rejoining = False
         """Whether that start is of a run that began without this process."""
+
+    def is_mutual(self, receiver: int) -> bool:
+        """Whether the link with this receiver is undirected, and in force at every step.
+
+        In lock-step, each of the two then waits for the other's samples, and cannot run ahead.
+        """
+        return self._topology.is_fixed and receiver in self.slots
 
     def hear(self, index: int, status: Any, now: float) -> Ending | None:
         """Take in a peer's heartbeat. Return how the agent must end, if it must."""
@@ -103,7 +124,7 @@ class Team:
         known_as, return_transit = self._entry_for_me(status)
         knows_me = known_as == self._own.instance
         if status.instance != peer.instance:
-            if not self._takes_the_place(status, peer, knows_me, now):
+            if not self._becomes_the_peer(status, peer, knows_me, now):
                 return None
             peer.instance, peer.returning = status.instance, self._own.phase == Phase.RUNNING
             peer.transits.clear()
@@ -118,7 +139,7 @@ class Team:
             return self._join(index, peer)
         return None
 
-    def _takes_the_place(self, status: Any, peer: Peer, knows_me: bool, now: float) -> bool:
+    def _becomes_the_peer(self, status: Any, peer: Peer, knows_me: bool, now: float) -> bool:
         """Whether a process that was not heard before becomes the peer."""
         if self._own.phase == Phase.RUNNING:
             return self._may_return(status, peer, knows_me, now)
@@ -152,7 +173,7 @@ class Team:
         return None
 
     def objection(self, failure: Failure) -> Ending:
-        """It ends a team that has yet to start. A running one goes on without the newcomer."""
+        """An objection stops a team that has yet to start. A running team only loses this agent."""
         return Ending(Event.FAIL if self.rejoining else Event.STOP, failure)
 
     def _present(self, now: float) -> dict[int, Peer]:
@@ -173,24 +194,24 @@ class Team:
 
     def first_step(self, at: float) -> int:
         """The step at which to rejoin a run that began at `at`, on the run's clock."""
-        scenario, clock = self._scenario, self._clock
+        model, clock = self._model, self._clock
         if self._own.realtime:
-            step = math.ceil((clock.now() - at) / scenario.sample_period) + 1
+            step = math.ceil((clock.now() - at) / model.sample_period) + 1
         else:
             # Peers now wait for this agent, once they have used up what it sent before.
             furthest = max(peer.status.step for peer in self._present(clock.steady()).values())
-            step = furthest + 2 * scenario.delay_steps + 3
-        return int(min(max(step, 0), scenario.steps))
+            step = furthest + 2 * model.delay_steps + 3
+        return int(max(step, 0))
 
     def _entry_for_me(self, status: Any) -> tuple[int, float]:
         try:
-            place = status.peers.index(self._index + 1)
-            return status.peer_instances[place], status.peer_transit[place]
+            entry = status.peers.index(self._index + 1)
+            return status.peer_instances[entry], status.peer_transit[entry]
         except (ValueError, IndexError):
             return 0, math.nan
 
     def waiting_for(self, now: float) -> str | None:
-        """Whom this agent and those below it in the tree still need."""
+        """What this agent and those below it in the spanning tree are still waiting for."""
         absent = [
             index + 1
             for index, peer in self.peers.items()
@@ -202,21 +223,24 @@ class Team:
             return f"{name_agents(bare)} to get gains"
         for child in self._children:
             status = self.peers[child].status
-            if not status.ready or len(status.revealed_sum) != self._scenario.states:
+            if not status.ready or len(status.revealed_sum) != self._model.states:
                 return status.detail or f"agent {child + 1}"
         return None
 
     def revealed(self, y: Array) -> tuple[Array, Array, float]:
         """The part z of this agent's state that y reveals, then Σ z and Σ zᵀz over its subtree."""
-        z = self._to_state @ (y - self._scenario.C @ self._scenario.formation[self._index])
+        z = self._to_state @ (y - self._model.C @ self._offset)
         below = [self.peers[child].status for child in self._children]
         total = z + sum(np.array(status.revealed_sum) for status in below)
         return z, total, float(z @ z + sum(status.revealed_squares for status in below))
 
     def decide_start(self, y: Array) -> Start:
-        """For the root. z is an orthogonal projection of the state, so this spread is the least."""
-        (z, total, squares), agents = self.revealed(y), self._scenario.agents
-        centre = total / agents if self._scenario.graph.leader is None else z
+        """The root chooses the start time, and finds a lower bound on the team's initial spread.
+
+        It is a lower bound because z is an orthogonal projection of the state.
+        """
+        (z, total, squares), agents = self.revealed(y), self._first_graph.size
+        centre = total / agents if self._first_graph.leader is None else z
         spread = squares - 2 * centre @ total + agents * centre @ centre
         time = self._clock.shared() + self.lead * max(self._clock.speed, 1.0)
         return Start(time, max(float(spread - ROUNDING * squares), 0.0))

@@ -12,7 +12,7 @@ from gcsync_agent.clock import Clock, unmarked
 from gcsync_agent.ros import course_codec
 from gcsync_core.accounting.telemetry import Collector
 from gcsync_core.arrays import Array
-from gcsync_core.model.governor import FREE_LAG, Governor, GovernorSettings, Limit, Pace
+from gcsync_core.model.governor import FREE_LAG, Governor, GovernorSettings, Limit, Scaling
 from gcsync_core.model.robots.mobile import turned
 from gcsync_core.model.scenario import Scenario
 from gcsync_core.model.teleoperation import NOTICE, Formation, Route
@@ -45,8 +45,11 @@ class Teleoperation:
         """`statuses` is the roster's. `send` publishes a course."""
         self._scenario, self._statuses, self._collector = scenario, statuses, collector
         self._clock, self._send, self._tell = clock, send, tell
-        self._formation, self._route = Formation.after_plan(scenario), Route()
-        self._governor = Governor(GovernorSettings.of(scenario))
+        self._formation, self._route = (
+            Formation.after_plan(scenario.formation, scenario.plan, scenario.sample_period),
+            Route(),
+        )
+        self._governor = Governor(GovernorSettings.of(scenario.robot_config()))
         self._mentioned: set[Limit] = set()
         self._first_free = scenario.plan.legs[-1].end if scenario.plan else 0
         self._running: Any = None
@@ -111,8 +114,8 @@ class Teleoperation:
     def _steer(self, command: Sequence[float]) -> None:
         latest, period = self._route.latest, self._scenario.sample_period
         step = math.ceil(self._step() + NOTICE / period)
-        velocity, pace = self._formation.limited(command, self._governor)
-        if not (any(velocity) or pace or any(latest.velocity_at(step))):
+        velocity, scaling = self._governor.limit(self._formation, command)
+        if not (any(velocity) or scaling or any(latest.velocity_at(step))):
             if step <= latest.step:
                 self._waiting = command
             return
@@ -124,24 +127,24 @@ class Teleoperation:
         elif step <= latest.step:
             self._waiting = command
         elif self._clock.steady() >= self._listens_until and step < self._scenario.steps:
-            course = self._formation.next_course(latest, step, velocity)
+            course = self._formation.next_segment(latest, step, velocity)
             self._route.add(course)
             self._send(course_codec.encode(course))
-            if pace and pace.limit not in self._mentioned:
-                self._mentioned.add(pace.limit)
-                self._tell(self._why_slowed(pace, pace.factor / max(map(abs, command))))
+            if scaling and scaling.limit not in self._mentioned:
+                self._mentioned.add(scaling.limit)
+                self._tell(self._why_slowed(scaling, scaling.factor / max(map(abs, command))))
 
-    def _why_slowed(self, pace: Pace, share: float) -> str:
-        who = name_agents([index + 1 for index in pace.robots]) if pace.robots else ""
-        if pace.limit is Limit.GAP:
+    def _why_slowed(self, scaling: Scaling, share: float) -> str:
+        who = name_agents([index + 1 for index in scaling.robots]) if scaling.robots else ""
+        if scaling.limit is Limit.GAP:
             return (
                 f"team/cmd_vel is slowed to {100 * share:.2g}% of the command, since the places of "
-                f"{who} are {pace.metres:.3g} m apart, and the filter of robot.keep_apart would "
+                f"{who} are {scaling.metres:.3g} m apart, and the filter of robot.keep_apart would "
                 "hold them back. Widen the formation, or lower robot.keep_apart, to go faster."
             )
-        if pace.limit is Limit.LAG:
+        if scaling.limit is Limit.LAG:
             return (
-                f"team/cmd_vel is slowed, since {who} lags {pace.metres:.2g} m behind its "
+                f"team/cmd_vel is slowed, since {who} lags {scaling.metres:.2g} m behind its "
                 f"reference, and the limit for full speed is {FREE_LAG:g} m. Its robot may be "
                 "weak, late or held back."
             )

@@ -25,7 +25,7 @@ class Lags:
 
     def __init__(self, scenario: Scenario, gains: Gains) -> None:
         self._scenario = scenario
-        self._response = Correction(scenario).response + 1.5 * ROUND
+        self._response = Correction(scenario.robot_config()).response + 1.5 * ROUND
         """The correction's time constant, plus the mean age of the measurement that it uses."""
         self._weight = min(float(np.linalg.norm(gains.K_u, 2)) / FULL_WEIGHT_GAIN, 1.0)
         shape = scenario.agents, scenario.states

@@ -62,4 +62,4 @@ class Controller:
         self._to_consensus_error.dot(self._samples.dot(self._to_signal), self._v)
         self.phi = phi = self._v_phi_u.dot(self._to_next_phi)
         self.u = phi.dot(self._to_input)
-        return self._v.tolist()  # type: ignore[no-any-return]
+        return self._v.tolist()

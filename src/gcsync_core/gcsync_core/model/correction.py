@@ -1,6 +1,7 @@
-"""The common correction, which brings the centre of a team with weak motors to its goal.
+"""Integral action on the team's centre, which compensates for errors in the actuator gain.
 
-It is for robots whose state is a place, and whose input is a velocity. Each adds c to its
+Consensus only keeps the shape, so a team with weak actuators would stop short of its goal. The
+correction is for robots whose state is a position and whose input is a velocity. Each adds c to its
 feedforward, and C = ∫ c to its reference. With e_j = y_j − offset_j − r_j − C − φ_j, and π the
 Laplacian's left null vector, the team's shortfall is
 
@@ -9,40 +10,40 @@ Laplacian's left null vector, the team's shortfall is
 
 On the model e changes only by −h K_phi v, and Σ π_j v_j = 0. So D is zero there, from any start
 and whatever limits cut the inputs. Otherwise D − C is how far the centre is behind its reference.
-A D does not build on those before it, so one that is missed leaves no trace.
+D is measured afresh in each round, so a missed round leaves no lasting error.
 """
 
 import numpy as np
 
 from gcsync_core.arrays import Array
+from gcsync_core.model.robots.config import RobotConfig
 from gcsync_core.model.scenario import Scenario
 
 ROUND = 0.25
-"""Seconds between rounds. Each has that long to reach everyone, before it is used."""
+"""Seconds between measurements of D. Each has that long to reach all agents before it is used."""
 RESPONSE = 0.6
-"""T in seconds, at least. With strength s and latency l, |1 − s| + s l / T < 1 makes it stable."""
+"""The least T, in seconds. With actuator gain s and latency l, |1 − s| + s l / T < 1 is stable."""
 SPEED_SHARE = 0.5
-"""Of the robots' top speed, the most that the correction asks for."""
+"""The largest share of the robots' top speed that the correction asks for."""
 
 
-def round_steps(scenario: Scenario) -> int:
-    return max(round(ROUND / scenario.sample_period), 1)
+def round_steps(period: float) -> int:
+    return max(round(ROUND / period), 1)
 
 
 class Correction:
-    """One agent's copy, or a whole team's. Arrays end in the axis of space."""
+    """The integrator C. `shape` adds leading axes to its arrays, for a batch of teams."""
 
-    def __init__(self, scenario: Scenario, shape: tuple[int, ...] = ()) -> None:
-        assert scenario.footprint is not None
-        self._period = scenario.sample_period
-        self._fastest = SPEED_SHARE * scenario.footprint.top_speed
-        met = scenario.conditions
-        margin = 1 - min(met.input_error, 0.9) if met else 1.0
-        lag = self._period * (1 + (met.latency_steps(self._period) if met else 0))
+    def __init__(self, config: RobotConfig, shape: tuple[int, ...] = ()) -> None:
+        self._period = config.period
+        self._fastest = SPEED_SHARE * config.footprint.top_speed
+        conditions = config.conditions
+        margin = 1 - min(conditions.input_error, 0.9) if conditions else 1.0
+        lag = self._period * (1 + (conditions.latency_steps(self._period) if conditions else 0))
         self.response = max(RESPONSE, 2 * lag / margin)
-        """T."""
-        self.shortfall = np.zeros((*shape, scenario.states))
-        """D. Set it when a round is due."""
+        """The time constant T."""
+        self.shortfall = np.zeros((*shape, config.model.states))
+        """D. The caller sets it when a round is due."""
         self.shift = np.zeros_like(self.shortfall)
         """C, at the start of the next period."""
 
@@ -59,7 +60,10 @@ class TeamCorrection:
     """What a team's agents do together, for teams in one process."""
 
     def __init__(self, scenario: Scenario, teams: tuple[int, ...] = ()) -> None:
-        self._correction, self._interval = Correction(scenario, teams), round_steps(scenario)
+        self._correction, self._interval = (
+            Correction(scenario.robot_config(), teams),
+            round_steps(scenario.sample_period),
+        )
         self._influence = scenario.graph.influence
         self._first = self._measured = np.zeros_like(self._correction.shift)
         self._step = 0

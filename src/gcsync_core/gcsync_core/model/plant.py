@@ -13,6 +13,9 @@ from gcsync_core.model.linear_model import LinearModel
 from gcsync_core.model.protocol import discretise
 from gcsync_core.model.reference import Setpoint
 
+LARGEST_STATE = 1e120
+"""A state beyond this size counts as diverged, since its square must stay finite."""
+
 
 class Plant(ABC):
     """In each period the control loop reads `output` and `state`, and then calls `apply` once.
@@ -24,8 +27,6 @@ class Plant(ABC):
     """Whether the output of the next step has arrived. Only lock-step waits for this."""
     trusted = True
     """Whether `output` is a valid measurement. If not, the agent sends no sample in this step."""
-    saturated = 0
-    """The number of periods in which the plant's limits have cut the input."""
     noise_squares: Sequence[float] = ()
     """For each output of a simulated plant, the sum of the squares of the injected noise."""
 

@@ -1,0 +1,132 @@
+"""Builds an agent's parts from the scenario. No code in the control step sees the scenario itself.
+
+A new feature is a `Feature`, a `ReferenceSource` or a `Plant`, and is added to the agent here.
+"""
+
+import random
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from gcsync_msgs.msg import AgentStatus
+
+from gcsync_agent.agent.agent import Agent
+from gcsync_agent.agent.agreement import RunIdentity
+from gcsync_agent.agent.control_loop import ControlLoop
+from gcsync_agent.agent.correction_rounds import CorrectionRounds
+from gcsync_agent.agent.diagnostics_exchange import DiagnosticsExchange
+from gcsync_agent.agent.feature import Feature, InputFilter
+from gcsync_agent.agent.life_cycle import LIVE, Phase
+from gcsync_agent.agent.mobile_reference import MobileReference
+from gcsync_agent.agent.options import AgentOptions
+from gcsync_agent.agent.outlet import Outlet
+from gcsync_agent.agent.parts import Parts
+from gcsync_agent.agent.realisation_plant import RealisationPlant
+from gcsync_agent.agent.stall_detector import StallDetector
+from gcsync_agent.agent.team import Team
+from gcsync_agent.clock import Clock
+from gcsync_agent.robots import plant as robots
+from gcsync_core.model.plant import LinearPlant, Plant
+from gcsync_core.model.realisation import Realisation
+from gcsync_core.model.reference import PlanSource, Reference, ReferenceSource
+from gcsync_core.model.scenario import Scenario
+from gcsync_core.model.teleoperation import Formation, TeleoperationSource
+from gcsync_core.model.topology import Topology
+from gcsync_core.results.failure import Failure
+from gcsync_core.runtime import topics
+
+
+def simulated_plant(scenario: Scenario, index: int, realisation: Realisation | None) -> Plant:
+    """The plant of an agent without a robot."""
+    if realisation:
+        return RealisationPlant(realisation, index)
+    return LinearPlant(scenario.model, scenario.initial_states[index])
+
+
+def has_mobile_reference(scenario: Scenario, realtime: bool) -> bool:
+    """Whether the team can be teleoperated, or needs the correction for actuator gain errors."""
+    return bool(scenario.footprint and (realtime or scenario.plan))
+
+
+def assemble_agent(
+    scenario: Scenario,
+    index: int,
+    options: AgentOptions,
+    plant: Plant,
+    clock: Clock,
+    outlet: Outlet,
+) -> Agent:
+    """Build agent `index` + 1 around its plant, which is a robot if the scenario has one."""
+    instance = random.SystemRandom().randrange(1, 2**32)
+    status = AgentStatus(agent=index + 1, instance=instance, created=clock.wall())
+    identity = scenario.fingerprint, scenario.steps, None, options.realtime, clock.simulated
+    RunIdentity(*identity).write_to(status)
+    model, offset, topology = scenario.model, scenario.formation[index], Topology([scenario.graph])
+    team = Team(topology, index, model, offset, status, clock, options.rejoin)
+    features: list[Feature] = []
+    sources: list[ReferenceSource] = [PlanSource(scenario.plan, index)] if scenario.plan else []
+    safety_filter = InputFilter()
+
+    if scenario.footprint:
+        from gcsync_agent.agent.safety.mobile import MobileSafety
+        from gcsync_core.results.avoidance import stuck_team
+
+        def explain_stuck(standing: Any) -> Failure | None:
+            assert agent.certificate
+            assert agent.certificate.gains
+            return stuck_team({index + 1: standing}, scenario, agent.certificate.gains)
+
+        assert isinstance(plant, robots.Plant)
+        settings = scenario.robot_config(index), scenario.formations, scenario.steps
+        safety_filter = safety = MobileSafety(
+            *settings, plant, status, outlet, clock, explain_stuck, options.pose
+        )
+        features += safety, _SafetyMessages(safety, status, team)
+    if has_mobile_reference(scenario, options.realtime):
+        mobile_reference = _mobile_reference(scenario, index, status, clock, outlet)
+        features.append(mobile_reference)
+        sources.append(mobile_reference)
+    if scenario.robot:
+        assert isinstance(plant, robots.Plant)
+        features.append(DiagnosticsExchange(status, scenario.agents, plant.notes, outlet))
+    if scenario.robot and options.realtime:
+        features.append(StallDetector(clock, outlet))
+
+    loop = ControlLoop(
+        model, index, offset, plant, topology, Reference(sources), safety_filter, scenario.steps
+    )
+    if options.world and options.world.conditions.loss:
+        loop.inbox.injected_loss = options.world.links(range(index, index + 1))
+    drives_robot = bool(scenario.robot)
+    counts = topics.has_counts(options.realtime, drives_robot or bool(scenario.conditions))
+    agent = Agent(Parts(status, options, loop, team, features, clock, outlet, drives_robot, counts))
+    return agent
+
+
+def _mobile_reference(
+    scenario: Scenario, index: int, status: Any, clock: Clock, outlet: Outlet
+) -> MobileReference:
+    config = scenario.robot_config(index)
+    formation = Formation.after_plan(scenario.formation, scenario.plan, config.period)
+    teleoperation = TeleoperationSource(formation, config)
+    rounds = CorrectionRounds(scenario.graph.influence, scenario.states)
+    offset = scenario.formation[index]
+    return MobileReference(config, offset, teleoperation, rounds, status, clock, outlet)
+
+
+class _SafetyMessages(Feature):
+    """Passes the other robots' positions and poses to the safety layer, while they are valid."""
+
+    def __init__(self, safety: Any, status: Any, team: Team) -> None:
+        self._safety, self._status, self._team = safety, status, team
+
+    def subscriptions(self) -> Mapping[str, Callable[[Any], None]]:
+        return {topics.POSITIONS: self._on_position, topics.POSES: self._on_pose}
+
+    def _on_position(self, report: Any) -> None:
+        if self._status.phase in LIVE:
+            self._safety.on_position(report)
+
+    def _on_pose(self, pose: Any) -> None:
+        """Before a new run starts, a pose can only be left over from an earlier one."""
+        if self._status.phase == Phase.RUNNING or self._team.rejoining:
+            self._safety.on_pose(pose)
