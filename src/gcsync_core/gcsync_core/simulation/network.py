@@ -1,15 +1,13 @@
 """Simulates a scenario in one process, and summarises the run."""
 
 import time
-from collections.abc import Iterator
 
 import numpy as np
 
 from gcsync_core.accounting.convergence import measure_convergence
-from gcsync_core.accounting.cost_accumulator import CostAccumulator, Observer, Periods
+from gcsync_core.accounting.cost_accumulator import CostAccumulator, Observer
 from gcsync_core.accounting.evidence import Evidence, Losses
 from gcsync_core.model.common_motion import refuse_overflow
-from gcsync_core.model.gains import Gains
 from gcsync_core.model.realisation import Realisation
 from gcsync_core.model.scenario import Scenario
 from gcsync_core.model.topology import Topology
@@ -80,7 +78,3 @@ def _link_health(losses: Losses) -> list[LinkHealth]:
         losses.senders.tolist(), losses.receivers.tolist(), losses.missed.tolist(), strict=True
     )
     return [LinkHealth(sender, receiver, 0, lost, 0, None) for sender, receiver, lost in links]
-
-
-def trajectory(scenario: Scenario, gains: Gains, batch: int) -> Iterator[Periods]:
-    return Simulator(scenario, gains).run(batch)

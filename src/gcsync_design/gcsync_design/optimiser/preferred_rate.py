@@ -13,7 +13,7 @@ from gcsync_core.arrays import Array
 from gcsync_core.model.gains import Gains
 from gcsync_core.model.scenario import Scenario
 from gcsync_core.results.certificate import Certificate
-from gcsync_core.simulation.network import trajectory
+from gcsync_core.simulation.simulator import Simulator
 from gcsync_design.certificate.dynamics.loop import Loop
 from gcsync_design.certificate.dynamics.settling import settles_to, steps_to_rest
 from gcsync_design.certificate.dynamics.stability import decay_rate, last_good, network_radius
@@ -113,7 +113,7 @@ class _Requirements:
         rate = _rate(scenario, gains, self._spectrum)
         steps = min(steps_to_rest(scenario, gains, self._spectrum, rate), MOST_STEPS)
         moving, rows = replace(scenario, duration=steps * scenario.sample_period), []
-        for periods in trajectory(moving, gains, max(BATCH_ROWS // scenario.agents, 1)):
+        for periods in Simulator(moving, gains).run(max(BATCH_ROWS // scenario.agents, 1)):
             u = periods.whole_input.reshape(-1, scenario.inputs)
             rows.append(u[np.r_[np.linalg.norm(u, axis=1).argmax(), np.abs(u).argmax(axis=0)]])
         return np.vstack(rows)
