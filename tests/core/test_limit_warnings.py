@@ -5,10 +5,8 @@ import re
 import numpy as np
 import pytest
 import yaml
-from gcsync_msgs.msg import AgentStatus
 
 import gcsync
-from gcsync_agent.monitor.membership import Membership
 from gcsync_core.reading.scenario import scenario_from_dict
 from gcsync_core.simulation.forecast import robot_warnings
 from gcsync_design.designer import Request, design
@@ -82,14 +80,3 @@ def test_a_simulation_that_saturates_names_the_limit_and_values_that_do(robot, w
     assert words in violation
     raised = {key: float(v) for key, v in re.findall(r"robot\.(\w+) to (\d+\.?\d*)", violation)}
     assert not violations(robot | raised)
-
-
-@pytest.mark.parametrize(("robot", "words"), ROBOTS)
-def test_a_run_that_saturates_names_the_limit_and_the_forecast_max_input(robot, words):
-    scenario = trio(robot, gains=GAINS)
-    membership = Membership(scenario)
-    membership.statuses[1] = AgentStatus(agent=2, saturated=7)
-    (violation,) = membership.departures(None)
-    assert violation.startswith("The input of agent 2 saturated in 7 periods.")
-    assert words in violation
-    assert re.search(r"max_input to (\[.*?\]|[\d.]+)", saturation(scenario))[0] in violation

@@ -70,6 +70,11 @@ def test_small_results_of_a_small_problem_are_printed():
     assert "2e-12 off the plan" in text
 
 
+def test_a_team_that_blew_up_is_not_said_to_be_on_its_plan():
+    run = replace(RUN, final_states=np.full((2, 2), 1e120), off_plan=3e105)
+    assert "3e+105 off the plan" in describe("team", run)
+
+
 def test_only_mobile_robots_have_their_distances_in_metres():
     run = replace(RUN, off_plan=0.02, final_disagreement=0.003)
     assert "0.02 off the plan" in describe("team", run)

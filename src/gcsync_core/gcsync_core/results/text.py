@@ -15,6 +15,8 @@ from gcsync_core.wording import printable
 LABEL_WIDTH, TEXT_WIDTH = 12, 88
 ROUNDING_DISTANCE = 1e-11
 """A distance below this share of the size of the states is rounding error."""
+LARGEST_ROUNDING = 1e-4
+"""A distance above this, and above this share of the initial disagreement, is always printed."""
 _METHODS = {"lmi": "the paper's Algorithm 1", "exact": "the optimiser", "given": "given"}
 
 
@@ -97,11 +99,16 @@ def _design_verdict(c: Certificate) -> str:
 
 def _run_context(summary: Summary) -> TextContext:
     mobile = bool(summary.positions.positions_from) or summary.separation.closest is not None
-    sizes = [float(mobile), math.sqrt(summary.certificate.spread if summary.certificate else 0)]
-    if summary.final_states is not None:
-        sizes.append(np.abs(summary.final_states[np.isfinite(summary.final_states)]).max(initial=0))
-    resolution = ROUNDING_DISTANCE * max(sizes) if summary.cost_steps == summary.steps else None
-    return TextContext(summary.budget, unit=" m" * mobile, resolution=resolution)
+    initial = math.sqrt(summary.certificate.spread if summary.certificate else 0)
+    final = np.zeros(0) if summary.final_states is None else np.abs(summary.final_states)
+    size = max(initial, final[np.isfinite(final)].max(initial=0))
+    # The cap keeps a team whose states have blown up from being said to agree.
+    resolution = min(ROUNDING_DISTANCE * size, LARGEST_ROUNDING * max(initial, 1.0))
+    return TextContext(
+        summary.budget,
+        unit=" m" * mobile,
+        resolution=resolution if summary.cost_steps == summary.steps else None,
+    )
 
 
 def _matrix(matrix: Array) -> str:

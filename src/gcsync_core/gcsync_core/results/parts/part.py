@@ -79,7 +79,7 @@ class Composite:
 
     @classmethod
     def _default_parts(cls) -> dict[str, Part]:
-        factories = {field.name: field.default_factory for field in fields(cls)}
+        factories: dict[str, Any] = {field.name: field.default_factory for field in fields(cls)}
         return {
             name: kind()
             for name, kind in factories.items()
