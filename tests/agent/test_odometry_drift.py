@@ -118,7 +118,7 @@ def test_a_sensor_in_the_common_frame_is_named_and_needs_no_caveat():
 
 @pytest.mark.parametrize(
     ("robot", "words"),
-    [({"drift": 8}, "0.08"), ({"drift": -0.1}, "at least 0"), ({"sensor": "pose"}, "odometry")],
+    [({"drift": 8}, "0.08"), ({"drift": -0.1}, "from 0 to"), ({"sensor": "pose"}, "odometry")],
 )
 def test_a_drift_that_makes_no_sense_is_refused(robot, words):
     with pytest.raises(InputError, match=f"robot.drift.*{words}"):
