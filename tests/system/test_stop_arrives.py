@@ -140,7 +140,7 @@ ROUNDS, KILLS = 10, 10
 LONGEST_STALL = 3.0
 FORK_AGENTS = """
 import os, runpy, sys
-import gcsync_agent.agent.safety.mobile, gcsync_agent.agent.node
+import gcsync_agent.agent.safety.avoidance, gcsync_agent.agent.node
 import gcsync_agent.robots.ros_link
 import gcsync_bringup.commands
 count = int(sys.argv.pop(1))

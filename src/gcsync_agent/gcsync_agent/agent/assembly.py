@@ -4,7 +4,6 @@ A new feature is a `Feature`, a `ReferenceSource` or a `Plant`, and is added to 
 """
 
 import random
-from collections.abc import Callable, Mapping
 from typing import Any
 
 from gcsync_msgs.msg import AgentStatus
@@ -15,7 +14,6 @@ from gcsync_agent.agent.control_loop import ControlLoop
 from gcsync_agent.agent.correction_rounds import CorrectionRounds
 from gcsync_agent.agent.diagnostics_exchange import DiagnosticsExchange
 from gcsync_agent.agent.feature import Feature, InputFilter
-from gcsync_agent.agent.life_cycle import LIVE, Phase
 from gcsync_agent.agent.mobile_reference import MobileReference
 from gcsync_agent.agent.options import AgentOptions
 from gcsync_agent.agent.outlet import Outlet
@@ -67,7 +65,8 @@ def assemble_agent(
     safety_filter = InputFilter()
 
     if scenario.footprint:
-        from gcsync_agent.agent.safety.mobile import MobileSafety
+        from gcsync_agent.agent.safety.avoidance import CollisionAvoidance
+        from gcsync_agent.agent.safety.tracking import PoseTracking
         from gcsync_core.results.avoidance import stuck_team
 
         def explain_stuck(standing: Any) -> Failure | None:
@@ -76,11 +75,15 @@ def assemble_agent(
             return stuck_team({index + 1: standing}, scenario, agent.certificate.gains)
 
         assert isinstance(plant, robots.Plant)
-        settings = scenario.robot_config(index), scenario.formations, scenario.steps
-        safety_filter = safety = MobileSafety(
-            *settings, plant, status, outlet, clock, explain_stuck, options.pose
-        )
-        features += safety, _SafetyMessages(safety, status, team)
+        config = scenario.robot_config(index)
+        tracking = PoseTracking(config, scenario.steps, plant, status, team, outlet, options.pose)
+        safety_filter = tracking
+        if scenario.keep_apart:
+            safety_filter = avoidance = CollisionAvoidance(
+                config, scenario.formations, plant, tracking, status, outlet, clock, explain_stuck
+            )
+            features.append(avoidance)
+        features.append(tracking)
     if has_mobile_reference(scenario, options.realtime):
         mobile_reference = _mobile_reference(scenario, index, status, clock, outlet)
         features.append(mobile_reference)
@@ -111,22 +114,3 @@ def _mobile_reference(
     rounds = CorrectionRounds(scenario.graph.influence, scenario.states)
     offset = scenario.formation[index]
     return MobileReference(config, offset, teleoperation, rounds, status, clock, outlet)
-
-
-class _SafetyMessages(Feature):
-    """Passes the other robots' positions and poses to the safety layer, while they are valid."""
-
-    def __init__(self, safety: Any, status: Any, team: Team) -> None:
-        self._safety, self._status, self._team = safety, status, team
-
-    def subscriptions(self) -> Mapping[str, Callable[[Any], None]]:
-        return {topics.POSITIONS: self._on_position, topics.POSES: self._on_pose}
-
-    def _on_position(self, report: Any) -> None:
-        if self._status.phase in LIVE:
-            self._safety.on_position(report)
-
-    def _on_pose(self, pose: Any) -> None:
-        """Before a new run starts, a pose can only be left over from an earlier one."""
-        if self._status.phase == Phase.RUNNING or self._team.rejoining:
-            self._safety.on_pose(pose)

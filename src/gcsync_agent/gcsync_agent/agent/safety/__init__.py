@@ -1,1 +1,1 @@
-"""The safety layer of a mobile robot's agent: pose tracking and collision avoidance."""
+"""The features that a mobile robot adds to its agent: pose tracking and collision avoidance."""

@@ -1,12 +1,15 @@
 """Collision avoidance in one agent: it exchanges positions, and feeds the safety filter."""
 
 import math
+from collections.abc import Callable, Mapping
 from typing import Any
 
+from gcsync_agent.agent.feature import Feature, InputFilter
+from gcsync_agent.agent.life_cycle import LIVE, Ending, Event
 from gcsync_agent.agent.outlet import Outlet
 from gcsync_agent.agent.safety.other_robots import LockStepPositions, RealTimePositions
-from gcsync_agent.agent.safety.poses import Poses
 from gcsync_agent.agent.safety.position_uncertainty import PositionUncertainty
+from gcsync_agent.agent.safety.tracking import PoseTracking
 from gcsync_agent.clock import Clock
 from gcsync_agent.robots.plant import Plant, PlantError
 from gcsync_agent.ros.position_codec import DRIVING, STOPPED, WAITING, PositionReport
@@ -14,11 +17,12 @@ from gcsync_core.arrays import Array
 from gcsync_core.model.gains import Gains
 from gcsync_core.model.robots.config import RobotConfig
 from gcsync_core.model.safety.deviation import Deviation, Standing
-from gcsync_core.model.safety.odometry import margin
+from gcsync_core.model.safety.odometry import DriftLimit, Formations, margin
 from gcsync_core.model.safety.projection import ZERO, Triple, triple
 from gcsync_core.model.safety.safety_filter import Filtered, SafetyFilter, SpeedLimits
 from gcsync_core.model.safety.separation import OtherRobot, OtherRobots, SeparationRule
 from gcsync_core.results.failure import Cause, Failure
+from gcsync_core.runtime import topics
 from gcsync_core.wording import name_agents, round_down
 
 REPEAT_INTERVAL = 0.3
@@ -27,45 +31,64 @@ TIGHT_FOR = 1.0
 """Steady seconds for which robots must start too close, so that noise cannot refuse a run."""
 
 
-class CollisionAvoidance:
-    """The part of `MobileSafety` that `robot.keep_apart` adds."""
+class CollisionAvoidance(Feature, InputFilter):
+    """The input filter of an agent with `robot.keep_apart`.
+
+    It must precede `tracking` among the agent's features, since it completes the last Track.
+    `explain_stuck` words the failure of a robot that is still blocked after the last step.
+    """
 
     def __init__(
         self,
         config: RobotConfig,
+        formations: Formations,
         plant: Plant,
-        poses: Poses,
+        tracking: PoseTracking,
         status: Any,
         outlet: Outlet,
         clock: Clock,
+        explain_stuck: Callable[[Standing], Failure | None],
     ) -> None:
-        self._config, self._plant, self._poses = config, plant, poses
+        self._config, self._plant, self._tracking = config, plant, tracking
         self._outlet, self._clock, self._realtime = outlet, clock, bool(status.realtime)
-        self._agent, self._instance = status.agent, status.instance
+        self._agent, self._status, self._explain_stuck = status.agent, status, explain_stuck
         self._rule = SeparationRule(config)
         self._others = OtherRobots(self._rule)
         self._filter = SafetyFilter(config, [SpeedLimits(config), self._others])
         self._uncertainty = PositionUncertainty(config, self._rule)
-        self.positions = (RealTimePositions if self._realtime else LockStepPositions)(config, clock)
+        self._positions = (RealTimePositions if self._realtime else LockStepPositions)(
+            config, clock
+        )
         self._step = 0
+        self._drift_limit = DriftLimit(config, formations) if config.drift else None
+        self._ending: Ending | None = None
         self._sent: PositionReport | None = None
         self._sent_at, self._tight_since, self._commanded_at = -math.inf, math.inf, math.inf
 
     @property
-    def ready(self) -> bool:
-        return self.positions.complete
+    def ready(self) -> bool:  # type: ignore[override]
+        return self._positions.complete or self._tracking.at_last_step
 
-    def waiting_for(self) -> str | None:
+    def subscriptions(self) -> Mapping[str, Callable[[Any], None]]:
+        return {topics.POSITIONS: self._on_position}
+
+    def _on_position(self, report: PositionReport) -> None:
+        if self._status.phase in LIVE:
+            self._positions.receive(report)
+
+    def waiting_for(self, now: float) -> str | None:
         if self._clock.steady() - self._sent_at >= REPEAT_INTERVAL:
             self._announce(WAITING)
-        if missing := self.positions.missing():
+        if missing := self._positions.missing():
             return f"the position of {name_agents(missing)}"
         return self._waiting_for_spacing()
 
     def _waiting_for_spacing(self) -> str | None:
         """Only waiting robots count. Those that drive keep clear by themselves, as on a rejoin."""
         position, now = self._position(), self._clock.steady()
-        apart = ((math.dist(position, each.place), each.agent) for each in self.positions.waiting())
+        apart = (
+            (math.dist(position, each.place), each.agent) for each in self._positions.waiting()
+        )
         distance, other = min(apart, default=(math.inf, 0))
         if distance >= (self._config.robot.keep_apart or 0.0) + 2 * self._rule.lead:
             self._tight_since = math.inf
@@ -78,8 +101,9 @@ class CollisionAvoidance:
         raise PlantError(Failure(Cause.START_TOO_TIGHT, what=pair, number=need, other=found))
 
     def start(self, gains: Gains, step: int, at: float) -> None:
-        self._step, self.deviation = step, Deviation(self._config.period, gains)
-        self.positions.start(step, at)
+        self._deviation = Deviation(self._config.period, gains)
+        self._step = step
+        self._positions.start(step, at)
         self._announce(DRIVING)
 
     def filter(self, u: Array) -> Filtered:
@@ -88,46 +112,66 @@ class CollisionAvoidance:
         return self._filter.filter(u, position, self._plant.heading)
 
     def record(self, wanted: Array, applied: Array, acted: bool) -> None:
+        self._tracking.record(wanted, applied, acted)
         self._step, self._commanded_at = self._step + 1, self._clock.now()
-        self.deviation.add(wanted, applied, acted)
+        self._deviation.add(wanted, applied, acted)
+        if acted:
+            self._tracking.track.acted_for = self._deviation.acted_for
         self._uncertainty.add(self._position(), triple(applied.tolist()))
-        self.positions.reach(self._step)
+        self._positions.reach(self._step)
         if self._plant.has_reading:
             self._announce(DRIVING)
+        if self._drift_limit:
+            self._check_drift(self._drift_limit)
+
+    def _check_drift(self, limit: DriftLimit) -> None:
+        travelled = [self._tracking.poses.travelled(j + 1) for j in range(len(self._config.starts))]
+        if crowded := limit.crowded(self._step, self._config.index, travelled):
+            pair = name_agents([crowded.one, crowded.other])
+            failure = Failure(Cause.DRIFT_LIMIT, what=pair, number=crowded.travelled)
+            self._ending = Ending(Event.STOP, failure)
+
+    def fault(self, now: float) -> Ending | None:
+        return self._ending
 
     def on_reading(self) -> None:
         if not self._realtime:
             self._announce(DRIVING)
 
     def tick(self, now: float) -> None:
-        self.positions.tick(now)
+        self._positions.tick(now)
         if now - self._sent_at >= REPEAT_INTERVAL:
             self._repeat()
         notes = self._plant.notes
-        if self.deviation.stuck and self.standing().held:
+        if self._deviation.stuck and self._standing().held:
             notes.warn("stuck", "it is stuck, since other robots keep it from its slot.")
         else:
             notes.warnings.pop("stuck", None)
 
     def stop(self) -> None:
         """Report where the robot will come to rest. Later calls repeat that report."""
-        if self._sent and self._sent.phase != STOPPED:
-            held_for = self._clock.now() - self._commanded_at if self._realtime else 0.0
-            radius = self._uncertainty.once_stopped(max(held_for, 0.0))
-            self._send(STOPPED, self._position(), ZERO, radius)
-        else:
+        if not self._sent or self._sent.phase == STOPPED:
             self._repeat()
+            return
+        has_finished = self._sent.phase == DRIVING and self._tracking.at_last_step
+        held_for = self._clock.now() - self._commanded_at if self._realtime else 0.0
+        radius = self._uncertainty.once_stopped(max(held_for, 0.0))
+        self._send(STOPPED, self._position(), ZERO, radius)
+        if has_finished:  # This comes after the report, since computing the advice is slow.
+            final, track = self._standing(), self._tracking.track
+            track.setback, track.held = final.setback, final.held
+            self.unfinished = self._explain_stuck(final) if final.held else None
 
-    def standing(self) -> Standing:
+    def _standing(self) -> Standing:
         position = self._position()
-        return self.deviation.standing(self._rule, position, self._other_robots(position))
+        return self._deviation.standing(self._rule, position, self._other_robots(position))
 
     def _other_robots(self, position: Triple) -> list[OtherRobot]:
         """The uncertainty of this robot's own position is added to that of each other robot."""
         own_age, own_radius = self._plant.age, self._uncertainty.while_driving(position)
-        drift, poses, found = self._config.drift, self._poses, []
+        drift, poses, found = self._config.drift, self._tracking.poses, []
         own_margin = margin(drift, poses.travelled(self._agent))
-        for report, age in self.positions.aged():
+        for report, age in self._positions.aged():
             radius, age, extra = report.radius + own_radius, max(age, own_age), 0.0
             if drift:
                 extra = own_margin + margin(drift, poses.travelled_to(report.agent, report.place))
@@ -149,9 +193,9 @@ class CollisionAvoidance:
         self._send(phase, position, self._filter.push, self._uncertainty.while_driving(position))
 
     def _send(self, phase: int, position: Triple, push: Triple, radius: float) -> None:
-        step, stamp, age = self._step, self.positions.time(), self._plant.age
+        step, stamp, age = self._step, self._positions.time(), self._plant.age
         self._sent = PositionReport(
-            self._agent, self._instance, step, stamp, age, position, push, radius, phase
+            self._agent, self._status.instance, step, stamp, age, position, push, radius, phase
         )
         self._repeat()
 
