@@ -56,8 +56,8 @@ class AgentCounts(Latest):
         spoilt |= {link.listener for link, count in zip(kept, unsent, strict=True) if count}
         counts = [each for each in self._current() if each.agent not in spoilt]
         return Losses(
-            speakers=np.array([link.speaker for link in kept]),
-            listeners=np.array([link.listener for link in kept]),
+            senders=np.array([link.speaker for link in kept]),
+            receivers=np.array([link.listener for link in kept]),
             samples=steps - unsent,
             missed=np.maximum(missed - unsent, 0),
             in_bursts=sum(each.missed for each in counts),
