@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from gcsync_core.model.key_types import Group, Key
+from gcsync_core.model.key_types import Key
 from gcsync_core.reading.key_listing import default_text, listings
 
 PAGE = Path(__file__).parent / "reference" / "scenario_keys.md"
@@ -19,8 +19,12 @@ most 1e15 in size, a positive one is at least 1e-15, and a whole one is at most 
 """
 
 
+def _has_table(key: Key) -> bool:
+    return any(key.name == listing.section for listing in listings())
+
+
 def row(key: Key) -> str:
-    name = f"[`{key.name}`](#{key.name})" if isinstance(key, Group) else f"`{key.name}`"
+    name = f"[`{key.name}`](#{key.name})" if _has_table(key) else f"`{key.name}`"
     meaning = key.description + (f" [More](../{key.see})." if key.see else "")
     default = "required" if key.required else default_text(key) or "none"
     return f"| {name} | {meaning} | {key.accepts} | {key.unit} | {default} |"

@@ -36,6 +36,7 @@ def build(
     conditions: Mapping[str, Any] | None = None,
     plan: Sequence[Mapping[str, Any]] | None = None,
     assign_places: bool = False,
+    dwell: float | str | None = None,
 ) -> Scenario:
     """Build a scenario from Python objects, with the same checks that a file gets.
 
@@ -46,10 +47,10 @@ def build(
     ----------
     system : (A, B, C), or a state-space system of python-control or SciPy
         The plant of one agent, with n states and m inputs. D must be zero.
-    network : str, list of edges, NetworkX graph or mapping
+    network : str, list of edges, NetworkX graph, list of NetworkX graphs, or mapping
         A topology's name such as "ring", edges between agents numbered from 1, or a mapping like a
         file's `network` section. A graph's nodes become agents in sorted order, and a directed
-        edge goes from the sender to the receiver.
+        edge goes from the sender to the receiver. Several graphs on the same nodes take turns.
     Q : array_like, shape (n, n), or scalar
         The cost weight of the disagreement between neighbours.
     R : array_like, shape (m, m), or scalar
@@ -87,6 +88,8 @@ def build(
         The legs of a plan, as in a scenario file.
     assign_places : bool
         Let gcsync choose which agent takes which slot of each formation.
+    dwell : float, optional
+        How long each of several graphs is in force in a run, in seconds. The default is 1.
 
     Returns
     -------
@@ -115,6 +118,8 @@ def build(
     del arguments["system"], arguments["dt"], arguments["leader"]
     arguments["agent"] = _plant(system) | {"dt": _step(system, dt, sample_period)}
     arguments["network"] = _network(network, leader)
+    if dwell is None:  # A mapping for `network` may hold its own.
+        del arguments["dwell"]
     return with_warnings_shown(scenario_from_dict(in_sections(arguments), "gcsync.build"))
 
 
@@ -184,11 +189,24 @@ def _step(system: Any, dt: float | str | None, sample_period: float | str) -> fl
     return own or None
 
 
+def _several_graphs(graphs: Sequence[Any], leader: Any) -> dict[str, Any]:
+    if not all(hasattr(graph, "is_directed") for graph in graphs):
+        raise InputError("network: a list with a NetworkX graph must hold only NetworkX graphs.")
+    for number, graph in enumerate(graphs, 1):
+        if set(graph.nodes) != set(graphs[0].nodes):
+            raise InputError(f"network: graph {number} has other nodes than the first graph.")
+    sections = [_network(graph, leader) for graph in graphs]
+    items = [{key: section[key] for key in ("directed", "edges")} for section in sections]
+    return {"agents": sections[0]["agents"], "leader": sections[0]["leader"], "graphs": items}
+
+
 def _network(network: Any, leader: Any) -> dict[str, Any]:
     if isinstance(network, str):
         return {"topology": network, "leader": leader}
     if isinstance(network, Mapping):
         return dict(network) if leader is None else {**network, "leader": leader}
+    if isinstance(network, list | tuple) and any(hasattr(item, "is_directed") for item in network):
+        return _several_graphs(network, leader)
     if not hasattr(network, "is_directed"):
         if _is_graph_matrix(network):
             raise InputError(

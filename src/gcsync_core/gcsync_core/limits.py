@@ -14,6 +14,8 @@ MAGNITUDE = 1e15
 AGENTS = 100_000
 LINKS = 1_000_000
 """Pairs of a sender and a receiver. An undirected edge is two links."""
+GRAPHS = 100
+"""In `network.graphs`. The limit on links counts those of all graphs together."""
 STATES = 40
 """Also the limit on inputs and on outputs."""
 STEPS = 100_000_000
@@ -41,6 +43,10 @@ CORNER_WORK = 1e11
 
 A unit takes 3 to 5 ns on large teams, so one proof of them all takes under 10 minutes.
 """
+SWITCHED_STATES = 40
+"""The order of a common Lyapunov matrix: 2 × states, plus the delayed outputs and late inputs."""
+SWITCHED_WORK = 2e10
+"""Over all corner teams, the sum of that order to the sixth power, as the solver's time grows."""
 LATENCY_STEPS = 100
 LATE_INPUTS = 200
 """The periods of conditions.latency times the number of inputs."""

@@ -14,6 +14,8 @@ WAIT_SECONDS = 120.0
 """How long a node waits for the others before it gives up."""
 MOBILE_DECAY_RATE = 0.25
 """In 1/s. A time constant of 4 s lets a person drive a team, however long its run is."""
+DEFAULT_DWELL = 1.0
+"""The seconds for which each of `network.graphs` is in force."""
 DEFAULT_RISK = 0.001
 """The accepted probability of a failed run under `conditions`."""
 SETTLE = 0.1

@@ -24,7 +24,14 @@ from gcsync_core.model.key_types import (
     Vector,
     Whole,
 )
-from gcsync_core.options import DEFAULT_RISK, METHODS, MOBILE_DECAY_RATE, OBJECTIVES, SETTLE
+from gcsync_core.options import (
+    DEFAULT_DWELL,
+    DEFAULT_RISK,
+    METHODS,
+    MOBILE_DECAY_RATE,
+    OBJECTIVES,
+    SETTLE,
+)
 
 _PER_AGENT = "a matrix with a row per agent and a column per state"
 _WEIGHT = "a symmetric positive definite matrix, or a number for that multiple of the identity"
@@ -58,14 +65,7 @@ AGENT = (
     ),
 )
 
-NETWORK = (
-    Whole(
-        "agents",
-        "The number of agents, N.",
-        least=2,
-        most=limits.AGENTS,
-        default=Derived("the size of `adjacency`, `laplacian` or `initial_states`"),
-    ),
+GRAPH = (
     Custom(
         "edges",
         "The links, each as `[i, j]` or `[i, j, weight]`. A weight is positive, and 1 by default.",
@@ -94,16 +94,41 @@ NETWORK = (
         "an `adjacency` or a `laplacian` of the followers alone.",
         form="a vector or a diagonal matrix",
     ),
-    Whole(
-        "leader",
-        "The agent that the others follow. It receives from nobody, whatever the edges say.",
-        least=1,
-    ),
     Flag(
         "directed",
         "Whether the edge `[i, j]` only sends from i to j. The links of a directed `topology` run "
         "from lower numbers to higher, and around the ring.",
         default=False,
+    ),
+)
+
+NETWORK = (
+    Whole(
+        "agents",
+        "The number of agents, N.",
+        least=2,
+        most=limits.AGENTS,
+        default=Derived("the size of `adjacency`, `laplacian` or `initial_states`"),
+    ),
+    *GRAPH,
+    Whole(
+        "leader",
+        "The agent that the others follow. It receives from nobody, whatever the edges say.",
+        least=1,
+    ),
+    GroupList(
+        "graphs",
+        "Instead of one graph, a list of undirected graphs that take turns. Each has `edges`, "
+        "`topology`, `adjacency` or `laplacian`, and must be connected by itself. `agents` and "
+        "`leader` stay outside the list. The certificate holds for any order and timing.",
+        keys=GRAPH,
+        most=limits.GRAPHS,
+    ),
+    Positive(
+        "dwell",
+        "How long each of `graphs` is in force in a run, rounded to whole periods.",
+        unit="s",
+        default=DEFAULT_DWELL,
     ),
 )
 
@@ -283,6 +308,24 @@ CONDITIONS = (
     ),
 )
 
+LOSSES = (
+    Whole(
+        "lost_agents",
+        "How many agents may drop out during a run, each at any time. The leader is never lost, "
+        "and two agents must remain. The graph must be undirected, and stay connected.",
+        most=limits.AGENTS,
+        default=0,
+    ),
+    Whole(
+        "lost_links",
+        "How many links may be down at once, in both directions and for any time. The graph must "
+        "be undirected, and stay connected.",
+        most=limits.LINKS,
+        default=0,
+    ),
+)
+"""The keys of `conditions` that change the team. Alone, they need no Monte Carlo trials."""
+
 LEG = (
     Number(
         "at", "When the leg starts, counted from the start of the run.", unit="s", required=True
@@ -322,8 +365,8 @@ SCENARIO: tuple[Key, ...] = (
     Group(
         "network",
         "The communication graph, with agents numbered from 1. Give one of `edges`, `topology`, "
-        "`adjacency` and `laplacian`. Some agent must reach all the others along the links, and if "
-        "there is a leader, it must be the leader.",
+        "`adjacency`, `laplacian` and `graphs`. Some agent must reach all the others along the "
+        "links, and if there is a leader, it must be the leader.",
         keys=NETWORK,
         required=True,
     ),
@@ -366,7 +409,7 @@ SCENARIO: tuple[Key, ...] = (
         "The packet loss, latency, model errors and noise that the gains must tolerate. "
         "`gcsync run` prints those of a run, as a block to paste here. Without this section, the "
         "guarantee covers the nominal model alone.",
-        keys=CONDITIONS,
+        keys=(*CONDITIONS, *LOSSES),
         see="conditions.md",
     ),
     Custom("name", "The name that results show.", form="text", default=Derived("the file's name")),

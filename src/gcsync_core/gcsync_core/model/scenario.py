@@ -22,6 +22,8 @@ from gcsync_core.model.plan.plan import Plan
 from gcsync_core.model.plan.slot_assignment import as_written
 from gcsync_core.model.robots.config import RobotConfig, StateScale
 from gcsync_core.model.robots.settings import Footprint, Robot
+from gcsync_core.model.team_changes import TeamChanges
+from gcsync_core.model.topology import Topology
 from gcsync_core.options import METHODS, OBJECTIVES
 
 
@@ -104,6 +106,14 @@ class Scenario:
     plan: Plan | None = field(default=None, repr=False)
     places: Array | None = field(default=None, repr=False)
     """With `assign_places`, the row of the written formation that each agent has in `formation`."""
+    team_changes: TeamChanges | None = field(default=None, repr=False)
+    """None if the graph is fixed and nothing may be lost. Otherwise `graph` is its first graph."""
+
+    def new_topology(self) -> Topology:
+        """The scenario's graphs taking turns, with nothing lost yet. Each run needs its own."""
+        if changes := self.team_changes:
+            return Topology(changes.graphs, changes.dwell_steps(self.sample_period))
+        return Topology([self.graph])
 
     @cached_property
     def model(self) -> LinearModel:
@@ -188,6 +198,7 @@ class Scenario:
             [-1 if leader is None else leader, self.budget, self.sample_period, self.delay_steps],
             *self._condition_ingredients(),
             *self._motion_ingredients(),
+            *(self.team_changes.ingredients(self.sample_period) if self.team_changes else ()),
         )
 
     def _motion_ingredients(self) -> list[ArrayLike]:
@@ -234,13 +245,13 @@ class Scenario:
 
     def to_dict(self) -> dict[str, Any]:
         """The scenario in the layout of a scenario file, with every default written out."""
-        links = self.graph.weights.tocoo()
-        edges = zip(links.col.tolist(), links.row.tolist(), links.data.tolist(), strict=True)
-        network = {
-            "agents": self.agents,
-            "directed": True,
-            "edges": [[sender + 1, receiver + 1, weight] for sender, receiver, weight in edges],
-        }
+        changes = self.team_changes
+        network: dict[str, Any] = {"agents": self.agents, "directed": True}
+        if changes and len(changes.graphs) > 1:
+            network["graphs"] = [{"edges": _edges(graph)} for graph in changes.graphs]
+            network["dwell"] = changes.dwell_steps(self.sample_period) * self.sample_period
+        else:
+            network["edges"] = _edges(self.graph)
         if self.graph.leader is not None:
             network["leader"] = self.graph.leader + 1
         document = {
@@ -267,4 +278,15 @@ class Scenario:
             )
         if self.conditions:
             document["conditions"] = self.conditions.to_dict()
+        if changes and changes.allows_losses:
+            document["conditions"] = document.get("conditions", {}) | json_values(
+                changes, keys.LOSSES
+            )
         return document | (self.parameters.to_dict() if self.parameters else {})
+
+
+def _edges(graph: Graph) -> list[list[float]]:
+    """Each link as [sender, receiver, weight], with agents numbered from 1."""
+    links = graph.weights.tocoo()
+    edges = zip(links.col.tolist(), links.row.tolist(), links.data.tolist(), strict=True)
+    return [[sender + 1, receiver + 1, weight] for sender, receiver, weight in edges]

@@ -14,6 +14,7 @@ from gcsync_core.arrays import Array
 from gcsync_core.errors import InputError
 from gcsync_core.model.conditions import Conditions
 from gcsync_core.model.draws import link_chances
+from gcsync_core.model.keys import CONDITIONS
 from gcsync_core.model.parameters import Plant
 from gcsync_core.model.risk import out_of_reach
 from gcsync_core.model.scenario import Scenario
@@ -24,9 +25,12 @@ _ROUNDING = 1e-12
 """A loss of 0.8 in bursts of 4 needs a chance of exactly 1, which doubles put just above it."""
 
 
-def read_conditions(section: Section, scenario: Scenario) -> Conditions:
+def read_conditions(section: Section, scenario: Scenario) -> Conditions | None:
+    """None if the section only allows lost agents or links, which `team_changes` reads."""
+    if section.keys and not any(key.name in section.keys for key in CONDITIONS):
+        return None
     noise, tolerance = _read_noise(section), _read_tolerance(_tolerances(section), scenario)
-    conditions = Conditions(**section.read_all(noise=noise, tolerance=tolerance))
+    conditions = Conditions(**section.read_all(CONDITIONS, noise=noise, tolerance=tolerance))
     _refuse_short_bursts(section, conditions.loss, conditions.burst)
     if not conditions.risk:
         section.fail("risk", "must be greater than zero: no Monte Carlo test can show a risk of 0.")

@@ -16,52 +16,76 @@ _MATRICES = ("adjacency", "laplacian")
 _FORMS = ("edges", "topology", *_MATRICES)
 
 
-def read_network(network: Section, initial_rows: int) -> Graph:
-    """`initial_rows` is the number of agents, where the section does not give it."""
-    forms = [key for key in _FORMS if key in network]
+def read_graphs(network: Section, initial_rows: int) -> list[Graph]:
+    """The one graph, or each of `graphs`. Without `agents`, there are `initial_rows` agents."""
+    if "graphs" not in network:
+        graph = _read_graph(network, network, initial_rows)
+        _refuse_disconnected(network, _form(network), graph)
+        return [graph]
+    if beside := [key for key in (*_FORMS, "pinning") if key in network]:
+        network.fail(beside[0], "cannot stand beside graphs. Make it an item of that list.")
+    graphs: list[Graph] = []
+    for item in network.read("graphs"):
+        graphs.append(graph := _read_graph(network, item, initial_rows))
+        if graph.size != graphs[0].size:
+            item.fail("", f"has {graph.size} agents, but the first graph has {graphs[0].size}.")
+        if graph.leader != graphs[0].leader:
+            item.fail("", "pinning gives only some of the graphs a leader. Set network.leader: 1.")
+        if sum(each.weights.nnz for each in graphs) > limits.LINKS:
+            network.fail("graphs", f"together they are over the limit of {limits.LINKS:,} links.")
+    return graphs or network.fail("graphs", "the list is empty.")
+
+
+def _form(links: Section) -> str:
+    forms = [key for key in _FORMS if key in links]
     if len(forms) != 1:
         cause = "give exactly one of edges, topology, adjacency and laplacian."
-        network.fail(forms[-1] if forms else "", cause)
-    (form,) = forms
-    if "pinning" in network and form not in _MATRICES:
+        links.fail(forms[-1] if forms else "", cause)
+    return forms[0]
+
+
+def _read_graph(network: Section, links: Section, initial_rows: int) -> Graph:
+    """`links` is the section with the edges: `network` itself, or an item of its `graphs`."""
+    form, pinned = _form(links), "pinning" in links
+    if pinned and form not in _MATRICES:
         cause = "goes with adjacency or laplacian. With edges, name the leader instead."
-        network.fail("pinning", cause)
-    directed = network.read("directed")
+        links.fail("pinning", cause)
+    direction = links if "directed" in links else network
+    directed = direction.read("directed")
 
     if form in _MATRICES:
-        weights = read_weights(network, form)
+        weights = read_weights(links, form)
         size = network.read("agents", default=weights.shape[0])
         if size != weights.shape[0]:
-            counted = ", with the leader" if "pinning" in network else ""
+            counted = ", with the leader" * pinned
             network.fail("agents", f"is {size}, but {form} gives {weights.shape[0]}{counted}.")
     else:
         size = network.read("agents", default=initial_rows)
     if not 2 <= size <= limits.AGENTS:
         network.fail("agents", f"{size} is outside the limits of 2 and {limits.AGENTS:,} agents.")
     if form == "edges":
-        weights = _from_edges(network, size, directed)
+        weights = _from_edges(links, size, directed)
     elif form == "topology":
-        weights = _from_topology(network, size, directed)
+        weights = _from_topology(links, size, directed)
     if weights.nnz > limits.LINKS:
-        network.fail(form, f"over the limit of {limits.LINKS:,} links.")
+        links.fail(form, f"over the limit of {limits.LINKS:,} links.")
 
-    leader = _read_leader(network, size)
+    leader = _read_leader(network, size, pinned)
     if leader is not None:
         weights.data[slice(*weights.indptr[leader : leader + 2])] = 0
     weights.eliminate_zeros()
     weights.sort_indices()
     graph = Graph(weights, leader)
-    if "directed" in network and not directed and not graph.two_way:
-        network.fail(form, "is not symmetric, but directed is false.")
-    _refuse_disconnected(network, form, graph)
+    if "directed" in direction and not directed and not graph.two_way:
+        links.fail(form, "is not symmetric, but directed is false.")
     return graph
 
 
-def _read_leader(network: Section, size: int) -> int | None:
-    leader: int = network.read("leader", default=int("pinning" in network))
+def _read_leader(network: Section, size: int, pinned: bool) -> int | None:
+    leader: int = network.read("leader", default=int(pinned))
     if leader > size:
         network.fail("leader", f"there is no agent {leader}. Agents are numbered 1 to {size}.")
-    if "pinning" in network and leader != 1:
+    if pinned and leader != 1:
         network.fail("leader", "with pinning, the leader is agent 1.")
     return leader - 1 if leader else None
 

@@ -22,6 +22,7 @@ from gcsync_core.reading.plan import read_plan
 from gcsync_core.reading.robots.keep_apart import refuse_close_positions
 from gcsync_core.reading.robots.kinds import read_robot
 from gcsync_core.reading.section import Section
+from gcsync_core.reading.team_changes import read_team_changes
 
 
 def load_scenario(path: str | Path) -> Scenario:
@@ -44,7 +45,8 @@ def read_scenario(document: Node, file: str) -> Scenario:
 
     written, flat = root.array("initial_states")
     rows = states.count_agents(written, n)
-    graph = network.read_network(root.read("network"), rows)
+    graphs = network.read_graphs(root.read("network"), rows)
+    graph = graphs[0]
     root.scope.sizes = {"agent": graph.size, "input": m, "output": p}
     initial_states = states.per_agent(root, "initial_states", written, flat, graph.size, n)
     formation, places = read_formation(root, A, graph, initial_states)
@@ -52,6 +54,7 @@ def read_scenario(document: Node, file: str) -> Scenario:
     cost = root.read("cost")
     run = root.read("run")
     period, duration, delay = _read_timing(run, A, p)
+    changes = read_team_changes(root.read("network"), root.read("conditions"), graphs, period)
     design = root.read("design")
     scenario = Scenario(
         name=" ".join(root.text("name").split())[:200] if "name" in root else Path(file).stem,
@@ -59,6 +62,7 @@ def read_scenario(document: Node, file: str) -> Scenario:
         B=B,
         C=C,
         graph=graph,
+        team_changes=changes,
         Q=_read_weight(cost, "Q", n, "state"),
         R=_read_weight(cost, "R", m, "input"),
         budget=cost.read("budget"),
