@@ -49,7 +49,7 @@ def test_ideal_is_the_scenario_without_its_conditions_and_the_output_says_which_
     assert (ideal.seed, ideal.ideal, plain.seed, plain.ideal) == (None, True, None, False)
     assert "Realisation the model" in describe("", ideal)
     assert "Realisation seed 0," in describe("", gcsync.simulate(s))
-    assert "World" not in describe("", plain)
+    assert "Realisation" not in describe("", plain)
 
 
 def test_the_seed_decides_the_world_and_wins_over_the_robots():

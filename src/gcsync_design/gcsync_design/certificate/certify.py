@@ -12,7 +12,8 @@ from gcsync_core.model.corners import corner_teams
 from gcsync_core.model.gains import Gains
 from gcsync_core.model.scenario import Scenario
 from gcsync_core.results.certificate import Certificate
-from gcsync_core.results.places import assigned_places
+from gcsync_core.results.parts.margins import RobustnessMargins
+from gcsync_core.results.parts.plan import PlanForecast
 from gcsync_core.simulation.forecast import planned_peaks, robot_warnings
 from gcsync_core.wording import round_down
 from gcsync_design.certificate.arithmetic.ball import EPSILON, UP
@@ -189,10 +190,8 @@ def _certify_nominal(
         budget=scenario.budget,
         spread=scenario.spread,
         decay_rate=rate,
-        longest_period=margins.longest_period(),
-        most_delay_steps=margins.most_delay(),
-        J_plan=scenario.plan.energy(scenario.steps) if scenario.plan else 0.0,
-        assigned_places=assigned_places(scenario),
+        margins=RobustnessMargins(margins.longest_period(), margins.most_delay()),
+        plan=PlanForecast.of(scenario),
     )
     if proof is None and radius >= MARGINAL:
         return replace(result, reason=_why_unstable(scenario, gains, spectrum, result, radius))
@@ -212,7 +211,7 @@ def _certify_nominal(
         J_u=J_u,
         J_xphi=J_xphi,
         largest_spread=proof.largest_spread(scenario.budget),
-        edge_scale_range=margins.edge_scale_range(),
+        margins=replace(result.margins, edge_scale_range=margins.edge_scale_range()),
         warnings=(
             *_warnings(scenario, gains, spectrum, rate, bound),
             *settle_warnings(scenario, left),

@@ -14,6 +14,7 @@ from gcsync_core.model.gains import Gains
 from gcsync_core.model.risk import trials_needed
 from gcsync_core.model.scenario import Scenario
 from gcsync_core.results.certificate import Certificate
+from gcsync_core.results.parts.conditions import CornerBounds, MonteCarloRisk
 from gcsync_core.results.trials import Trials
 from gcsync_core.simulation.monte_carlo.run import run_trials
 from gcsync_core.wording import round_up
@@ -90,14 +91,13 @@ class ConditionsCheck:
             reason=" ".join(reasons) or None,
             largest_spread=self._largest_spread(corners, record),
             warnings=(*model.warnings, *notes),
-            corner_bound=None if worst.failure else worst.bound,
-            corner_decay_rate=rate if math.isfinite(rate) else None,
-            trials=record.trials,
-            failed_trials=record.failed,
-            risk=record.risk,
-            worst_corner=str(worst.team),
-            latency_bounds=_by_latency(corners),
-            trial_record=record,
+            corners=CornerBounds(
+                corner_bound=None if worst.failure else worst.bound,
+                corner_decay_rate=rate if math.isfinite(rate) else None,
+                worst_corner=str(worst.team),
+                latency_bounds=_by_latency(corners),
+            ),
+            monte_carlo=MonteCarloRisk.of(record),
         )
 
     def _watch(self, activity: str) -> Callable[[float], bool]:

@@ -37,13 +37,10 @@ def with_robustness_margins(
     cost = noise_cost(loop, gains, spectrum)
     noise = math.sqrt(result.bound / cost) if cost > 0 else None
     notes = [] if scenario.conditions else _warnings(scenario, latency, gain_margin, noise)
-    return replace(
-        result,
-        most_latency=latency,
-        input_error_range=gain_margin,
-        most_noise=noise,
-        warnings=(*result.warnings, *notes),
+    margins = replace(
+        result.margins, most_latency=latency, input_error_range=gain_margin, most_noise=noise
     )
+    return replace(result, margins=margins, warnings=(*result.warnings, *notes))
 
 
 def _warnings(
