@@ -69,10 +69,10 @@ def assemble_agent(
         from gcsync_agent.agent.safety.tracking import PoseTracking
         from gcsync_core.results.avoidance import stuck_team
 
-        def explain_stuck(standing: Any) -> Failure | None:
+        def explain_stuck(snapshot: Any) -> Failure | None:
             assert agent.certificate
             assert agent.certificate.gains
-            return stuck_team({index + 1: standing}, scenario, agent.certificate.gains)
+            return stuck_team({index + 1: snapshot}, scenario, agent.certificate.gains)
 
         assert isinstance(plant, robots.Plant)
         config = scenario.robot_config(index)

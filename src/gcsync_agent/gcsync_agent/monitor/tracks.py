@@ -9,7 +9,7 @@ import numpy as np
 
 from gcsync_core.arrays import Array
 from gcsync_core.model.safety.centres import FAR_GONE, Closest
-from gcsync_core.model.safety.deviation import Standing
+from gcsync_core.model.safety.deviation import DeviationSnapshot
 from gcsync_core.model.safety.spacing import closest_pair
 from gcsync_core.model.scenario import Scenario
 from gcsync_core.results.avoidance import with_avoidance
@@ -120,5 +120,5 @@ class Tracks:
     def judge(self, summary: Summary) -> Summary:
         """Call this last, once all is counted and the summary has its failures."""
         last = sorted(self._last.items()) if self._scenario.keep_apart else []
-        standings = {j + 1: Standing(t.acted_for, t.setback, t.held) for j, t in last}
-        return with_avoidance(summary, self._scenario, self._closest, standings)
+        deviations = {j + 1: DeviationSnapshot(t.acted_for, t.setback, t.held) for j, t in last}
+        return with_avoidance(summary, self._scenario, self._closest, deviations)

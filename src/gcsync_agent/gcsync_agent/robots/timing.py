@@ -8,7 +8,7 @@ from statistics import median_low
 LONGEST_QUEUE = 10.0
 """Seconds. No driver holds its readings back for longer, so a larger lag is a clock offset."""
 NEGLIGIBLE = 0.1
-"""Seconds of lag that an ordinary link and a busy host cause. Less is not mentioned."""
+"""Seconds of lag that a healthy link and a busy host cause. Less is not mentioned."""
 WINDOW = 9
 """Readings over which the rate and the lag are judged, so that a single late one is ignored."""
 FEWEST = 3

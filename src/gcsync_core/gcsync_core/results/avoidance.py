@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from gcsync_core.model.gains import Gains
 from gcsync_core.model.safety.centres import Closest
-from gcsync_core.model.safety.deviation import ARRIVED, Standing
+from gcsync_core.model.safety.deviation import ARRIVED, DeviationSnapshot
 from gcsync_core.model.scenario import Scenario
 from gcsync_core.results.advice import catching_up
 from gcsync_core.results.failure import Cause, Failure
@@ -15,25 +15,28 @@ from gcsync_core.wording import name_agents
 
 
 def stuck_team(
-    standings: Mapping[int, Standing], scenario: Scenario, gains: Gains
+    deviations: Mapping[int, DeviationSnapshot], scenario: Scenario, gains: Gains
 ) -> Failure | None:
     """The failure of a team with robots that are still blocked at the end of the run, if any."""
-    held = {agent: standing.setback for agent, standing in standings.items() if standing.held}
+    held = {agent: snapshot.distance for agent, snapshot in deviations.items() if snapshot.held}
     if not held:
         return None
-    furthest = max(standing.setback for standing in standings.values())
+    furthest = max(snapshot.distance for snapshot in deviations.values())
     advice = catching_up(scenario, gains, furthest, blocked=True)
     return Failure(Cause.STUCK, what=name_agents(held), number=max(held.values()), other=advice)
 
 
 def with_avoidance(
-    summary: Summary, scenario: Scenario, closest: Closest | None, standings: Mapping[int, Standing]
+    summary: Summary,
+    scenario: Scenario,
+    closest: Closest | None,
+    deviations: Mapping[int, DeviationSnapshot],
 ) -> Summary:
-    """Call this after `with_failures`. Without `keep_apart` there are no `standings`."""
+    """Call this after `with_failures`. Without `keep_apart` there are no `deviations`."""
     if closest:
         summary = summary.with_warnings(*_too_close(scenario, closest))
-    acted = {agent: s.acted_for for agent, s in standings.items() if s.acted_for}
-    longest = max(acted.values(), default=0.0) if standings else None
+    acted = {agent: s.acted_for for agent, s in deviations.items() if s.acted_for}
+    longest = max(acted.values(), default=0.0) if deviations else None
     separation = Separation(closest.distance if closest else None, longest)
     if acted:
         summary = summary.with_departures(
@@ -41,8 +44,10 @@ def with_avoidance(
             f"{longest:.3g} s each. The bound does not cover that."
         )
     gains = summary.certificate.gains if summary.certificate else None
-    failure = stuck_team(standings, scenario, gains) if gains else None
-    if late := {j: s.setback for j, s in standings.items() if s.setback > ARRIVED and not s.held}:
+    failure = stuck_team(deviations, scenario, gains) if gains else None
+    if late := {
+        j: s.distance for j, s in deviations.items() if s.distance > ARRIVED and not s.held
+    }:
         behind = max(late.values())
         advice = catching_up(scenario, gains, behind, False) if gains and not failure else ""
         summary = summary.with_warnings(
@@ -50,7 +55,7 @@ def with_avoidance(
             f"at the end. {advice}".rstrip()
         )
     if failure:
-        blocked = sorted(agent for agent, standing in standings.items() if standing.held)
+        blocked = sorted(agent for agent, snapshot in deviations.items() if snapshot.held)
         separation = replace(separation, stuck=blocked)
         stuck = summary.with_failures([failure])
         summary = replace(

@@ -6,7 +6,7 @@ from gcsync_core.arrays import Array
 from gcsync_core.model.gains import Gains
 from gcsync_core.model.robots.settings import GROUND_TRUTH
 from gcsync_core.model.safety.centres import FAR_GONE, Centres, Trailers
-from gcsync_core.model.safety.deviation import Deviation, Standing
+from gcsync_core.model.safety.deviation import Deviation, DeviationSnapshot
 from gcsync_core.model.safety.odometry import DriftLimit, Odometer, margin
 from gcsync_core.model.safety.projection import ZERO, triple
 from gcsync_core.model.safety.safety_filter import SafetyFilter, SpeedLimits
@@ -56,11 +56,11 @@ class TeamSafetyFilter:
         self.stop: Failure | None = None
         """Set once the margins for `robot.drift` no longer fit into the formation."""
 
-    def standings(self, x: Array) -> dict[int, Standing]:
+    def deviations(self, x: Array) -> dict[int, DeviationSnapshot]:
         """What avoidance has done to each robot, by agent number, if the robots are now at `x`."""
         team = [OtherRobot(triple(position)) for position in x.tolist()]
         return {
-            j + 1: deviation.standing(self._others.rule, team[j].position, team[:j] + team[j + 1 :])
+            j + 1: deviation.snapshot(self._others.rule, team[j].position, team[:j] + team[j + 1 :])
             for j, deviation in enumerate(self._deviations)
         }
 
@@ -142,14 +142,18 @@ class PositionMonitor:
     def extend(self, summary: Summary) -> Summary:
         """Add the results on positions and collision avoidance to the run's summary."""
         assert summary.final_states is not None
-        standings = self.safety_filter.standings(summary.final_states) if self.safety_filter else {}
+        deviations = (
+            self.safety_filter.deviations(summary.final_states) if self.safety_filter else {}
+        )
         if self.safety_filter and (cut := self.safety_filter.saturated):
             advice = saturation_advice(self._scenario, self.safety_filter.demands)
             violation = f"The robot's limits cut the commands of {name_agents(cut)}. {advice}"
             summary = summary.with_departures(violation)
         if self.stop:
             # As in a run, only a team that reaches its last step can be stuck.
-            standings = {j: Standing(s.acted_for, 0.0, False) for j, s in standings.items()}
+            deviations = {
+                j: DeviationSnapshot(s.acted_for, 0.0, False) for j, s in deviations.items()
+            }
             summary = summary.with_failures([self.stop])
-        summary = with_avoidance(summary, self._scenario, self._centres.closest, standings)
+        summary = with_avoidance(summary, self._scenario, self._centres.closest, deviations)
         return with_positions(summary, self._scenario, GROUND_TRUTH, self._travelled)

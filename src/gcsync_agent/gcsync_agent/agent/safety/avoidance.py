@@ -16,7 +16,7 @@ from gcsync_agent.ros.position_codec import DRIVING, STOPPED, WAITING, PositionR
 from gcsync_core.arrays import Array
 from gcsync_core.model.gains import Gains
 from gcsync_core.model.robots.config import RobotConfig
-from gcsync_core.model.safety.deviation import Deviation, Standing
+from gcsync_core.model.safety.deviation import Deviation, DeviationSnapshot
 from gcsync_core.model.safety.odometry import DriftLimit, Formations, margin
 from gcsync_core.model.safety.projection import ZERO, Triple, triple
 from gcsync_core.model.safety.safety_filter import Filtered, SafetyFilter, SpeedLimits
@@ -47,7 +47,7 @@ class CollisionAvoidance(Feature, InputFilter):
         status: Any,
         outlet: Outlet,
         clock: Clock,
-        explain_stuck: Callable[[Standing], Failure | None],
+        explain_stuck: Callable[[DeviationSnapshot], Failure | None],
     ) -> None:
         self._config, self._plant, self._tracking = config, plant, tracking
         self._outlet, self._clock, self._realtime = outlet, clock, bool(status.realtime)
@@ -143,7 +143,7 @@ class CollisionAvoidance(Feature, InputFilter):
         if now - self._sent_at >= REPEAT_INTERVAL:
             self._repeat()
         notes = self._plant.notes
-        if self._deviation.stuck and self._standing().held:
+        if self._deviation.stuck and self._snapshot().held:
             notes.warn("stuck", "it is stuck, since other robots keep it from its slot.")
         else:
             notes.warnings.pop("stuck", None)
@@ -158,13 +158,13 @@ class CollisionAvoidance(Feature, InputFilter):
         radius = self._uncertainty.once_stopped(max(held_for, 0.0))
         self._send(STOPPED, self._position(), ZERO, radius)
         if has_finished:  # This comes after the report, since computing the advice is slow.
-            final, track = self._standing(), self._tracking.track
-            track.setback, track.held = final.setback, final.held
+            final, track = self._snapshot(), self._tracking.track
+            track.setback, track.held = final.distance, final.held
             self.unfinished = self._explain_stuck(final) if final.held else None
 
-    def _standing(self) -> Standing:
+    def _snapshot(self) -> DeviationSnapshot:
         position = self._position()
-        return self._deviation.standing(self._rule, position, self._other_robots(position))
+        return self._deviation.snapshot(self._rule, position, self._other_robots(position))
 
     def _other_robots(self, position: Triple) -> list[OtherRobot]:
         """The uncertainty of this robot's own position is added to that of each other robot."""

@@ -26,12 +26,12 @@ LATELY = 3.0
 """A robot counts as held for these seconds after the filter acted, since blocking is fitful."""
 
 
-class Standing(NamedTuple):
+class DeviationSnapshot(NamedTuple):
     """A snapshot of one robot's `Deviation`, for the run's verdict."""
 
     acted_for: float
     """The seconds for which the safety filter has changed the input."""
-    setback: float
+    distance: float
     """The deviation from the nominal path, in metres."""
     held: bool
     """Whether another robot blocks it. One that the filter has only slowed is not held."""
@@ -82,13 +82,13 @@ class Deviation:
             if self._waited < PATIENCE / 2:  # It falls behind for a while when it is first blocked.
                 self._best = max(self._best, distance)
 
-    def standing(
+    def snapshot(
         self, rule: SeparationRule, position: Triple, others: Sequence[OtherRobot]
-    ) -> Standing:
+    ) -> DeviationSnapshot:
         """The snapshot for a robot at `position`. One that is held when the run ends is stuck."""
         way_back = triple((-self._delta).tolist())
         blocked = self.held and any(_in_the_way(rule, position, way_back, each) for each in others)
-        return Standing(self.acted_for, self.distance, blocked)
+        return DeviationSnapshot(self.acted_for, self.distance, blocked)
 
     @property
     def acted_for(self) -> float:
