@@ -53,7 +53,7 @@ def test_a_body_moves_and_reads_like_its_plant_in_the_world(kind, realtime):
                 drive.move_to((step + share) * s.sample_period)
         else:
             drive.step(Float64MultiArray(data=u))
-        plant.advance(u[None])
+        plant.apply(u[None])
 
 
 def test_a_drives_own_stop_cancels_the_commands_on_their_way():

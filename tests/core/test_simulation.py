@@ -106,7 +106,7 @@ def test_a_formation_that_the_plant_cannot_hold_parts_a_team_that_starts_togethe
     from_rest = replace(example("clean"), formation=np.eye(4, 2), initial_states=np.eye(4, 2))
     result = gcsync.simulate(from_rest)
     assert (result.further_apart, result.disagreement_left) == (True, None)
-    assert "began together" in result.warnings[-1]
+    assert "disagreement grew from 0 to " in result.warnings[-1]
 
 
 def test_diverging_gains_are_over_budget():

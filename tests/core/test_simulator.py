@@ -134,3 +134,15 @@ def test_the_monte_carlo_kernel_costs_what_the_simulator_does(seed, monkeypatch)
     assert outcomes.cost[0] == pytest.approx(costs.total, rel=1e-10)
     final = periods.x[:, -1]
     assert outcomes.spread[0] == pytest.approx(np.sum((final - final.mean(axis=0)) ** 2), rel=1e-10)
+
+
+def test_the_disagreement_cost_is_not_swamped_when_only_the_protocol_state_diverges():
+    """The error x − φ does not depend on K_u, so J_xphi is that of any stable K_u, or less."""
+    s, totals = team(run={"sample_period": 0.05, "duration": 20}), []
+    for gains in s.gains, replace(s.gains, K_u=-5 * s.gains.K_u):
+        costs = CostAccumulator(s, gains, [])
+        for periods in Simulator(s, gains).run(100):
+            costs.add(periods)
+        totals.append(costs.J_xphi)
+    assert np.abs(periods.x).max() > 1e50
+    assert totals[1] < 10 * totals[0]

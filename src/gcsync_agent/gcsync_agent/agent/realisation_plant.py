@@ -27,5 +27,5 @@ class RealisationPlant(Plant):
     def apply(self, u: Array) -> Array:
         if self.noise_squares:
             self.noise_squares = (self.noise_squares + self._true.noise[0] ** 2).tolist()
-        self._true.advance(u[None])
+        self._true.apply(u[None])
         return u

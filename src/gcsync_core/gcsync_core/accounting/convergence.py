@@ -45,7 +45,7 @@ class Convergence:
     @property
     def warning(self) -> str:
         if self.share_left is None:
-            return f"The team began together, and ended with a disagreement of {self.end:.3g}."
+            return f"The team's disagreement grew from {self.start:.3g} to {self.end:.3g}."
         return (
             f"The team ended {self.share_left:.4g} times as far apart as it began. The budget "
             "limits the cost, and not the disagreement."

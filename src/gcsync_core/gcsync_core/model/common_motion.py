@@ -5,11 +5,10 @@ from scipy.linalg import expm
 
 from gcsync_core.arrays import Array
 from gcsync_core.errors import InputError
+from gcsync_core.model.plant import LARGEST_STATE
 from gcsync_core.model.realisation import Realisation
 from gcsync_core.model.scenario import Scenario
 
-LARGEST_STATE = 1e120
-"""The square of a state must stay finite."""
 PLAN_PARTING = 1e-3
 """Unequal robots drift apart under a plan. This share of its reach counts as disagreement."""
 TOGETHER = 1e-9

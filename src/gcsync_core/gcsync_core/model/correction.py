@@ -17,7 +17,6 @@ import numpy as np
 
 from gcsync_core.arrays import Array
 from gcsync_core.model.robots.config import RobotConfig
-from gcsync_core.model.scenario import Scenario
 
 ROUND = 0.25
 """Seconds between measurements of D. Each has that long to reach all agents before it is used."""
@@ -54,39 +53,3 @@ class Correction:
         c *= self._fastest / np.maximum(speed, self._fastest)
         self.shift = self.shift + self._period * c
         return c
-
-
-class TeamCorrection:
-    """What a team's agents do together, for teams in one process."""
-
-    def __init__(self, scenario: Scenario, teams: tuple[int, ...] = ()) -> None:
-        self._correction, self._interval = (
-            Correction(scenario.robot_config(), teams),
-            round_steps(scenario.sample_period),
-        )
-        self._influence = scenario.graph.influence
-        self._first = self._measured = np.zeros_like(self._correction.shift)
-        self._step = 0
-
-    @property
-    def due(self) -> bool:
-        """Whether the next call of `advance` reads its `signals`."""
-        return self._step % self._interval == 0
-
-    @property
-    def shift(self) -> Array:
-        return self._correction.shift
-
-    def advance(self, signals: Array | None) -> Array:
-        """Call once a period, for its c. `signals` is y − offset − r − φ, by team, agent and axis.
-
-        That r is the plan's alone.
-        """
-        if self.due:
-            assert signals is not None
-            centre = self._influence @ signals - self.shift
-            if self._step == 0:
-                self._first = centre
-            self._correction.shortfall, self._measured = self._measured, self._first - centre
-        self._step += 1
-        return self._correction.advance()

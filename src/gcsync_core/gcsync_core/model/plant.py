@@ -84,11 +84,12 @@ class LinearPlant(Plant):
 
     def __init__(self, model: LinearModel, initial_state: Array) -> None:
         A_d, Gamma = discretise(model.A, model.sample_period)
-        self._transition = np.vstack([A_d.T, (Gamma @ model.B).T])
+        self._transition = np.vstack([A_d.T, (Gamma @ model.B).T]).copy()
+        self._A_d, self._B_d = np.split(self._transition, [model.states])
         self._C = model.C.T.copy()
-        # With x and u side by side, a step is one product. Each NumPy call has an overhead.
-        self._x_and_u = np.zeros((*initial_state.shape[:-1], model.states + model.inputs))
-        self._x_part, self._u_part = np.split(self._x_and_u, [model.states], axis=-1)
+        # With x and u side by side, one agent's step is one product, which saves NumPy calls.
+        self._x_and_u = np.zeros(model.states + model.inputs)
+        self._x_part, self._u_part = np.split(self._x_and_u, [model.states])
         self._x = initial_state
         self._r: Array | None = None
 
@@ -102,6 +103,11 @@ class LinearPlant(Plant):
         self._r = setpoint.r
 
     def apply(self, u: Array) -> Array:
+        if u.ndim > 1:
+            # A team's x must round as its φ does in `Protocol`. If both diverge together, their
+            # difference, which is the cost, would otherwise be swamped by rounding.
+            self._x = self._x.dot(self._A_d) + u.dot(self._B_d)
+            return u
         self._x_part[...] = self._x
         self._u_part[...] = u
         self._x = self._x_and_u.dot(self._transition)

@@ -192,13 +192,9 @@ class TruePlants(plant.Plant):
         return self.x
 
     def apply(self, u: Array) -> Array:
-        self.advance(u)
-        return u
-
-    def advance(self, commands: Array) -> None:
-        """Hold the commands for one period, and measure the next step's outputs."""
-        forced = multiply_per_agent(self._B_d, self._actuators.apply(commands))
+        forced = multiply_per_agent(self._B_d, self._actuators.apply(u))
         self._measure(multiply_per_agent(self._A_d, self.x) + forced)
+        return u
 
     def _measure(self, x: Array) -> None:
         self.x, self.noise = x, next(self._noise)

@@ -13,26 +13,20 @@ import numpy as np
 from gcsync_core.accounting.conditions_estimator import ConditionsEstimator
 from gcsync_core.accounting.cost_accumulator import Periods
 from gcsync_core.arrays import Array
-from gcsync_core.model.common_motion import LARGEST_STATE
 from gcsync_core.model.delay import DelayLine
 from gcsync_core.model.gains import Gains
-from gcsync_core.model.plant import LinearPlant, Plant
+from gcsync_core.model.plant import LARGEST_STATE, LinearPlant, Plant
 from gcsync_core.model.protocol import Protocol
 from gcsync_core.model.realisation import Realisation, TruePlants
 from gcsync_core.model.reference import Feedback, PlanSource, Reference, ReferenceSource, Setpoint
 from gcsync_core.model.scenario import Scenario
 from gcsync_core.model.topology import Topology
 from gcsync_core.simulation.collision_avoidance import TeamSafetyFilter
-from gcsync_core.simulation.guidance import CorrectionSource
 from gcsync_core.simulation.links import Links, LossyLinks
+from gcsync_core.simulation.team_correction import TeamCorrection, is_corrected
 
 _Step = tuple[Array, Array, Array, Array, Setpoint | None, Array | None, Array | None]
 """x, φ, u, v, the setpoint, the sensor noise, and which links delivered the samples in v."""
-
-
-def is_corrected(scenario: Scenario) -> bool:
-    """Whether the team corrects its plan for actuator gain errors, as mobile robots do."""
-    return bool(scenario.plan and scenario.footprint)
 
 
 def has_overflowed(x: Array) -> bool:
@@ -70,7 +64,7 @@ class Simulator:
         # On the nominal model the correction is zero, so it is left out.
         self._corrected = bool(realisation) and is_corrected(scenario)
         if self._corrected:
-            sources.append(CorrectionSource(scenario))
+            sources.append(TeamCorrection(scenario))
         self.reference = Reference(sources)
 
     def run(self, batch: int) -> Iterator[Periods]:

@@ -9,7 +9,6 @@ import numpy as np
 
 from gcsync_core.arrays import Array
 from gcsync_core.model.conditions import Conditions
-from gcsync_core.model.correction import TeamCorrection
 from gcsync_core.model.delay import DelayLine
 from gcsync_core.model.draws import LinkChains, RobotDraws, draw_robots
 from gcsync_core.model.gains import Gains
@@ -24,7 +23,7 @@ from gcsync_core.simulation.monte_carlo.teams import (
     VariedStep,
     VariedTeams,
 )
-from gcsync_core.simulation.simulator import is_corrected
+from gcsync_core.simulation.team_correction import TeamCorrection, is_corrected
 
 _ROBOTS = 6912
 """Robots in a batch: few enough for the cache, and enough that threads seldom wait for the GIL."""

@@ -1,0 +1,43 @@
+"""The correction for actuator gain errors, for a whole team in one process.
+
+Running agents exchange messages to measure the team's shortfall. Here it is computed directly, on
+the same schedule. `gcsync_core.model.correction` gives the equations.
+"""
+
+import numpy as np
+
+from gcsync_core.arrays import Array
+from gcsync_core.model.correction import Correction, round_steps
+from gcsync_core.model.reference import Feedback, ReferenceSource, Setpoint
+from gcsync_core.model.scenario import Scenario
+
+
+def is_corrected(scenario: Scenario) -> bool:
+    """Whether the team corrects its plan for actuator gain errors, as mobile robots do."""
+    return bool(scenario.plan and scenario.footprint)
+
+
+class TeamCorrection(ReferenceSource):
+    """A source of the reference that follows the plan's. `teams` is the shape of a batch."""
+
+    def __init__(self, scenario: Scenario, teams: tuple[int, ...] = ()) -> None:
+        self._correction = Correction(scenario.robot_config(), teams)
+        self._interval, self._step = round_steps(scenario.sample_period), 0
+        self._influence, self._offsets = scenario.graph.influence, scenario.formation
+        self._first = self._measured = np.zeros_like(self._correction.shift)
+
+    def add_to(self, total: Setpoint | None, step: int, feedback: Feedback) -> Setpoint:
+        assert total is not None
+        shift = np.broadcast_to(self._correction.shift, total.r.shape)
+        c = self.advance(feedback.y - self._offsets - feedback.phi - total.r)
+        return total.plus(Setpoint(shift, c, shift))
+
+    def advance(self, signals: Array) -> Array:
+        """Return this period's input c. `signals` is y − offset − φ − r, with the plan's r."""
+        if self._step % self._interval == 0:
+            centre = self._influence @ signals - self._correction.shift
+            if self._step == 0:
+                self._first = centre
+            self._correction.shortfall, self._measured = self._measured, self._first - centre
+        self._step += 1
+        return self._correction.advance()
