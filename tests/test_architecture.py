@@ -18,7 +18,7 @@ LEVELS = {
     "gcsync_core": ["*", "model", "reading", "accounting", "results", "simulation", "runtime"],
     "gcsync_design": ["deadline", "certificate", "paper optimiser", "designer", "*"],
     "gcsync_design.certificate": ["arithmetic", "graph", "dynamics", "proof", "*"],
-    "gcsync_agent": ["clock", "ros", "robots", "agent", "monitor simulated", "*"],
+    "gcsync_agent": ["clock", "ros", "robots", "agent", "monitor simulated", "station", "*"],
     "gcsync_bringup": ["preflight rechecking processes", "report", "*"],
 }
 MODEL_MAY_IMPORT = {

@@ -14,7 +14,10 @@ BOTH_CLOCKS = pytest.mark.parametrize("realtime", [False, True])
 
 
 def causes(desk):
-    return {seat.agent.failure and seat.agent.failure.cause for seat in desk.seats}
+    """The causes that agents reported. Each agent must give the sentence of one of them."""
+    reported = {str(failure): failure.cause for seat in desk.seats for failure in seat.reported}
+    reported[""] = None
+    return {reported[seat.agent.status.detail] for seat in desk.seats}
 
 
 @BOTH_CLOCKS

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from gcsync_agent.clock import SimulatedClock, as_stamp
-from gcsync_agent.monitor.command_check import Command, CommandCheck
+from gcsync_agent.station.mission.command_check import Command, CommandCheck
 from support.manual_clock import ManualClock
 
 AHEAD, HALT = [0.3, 0, 0, 0, 0, 0], [0.0] * 6

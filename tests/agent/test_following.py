@@ -6,7 +6,7 @@ import pytest
 import gcsync
 from gcsync_agent.agent.correction_rounds import CorrectionRounds
 from gcsync_agent.agent.life_cycle import Phase
-from gcsync_core.accounting.guidance import MARK
+from gcsync_core.accounting.references import ReferenceRows
 from gcsync_core.accounting.telemetry import Collector, row_width
 from gcsync_core.model.sampling import draw_realisation
 from gcsync_core.reading.scenario import scenario_from_dict
@@ -183,9 +183,10 @@ def test_reports_that_an_earlier_run_has_left_move_nobody():
     assert bridge.verdict().off_plan < 1e-12
 
 
-def test_malformed_guidance_is_refused():
+def test_malformed_references_are_refused():
     s = carts(None)
-    row, guidance = [0.0] * row_width(s), [1.0] * 6
-    for values in ([*row, MARK], [*row, 0.0, *guidance], [*row, MARK, np.nan, *guidance[1:]]):
-        assert not Collector(s).put(0, 0, np.array(values))
-    assert Collector(s).put(0, 0, np.array([*row, MARK, *guidance]))
+    row, pair = np.zeros(row_width(s)), [1.0, 1.0]
+    for parts in ([pair], [pair, pair, [1.0]], [pair, pair, 2 * pair], [[np.nan, 1.0], pair, pair]):
+        assert not Collector(s).put(0, 0, row, ReferenceRows(*parts))
+    assert not Collector(s).put(0, 0, np.r_[row, np.inf, 3 * pair])
+    assert Collector(s).put(0, 0, row, ReferenceRows(pair, pair, pair))

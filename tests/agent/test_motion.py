@@ -5,10 +5,12 @@ import math
 
 import numpy as np
 import pytest
+from gcsync_msgs.msg import AgentStatus
 
+from gcsync_agent.ros.failure_codec import decode, encode
 from gcsync_core.errors import InputError
 from gcsync_core.reading.scenario import scenario_from_dict
-from gcsync_core.results.failure import Cause, Failure
+from gcsync_core.results.failure import Cause
 from support.drivers import Generic, Wheeled
 from support.motion_rig import FAULTS, WORST, Bare, drive
 from support.scenarios import document, example, random_document
@@ -112,7 +114,7 @@ def test_no_reading_passes_after_a_jump_and_a_lone_one_is_only_skipped():
     failure, _, refused = drive(wheeled(sensor_timeout=20), robot, ahead, 3)
     assert "pose jumped by 1.5 m" in str(failure)
     assert refused > 10
-    assert Failure.from_wire(str(failure.of("agent 2"))) == failure.of("agent 2")
+    assert decode(encode(AgentStatus(), failure.of("agent 2"))) == failure.of("agent 2")
     assert drive(wheeled(), Cart(fault={"glitches": [50.0]}), ahead, 3)[::2] == (None, 1)
 
 

@@ -41,7 +41,7 @@ def test_commands_alone_keep_the_guard_informed(monkeypatch):
     monkeypatch.setattr("gcsync_agent.ros.watchdog_link.packets", lambda _: ())
     monkeypatch.setattr("gcsync_agent.ros.watchdog_link.send", lambda _, **beat: beats.append(beat))
     link = WatchdogLink(clock, "/team", [])
-    link._line, link._orders = object(), {0: None}
+    link._connection, link._orders = object(), {0: None}
     for _ in range(10):
         clock.advance(0.19)
         assert link.may_drive(0)

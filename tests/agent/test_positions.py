@@ -235,8 +235,8 @@ def test_tracks_in_any_batches_give_the_closest_pair(seed):
         for instance, rows in ((99, 0 * paths[j]), (j, paths[j])):
             values, ended = rows[sent[j] : end].ravel().tolist(), end == ends[j]
             fields = {"first_step": sent[j], "centres": values, "ended": ended}
-            tracks.hear(Track(agent=j + 1, instance=instance, **fields))
+            tracks.on_message(Track(agent=j + 1, instance=instance, **fields))
         sent[j], paths[j, ends[j] :] = end, paths[j, ends[j] - 1]
         tracks.count(tracks.ended())
-    found = tracks.judge(Summary("", None, 1.0)).closest
+    found = tracks.add_to(Summary("", None, 1.0)).closest
     assert found == pytest.approx(least_distance(paths), rel=1e-12)

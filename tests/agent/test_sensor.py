@@ -257,7 +257,7 @@ def test_a_skipped_step_drops_its_edges_both_ways_and_keeps_the_cost(tmp_path, r
         collector.open(s.gains, [])
         assert all(collector.put(agent, 0, rows[agent].ravel()) for agent in range(3))
         collector.count(last=True)
-        return collector.ledger.total
+        return collector.costs.total
 
     known = rows.copy()
     known[:, :, :2] = truth

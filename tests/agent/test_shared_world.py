@@ -94,8 +94,8 @@ def test_an_agent_that_has_failed_or_is_silent_holds_nobody_up():
 
 def test_the_monitor_names_each_pair_once_and_still_takes_the_states():
     truth = GroundTruth(holonomic(2, 4))
-    truth.hear(3, [10.0, 0.5, 0.25, 2, 7.0, 1, 3.0])
-    truth.hear(1, [10.0, 0.0, 0.0, 4, 7.0, math.nan, 1.0, 5, 1.0])
+    truth.on_message(3, [10.0, 0.5, 0.25, 2, 7.0, 1, 3.0])
+    truth.on_message(1, [10.0, 0.0, 0.0, 4, 7.0, math.nan, 1.0, 5, 1.0])
     assert truth.contacts == [Failure.contact(0, 3, 3.0), Failure.contact(1, 3, 7.0)]
     assert truth.correct(np.ones((4, 2)))[2:].tolist() == [[1, 1], [0.5, 0.25]]
 

@@ -22,12 +22,10 @@ def gathering(budget):
 
 def hold_up_telemetry(floor, index, seconds):
     referee, held = floor.referee, []
-    hear = referee.hear_telemetry
-    referee.hear_telemetry = lambda *batch: (
-        held.append(batch) if batch[0] == index else hear(*batch)
-    )
+    hear = referee.on_telemetry
+    referee.on_telemetry = lambda *batch: held.append(batch) if batch[0] == index else hear(*batch)
     floor.wait(seconds)
-    referee.hear_telemetry = hear
+    referee.on_telemetry = hear
     for batch in held:
         hear(*batch)
 

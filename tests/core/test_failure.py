@@ -1,22 +1,9 @@
 import json
 
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
 from gcsync_core.results.failure import Cause, Failure
 from gcsync_core.results.summary import Summary
-
-
-@pytest.mark.parametrize("cause", Cause)
-def test_a_cause_survives_the_wire(cause):
-    failure = Failure(cause, "agent 12", "/odom {x}", 2500000.0, " (agent 3)")
-    assert Failure.from_wire(str(failure)).cause is cause
-
-
-@given(st.text())
-def test_any_words_survive_the_wire(text):
-    assert str(Failure.from_wire(text)) == text.lstrip()
 
 
 @pytest.mark.parametrize(("within", "kept"), [(True, None), (False, False)])

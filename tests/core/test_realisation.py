@@ -100,7 +100,7 @@ def test_the_monitor_finds_simulated_robots_true_costs_from_their_outputs(condit
         collector.count()
     collector.count(last=True)
     J_u, J_xphi, final_states, _ = integrate(s, world)
-    assert (collector.ledger.J_u, collector.ledger.J_xphi) == pytest.approx((J_u, J_xphi), rel=1e-7)
+    assert (collector.costs.J_u, collector.costs.J_xphi) == pytest.approx((J_u, J_xphi), rel=1e-7)
     np.testing.assert_allclose(collector.states, final_states, atol=1e-8)
 
 

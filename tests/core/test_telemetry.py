@@ -32,7 +32,7 @@ def collected(scenario, rows, skip=None):
 def test_batches_of_any_length_give_the_simulated_cost():
     scenario = example("clean")
     collector, expected = collected(scenario, rows_of(scenario)), gcsync.simulate(scenario)
-    assert collector.ledger.total == pytest.approx(expected.J_u + expected.J_xphi, rel=1e-12)
+    assert collector.costs.total == pytest.approx(expected.J_u + expected.J_xphi, rel=1e-12)
     np.testing.assert_array_equal(collector.states, expected.final_states)
     assert not collector.gaps
 
@@ -41,7 +41,7 @@ def test_a_gap_is_noted_and_leaves_a_lower_bound():
     scenario = example("clean")
     whole, holed = (collected(scenario, rows_of(scenario), skip) for skip in (None, (2, 9)))
     assert holed.gaps == {2}
-    assert 0 < holed.ledger.total < whole.ledger.total
+    assert 0 < holed.costs.total < whole.costs.total
 
 
 def test_bad_batches_are_not_kept():
@@ -58,7 +58,7 @@ def test_outputs_alone_give_the_cost_of_states_that_the_scenario_got_wrong():
     believed = replace(believed, gains=gcsync.design(believed).gains)
     real = replace(believed, initial_states=np.random.default_rng(0).normal(size=(6, 4)))
     collector, expected = collected(believed, rows_of(real, True)), gcsync.simulate(real)
-    assert collector.ledger.J_xphi == pytest.approx(expected.J_xphi, rel=1e-6)
+    assert collector.costs.J_xphi == pytest.approx(expected.J_xphi, rel=1e-6)
     np.testing.assert_allclose(collector.states, expected.final_states, atol=1e-6)
 
 
@@ -66,15 +66,15 @@ def test_states_of_different_times_are_not_compared():
     scenario = example("clean")
     rows = rows_of(scenario)
     whole, cut = collected(scenario, rows), collected(scenario, rows[:, :-5])
-    assert whole.drift(whole.states).share_left == gcsync.simulate(scenario).disagreement_left
-    assert cut.drift(cut.states) is None
+    assert whole.convergence(whole.states).share_left == gcsync.simulate(scenario).disagreement_left
+    assert cut.convergence(cut.states) is None
 
 
 def test_robots_are_compared_with_where_they_really_began():
     believed = example("clean", robot={"kind": "generic"})
     real = replace(believed, initial_states=1000 * believed.initial_states)
     collector = collected(believed, rows_of(real, True))
-    drift = collector.drift(collector.states)
+    drift = collector.convergence(collector.states)
     assert drift.end > believed.spread**0.5
     assert drift.share_left == pytest.approx(gcsync.simulate(real).disagreement_left)
     assert not drift.further_apart
@@ -86,9 +86,9 @@ def test_noise_does_not_part_robots_that_stand_together_nor_hide_a_real_drift(se
     rows = rows_of(scenario, True)
     rows[:, :, 0] += np.random.default_rng(seed).normal(0, 0.01, rows.shape[:2])
     collector = collected(scenario, rows)
-    drift = collector.drift(collector.states)
+    drift = collector.convergence(collector.states)
     assert (drift.further_apart, drift.share_left) == (False, None)
-    assert collector.drift(collector.states + np.eye(4, 2)).further_apart
+    assert collector.convergence(collector.states + np.eye(4, 2)).further_apart
 
 
 def test_the_forecast_remainder_completes_the_predicted_total():

@@ -14,6 +14,8 @@ from gcsync_agent.agent.options import AgentOptions
 from gcsync_agent.clock import SimulatedClock, as_stamp
 from gcsync_agent.monitor.run_evaluation import MonitorOptions, RunEvaluation
 from gcsync_agent.robots.plant import Plant, PlantError
+from gcsync_agent.ros import failure_codec
+from gcsync_agent.ros.versions import VersionCheck
 from gcsync_core.runtime import topics
 from gcsync_design.certificate.certify import certify
 from support.manual_clock import ManualClock
@@ -47,6 +49,7 @@ class Seat:
     def __init__(self, desk, scenario, index, clock, options):
         self.desk, self.index, self.clock = desk, index, clock
         self.rows, self.said, self.beats, self.sent_at = [], [], [], []
+        self.versions, self.reported = VersionCheck({}), []
         self.plant = watched_plant(scenario, index, options.world)
         self.agent = assemble_agent(scenario, index, options, self.plant, clock, self)
         self.warn = self.tell = self.said.append
@@ -62,7 +65,7 @@ class Seat:
     def send_status(self, status):
         self.beats.append(status := copy.copy(status))
         if self.desk.referee:
-            self.desk.referee.hear_status(self.index, status)
+            self.desk.referee.on_status(self.index, status)
         for seat in self.desk.seats:
             if self.index in seat.agent.team.peers:
                 self.desk.mail.append((seat.agent.on_peer, self.index, status))
@@ -74,7 +77,16 @@ class Seat:
         if self.desk.referee:
             heard = copy.copy(batch)
             heard.status = copy.copy(batch.status)
-            self.desk.referee.hear_telemetry(self.index, heard, np.array(batch.rows))
+            self.desk.referee.on_telemetry(self.index, heard, np.array(batch.rows))
+
+    def send_references(self, references):
+        if self.desk.referee:
+            self.desk.referee.on_references(references)
+
+    def send_failure(self, failure):
+        self.reported.append(failure_codec.decode(failure))
+        if self.desk.referee:
+            self.desk.referee.on_failure(copy.deepcopy(failure))
 
     def send_notes(self, note):
         self.desk.notes[note.agent] = note
@@ -82,11 +94,11 @@ class Seat:
             (seat.agent.receive, topics.ROBOT_NOTES, note) for seat in self.desk.seats
         )
         if self.desk.referee:
-            self.desk.referee.notebook.hear(note)
+            self.desk.referee.robots.on_message(note)
 
     def send_counts(self, counts):
         if self.desk.referee:
-            self.desk.referee.tallies.hear(counts)
+            self.desk.referee.counts.on_message(counts)
 
     def send_position(self, fix):
         self.desk.mail.extend(
@@ -98,7 +110,7 @@ class Seat:
 
     def send_track(self, track):
         if self.desk.referee:
-            self.desk.referee.tracks.hear(copy.copy(track))
+            self.desk.referee.tracks.on_message(copy.copy(track))
 
     def send_shortfall(self, report):
         report = copy.copy(report)

@@ -1,11 +1,12 @@
 """An agent's sensor side and a driver of `drivers.py`, on a clock that the test moves."""
 
 import numpy as np
+from gcsync_msgs.msg import AgentStatus
 
 from gcsync_agent.robots.kinds import adapter_for
 from gcsync_agent.robots.robot_diagnostics import RobotDiagnostics
 from gcsync_agent.robots.sensor import Sensor
-from gcsync_core.results.failure import Failure
+from gcsync_agent.ros.failure_codec import decode, encode
 from support.manual_clock import ManualClock
 
 
@@ -47,7 +48,7 @@ class SensorRig:
             self.sensor.commanded(applied)
             self.wait(period)
             if fault := self.sensor.fault():
-                assert Failure.from_wire(str(fault.of("agent 2"))).cause is fault.cause
+                assert decode(encode(AgentStatus(), fault)) == fault
                 return fault
         return None
 

@@ -4,7 +4,7 @@ import copy
 
 import numpy as np
 
-from gcsync_agent.monitor.teleoperation import Teleoperation
+from gcsync_agent.station.mission.teleoperation import Teleoperation
 from gcsync_core.reading.scenario import scenario_from_dict
 from gcsync_core.runtime import topics
 from support.filter_rig import circle, document
@@ -49,7 +49,7 @@ class SteeredTeam(RobotRig):
         def to_helm_too(status):
             send_status(status)
             if self.helm:
-                self.helm.hear_status(index, copy.copy(status))
+                self.helm.on_status(index, copy.copy(status))
 
         seat.send_status, seat.send_shortfall = to_helm_too, self._send_shortfall
         return seat
@@ -68,7 +68,7 @@ class SteeredTeam(RobotRig):
             if self._random.random() >= self.rounds_lost:
                 self.mail.append((agent.receive, topics.SHORTFALL, report))
         if self.helm:
-            self.helm.hear_shortfall(report)
+            self.helm.on_shortfall(report)
 
     def step(self, seconds=0.025):
         tick = self._next_tick

@@ -27,7 +27,7 @@ def run_agents(
     from gcsync_agent.ros.host import Host
 
     with Host(namespace, ros) as host:
-        host.guard.enabled, host.guard.realtime = guarded, options.realtime
+        host.watchdog.enabled, host.watchdog.realtime = guarded, options.realtime
         agents = [AgentNode(host, scenario, i, options) for i in indices if not host.interrupted]
         host.run()
     return Exit.SUCCESS if host.interrupted else max(a.exit_status for a in agents), agents

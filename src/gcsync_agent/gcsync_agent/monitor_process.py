@@ -1,4 +1,4 @@
-"""The monitor's program. It prints the verdict, and exits with its status."""
+"""The executable of the monitor node. It prints the run's verdict, and exits with its status."""
 
 from collections.abc import Callable
 from typing import TYPE_CHECKING
@@ -25,7 +25,7 @@ def run_monitor(
     add_nodes: Callable[["Host"], None] | None = None,
     checker: Callable[["Scenario"], "Certify"] | None = None,
 ) -> Exit:
-    """`add_nodes` can put other nodes into the monitor's process. `checker` lets it certify."""
+    """`add_nodes` adds other nodes to the process. `checker` lets the monitor certify gains."""
     stdout = reserve_stdout()
 
     from gcsync_core.reading.scenario import load_scenario
@@ -51,17 +51,19 @@ def _monitor(
     checker: Callable[["Scenario"], "Certify"] | None,
 ) -> tuple["Summary", bool]:
     """Follow the run to its end. Return its summary, and whether a signal ended it."""
-    from gcsync_agent.monitor.interruptible import InterruptibleMonitor
     from gcsync_agent.monitor.run_evaluation import MonitorOptions
     from gcsync_agent.ros.host import Host
+    from gcsync_agent.station.node import MonitorNode
     from gcsync_core.model.sampling import draw_realisation
     from gcsync_core.runtime.progress import progress_bars
 
     certify = checker(scenario) if checker else None
-    world = draw_realisation(scenario, given.world, is_realtime(given.clock, real_robots=False))
+    realisation = draw_realisation(
+        scenario, given.world, is_realtime(given.clock, real_robots=False)
+    )
     ideal = given.ideal and scenario.conditions is not None
     options = MonitorOptions(
-        given.force, given.timeout, given.fail_fast, given.stop_over_budget, world, ideal
+        given.force, given.timeout, given.fail_fast, given.stop_over_budget, realisation, ideal
     )
     trajectory = None
     if folder:
@@ -71,13 +73,11 @@ def _monitor(
         progress_bars(scenario) as bars,
         Host(given.namespace, list(given.ros)) as host,
     ):
-        monitor, recorder = (
-            InterruptibleMonitor(
-                host, scenario, options, [trajectory, *bars] if trajectory else bars, certify
-            ),
-            None,
-        )
-        # Where the first failure ends the run, whoever started it also ends its robots.
+        observers = bars.copy()
+        if trajectory:
+            observers.insert(0, trajectory)
+        monitor, recorder = MonitorNode(host, scenario, options, observers, certify), None
+        # With --fail-fast, the robots are simulated, and end with the command that started them.
         has_robots = scenario.robot is not None and not given.fail_fast
         monitor.stops_team = (
             interruption.on_interrupt(given.on_interrupt, has_robots) == interruption.STOP
@@ -85,19 +85,19 @@ def _monitor(
         if add_nodes:
             add_nodes(host)
         if given.record and folder and trajectory:
-            from gcsync_agent.monitor.recorder import Recorder
+            from gcsync_agent.station.recorder.node import Recorder
 
             recorder = Recorder(host, scenario, folder)
             trajectory.add_sink(recorder.add_trajectory)
-            monitor.others_ready = recorder.ready
+            monitor.ready_checks.append(recorder.ready)
         try:
             host.run()
         finally:
             if recorder:
-                recorder.close(monitor.referee.summary)
+                recorder.close(monitor.evaluation.summary)
     if has_robots and monitor.has_left_team:
         say(interruption.how_to_stop(given.namespace))
-    summary = monitor.referee.summary
+    summary = monitor.evaluation.summary
     assert summary is not None
     return summary, bool(host.interrupted)
 

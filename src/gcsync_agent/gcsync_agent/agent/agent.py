@@ -153,8 +153,7 @@ class Agent:
         if self.unfinished and not parts.options.wait_for_station:
             parts.outlet.tell(self.unfinished.sentence)
         self._reporter.hurry_until = self._entered_at + FAREWELL if failure else -math.inf
-        self._reporter.send_batch()
-        self._reporter.heartbeat()
+        self._reporter.end(self.failure)
 
     def _enter(self, event: Event) -> bool:
         """Change the phase as the table of transitions says. Return whether it has such a row."""

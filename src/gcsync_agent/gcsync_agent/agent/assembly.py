@@ -101,7 +101,9 @@ def assemble_agent(
         loop.inbox.injected_loss = options.world.links(range(index, index + 1))
     drives_robot = bool(scenario.robot)
     counts = topics.has_counts(options.realtime, drives_robot or bool(scenario.conditions))
-    agent = Agent(Parts(status, options, loop, team, features, clock, outlet, drives_robot, counts))
+    reports = counts, topics.has_references(scenario)
+    parts = Parts(status, options, loop, team, features, clock, outlet, drives_robot, *reports)
+    agent = Agent(parts)
     return agent
 
 

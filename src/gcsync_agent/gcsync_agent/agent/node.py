@@ -23,6 +23,8 @@ from gcsync_core.results.certificate import Certificate
 from gcsync_core.results.failure import Cause, Failure
 from gcsync_core.runtime import topics
 
+STATION = "the station"
+
 
 class AgentNode(Member):
     def __init__(self, host: Host, scenario: Scenario, index: int, options: AgentOptions) -> None:
@@ -30,6 +32,9 @@ class AgentNode(Member):
         self._scenario, self._options = scenario, options
         plant = self._plant_of(index)
         self._agent = assemble_agent(scenario, index, options, plant, self.clock, self)
+        self.versions = self.announce_version(self._agent.status.instance)
+        self._monitor: Any = None
+        """The status of the monitor, while one is running."""
         self._diagnostics = Diagnostics(self)
         self._connect_samples(index)
         self._connect_team(index)
@@ -37,7 +42,7 @@ class AgentNode(Member):
             self._counts = self.publisher(msg.Counts, topics.COUNTS, topics.LATCHED)
         if scenario.robot:
             self._notes = self.publisher(msg.RobotNotes, topics.ROBOT_NOTES, topics.LATCHED)
-            self._forward(msg.RobotNotes, topics.ROBOT_NOTES, topics.NOTES_READER)
+            self._forward(msg.RobotNotes, topics.ROBOT_NOTES, topics.FROM_ALL_AGENTS)
         if scenario.footprint:
             self._connect_mobile()
         if has_mobile_reference(scenario, options.realtime):
@@ -78,15 +83,21 @@ class AgentNode(Member):
         attended = self._options.wait_for_station
         history = topics.TELEMETRY_ATTENDED if attended else topics.TELEMETRY
         self._heartbeats = self.publisher(AgentStatus, own, topics.HEARTBEAT)
-        self.guard.introduce(index, self._heartbeats.topic_name, agent.status.instance)
+        self.watchdog.introduce(index, self._heartbeats.topic_name, agent.status.instance)
         self._telemetry = self.publisher(msg.Telemetry, topics.telemetry(index), history)
+        self._failures = self.shared_publisher(
+            msg.AgentFailure, topics.FAILURES, topics.FROM_ALL_AGENTS
+        )
+        if agent.parts.sends_references:
+            qos = topics.history_of(self._scenario.agents, history)
+            self._references = self.shared_publisher(msg.References, topics.REFERENCES, qos)
         for peer in agent.team.peers:
-            hear = partial(agent.on_peer, peer)
+            hear = partial(self._on_peer, peer)
             self.subscribe(AgentStatus, topics.status(peer), hear, topics.HEARTBEAT)
         self.subscribe(AgentStatus, own, self._on_namesake, topics.HEARTBEAT)
         self.subscribe_shared(Empty, topics.STOP, self._on_stop, topics.EVENTS)
         self.subscribe_shared(
-            msg.MonitorStatus, topics.MONITOR_STATUS, agent.on_monitor, topics.LATCHED
+            msg.MonitorStatus, topics.MONITOR_STATUS, self._on_monitor, topics.LATCHED
         )
 
     def _forward(self, kind: Any, topic: str, qos: topics.Qos, decode: Any = None) -> None:
@@ -115,7 +126,7 @@ class AgentNode(Member):
     def outcome(self) -> dict[str, Any]:
         """The agent's entry in the JSON of `gcsync agent`."""
         s = self._agent.status
-        stop = self.guard.outcomes.get(s.agent - 1)
+        stop = self.watchdog.outcomes.get(s.agent - 1)
         return {
             "agent": s.agent,
             "finished": s.phase == Phase.FINISHED,
@@ -137,6 +148,24 @@ class AgentNode(Member):
     def _adopt(self, certificate: Certificate) -> None:
         self._agent.adopt(gains_source.vetted(self, certificate, self._options.certify))
 
+    def _on_peer(self, peer: int, status: Any) -> None:
+        """A running agent ignores another version's heartbeats, so that it cannot rejoin."""
+        same_version = self.versions.on_agent(peer, status, self.clock.steady())
+        if same_version or self._agent.phase is Phase.WAITING:
+            self._agent.on_peer(peer, status)
+
+    def _on_monitor(self, status: Any) -> None:
+        self._monitor = None if status.done else status
+        self._check_monitor_version(self.clock.steady())
+        self._agent.on_monitor(status)
+
+    def _check_monitor_version(self, now: float) -> None:
+        """The monitor sends no heartbeats, so its latched status counts as heard until it ends."""
+        if self._monitor:
+            self.versions.on_node(STATION, self._monitor.instance, now)
+        else:
+            self.versions.forget(STATION)
+
     def _on_namesake(self, status: Any) -> None:
         self._agent.on_namesake(status, self.get_fully_qualified_name())
 
@@ -155,6 +184,9 @@ class AgentNode(Member):
 
     def tick(self, now: float) -> None:
         agent = self._agent
+        self._check_monitor_version(now)
+        if agent.phase is Phase.RUNNING and (mismatch := self.versions.mismatch()):
+            self.tell(f"warning: {mismatch}")
         agent.tick(now)
         self.done = agent.done
         if self._diagnostics.due(now):
@@ -168,6 +200,12 @@ class AgentNode(Member):
 
     def send_telemetry(self, batch: Any) -> None:
         self._telemetry.publish(batch)
+
+    def send_references(self, references: Any) -> None:
+        self._references.publish(references)
+
+    def send_failure(self, failure: Any) -> None:
+        self._failures.publish(failure)
 
     def send_notes(self, note: Any) -> None:
         self._notes.publish(note)

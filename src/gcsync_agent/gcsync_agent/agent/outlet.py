@@ -3,6 +3,7 @@
 from typing import Any, Protocol
 
 from gcsync_agent.ros.position_codec import PositionReport
+from gcsync_agent.ros.versions import VersionCheck
 from gcsync_core.model.gains import Gains
 
 
@@ -11,12 +12,18 @@ class Outlet(Protocol):
 
     deadline: float
     """The time of the run's clock at which the agent wants `on_deadline`."""
+    versions: VersionCheck
+    """Which versions of gcsync the neighbours and the monitor run."""
 
     def send_sample(self, step: int, y: list[float], phi: list[float]) -> None: ...
 
     def send_status(self, status: Any) -> None: ...
 
     def send_telemetry(self, batch: Any) -> None: ...
+
+    def send_references(self, references: Any) -> None: ...
+
+    def send_failure(self, failure: Any) -> None: ...
 
     def send_notes(self, note: Any) -> None: ...
 

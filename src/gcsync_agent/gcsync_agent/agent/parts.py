@@ -25,6 +25,8 @@ class Parts:
     drives_robot: bool
     sends_counts: bool
     """Whether the agent reports statistics of lost samples and noise on the `counts` topic."""
+    sends_references: bool
+    """Whether a References message accompanies each batch of telemetry."""
 
     @property
     def name(self) -> str:

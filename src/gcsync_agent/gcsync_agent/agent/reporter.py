@@ -3,13 +3,16 @@
 import math
 from array import array
 
-from gcsync_msgs.msg import Counts, Telemetry
+import numpy as np
+from gcsync_msgs.msg import Counts, References, Telemetry
 
+from gcsync_agent.agent.control_loop import StepLog
 from gcsync_agent.agent.inbox import OWN
 from gcsync_agent.agent.life_cycle import Phase
 from gcsync_agent.agent.parts import Parts
 from gcsync_agent.agent.scheduler import Scheduler
-from gcsync_core.accounting.guidance import MARK
+from gcsync_agent.ros import failure_codec
+from gcsync_core.results.failure import Cause, Failure
 
 # Seconds between heartbeats, and in a run between batches. Whatever matters is also sent at once.
 WAITING_INTERVAL = 0.3
@@ -23,7 +26,7 @@ class Reporter:
     def __init__(self, parts: Parts, scheduler: Scheduler) -> None:
         self._status, self._team, self._loop = parts.status, parts.team, parts.loop
         self._clock, self._outlet, self._scheduler = parts.clock, parts.outlet, scheduler
-        self._sends_counts = parts.sends_counts
+        self._sends_counts, self._sends_references = parts.sends_counts, parts.sends_references
         self._batch = Telemetry(status=parts.status)
         self._started = False
         self._last_heartbeat = self._last_batch = self._last_counts = -math.inf
@@ -34,6 +37,14 @@ class Reporter:
     def start(self) -> None:
         """Announce that the run starts, at the control loop's current step."""
         self._started, self._batch.first_step = True, self._loop.step
+        self.heartbeat()
+
+    def end(self, failure: Failure | None) -> None:
+        """Announce the agent's end. A stop that it only passes on has no report of its own."""
+        if failure and failure.cause is not Cause.OTHER:
+            self._refresh()
+            self._outlet.send_failure(failure_codec.encode(self._status, failure))
+        self.send_batch()
         self.heartbeat()
 
     def _refresh(self) -> None:
@@ -66,13 +77,25 @@ class Reporter:
             else:
                 self._refresh()
             self._send_counts()
+            if self._sends_references and log.steps:
+                self._send_references(log)
             batch = self._batch
-            batch.rows = array(
-                "d", [*log.rows, MARK, *log.references] if log.references else log.rows
-            )
+            batch.rows = array("d", log.rows)
             batch.elapsed = max(self._last_batch - self._scheduler.began_at, 0.0)
             self._outlet.send_telemetry(batch)
             batch.first_step += log.steps
+
+    def _send_references(self, log: StepLog) -> None:
+        status, model = self._status, self._loop.model
+        message = References(
+            agent=status.agent, instance=status.instance, first_step=self._batch.first_step
+        )
+        if log.references:
+            table = np.reshape(log.references, (log.steps, -1))
+            parts = np.split(table, [model.states, model.states + model.inputs], axis=1)
+            arrays = (array("d", part.tobytes()) for part in parts)
+            message.reference, message.feedforward, message.correction = arrays
+        self._outlet.send_references(message)
 
     def _paces_senders(self) -> bool:
         """In lock-step, a sender that does not wait for this agent's samples needs its step."""

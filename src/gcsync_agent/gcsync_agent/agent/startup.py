@@ -28,6 +28,10 @@ class Startup:
     def waiting_for(self, now: float) -> str | None:
         """The first thing that is still missing, in words that follow 'Waiting for'."""
         parts, team = self._parts, self._team
+        if mismatch := parts.outlet.versions.mismatch():
+            return self._object(mismatch, now)
+        if awaited := parts.outlet.versions.waiting_for():
+            return awaited
         if not parts.status.gains:
             return "gains from the design node"
         if awaited := self._waiting_for_plant(now):
@@ -96,7 +100,7 @@ class Startup:
         self._objection = failure if failure.who else failure.of(self._parts.name)
         self._objected_at = min(self._objected_at, now)
         found = now - self._objected_at > DISCOVERY or self._team.all_know_me(now)
-        is_heard = found and not self._lacks_station()
+        is_heard = found and (self.monitor.done or not self._lacks_station())
         if is_heard or self._team.start or self._parts.status.phase == Phase.RUNNING:
             self._end(self._team.objection(self._objection))
         return f"the others, to tell them that {self._objection}"

@@ -134,7 +134,7 @@ class Team:
             peer.return_transit = return_transit if knows_me else math.nan
 
         if event := PASSED_ON.get(status.phase):
-            return Ending(event, Failure.from_wire(status.detail))
+            return Ending(event, Failure.quoted(status.detail))
         if self._own.phase == Phase.WAITING and status.phase != Phase.FAILED:
             return self._join(index, peer)
         return None

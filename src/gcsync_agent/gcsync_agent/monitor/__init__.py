@@ -1,1 +1,1 @@
-"""The monitor node, which adds up the costs and gives the verdict."""
+"""Evaluation of a run from the agents' messages: membership, costs and verdict. No ROS nodes."""

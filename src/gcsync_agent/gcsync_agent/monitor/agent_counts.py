@@ -1,4 +1,4 @@
-"""The agents' counts of what they met, joined with the roster's into the run's evidence."""
+"""Turns the agents' Counts into evidence of packet loss, noise, latency and gain errors."""
 
 from collections.abc import Collection, Mapping, Sequence
 from itertools import zip_longest
@@ -23,23 +23,23 @@ class AgentCounts(Latest):
 
     @property
     def pending(self) -> bool:
-        uneven = bool(self._scenario.conditions or self._scenario.robot)
-        senders = sum(topics.has_counts(s.realtime, uneven) for s in self._statuses.values())
+        imperfect = bool(self._scenario.conditions or self._scenario.robot)
+        senders = sum(topics.has_counts(s.realtime, imperfect) for s in self._statuses.values())
         return sum(counts.ended for counts in self._current()) < senders
 
     def evidence(
         self,
         links: Sequence[LinkHealth],
-        watch: RobotConditionsEstimator | None,
+        estimator: RobotConditionsEstimator | None,
         unhealthy: Collection[int] = (),
     ) -> Evidence:
         """The agents numbered in `unhealthy` are left out: a fault is no operating condition."""
         losses = self._losses(links, unhealthy)
-        if watch is None:
+        if estimator is None:
             return Evidence(losses, modelled=True)
         realtime = bool(self._scenario.robot) and any(s.realtime for s in self._statuses.values())
-        fits = watch.fits()
-        noise = watch.noise() if self._scenario.robot else self._noise()
+        fits = estimator.fits()
+        noise = estimator.noise() if self._scenario.robot else self._noise()
         if self._scenario.robot and body_frame_model(config := self._scenario.robot_config()):
             sent = {each.agent: fits_from(each.fit, config) for each in self._current()}
             fits = {agent: fit for agent, fit in sent.items() if fit}
@@ -48,13 +48,13 @@ class AgentCounts(Latest):
 
     def _losses(self, links: Sequence[LinkHealth], unhealthy: Collection[int]) -> Losses:
         kept = [k for k in links if k.speaker not in unhealthy and k.listener not in unhealthy]
-        steps = np.array([self._steps_heard(link) for link in kept], dtype=int)
+        steps = np.array([self._steps_expected(link) for link in kept], dtype=int)
         unsent = np.array([self._unsent(link) for link in kept], dtype=int)
         missed = np.array([link.late + link.lost for link in kept], dtype=int)
-        # An agent counts the bursts of all its links together, so one bad link spoils its counts.
-        spoilt = {link.listener for link in set(links) - set(kept)}
-        spoilt |= {link.listener for link, count in zip(kept, unsent, strict=True) if count}
-        counts = [each for each in self._current() if each.agent not in spoilt]
+        # An agent counts the bursts of all its links together, so one bad link excludes them all.
+        excluded = {link.listener for link in set(links) - set(kept)}
+        excluded |= {link.listener for link, count in zip(kept, unsent, strict=True) if count}
+        counts = [each for each in self._current() if each.agent not in excluded]
         return Losses(
             senders=np.array([link.speaker for link in kept]),
             receivers=np.array([link.listener for link in kept]),
@@ -65,7 +65,7 @@ class AgentCounts(Latest):
             late_by=[sum(by) for by in zip_longest(*(c.late_by for c in counts), fillvalue=0)],
         )
 
-    def _steps_heard(self, link: LinkHealth) -> int:
+    def _steps_expected(self, link: LinkHealth) -> int:
         return max(int(self._statuses[link.listener - 1].step) - self._scenario.delay_steps, 0)
 
     def _unsent(self, link: LinkHealth) -> int:
@@ -73,7 +73,7 @@ class AgentCounts(Latest):
         sender = self._statuses.get(link.speaker - 1)
         if sender is None or sender.phase not in ENDED_EARLY:
             return 0
-        return max(self._steps_heard(link) - int(sender.step), 0)
+        return max(self._steps_expected(link) - int(sender.step), 0)
 
     def _noise(self) -> Noise:
         outputs, counts = self._scenario.outputs, self._current()

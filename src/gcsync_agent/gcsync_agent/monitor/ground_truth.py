@@ -1,4 +1,4 @@
-"""What only simulated robots know: their true end states, for `final_states`, and contacts."""
+"""Ground truth from simulated robots: their true final states, and their collisions."""
 
 import math
 from collections.abc import Sequence
@@ -19,10 +19,11 @@ class GroundTruth:
         self._passed = np.zeros(scenario.agents, dtype=bool)
         self._contacts: dict[tuple[int, int], float] = {}
 
-    def hear(self, index: int, values: Sequence[float]) -> None:
+    def on_message(self, index: int, values: Sequence[float]) -> None:
         """`values` are the robot's time since its first command, and then its state.
 
-        In a shared world there follow the number of each robot that it has touched, and when.
+        If the robots share one physics simulation, pairs follow: the number of another robot
+        that this one has touched, and the time of that contact.
         """
         agents, states = self._states.shape
         if len(values) > states and (len(values) - states) % 2:

@@ -1,4 +1,4 @@
-"""The last message of each agent, on a topic that they all write to."""
+"""Keeps the latest message of each agent, on a topic that all agents publish on."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -9,18 +9,18 @@ MOST_PROCESSES = 8
 
 class Latest:
     def __init__(self, agents: int, statuses: Mapping[int, Any]) -> None:
-        """`statuses` is the roster's, which says which process of each agent counts."""
+        """`statuses` is `Membership.statuses`, which names the process that is each agent."""
         self._statuses = statuses
-        self._heard: list[dict[int, Any]] = [{} for _ in range(agents)]
+        self._received: list[dict[int, Any]] = [{} for _ in range(agents)]
 
-    def hear(self, message: Any) -> None:
-        if 1 <= message.agent <= len(self._heard):
-            by_instance = self._heard[message.agent - 1]
+    def on_message(self, message: Any) -> None:
+        if 1 <= message.agent <= len(self._received):
+            by_instance = self._received[message.agent - 1]
             by_instance.pop(message.instance, None)
             by_instance[message.instance] = message
             if len(by_instance) > MOST_PROCESSES:
                 del by_instance[next(iter(by_instance))]
 
     def _current(self) -> list[Any]:
-        messages = (self._heard[i].get(s.instance) for i, s in sorted(self._statuses.items()))
+        messages = (self._received[i].get(s.instance) for i, s in sorted(self._statuses.items()))
         return [message for message in messages if message is not None]

@@ -1,11 +1,13 @@
-"""What the monitor knows of each agent, and what that means for the verdict."""
+"""Team membership as the monitor sees it: which process is each agent, and who has been lost."""
 
 import math
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 from gcsync_agent.agent.agreement import Difference, RunIdentity
 from gcsync_agent.agent.life_cycle import ENDED_EARLY, Phase, can_reach, has_ended
 from gcsync_agent.agent.team import SILENCE, STALE
+from gcsync_agent.ros import failure_codec
 from gcsync_core.model.scenario import Scenario
 from gcsync_core.results.advice import saturation_advice
 from gcsync_core.results.failure import Cause, Failure
@@ -16,7 +18,17 @@ MOST_NAMED = 10
 """How many failures of one sort a summary lists."""
 
 
-def _is_news(status: Any, known: Any) -> bool:
+class Loss(NamedTuple):
+    """An agent that dropped out of the run, even if another process has since rejoined for it."""
+
+    agent: int
+    """Its number, from 1."""
+    step: int
+    """The first step that it did not complete, as far as the monitor knows."""
+    failure: Failure
+
+
+def _is_newer(status: Any, known: Any) -> bool:
     """Heartbeats and telemetry both carry a status, and can overtake each other."""
     if status.phase == known.phase:
         return bool(status.stamp >= known.stamp)
@@ -27,16 +39,19 @@ class Membership:
     def __init__(self, scenario: Scenario) -> None:
         self._scenario = scenario
         self.statuses: dict[int, Any] = {}
+        """For each agent's index, the newest status of the process that is that agent."""
+        self._reported: dict[tuple[int, int], Failure] = {}
+        """The failure that each agent's number and instance has published."""
         self._heard_at = [-math.inf] * scenario.agents
         self.started_at = math.inf
         """When the monitor first saw an agent in its run."""
-        self._strangers: dict[int, int] = {}
+        self._outsiders: dict[int, int] = {}
         """The instance of the latest second process that appeared for an agent."""
         self._replaced: list[Any] = []
-        """The last status of each process whose place another one took in the run."""
+        """The last status of each process that another one has replaced during the run."""
 
-    def hear(self, index: int, status: Any, now: float) -> bool:
-        """Keep the newest status. Return False if it is not from the process that counts."""
+    def on_status(self, index: int, status: Any, now: float) -> bool:
+        """Keep the newest status. Return False if its sender is no member of the team."""
         known = self.statuses.get(index)
         same = known is not None and known.instance == status.instance
         late = self.started_at < math.inf and status.phase == Phase.FAILED
@@ -45,20 +60,31 @@ class Membership:
                 return False
             if not self._has_rejoined(index, status):
                 if not has_ended(status.phase) or not status.start_time:
-                    self._strangers[index] = status.instance
+                    self._outsiders[index] = status.instance
                 return False
             self._replaced.append(known)
-            if self._strangers.get(index) == status.instance:
-                del self._strangers[index]
-        if known is None or not same or _is_news(status, known):
+            if self._outsiders.get(index) == status.instance:
+                del self._outsiders[index]
+        if known is None or not same or _is_newer(status, known):
             self.statuses[index] = status
         self._heard_at[index] = now
         if status.start_time:
             self.started_at = min(self.started_at, now)
         return True
 
+    def on_failure(self, message: Any, now: float) -> None:
+        """An AgentFailure holds its sender's last heartbeat, so it needs no other message."""
+        status = message.status
+        if 1 <= status.agent <= self._scenario.agents:
+            self._reported[status.agent, status.instance] = failure_codec.decode(message)
+            self.on_status(status.agent - 1, status, now)
+
+    def _failure_of(self, status: Any) -> Failure:
+        """Without a report, as from an agent that only passed a stop on, its sentence is quoted."""
+        return self._reported.get((status.agent, status.instance)) or Failure.quoted(status.detail)
+
     def _has_rejoined(self, index: int, status: Any) -> bool:
-        """A new process counts once it runs, and an agent of the run has taken it for its peer."""
+        """A new process is a member once it runs, and a member has accepted it as its neighbour."""
         claim = index + 1, status.instance
         return status.step > 0 and any(
             claim in zip(other.peers, other.peer_instances, strict=False)
@@ -81,20 +107,42 @@ class Membership:
     def left(self) -> dict[int, Any]:
         return self.in_phase(*ENDED_EARLY)
 
-    def faulty(self) -> set[int]:
-        """The numbers of the agents that failed, other than by being interrupted."""
-        return {
-            status.agent
-            for status in self.in_phase(Phase.FAILED).values()
-            if Failure.from_wire(status.detail).cause is not Cause.INTERRUPTED
-        }
+    def losses(self, now: float, received: Sequence[int]) -> list[Loss]:
+        """The agents that failed, were replaced or fell silent, in the order of their steps.
+
+        `received` is, for each agent, the step after its last row of telemetry.
+        """
+
+        def fell_silent(agent: int, step: int) -> Loss:
+            return Loss(agent, step, Failure(Cause.LOST, f"agent {agent}", number=step))
+
+        found = [
+            Loss(s.agent, s.step, self._failure_of(s))
+            if s.phase in ENDED_EARLY
+            else fell_silent(s.agent, s.step)
+            for s in [*self._replaced, *self.in_phase(Phase.FAILED).values()]
+        ]
+        found += [
+            fell_silent(index + 1, received[index])
+            for index in self.silent(now) - set(self.left())
+            if received[index] <= self._scenario.steps
+        ]
+        return sorted(found, key=lambda loss: (loss.step, loss.agent))
 
     def failures(self) -> list[Failure]:
-        """Why agents ended early. What the whole team says is listed once."""
+        """Why agents ended early. A failure that several agents repeat is listed once."""
         ended = [status for status in self._replaced if status.phase == Phase.FAILED]
         ended += self.in_phase(Phase.FAILED, Phase.STOPPED).values()
-        details = list(dict.fromkeys(status.detail for status in ended))
-        return [Failure.from_wire(detail) for detail in details[:MOST_NAMED]]
+        distinct: dict[str, Failure] = {}
+        for failure in map(self._failure_of, ended):
+            if failure.cause is not Cause.OTHER or str(failure) not in distinct:
+                distinct[str(failure)] = failure
+        return list(distinct.values())[:MOST_NAMED]
+
+    @property
+    def pending(self) -> bool:
+        """Whether a heartbeat has told of a failure whose AgentFailure is still to come."""
+        return any(failure.cause is Cause.OTHER for failure in self.failures())
 
     def mismatch(self, gains: str) -> Failure | None:
         """How the station differs from agents. `gains` is its fingerprint of them, if it has one.
@@ -123,19 +171,19 @@ class Membership:
     def links(self) -> list[LinkHealth]:
         links = []
         for index, s in sorted(self.statuses.items()):
-            speakers = self._scenario.graph.heard_by(index)
+            senders = self._scenario.graph.heard_by(index)
             entries = zip(s.peers, s.late, s.lost, s.rejected, s.peer_skew, strict=False)
             links += [
                 LinkHealth(peer, index + 1, late, lost, bad, skew if math.isfinite(skew) else None)
                 for peer, late, lost, bad, skew in entries
-                if peer - 1 in speakers
+                if peer - 1 in senders
             ]
         return links
 
-    def departures(self, covered_spread: float | None) -> list[str]:
+    def violated_assumptions(self, covered_spread: float | None) -> list[str]:
         """The ways in which the run differed from the network that was certified.
 
-        Where there are conditions, `results/observed.py` judges the losses.
+        Packet loss under `conditions` is judged with the other observed conditions instead.
         """
         found, statuses = [], [*self._replaced, *self.statuses.values()]
         if rejoined := self.rejoined():
@@ -167,7 +215,7 @@ class Membership:
         found = [
             f"A second process for agent {index + 1} appeared, as a duplicate, a restart or part "
             "of another network in this namespace. It took no part in the run."
-            for index in self._strangers
+            for index in self._outsiders
         ]
         links = self.links()
         if rejected := sum(link.rejected for link in links):

@@ -1,4 +1,4 @@
-"""The agents' notes on their robots, as the summary gives them."""
+"""Collects the agents' diagnostics of their robots (RobotNotes) for the summary."""
 
 import math
 from typing import Any
@@ -11,7 +11,7 @@ from gcsync_agent.robots.robot_diagnostics import SKIPPED_READINGS, TRAVELLED
 class RobotReports(Latest):
     @property
     def pending(self) -> bool:
-        """Whether an agent's last notes are still to come."""
+        """Whether an agent's final diagnostics are still to come."""
         return not all(note.ended for note in self._current())
 
     def alerts(self) -> dict[tuple[int, int] | str, str]:
@@ -34,7 +34,7 @@ class RobotReports(Latest):
         return max((robot.get(TRAVELLED) or 0.0 for robot in self.robots()), default=0.0)
 
     def robots(self) -> list[dict[str, Any]]:
-        """Each robot's figures, under the names that its plant gave them."""
+        """Each robot's counts and measurements, under the names that its agent gave them."""
         return [
             {"agent": note.agent, SKIPPED_READINGS: 0}
             | dict(zip(note.figure_names, map(_plain, note.figure_values), strict=False))

@@ -6,12 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from gcsync_agent.monitor.latest import MOST_PROCESSES
 from gcsync_core.accounting.references import ReferenceRows
 from gcsync_core.arrays import Array
 from gcsync_core.runtime import topics
-
-MOST_PROCESSES = 8
-"""For each agent, the number of processes (duplicates, restarts) whose messages are kept."""
 
 
 class Batch(NamedTuple):
@@ -52,6 +50,7 @@ class TelemetryPairing:
         rows, references = self._queues_of(index, instance)
         while rows and references:
             if rows[0][0] == references[0][0]:
-                yield Batch(*rows.popleft(), references.popleft()[1])
+                first_step, values = rows.popleft()
+                yield Batch(first_step, values, references.popleft()[1])
             else:
                 (rows if rows[0][0] < references[0][0] else references).popleft()

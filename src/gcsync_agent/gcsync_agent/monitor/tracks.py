@@ -1,4 +1,4 @@
-"""The mobile robots' tracks, lined up by step: how close they came, and what avoidance did."""
+"""Aligns the mobile robots' paths by step, to find their closest approach and who is blocked."""
 
 import math
 from collections import deque
@@ -17,16 +17,16 @@ from gcsync_core.results.summary import Summary
 from gcsync_core.runtime import topics
 
 MOST_VALUES = 2_000_000
-"""Past this backlog, steps are looked at without the agents that lag."""
+"""Once this many values wait for lagging agents, steps are examined without those agents."""
 BATCH = 500
 """Steps that are lined up at once."""
 
 
 class Tracks:
-    """A robot that reports no more stays where it was last."""
+    """A robot that stops reporting is taken to stay at its last position."""
 
     def __init__(self, scenario: Scenario, statuses: Mapping[int, Any]) -> None:
-        """`statuses` is the roster's, which says which process of each agent counts."""
+        """`statuses` is `Membership.statuses`, which names the process that is each agent."""
         self._scenario, self._statuses, agents = scenario, statuses, range(scenario.agents)
         self._unsorted: list[deque[Any]] = [deque(maxlen=topics.TELEMETRY.depth) for _ in agents]
         self._batches: list[deque[tuple[int, Array]]] = [deque() for _ in agents]
@@ -36,8 +36,8 @@ class Tracks:
         self._done = self._backlog = 0
         self._closest: Closest | None = None
 
-    def hear(self, track: Any) -> None:
-        """It may come before the heartbeat that shows whether its sender counts."""
+    def on_message(self, track: Any) -> None:
+        """A Track may arrive before the heartbeat that shows whether its sender is a member."""
         if 1 <= track.agent <= len(self._unsorted):
             self._unsorted[track.agent - 1].append(track)
             self._sort(track.agent - 1)
@@ -62,7 +62,7 @@ class Tracks:
             self._backlog += len(values)
 
     def unfinished(self) -> set[int]:
-        """The agents without whose last word a team that keeps apart could be stuck unseen."""
+        """With `keep_apart`: the agents that have not yet reported whether they are stuck."""
         if not self._scenario.keep_apart:
             return set()
         return {j for j, step in enumerate(self._received) if step <= self._scenario.steps}
@@ -106,18 +106,18 @@ class Tracks:
         """A step is skipped if no two robots can have moved enough to come closer than before."""
         usable = np.abs(rows).max(axis=2) < FAR_GONE
         moves = np.linalg.norm(np.diff(np.where(usable[..., None], rows, FAR_GONE), axis=0), axis=2)
-        room = 0.0
+        margin = 0.0
         for offset, move in enumerate([math.inf, *moves.max(axis=1).tolist()]):
-            room -= 2 * move
-            if room < 0 and len(known := np.flatnonzero(usable[offset])) > 1:
+            margin -= 2 * move
+            if margin < 0 and len(known := np.flatnonzero(usable[offset])) > 1:
                 distance, one, other = closest_pair(rows[offset, known])
                 if self._closest is None or distance < self._closest.distance:
                     time = (first + offset) * self._scenario.sample_period
                     pair = int(known[one]) + 1, int(known[other]) + 1
                     self._closest = Closest(distance, *pair, time)
-                room = distance - self._closest.distance
+                margin = distance - self._closest.distance
 
-    def judge(self, summary: Summary) -> Summary:
+    def add_to(self, summary: Summary) -> Summary:
         """Call this last, once all is counted and the summary has its failures."""
         last = sorted(self._last.items()) if self._scenario.keep_apart else []
         deviations = {j + 1: DeviationSnapshot(t.acted_for, t.setback, t.held) for j, t in last}

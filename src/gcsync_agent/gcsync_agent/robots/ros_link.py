@@ -75,7 +75,7 @@ class RosLink:
         if (steady := self._clock.steady()) >= self._looked_at + LOOK_INTERVAL:
             why, self._looked_at = self._look_for_driver(steady), steady
             self._awaited = why and f"the robot to subscribe to {self.topic} ({why})"
-            self._awaited = self._awaited or self._node.guard.entrust(
+            self._awaited = self._awaited or self._node.watchdog.entrust(
                 self._index, self.topic, self.stop_message(), self._clock
             )
         return self._awaited
@@ -116,7 +116,7 @@ class RosLink:
         return self._adapter.stop_command(self.command_type)
 
     def send(self, message: Any) -> None:
-        if not self._node.guard.may_drive(self._index):
+        if not self._node.watchdog.may_drive(self._index):
             raise PlantError(Failure(Cause.FROZE))
         self._publish(message)
         self._has_driven = True
@@ -129,7 +129,7 @@ class RosLink:
                 self._look_for_driver(steady)  # For its type, which may not be known yet.
         elif self._stopping:
             return
-        elif self._node.guard.covers(self._index):
+        elif self._node.watchdog.covers(self._index):
             self._stopping = Stopping(self._node, self._commands, self._send_stop, steady)
             self._stopping.tick(steady)
             return
@@ -144,7 +144,7 @@ class RosLink:
             stopping.cease()
         stopping.tick(self._clock.steady())
         if stopping.outcome:
-            self._node.guard.release(self._index, stopping.outcome)
+            self._node.watchdog.release(self._index, stopping.outcome)
         return stopping.outcome is None
 
     def _send_stop(self) -> None:

@@ -74,7 +74,7 @@ class Member(Node):
             )
         except InvalidParameterTypeException as error:
             raise InputError(f"{USE_SIM_TIME} must be true or false: {error}") from error
-        self._host, self.guard = host, host.guard
+        self._host, self.watchdog = host, host.watchdog
         host.members.append(self)
         self.add_on_set_parameters_callback(_keep_clock)
         self.clock = host.clock_topic.clock_for(self, steps=True) if realtime else host.clock
@@ -201,7 +201,7 @@ class Host:
         self.namespace = namespace
         self.clock = Clock()
         self.clock_topic = ClockTopic(self.clock, say, self._meet_deadlines)
-        self.guard = WatchdogLink(self.clock, namespace, ros_arguments)
+        self.watchdog = WatchdogLink(self.clock, namespace, ros_arguments)
         self.members: list[Member] = []
         self.publishers: dict[str, Any] = {}
         self.callbacks: dict[str, list[Callable[[Any], None]]] = {}
@@ -234,7 +234,7 @@ class Host:
         return self
 
     def __exit__(self, kind: type | None, error: object, trace: TracebackType | None) -> None:
-        self.guard.close()
+        self.watchdog.close()
         self._executor.shutdown()
         for member in self.members:
             member.destroy_node()
@@ -281,7 +281,7 @@ class Host:
         members, steady = self.members, self.clock.steady
         ticks = [self.deferring_errors(each.tick) for each in members]
         ticks.insert(0, self.deferring_errors(self.clock_topic.tick))
-        ticks.append(self.deferring_errors(self.guard.tick))
+        ticks.append(self.deferring_errors(self.watchdog.tick))
         self._timed = [(member, self.deferring_errors(member.on_deadline)) for member in members]
         self.next_notice = steady() + FIRST_NOTICE
         # A busy executor overstays its timeout, so housekeeping comes through its queue.

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from gcsync_bringup import preflight
+from gcsync_bringup.report.old_telemetry import split_rows
 from gcsync_core.accounting.cost_accumulator import Observer
 from gcsync_core.accounting.telemetry import Collector
 from gcsync_core.errors import InputError
@@ -72,7 +73,8 @@ class Bag:
             collector = Collector(scenario, world)
             collector.open(summary.certificate.gains, [observer])
             for batch in self._messages("telemetry"):
-                collector.put(batch.status.agent - 1, batch.first_step, batch.rows)
+                rows, references = split_rows(batch.rows, scenario)
+                collector.put(batch.status.agent - 1, batch.first_step, rows, references)
                 collector.count()
             collector.count(last=True)
 

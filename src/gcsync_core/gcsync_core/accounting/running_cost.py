@@ -9,6 +9,7 @@ import math
 from collections import deque
 
 from gcsync_core.accounting.cost_accumulator import Periods
+from gcsync_core.accounting.references import ReferenceRows
 from gcsync_core.accounting.telemetry import Collector
 from gcsync_core.arrays import Array
 from gcsync_core.model.gains import Gains
@@ -37,9 +38,11 @@ class RunningCost:
     def _note(self, periods: Periods, costs: Array) -> None:
         self._totals.extend(enumerate(costs.sum(axis=1).tolist(), periods.first_step))
 
-    def put(self, agent: int, first_step: int, values: Array, now: float) -> None:
+    def put(
+        self, agent: int, first_step: int, values: Array, references: ReferenceRows, now: float
+    ) -> None:
         """Take a batch that the full account has accepted. `now` is the steady time."""
-        self._prompt.put(agent, first_step, values)
+        self._prompt.put(agent, first_step, values, references)
         self._received_at[agent], self._first_received = now, min(self._first_received, now)
 
     def count(self) -> tuple[float, int]:
@@ -49,7 +52,7 @@ class RunningCost:
         self._prompt.count(
             {agent for agent, at in received if max(at, self._first_received) < oldest}
         )
-        full, prompt = self._full.ledger, self._prompt.ledger
+        full, prompt = self._full.costs, self._prompt.costs
         assert full is not None
         assert prompt is not None
         while self._totals and self._totals[0][0] < full.steps:

@@ -1,4 +1,7 @@
-"""Lines up the agents' telemetry by step, and feeds it to the ledger."""
+"""Aligns the agents' telemetry by step, and feeds it to the cost accumulator.
+
+Robots report only their outputs, so their states are estimated on the way.
+"""
 
 import math
 from collections import deque
@@ -10,8 +13,8 @@ from gcsync_core.accounting.conditions_estimator import RobotConditionsEstimator
 from gcsync_core.accounting.convergence import Convergence, measure_convergence
 from gcsync_core.accounting.cost_accumulator import CostAccumulator, Observer, Periods
 from gcsync_core.accounting.estimation import Estimator, RealisationEstimator
-from gcsync_core.accounting.guidance import HeldGuidance, as_rows, guidance_width
 from gcsync_core.accounting.lag import Lags
+from gcsync_core.accounting.references import PendingReferences, ReferenceRows, reference_width
 from gcsync_core.arrays import Array
 from gcsync_core.model.gains import Gains
 from gcsync_core.model.protocol import Protocol
@@ -19,15 +22,18 @@ from gcsync_core.model.realisation import Realisation
 from gcsync_core.model.scenario import Scenario
 
 MOST_VALUES = 20_000_000
-"""Past this backlog, periods are counted without the agents that lag."""
+"""Once this many values wait for lagging agents, periods are counted without those agents."""
+NO_REFERENCES = ReferenceRows()
+"""For a batch in which the reference was zero."""
 
 
 def row_width(scenario: Scenario) -> int:
+    """The number of columns of Telemetry.rows: x or y, then phi, u and v."""
     measured = scenario.outputs if scenario.robot else scenario.states
     return measured + scenario.states + scenario.inputs + scenario.outputs
 
 
-class _Jitter:
+class _EstimateNoise:
     """The noise in robots' estimated states, from how far each step departs from the model."""
 
     def __init__(self, scenario: Scenario, gains: Gains, window: int) -> None:
@@ -51,22 +57,25 @@ class _Jitter:
 
 
 class Collector:
-    """There is one row per period, and a last row that holds the end states."""
+    """Buffers each agent's rows until all agents have reported a step, and then counts its cost.
 
-    def __init__(self, scenario: Scenario, world: Realisation | None = None) -> None:
-        self._world = world
+    There is one row per period, and a last row that holds the end states.
+    """
+
+    def __init__(self, scenario: Scenario, realisation: Realisation | None = None) -> None:
+        self._realisation = realisation
         self._scenario, self._width = scenario, row_width(scenario)
         self._batches: list[deque[tuple[int, Array]]] = [deque() for _ in range(scenario.agents)]
         self._backlog = self._done = 0
         self._estimator: Estimator | None = None
-        self._jitter: _Jitter | None = None
-        self._guidance: HeldGuidance | None = None
+        self._estimate_noise: _EstimateNoise | None = None
+        self._pending: PendingReferences | None = None
         self.first_states = scenario.initial_states
-        self.ledger: CostAccumulator | None = None
-        self.watch: RobotConditionsEstimator | None = None
-        """None for agents that can only step the model."""
+        self.costs: CostAccumulator | None = None
+        self.conditions: RobotConditionsEstimator | None = None
+        """Estimates the operating conditions. None if the agents only step the nominal model."""
         self.lags: Lags | None = None
-        """Only for mobile robots."""
+        """How far each robot trails its reference. Only for mobile robots."""
         self.received = [0] * scenario.agents
         """For each agent, the step after the last row that came."""
         self.gaps: set[int] = set()
@@ -74,43 +83,47 @@ class Collector:
         self.states = np.full((scenario.agents, scenario.states), np.nan)
         """Each agent's last known state."""
         self.references = np.zeros_like(self.states)
-        """Where a plan and steering had sent each agent by then."""
+        """Each agent's reference at that step, without the common correction."""
 
     def open(self, gains: Gains, observers: list[Observer], identify: bool = True) -> None:
-        """Without `identify`, it finds the costs and states only, and no `watch` or `lags`."""
-        self.ledger = CostAccumulator(self._scenario, gains, observers, self._world)
+        """Without `identify`, it finds the costs and states only, and no `conditions` or `lags`."""
+        self.costs = CostAccumulator(self._scenario, gains, observers, self._realisation)
         if identify and self._scenario.footprint:
             self.lags = Lags(self._scenario, gains)
         if identify and (self._scenario.robot or self._scenario.conditions):
-            self.watch = RobotConditionsEstimator(
+            self.conditions = RobotConditionsEstimator(
                 self._scenario, from_states=not self._scenario.robot
             )
         if self._scenario.robot:
-            world = self._world
+            realisation = self._realisation
             self._estimator = (
-                RealisationEstimator(self._scenario, world, gains)
-                if world
+                RealisationEstimator(self._scenario, realisation, gains)
+                if realisation
                 else Estimator(self._scenario, gains)
             )
-            self._jitter = _Jitter(self._scenario, gains, self._estimator.window)
+            self._estimate_noise = _EstimateNoise(self._scenario, gains, self._estimator.window)
 
     def has_all_of(self, agent: int) -> bool:
         return self.received[agent] > self._scenario.steps
 
-    def drift(self, final_states: Array) -> Convergence | None:
+    def convergence(self, final_states: Array) -> Convergence | None:
         """None unless every agent reached the end: states of different times cannot be compared."""
         if not all(map(self.has_all_of, range(self._scenario.agents))):
             return None
-        noise = self._jitter.deviation if self._jitter else 0.0
-        first, world = self.first_states, self._world
+        noise = self._estimate_noise.deviation if self._estimate_noise else 0.0
+        first, realisation = self.first_states, self._realisation
         return measure_convergence(
-            self._scenario, first, final_states, noise, world, self.references
+            self._scenario, first, final_states, noise, realisation, self.references
         )
 
-    def put(self, agent: int, first_step: int, values: Array) -> bool:
+    def put(
+        self, agent: int, first_step: int, values: Array, references: ReferenceRows = NO_REFERENCES
+    ) -> bool:
         """Return False, and keep nothing, if the batch is malformed, repeated or past the end."""
         s = self._scenario
-        rows = as_rows(values, self._width, guidance_width(s))
+        if len(values) % self._width:
+            return False
+        rows = references.append_to(values.reshape(-1, self._width), s.states, s.inputs)
         if (
             rows is None
             or not self.received[agent] <= first_step <= s.steps + 1 - len(rows)
@@ -123,16 +136,16 @@ class Collector:
             self.received[agent] = first_step + len(rows)
             self._backlog += rows.size
             self._note_lag(agent, first_step, rows)
-        if rows.shape[1] > self._width and not self._guidance:
-            self._guidance = HeldGuidance(s, self._done, bool(s.robot and self._world))
+        if rows.shape[1] > self._width and not self._pending:
+            self._pending = PendingReferences(s, self._done, bool(s.robot and self._realisation))
         return True
 
     def _note_lag(self, agent: int, first_step: int, rows: Array) -> None:
-        """Steering cannot wait until the batch is lined up with the others."""
+        """The reference governor needs the lag now, before the batch is aligned with the others."""
         if self.lags:
-            n, guidance = self._scenario.states, rows[:, self._width :]
+            n, extra = self._scenario.states, rows[:, self._width :]
             y, phi = rows[:, :n], rows[:, n : 2 * n]
-            r, shift = (guidance[:, :n], guidance[:, -n:]) if guidance.size else (0 * phi, 0 * phi)
+            r, shift = (extra[:, :n], extra[:, -n:]) if extra.size else (0 * phi, 0 * phi)
             self.lags.add(agent, first_step, y, phi, r, shift)
 
     def _is_finite(self, rows: Array) -> bool:
@@ -145,20 +158,20 @@ class Collector:
 
     def count(self, absent: Collection[int] = (), last: bool = False) -> None:
         """Count each period that all agents but the `absent` have reported. With `last`, all."""
-        if self.ledger is None:
+        if self.costs is None:
             return
         awaited = [step for agent, step in enumerate(self.received) if agent not in absent]
         everything = last or not awaited or self._backlog > MOST_VALUES
         end = max(self.received) if everything else min(awaited)
         while self._done < end or last:
-            rows = self._take(min(end - self._done, self.ledger.batch))
-            if self.watch:
-                self.watch.add(*self._measured_and_commanded(rows))
+            rows = self._take(min(end - self._done, self.costs.batch))
+            if self.conditions:
+                self.conditions.add(*self._measured_and_commanded(rows))
             ending = last and self._done >= end
-            if self._guidance:
-                rows = self._guidance.strip(rows)
+            if self._pending:
+                rows = self._pending.strip(rows)
             if periods := self._periods(rows, ending):
-                self._add(self.ledger, periods)
+                self._add(self.costs, periods)
             if ending:
                 break
 
@@ -166,18 +179,18 @@ class Collector:
         s = self._scenario
         measured = s.outputs if s.robot else s.states
         u = rows[..., measured + s.states : self._width - s.outputs]
-        if self._guidance:
+        if self._pending:
             u = u + rows[..., self._width + s.states : -s.states]
         return rows[..., :measured], u
 
-    def _add(self, ledger: CostAccumulator, periods: Periods) -> None:
+    def _add(self, costs: CostAccumulator, periods: Periods) -> None:
         references = None
-        if self._guidance:
-            periods, references = self._guidance.restore(periods)
+        if self._pending:
+            periods, references = self._pending.restore(periods)
         with np.errstate(all="ignore"):
-            ledger.add(periods)
-            if self._jitter:
-                self._jitter.add(periods)
+            costs.add(periods)
+            if self._estimate_noise:
+                self._estimate_noise.add(periods)
         known = ~np.isnan(periods.x[:, :, 0])
         if periods.first_step == 0 and known[:, 0].all():
             # Robots need not stand where the scenario says.
@@ -190,7 +203,7 @@ class Collector:
 
     def _take(self, count: int) -> Array:
         start, end = self._done, self._done + count
-        width = self._width + (guidance_width(self._scenario) if self._guidance else 0)
+        width = self._width + (reference_width(self._scenario) if self._pending else 0)
         rows = np.full((len(self._batches), count, width), np.nan)
         for agent, batches in enumerate(self._batches):
             filled = 0

@@ -1,14 +1,15 @@
-"""Why a run, or one node's part in it, ended early. Code branches on the cause, never on words."""
+"""Why a run, or one node's part in it, ended early. Code branches on the cause, never on words.
 
-import re
+Between nodes a failure travels as gcsync_msgs/AgentFailure, which gives each cause a numeric code.
+"""
+
 from dataclasses import dataclass, replace
 from enum import Enum, unique
-from functools import cache
 
 
 @unique
 class Cause(Enum):
-    """Each value is the cause's words. `Failure` fills in the fields."""
+    """Each value is the template of the cause's sentence, which a `Failure` fills in."""
 
     # Any node
     INTERRUPTED = "{who} was interrupted"
@@ -44,7 +45,9 @@ class Cause(Enum):
         "the robot of {who} shares {what} with that of {other}. Give each robot its own topics, "
         "as with a namespace for its driver"
     )
-    FROZE = "the robot of {who} was stopped: its agent's process froze, and does not drive on"
+    FROZE = (
+        "the robot of {who} was stopped: its agent's process froze, and the agent does not resume"
+    )
     OVERLOADED = (
         "the robot of {who} was stopped: its host cannot keep up, and messages have waited for "
         "{number:g} s. Run fewer agents in a process, lengthen run.sample_period, or slow down "
@@ -55,7 +58,7 @@ class Cause(Enum):
         "{what} Nothing has moved. Move the robots closer, update initial_states, or pass --force."
     )
     START_TOO_TIGHT = (
-        "the start is refused: the measured places of {what} are {other} m apart, and "
+        "the start is refused: the measured positions of {what} are {other} m apart, and "
         "robot.keep_apart needs {number:g} m. Nothing has moved. Move the robots apart, or check "
         "their sensors' frames"
     )
@@ -66,8 +69,8 @@ class Cause(Enum):
     )
     DRIFT_LIMIT = (
         "the team stopped before {what} may be too close: after {number:.3g} m of travel, their "
-        "formation has no room for robot.keep_apart and the error that robot.drift allows. Widen "
-        "the formation, shorten the way, or use sensor: pose"
+        "formation is too tight for robot.keep_apart plus the error that robot.drift allows. Widen "
+        "the formation, shorten the path, or use sensor: pose"
     )
     SEVERAL_SOURCES = (
         "{who} is refused: {what} is shared by the publishers {other}. Give each robot's driver "
@@ -78,7 +81,7 @@ class Cause(Enum):
     SENSOR_NOT_FINITE = "{who} stopped its robot: {what} has a non-finite value"
     SENSOR_IMPOSSIBLE = (
         "the robot of {who} was stopped: the readings on {what} have been impossible for over "
-        "{number:g} s, which is robot.sensor_timeout. Of the last, {other}"
+        "{number:g} s, which is robot.sensor_timeout. Of the last reading, {other}"
     )
     SENSOR_OLD = (
         "the robot of {who} was stopped: the readings on {what} are {number:g} s old, which is "
@@ -128,7 +131,7 @@ class Cause(Enum):
     PROCESS_DIED = "the process of {what} (pid {number:.0f}) {other}"
     NO_VERDICT = "the monitor ended without a verdict"
     OTHER = "{what}"
-    """Words from elsewhere, such as another version's agent."""
+    """Only the sentence is known, as when an agent stops because its neighbour has stopped."""
 
 
 ROBOT_FAULTS = frozenset(
@@ -154,6 +157,8 @@ ROBOT_FAULTS = frozenset(
 
 @dataclass(frozen=True)
 class Failure:
+    """A cause with its particulars. AgentFailure.msg says what they hold for each cause."""
+
     cause: Cause
     who: str = ""
     """Such as 'agent 3' or 'the monitor'."""
@@ -163,7 +168,7 @@ class Failure:
 
     @classmethod
     def contact(cls, one: int, other: int, time: float) -> "Failure":
-        """Between the robots with these indices. Their order does not matter."""
+        """A collision between the robots with these indices, in either order, at `time` seconds."""
         first, second = (f"agent {index + 1}" for index in sorted((one, other)))
         return cls(Cause.CONTACT, first, number=time, other=second)
 
@@ -173,7 +178,7 @@ class Failure:
         return cls(Cause.OTHER, what=sentence)
 
     def of(self, who: str) -> "Failure":
-        """The same failure with its subject, which a plant or a clock does not know."""
+        """The same failure with its subject filled in, which a plant or a clock does not know."""
         return replace(self, who=who)
 
     def __str__(self) -> str:
@@ -183,28 +188,3 @@ class Failure:
     def sentence(self) -> str:
         text = str(self)
         return text[:1].upper() + text[1:].rstrip(".") + "."
-
-    @classmethod
-    def from_wire(cls, text: str) -> "Failure":
-        """The inverse of `str`, since the released AgentStatus has room only for the words."""
-        for cause in Cause:
-            if len(text) <= _LONGEST_WORDS and (match := _pattern(cause.value).fullmatch(text)):
-                fields = match.groupdict()
-                number = float(fields.pop("number", 0.0))
-                failure = cls(cause, number=number, **fields)
-                if str(failure) == text:
-                    return failure
-        return cls(Cause.OTHER, what=text)
-
-
-_LONGEST_WORDS = 2000
-"""Matching is quadratic in the length, and the words come from the network."""
-_FIELDS = {"who": r"agent \d+|the \w+", "number": r"\d+(?:\.\d+)?(?:e[+-]\d+)?"}
-
-
-@cache
-def _pattern(words: str) -> re.Pattern[str]:
-    parts = re.split(r"\{(\w+)[^}]*\}", words)
-    parts[::2] = map(re.escape, parts[::2])
-    parts[1::2] = (f"(?P<{name}>{_FIELDS.get(name, '.*')})" for name in parts[1::2])
-    return re.compile("".join(parts), re.DOTALL)

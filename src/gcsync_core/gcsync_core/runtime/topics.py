@@ -4,6 +4,10 @@ QoS is plain data here, so that the design node and the agents share it without 
 """
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from gcsync_core.model.scenario import Scenario
 
 DESIGN_NODE = "design"
 MONITOR_NODE = "monitor"
@@ -91,7 +95,7 @@ class Qos:
 LATCHED = Qos(1, latched=True)
 LATCHED_BY_SEVERAL = Qos(10, latched=True)
 """A reader's depth counts the messages of all writers, so at 1 they would displace each other."""
-FROM_ALL_AGENTS = NOTES_READER = Qos(1000, latched=True)
+FROM_ALL_AGENTS = Qos(1000, latched=True)
 """Holds one message of every agent, such as its diagnostics, counts or failure."""
 EVENTS = Qos(10)
 REPORTS = Qos(200)
@@ -120,13 +124,13 @@ def has_counts(realtime: bool, imperfect: bool) -> bool:
     return realtime or imperfect
 
 
-def has_references(plan: bool, mobile_robots: bool) -> bool:
+def has_references(scenario: "Scenario") -> bool:
     """Whether a team's reference can be other than zero. Mobile robots can be teleoperated."""
-    return plan or mobile_robots
+    return bool(scenario.plan or scenario.footprint)
 
 
-def references(agents: int, telemetry: Qos = TELEMETRY) -> Qos:
-    """As much history for each agent as its `telemetry` keeps."""
+def history_of(agents: int, telemetry: Qos = TELEMETRY) -> Qos:
+    """For batches of several agents on one topic: as many of each as its `telemetry` keeps."""
     return Qos(telemetry.depth * agents, latched=True)
 
 
@@ -138,11 +142,6 @@ def positions(agents: int, realtime: bool) -> Qos:
 def poses(agents: int) -> Qos:
     """Poses are repeated. For an agent that rejoins, each of its peers sends all at once."""
     return Qos(8 * agents, reliable=False)
-
-
-def tracks(agents: int) -> Qos:
-    """For a reader, which gets the history of all agents at once."""
-    return Qos(TELEMETRY.depth * agents, latched=True)
 
 
 def window(delay_steps: int) -> int:

@@ -12,11 +12,13 @@ from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray
 from gcsync_msgs.msg import (
+    AgentFailure,
     AgentStatus,
     Cost,
     Course,
     Gains,
     Position,
+    References,
     RobotNotes,
     Sample,
     Shortfall,
@@ -30,9 +32,9 @@ from rosbags.rosbag2 import StoragePlugin, Writer
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 from std_msgs.msg import String
 
-from gcsync_agent.monitor.robot_topics import RobotTopics
 from gcsync_agent.ros.endpoints import type_name
 from gcsync_agent.ros.host import Host, Member
+from gcsync_agent.station.recorder.robot_topics import RobotTopics
 from gcsync_core.errors import InputError
 from gcsync_core.model.scenario import Scenario
 from gcsync_core.results import folder_contents as contents
@@ -43,10 +45,12 @@ from gcsync_core.runtime import topics
 from gcsync_core.runtime.topics import Qos
 
 _OWN_TYPES = (
+    AgentFailure,
     AgentStatus,
     Cost,
     Gains,
     Position,
+    References,
     RobotNotes,
     Sample,
     Telemetry,
@@ -54,13 +58,14 @@ _OWN_TYPES = (
     Course,
     Shortfall,
 )
-_DEEP = 20_000
-_LOSSY = Qos(_DEEP, reliable=False)
-_PATIENCE = 3.0
+_QUEUE = 20_000
+"""The subscriptions' depth, so that a slow disk loses no message."""
+_BEST_EFFORT = Qos(_QUEUE, reliable=False)
+_START_TIMEOUT = 3.0
 """Seconds that the start waits for robots' topics, which may be out of the station's reach."""
-_LATE_LOOKS = 1.0
-"""Seconds between looks for them after that."""
-_FOR_EVER = bag.QosTime(9_223_372_036, 854_775_807)
+_SEARCH_INTERVAL = 1.0
+"""Seconds between searches for those topics after the start."""
+_INFINITE = bag.QosTime(9_223_372_036, 854_775_807)
 """rmw's infinite duration."""
 _MSG_NAMES = {"double": "float64", "boolean": "bool"}
 
@@ -82,17 +87,17 @@ def _profile(qos: Qos) -> bag.Qos:
         depth=qos.depth,
         reliability=bag.QosReliability(policies["reliability"]),
         durability=bag.QosDurability(policies["durability"]),
-        deadline=_FOR_EVER,
-        lifespan=_FOR_EVER,
+        deadline=_INFINITE,
+        lifespan=_INFINITE,
         liveliness=bag.QosLiveliness.AUTOMATIC,
-        liveliness_lease_duration=_FOR_EVER,
+        liveliness_lease_duration=_INFINITE,
         avoid_ros_namespace_conventions=False,
     )
 
 
 class Recorder(Member):
     done = True
-    """It never keeps the process alive."""
+    """The recorder never keeps its process alive."""
 
     def __init__(self, host: Host, scenario: Scenario, folder: OutputFolder) -> None:
         super().__init__(host, topics.RECORDER_NODE)
@@ -107,37 +112,41 @@ class Recorder(Member):
         self._writer.open()
         self._abandoned = False
         self._connections: dict[tuple[str, str], Any] = {}
-        self._note(topics.BAG_SCENARIO, json_text(scenario.to_dict()))
+        self._write_text(topics.BAG_SCENARIO, json_text(scenario.to_dict()))
 
-        kept = Qos(_DEEP, latched=True)
+        kept = Qos(_QUEUE, latched=True)
         self._record(Gains, topics.GAINS, kept, topics.LATCHED)
         self._record(Cost, topics.COST, kept, topics.LATCHED)
-        self._record(DiagnosticArray, topics.DIAGNOSTICS, Qos(_DEEP), topics.REPORTS)
+        self._record(DiagnosticArray, topics.DIAGNOSTICS, Qos(_QUEUE), topics.REPORTS)
         self._needed, samples = [], topics.samples(scenario.delay_steps)
         for j in range(scenario.agents):
             self._needed.append(self._record(Sample, topics.sample(j), kept, samples))
             self._needed.append(
                 self._record(Telemetry, topics.telemetry(j), kept, topics.TELEMETRY)
             )
-            self._record(AgentStatus, topics.status(j), _LOSSY, topics.HEARTBEAT)
+            self._record(AgentStatus, topics.status(j), _BEST_EFFORT, topics.HEARTBEAT)
+        self._record(AgentFailure, topics.FAILURES, kept, topics.FROM_ALL_AGENTS)
+        if topics.has_references(scenario):
+            history = topics.history_of(scenario.agents)
+            self._needed.append(self._record(References, topics.REFERENCES, kept, history))
         if scenario.robot:
-            self._record(RobotNotes, topics.ROBOT_NOTES, kept, topics.NOTES_READER)
+            self._record(RobotNotes, topics.ROBOT_NOTES, kept, topics.FROM_ALL_AGENTS)
         if scenario.footprint:
             self._record(Track, topics.TRACKS, kept, topics.TELEMETRY)
-            self._record(Course, topics.COURSE, _LOSSY, topics.COURSES)
+            self._record(Course, topics.COURSE, _BEST_EFFORT, topics.COURSES)
             self._record(Shortfall, topics.SHORTFALL, kept, topics.SHORTFALLS)
-            self._record(Odometry, topics.TEAM_ODOMETRY, Qos(_DEEP), topics.EVENTS)
+            self._record(Odometry, topics.TEAM_ODOMETRY, Qos(_QUEUE), topics.EVENTS)
         if scenario.keep_apart:
             offered = topics.positions(scenario.agents, realtime=True)
-            self._record(Position, topics.POSITIONS, _LOSSY, offered)
+            self._record(Position, topics.POSITIONS, _BEST_EFFORT, offered)
         self._robots = RobotTopics(self, scenario)
         self._followed: dict[str, Any] = {}
-        self._next_look, self._give_up = 0.0, math.inf
+        self._next_search, self._give_up = 0.0, math.inf
 
     def ready(self) -> bool:
         if not all(subscription.get_publisher_count() for subscription in self._needed):
             return False
-        self._give_up = min(self._give_up, self.clock.steady() + _PATIENCE)
+        self._give_up = min(self._give_up, self.clock.steady() + _START_TIMEOUT)
         return self._has_robots() or self.clock.steady() > self._give_up
 
     def _has_robots(self) -> bool:
@@ -145,19 +154,21 @@ class Recorder(Member):
         return matched and self._robots.complete
 
     def tick(self, now: float) -> None:
-        if now < self._next_look or self._has_robots():
+        if now < self._next_search or self._has_robots():
             return
-        patient = now <= self._give_up
-        self._next_look = now if patient else now + _LATE_LOOKS
-        for topic, kind, offered in self._robots.look(patient):
+        starting = now <= self._give_up
+        self._next_search = now if starting else now + _SEARCH_INTERVAL
+        for topic, kind, offered in self._robots.search(need_driver=starting):
             old = self._followed.get(topic)
             if old and old.msg_type is kind:
                 continue
             if old:  # A process can have only one type on a topic.
                 self.destroy_subscription(self._followed.pop(topic))
-                self._robots.complete = False  # The executor lets go of it by the next look.
+                self._robots.complete = False  # The executor lets go of it by the next search.
                 continue
-            wanted = Qos(_DEEP, latched=True) if offered.reliable and offered.latched else _LOSSY
+            wanted = (
+                Qos(_QUEUE, latched=True) if offered.reliable and offered.latched else _BEST_EFFORT
+            )
             self._followed[topic] = self._record(kind, topic, wanted, offered)
 
     def _connect(self, kind: Any, topic: str, offered: Qos) -> Any:
@@ -170,7 +181,7 @@ class Recorder(Member):
         return self._connections.get(key)
 
     def _record(self, kind: Any, topic: str, wanted: Qos, offered: Qos) -> Any:
-        """A player publishes the topic as it was `offered`."""
+        """Subscribe with the `wanted` QoS. A bag player will publish with the `offered` one."""
         write = partial(self._write, self._connect(kind, topic, offered))
         return self.subscribe(kind, topic, write, wanted, raw=True)
 
@@ -193,19 +204,19 @@ class Recorder(Member):
             with self._writing():
                 self._writer.write(connection, round(self.clock.wall() * 1e9), data)
 
-    def _note(self, topic: str, text: str) -> None:
+    def _write_text(self, topic: str, text: str) -> None:
         data = serialize_message(String(data=text))
         self._write(self._connect(String, topic, topics.LATCHED), data)
 
     def add_trajectory(self, text: str) -> None:
         """Keep the next lines of trajectory.csv. The agents' telemetry alone would not say which
         of its rows the monitor counted."""
-        self._note(topics.BAG_TRAJECTORY, text)
+        self._write_text(topics.BAG_TRAJECTORY, text)
 
     def close(self, summary: Summary | None) -> None:
         """Add the summary, and move the finished bag into place."""
         if summary:
-            self._note(topics.BAG_SUMMARY, json_text(summary.to_dict()))
+            self._write_text(topics.BAG_SUMMARY, json_text(summary.to_dict()))
         if self._abandoned:
             return
         with self._writing():

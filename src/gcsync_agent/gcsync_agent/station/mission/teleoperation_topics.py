@@ -7,12 +7,12 @@ from typing import Any
 from gcsync_msgs.msg import Course, Shortfall
 from nav_msgs.msg import Odometry
 
-from gcsync_agent.monitor.command_check import CommandCheck
-from gcsync_agent.monitor.markers import FRAME
 from gcsync_agent.monitor.run_evaluation import RunEvaluation
-from gcsync_agent.monitor.teleoperation import Teleoperation
-from gcsync_agent.monitor.twist_subscription import TwistSubscription
 from gcsync_agent.ros.host import Member
+from gcsync_agent.station.mission.command_check import CommandCheck
+from gcsync_agent.station.mission.teleoperation import Teleoperation
+from gcsync_agent.station.mission.twist_subscription import TwistSubscription
+from gcsync_agent.station.views.markers import FRAME
 from gcsync_core.model.scenario import Scenario
 from gcsync_core.runtime import topics
 
@@ -21,15 +21,21 @@ TEAM_FRAME = "team"
 
 class TeleoperationTopics:
     def __init__(
-        self, node: Member, scenario: Scenario, referee: RunEvaluation, tell: Callable[[str], None]
+        self,
+        node: Member,
+        scenario: Scenario,
+        evaluation: RunEvaluation,
+        tell: Callable[[str], None],
     ) -> None:
         self._clock, self._tell = node.clock, tell
         send = node.publisher(Course, topics.COURSE, topics.COURSES).publish
-        self.helm = Teleoperation(
-            scenario, referee.statuses, referee.collector, node.clock, send, tell
+        self.teleoperation = Teleoperation(
+            scenario, evaluation.statuses, evaluation.collector, node.clock, send, tell
         )
-        node.subscribe(Shortfall, topics.SHORTFALL, self.helm.hear_shortfall, topics.COURSES)
-        self._twists = TwistSubscription(node, CommandCheck(node.clock, tell), self.helm.command)
+        node.subscribe(Shortfall, topics.SHORTFALL, self.teleoperation.on_shortfall, topics.COURSES)
+        self._twists = TwistSubscription(
+            node, CommandCheck(node.clock, tell), self.teleoperation.command
+        )
         self._odometry = node.publisher(Odometry, topics.TEAM_ODOMETRY, topics.EVENTS)
 
     def tick(self, now: float) -> None:
@@ -39,12 +45,12 @@ class TeleoperationTopics:
                 "team/cmd_vel has publishers of both Twist and TwistStamped. The station can "
                 "hear only one type at a time, so it may miss commands."
             )
-        self.helm.tick()
+        self.teleoperation.tick()
         if self._odometry.get_subscription_count():
             self._odometry.publish(self._odometry_now())
 
     def _odometry_now(self) -> Any:
-        centre, heading, velocity, turn_rate = self.helm.whereabouts()
+        centre, heading, velocity, turn_rate = self.teleoperation.whereabouts()
         message = Odometry(child_frame_id=TEAM_FRAME)
         message.header.frame_id = FRAME
         message.header.stamp.sec, message.header.stamp.nanosec = self._clock.stamp()

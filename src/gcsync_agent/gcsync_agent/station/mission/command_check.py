@@ -1,10 +1,10 @@
-"""Drops stale velocity commands, and names the causes of stop-and-go. It needs no ROS.
+"""Drops stale velocity commands, and warns of publishers that make the team move in jerks.
 
-A command's lag is the station's time less its stamp. Clocks may differ by any amount, so a lag is
-only compared with the least that the same publisher has had.
+A command's lag is the station's time minus its stamp. Clocks may differ by any amount, so a lag is
+only compared with the smallest lag of the same publisher.
 
-Jazzy's rclpy does not say who published a message. It does pass on the number that each publisher
-gives its messages, counting from 1, so a publisher is recognised by the run of its numbers.
+Jazzy's rclpy does not say who published a message. It does give the sequence number, which each
+publisher counts from 1, so a publisher is recognised by the continuity of its numbers.
 """
 
 import math
@@ -17,9 +17,9 @@ from gcsync_agent.clock import Clock
 from gcsync_core.model.teleoperation import COMMAND_LIFE
 
 STALE = 0.5
-"""Seconds of lag, beyond a publisher's least, at which its command is dropped."""
+"""Seconds of lag, beyond a publisher's smallest, at which its command is dropped."""
 CLOCK_DRIFT = 5e-4
-"""Seconds per second by which a least lag rises, so that clocks may drift apart for hours."""
+"""Seconds per second by which the smallest lag is raised, to allow for clock drift."""
 STEADY = 1.0
 """Seconds for which stamps must have advanced before their offset is called steady."""
 LONGEST_INTERVAL = 5.0
@@ -72,7 +72,7 @@ class CommandCheck:
         publisher.last = command
         if not stale:
             publisher.obeyed = command
-            self._watch_rhythm(publisher, any(command.twist))
+            self._check_rate(publisher, any(command.twist))
         return not stale
 
     def _publisher_of(self, command: Command, publishers: int) -> _Publisher:
@@ -84,11 +84,11 @@ class CommandCheck:
                 command.number - earlier.number - 1 if command.number > earlier.number else math.inf
             )
 
-        def unlikeness(each: _Publisher) -> tuple[float, bool, float]:
+        def distance(each: _Publisher) -> tuple[float, bool, float]:
             stamps = abs(command.stamp - each.obeyed.stamp) // STALE
             return stamps, any(command.twist) != any(each.last.twist), skipped(each.obeyed)
 
-        # Dropped commands do not move a run on, since they may be those of a new publisher.
+        # Dropped commands do not advance a sequence, since they may be those of a new publisher.
         fitting = [
             each
             for each in self._publishers
@@ -96,7 +96,7 @@ class CommandCheck:
             and (publishers <= 1 or min(skipped(each.obeyed), skipped(each.last)) <= MOST_LOST)
         ]
         if fitting:
-            return min(fitting, key=unlikeness)
+            return min(fitting, key=distance)
         if publishers <= 1:
             self._publishers.clear()
         self._publishers.append(_Publisher(command, command))
@@ -135,7 +135,7 @@ class CommandCheck:
             )
         return False
 
-    def _watch_rhythm(self, publisher: _Publisher, moves: bool) -> None:
+    def _check_rate(self, publisher: _Publisher, moves: bool) -> None:
         now = self._clock.now()
         interval = now - publisher.moved_at
         if not moves:

@@ -17,16 +17,16 @@ class RobotTopics:
     def __init__(self, node: Member, scenario: Scenario) -> None:
         self._node, self._agents = node, scenario.agents
         self.complete = scenario.robot is None
-        """Whether the last look found each agent's two topics, with a driver on each."""
+        """Whether the last search found each agent's two topics, with a driver on each."""
         if scenario.robot:
             from gcsync_agent.robots.kinds import adapter_for
 
             self._adapter = adapter_for(scenario.robot_config(0))
 
-    def look(self, patient: bool) -> list[tuple[str, Any, Qos]]:
+    def search(self, need_driver: bool) -> list[tuple[str, Any, Qos]]:
         """Each topic, with its type and the QoS that its publishers offer.
 
-        An agent's command type can change until it has a driver, so a `patient` look skips it.
+        A command topic's type can change until it has a driver. `need_driver` skips it until then.
         """
         node, adapter, found = self._node, self._adapter, []
         self.complete = True
@@ -37,14 +37,14 @@ class RobotTopics:
             )
             sensors = list(self._offers(reads, index, (adapter.sensor_type,)))
             commands = list(self._offers(writes, index, adapter.command_types))
-            heard = [each for each in commands if self._has_driver(*each[:2])]
-            self.complete &= bool(sensors and heard)
-            found += sensors + (heard if patient else commands)
+            driven = [each for each in commands if self._has_driver(*each[:2])]
+            self.complete &= bool(sensors and driven)
+            found += sensors + (driven if need_driver else commands)
         return found
 
     def _has_driver(self, topic: str, kind: Any) -> bool:
-        listeners = subscribers(self._node, topic)
-        return any(each.type == type_name(kind) and not each.observes for each in listeners)
+        receivers = subscribers(self._node, topic)
+        return any(each.type == type_name(kind) and not each.observes for each in receivers)
 
     def _offers(
         self, topics_of: Any, index: int, kinds: tuple[Any, ...]

@@ -1,4 +1,8 @@
-"""The station's side of steering: commands become courses. It needs no ROS."""
+"""Teleoperation at the station: velocity commands become trajectory segments for the agents.
+
+A segment (a Course message) begins at a future step, so that all agents apply it at the same step.
+The reference governor slows commands that the robots cannot follow. This needs no ROS node.
+"""
 
 import math
 from collections import deque
@@ -18,10 +22,10 @@ from gcsync_core.model.scenario import Scenario
 from gcsync_core.model.teleoperation import NOTICE, Formation, Route
 from gcsync_core.wording import name_agents
 
-LISTENING = 2.0
-"""Steady seconds for which a station that finds the team running listens for an earlier course."""
+TAKEOVER_WAIT = 2.0
+"""Seconds that a station which joins a running team waits to learn the team's current segment."""
 HEARTBEATS = 30
-"""Of so many, the quickest says when the run began."""
+"""The run's start time is estimated from the least delayed of this many recent heartbeats."""
 
 
 class TeamPose(NamedTuple):
@@ -42,7 +46,7 @@ class Teleoperation:
         send: Callable[[Any], None],
         tell: Callable[[str], None],
     ) -> None:
-        """`statuses` is the roster's. `send` publishes a course."""
+        """`statuses` is `Membership.statuses`. `send` publishes a Course message."""
         self._scenario, self._statuses, self._collector = scenario, statuses, collector
         self._clock, self._send, self._tell = clock, send, tell
         self._formation, self._route = (
@@ -54,37 +58,39 @@ class Teleoperation:
         self._first_free = scenario.plan.legs[-1].end if scenario.plan else 0
         self._running: Any = None
         """The last heartbeat of a running agent."""
-        self._origins: deque[float] = deque(maxlen=HEARTBEATS)
+        self._start_estimates: deque[float] = deque(maxlen=HEARTBEATS)
         self._saw_waiting = False
-        self._listens_until = math.inf
+        self._steers_from = math.inf
         self._waiting: Sequence[float] | None = None
-        """A command that came when its step already had a course."""
+        """A command that waits for the next tick, because its step already had a segment."""
 
-    def hear_status(self, index: int, status: Any) -> None:
-        """The agent's own clock says how far the run is, so the station's need not agree."""
-        if not self._counts(index, status.instance):
+    def on_status(self, index: int, status: Any) -> None:
+        """Estimate the run's start time from a heartbeat, so that clocks need not agree."""
+        if not self._is_member(index, status.instance):
             return
         self._saw_waiting |= status.phase == Phase.WAITING and not status.start_time
         if status.phase != Phase.RUNNING:
             return
         now, period = self._clock.steady(), self._scenario.sample_period
         if self._running is None:
-            self._listens_until = now + LISTENING * (not (self._saw_waiting and not status.step))
+            self._steers_from = now + TAKEOVER_WAIT * (not (self._saw_waiting and not status.step))
         self._running = status
         elapsed = min(status.stamp - status.start_time, (status.step + 1) * period)
-        self._origins.append(now - (max(elapsed, status.step * period) if status.step else elapsed))
+        self._start_estimates.append(
+            now - (max(elapsed, status.step * period) if status.step else elapsed)
+        )
 
-    def hear_shortfall(self, report: Any) -> None:
+    def on_shortfall(self, report: Any) -> None:
         if report.course.step > self._route.latest.step:
             course = course_codec.decode(report.course)
-            if course and self._counts(report.agent - 1, report.instance):
+            if course and self._is_member(report.agent - 1, report.instance):
                 self._route.add(course)
 
-    def _counts(self, index: int, instance: int) -> bool:
+    def _is_member(self, index: int, instance: int) -> bool:
         return index in self._statuses and self._statuses[index].instance == instance
 
-    def _obstacle(self) -> str | None:
-        """Why the station cannot tell the team's step."""
+    def _why_unavailable(self) -> str | None:
+        """Why the station cannot know the team's current step, and so cannot steer. Else None."""
         if self._running is None:
             return "the team has not started"
         if not self._running.realtime:
@@ -94,13 +100,13 @@ class Teleoperation:
         return None
 
     def _step(self) -> float:
-        """Where the team is in its run, with the fraction of the period."""
-        if self._obstacle():
-            return self._collector.ledger.steps if self._collector.ledger else 0
+        """The team's current step, including the fraction of the sample period."""
+        if self._why_unavailable():
+            return self._collector.costs.steps if self._collector.costs else 0
         if unmarked(self._running.scenario)[1]:
             elapsed = self._clock.shared() - self._running.start_time
         else:
-            elapsed = self._clock.steady() - min(self._origins)
+            elapsed = self._clock.steady() - min(self._start_estimates)
         return float(np.clip(elapsed / self._scenario.sample_period, 0, self._scenario.steps))
 
     def command(self, twist: Sequence[float]) -> None:
@@ -119,14 +125,14 @@ class Teleoperation:
             if step <= latest.step:
                 self._waiting = command
             return
-        obstacle = self._obstacle()
-        if not obstacle and step < self._first_free:
-            obstacle = f"the plan has the team until {self._first_free * period:g} s"
-        if obstacle:
-            self._tell(f"team/cmd_vel is ignored, since {obstacle}.")
+        reason = self._why_unavailable()
+        if not reason and step < self._first_free:
+            reason = f"the plan has the team until {self._first_free * period:g} s"
+        if reason:
+            self._tell(f"team/cmd_vel is ignored, since {reason}.")
         elif step <= latest.step:
             self._waiting = command
-        elif self._clock.steady() >= self._listens_until and step < self._scenario.steps:
+        elif self._clock.steady() >= self._steers_from and step < self._scenario.steps:
             course = self._formation.next_segment(latest, step, velocity)
             self._route.add(course)
             self._send(course_codec.encode(course))
@@ -170,7 +176,7 @@ class Teleoperation:
             self._route.at(self._step())
 
     def whereabouts(self) -> TeamPose:
-        """Telemetry comes in batches, so the references since the last one bridge its age."""
+        """The formation's pose and velocity now: the last telemetry, advanced by the reference."""
         step, plan = self._step(), self._scenario.plan
         known = self._collector.states - self._collector.references - self._scenario.formation
         known = known[np.isfinite(known).all(axis=1)]

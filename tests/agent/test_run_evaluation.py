@@ -12,16 +12,16 @@ TIMEOUT = 20
 
 
 class Run:
-    """A referee, and agents that report the simulated trajectory to it."""
+    """A run evaluation, and agents that report the simulated trajectory to it."""
 
     def __init__(self):
         self.scenario, self.clock = example("clean"), ManualClock()
         self.expected = gcsync.simulate(self.scenario)
         self.everyone = range(self.scenario.agents)
-        self.referee = RunEvaluation(
+        self.evaluation = RunEvaluation(
             self.scenario, MonitorOptions(False, TIMEOUT, False), [], self.clock
         )
-        self.referee.adopt(self.expected.certificate)
+        self.evaluation.adopt(self.expected.certificate)
         parts = Simulator(self.scenario, self.scenario.gains).run(1000)
         self.rows = np.concatenate([np.dstack([p.x, p.phi, p.u, p.v]) for p in parts], axis=1)
 
@@ -38,15 +38,15 @@ class Run:
     def report(self, agents, first, last=None):
         for index in agents:
             batch = Telemetry(status=self.status(index), first_step=first)
-            self.referee.hear_telemetry(index, batch, self.rows[index, first:last].ravel())
+            self.evaluation.on_telemetry(index, batch, self.rows[index, first:last].ravel())
 
     def wait(self, seconds, beating=()):
         for _ in range(seconds):
             self.clock.advance(1)
             for index in beating:
-                self.referee.hear_status(index, self.status(index))
-            self.referee.tick()
-        return self.referee.summary
+                self.evaluation.on_status(index, self.status(index))
+            self.evaluation.tick()
+        return self.evaluation.summary
 
 
 def test_a_paused_team_is_not_lost_while_its_heartbeats_come():

@@ -17,7 +17,7 @@ from gcsync_core.runtime import topics
 FRAME = "map"
 MOST_LABELS = 50
 MOST_SEGMENTS = 2000
-"""Of all agents' planned ways together. Beyond, only the first agents' are drawn."""
+"""Line segments for all planned paths together. Past this, only the first agents' are drawn."""
 _BLUE, _GREY, _GREEN, _RED = (0.2, 0.6, 1.0), (0.6, 0.6, 0.6), (0.2, 0.8, 0.3), (1.0, 0.25, 0.2)
 _AMBER = 1.0, 0.7, 0.2
 
@@ -28,7 +28,8 @@ def _point(position: Array) -> Any:
 
 
 class Markers:
-    """Robots with a place are drawn there. Other agents form a ring, raised by disagreement."""
+    """Mobile robots are drawn at their positions. Other agents are drawn on a ring, each at a
+    height that shows its disagreement."""
 
     def __init__(self, node: Member, scenario: Scenario) -> None:
         self._node, self._scenario = node, scenario
@@ -60,20 +61,20 @@ class Markers:
         return marker
 
     def _plan(self, collector: Collector) -> list[Any]:
-        """Each robot's planned way, and where a plan or steering wants it now."""
+        """Each robot's planned path, and its current reference position."""
         s, first = self._scenario, collector.first_states
         if not s.footprint or not (s.plan or collector.references.any()):
             return []
-        places = consensus_positions(s, first)
+        slots = consensus_positions(s, first)
         goals = self._marker("goals", Marker.SPHERE_LIST, 0.08, _AMBER)
-        goals.points = [_point(place) for place in places + collector.references]
+        goals.points = [_point(slot) for slot in slots + collector.references]
         if not s.plan:
             return [goals]
         if self._drawn_plan is None or self._drawn_plan[0] is not first:
             steps = s.plan.waypoints()[: MOST_SEGMENTS + 1]
             shown = slice(MOST_SEGMENTS // (len(steps) - 1))
-            ways = np.stack([places[shown] + s.plan.at(step, shown)[0] for step in steps], axis=1)
-            self._drawn_plan = first, [_point(p) for way in ways for p in way.repeat(2, 0)[1:-1]]
+            paths = np.stack([slots[shown] + s.plan.at(step, shown)[0] for step in steps], axis=1)
+            self._drawn_plan = first, [_point(p) for path in paths for p in path.repeat(2, 0)[1:-1]]
         plan = self._marker("plan", Marker.LINE_LIST, 0.01, _AMBER)
         plan.points = self._drawn_plan[1]
         return [goals, plan]

@@ -1,0 +1,1 @@
+"""Live views of a run: the cost topic, diagnostics and RViz markers."""
