@@ -72,7 +72,7 @@ def test_a_wrong_type_a_wrong_qos_and_a_wrong_name_are_each_explained(tmp_path):
     first, second, third = reasons(agents)
     assert "TwistStamped" in first
     assert "robot.command" in first
-    assert "The robot cannot hear /gcsync/agent_1/cmd_vel" in agents.stderr
+    assert "The robot cannot receive /gcsync/agent_1/cmd_vel" in agents.stderr
     assert "incompatible QoS" in second
     assert "volatile" in second
     assert "-r odom:=/tb/odom" in third
