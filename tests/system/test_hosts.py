@@ -71,7 +71,9 @@ def test_wheeled_robots_form_up_in_real_time_over_a_bad_network(tmp_path, fault)
         robot={"sensor_timeout": 5},
     )
     gcsync("design", path, "--out", tmp_path)
-    watch = "import client\nwith client.Client() as watcher: watcher.until_running()"
+    watch = (
+        "from support.ros_client import Client\nwith Client() as watcher: watcher.until_running()"
+    )
     with (
         Hosts(4) as hosts,
         # It starts first, as discovery over a lossy network can take as long as the run.
