@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from agent.test_motion import Cart, Linear, drive
+from agent.test_motion_check import Cart, Linear, drive
 from gcsync_core.accounting.body_frame_identification import (
     BodyFrameIdentifier,
     body_frame_model,

@@ -23,10 +23,10 @@ def abreast(without=(), robot=None, **changes):
 
 
 def drifting(file, degrees=(-0.4, 1.0, 0.0), **options):
-    floor = RobotRig(file, wheeled=Drifting, **options)
-    for driver, rate in zip(floor.drivers, degrees, strict=True):
+    rig = RobotRig(file, wheeled=Drifting, **options)
+    for driver, rate in zip(rig.drivers, degrees, strict=True):
         driver.degrees_per_metre = rate
-    return floor
+    return rig
 
 
 def text_of(result):
@@ -34,9 +34,9 @@ def text_of(result):
 
 
 def test_without_the_key_the_summary_says_that_it_rests_on_odometry():
-    floor = drifting(abreast(without=["drift"]))
-    summary = floor.verdict()
-    assert closest(floor.drivers) < KEEP_APART < 0.85 < summary.closest
+    rig = drifting(abreast(without=["drift"]))
+    summary = rig.verdict()
+    assert closest(rig.drivers) < KEEP_APART < 0.85 < summary.closest
     assert (summary.exit_status, summary.to_dict()["positions_from"]) == (0, "odometry")
     assert "from odometry" in text_of(summary)
     assert "Set robot.drift" in text_of(summary)
@@ -46,13 +46,13 @@ def test_without_the_key_the_summary_says_that_it_rests_on_odometry():
     "options", [{}, {"realtime": False}, {"latency": 0.2, "acceleration": 0.5, "loss": 0.1}]
 )
 def test_the_whole_team_stops_before_it_may_be_too_close(options):
-    floor = drifting(abreast(), **options)
-    summary = floor.verdict()
+    rig = drifting(abreast(), **options)
+    summary = rig.verdict()
     assert (summary.exit_status, set(summary.failure_causes)) == (3, {"drift_limit"})
-    assert closest(floor.drivers) >= KEEP_APART
+    assert closest(rig.drivers) >= KEEP_APART
     if options.get("realtime", True):
-        assert not any(driver.told_to_move for driver in floor.drivers)
-    farthest = max(driver.state[0] - driver.start[0] for driver in floor.drivers)
+        assert not any(driver.told_to_move for driver in rig.drivers)
+    farthest = max(driver.state[0] - driver.start[0] for driver in rig.drivers)
     assert farthest == pytest.approx(2.15, abs=0.2)
     assert summary.position_uncertainty == pytest.approx(0.08 * farthest, abs=0.02)
 
@@ -71,9 +71,9 @@ def test_the_design_says_how_far_the_team_can_go_and_the_simulation_stops_there(
 
 def test_a_formation_that_is_wide_enough_arrives():
     wide = [[0, 2.6], [0, 0], [0, -2.6]]
-    floor = drifting(abreast(initial_states=wide, formation=wide))
-    assert floor.verdict().exit_status == 0
-    assert floor.drivers[2].point()[0] == pytest.approx(8, abs=0.05)
+    rig = drifting(abreast(initial_states=wide, formation=wide))
+    assert rig.verdict().exit_status == 0
+    assert rig.drivers[2].point()[0] == pytest.approx(8, abs=0.05)
 
 
 def test_a_later_formation_that_is_too_tight_stops_the_team_before_it_closes_up():
@@ -91,20 +91,20 @@ def test_robots_that_pass_each_other_keep_the_grown_margin():
     file = abreast(robot={"kind": "holonomic"}, initial_states=starts, formation=-starts, **pair)
     del file["plan"]
     file = scenario_from_dict(file).to_dict()
-    floor = RobotRig(file, latency=0.2, acceleration=0.5)
-    assert floor.verdict().failures == []
+    rig = RobotRig(file, latency=0.2, acceleration=0.5)
+    assert rig.verdict().failures == []
     # They meet after at least 2.5 m each.
-    assert closest(floor.drivers) >= KEEP_APART + 2 * 0.08 * 2.5
-    assert gcsync.simulate(floor.scenario).to_dict()["closest"] >= KEEP_APART + 2 * 0.08 * 2.5
+    assert closest(rig.drivers) >= KEEP_APART + 2 * 0.08 * 2.5
+    assert gcsync.simulate(rig.scenario).to_dict()["closest"] >= KEEP_APART + 2 * 0.08 * 2.5
 
 
 def test_without_keep_apart_the_team_drives_on_and_is_warned():
-    floor = drifting(abreast(without=["keep_apart"]))
-    summary = floor.verdict()
+    rig = drifting(abreast(without=["keep_apart"]))
+    summary = rig.verdict()
     assert (summary.exit_status, summary.failures) == (0, [])
     assert summary.position_uncertainty == pytest.approx(0.64, abs=0.02)
     assert any("may overlap" in warning for warning in summary.warnings)
-    assert "nothing stops the team" in text_of(gcsync.design(floor.scenario))
+    assert "nothing stops the team" in text_of(gcsync.design(rig.scenario))
 
 
 def test_a_sensor_in_the_common_frame_is_named_and_needs_no_caveat():

@@ -31,40 +31,40 @@ def closing_up(kind="wheeled", keep_apart=True, **robot):
 
 def after_a_crash(file, seconds=4, **options):
     """The second agent dies, and its guard stops the robot."""
-    floor = RobotRig(file, **options)
-    floor.delay = 0.02
-    floor.until_driven(seconds)
-    floor.seats.pop().plant.stop()
-    floor.wait(3.5)
-    return floor, floor.drivers[1]
+    rig = RobotRig(file, **options)
+    rig.delay = 0.02
+    rig.until_driven(seconds)
+    rig.seats.pop().plant.stop()
+    rig.wait(3.5)
+    return rig, rig.drivers[1]
 
 
-def restart(floor, **options):
-    floor.seats[1:] = []
-    seat = floor.add(1, rejoin=True, **options)
-    floor.report(floor.drivers[1])
-    floor.until(lambda: seat.agent.phase is not Phase.WAITING)
+def restart(rig, **options):
+    rig.seats[1:] = []
+    seat = rig.add(1, rejoin=True, **options)
+    rig.report(rig.drivers[1])
+    rig.until(lambda: seat.agent.phase is not Phase.WAITING)
     return seat.agent
 
 
-def assert_refused(floor, words, **options):
-    driver = floor.drivers[1]
+def assert_refused(rig, words, **options):
+    driver = rig.drivers[1]
     before = len(driver.commands)
-    agent = restart(floor, **options)
-    floor.wait(1)
+    agent = restart(rig, **options)
+    rig.wait(1)
     assert (agent.phase, agent.failure.cause) == (Phase.FAILED, Cause.REAPPEARED)
     assert words in str(agent.failure)
     assert not any(any(command.values) for command in driver.commands[before:])
-    assert floor.phases[0] is Phase.RUNNING
+    assert rig.phases[0] is Phase.RUNNING
 
 
-def assert_arrives(floor, **options):
-    assert restart(floor, **options).phase is Phase.RUNNING
-    summary = floor.verdict()
+def assert_arrives(rig, **options):
+    assert restart(rig, **options).phase is Phase.RUNNING
+    summary = rig.verdict()
     assert summary.rejoined == [2]
-    assert floor.phases == [Phase.FINISHED] * 2
-    assert closest(floor.drivers) >= KEEP_APART
-    assert off_formation(floor.scenario, floor.drivers) < 0.03
+    assert rig.phases == [Phase.FINISHED] * 2
+    assert closest(rig.drivers) >= KEEP_APART
+    assert off_formation(rig.scenario, rig.drivers) < 0.03
     return summary
 
 
@@ -78,71 +78,71 @@ def assert_arrives(floor, **options):
     ],
 )
 def test_a_rebooted_robot_is_refused_until_its_pose_is_given(kind, robot):
-    floor, driver = after_a_crash(closing_up(kind, **robot))
+    rig, driver = after_a_crash(closing_up(kind, **robot))
     reboot(driver)
-    assert_refused(floor, "can have moved only")
-    assert_arrives(floor, pose=tuple(driver.state))
+    assert_refused(rig, "can have moved only")
+    assert_arrives(rig, pose=tuple(driver.state))
 
 
 def test_lock_step_refuses_it_too():
-    floor, driver = after_a_crash(closing_up(), realtime=False)
+    rig, driver = after_a_crash(closing_up(), realtime=False)
     reboot(driver)
-    assert_refused(floor, "can have moved only")
+    assert_refused(rig, "can have moved only")
 
 
 @pytest.mark.parametrize("seconds", [0.1, 1, 3])
 def test_a_late_and_noisy_robot_that_was_not_reset_rejoins(seconds):
     habits = {"latency": 0.3, "acceleration": 0.5, "noise": 0.003}
-    floor, _ = after_a_crash(closing_up(keep_apart=False), seconds, **habits)
-    assert restart(floor).phase is Phase.RUNNING
+    rig, _ = after_a_crash(closing_up(keep_apart=False), seconds, **habits)
+    assert restart(rig).phase is Phase.RUNNING
 
 
 def test_a_reset_within_the_robot_s_reach_shows_by_its_reading_of_zero():
-    floor, driver = after_a_crash(closing_up(), seconds=1)
+    rig, driver = after_a_crash(closing_up(), seconds=1)
     assert 0.1 < math.dist(driver.state[:2], driver.start[:2]) < 0.5
     reboot(driver)
-    assert_refused(floor, "zero of its odometry")
+    assert_refused(rig, "zero of its odometry")
 
 
 def test_a_reset_at_the_same_position_shows_by_the_heading():
     starts = np.array([[1.0, 0], [-1.0, 0]])
-    floor = RobotRig(document("base", starts, starts, 25)).until_driven(0.5)
-    floor.drivers[1].spin = 0.3
-    floor.wait(3)
-    floor.drivers[1].spin = 0.0
-    floor.wait(2)
-    floor.seats.pop().plant.stop()
-    reboot(floor.drivers[1])
-    assert_refused(floor, "can have turned only")
+    rig = RobotRig(document("base", starts, starts, 25)).until_driven(0.5)
+    rig.drivers[1].spin = 0.3
+    rig.wait(3)
+    rig.drivers[1].spin = 0.0
+    rig.wait(2)
+    rig.seats.pop().plant.stop()
+    reboot(rig.drivers[1])
+    assert_refused(rig, "can have turned only")
 
 
 def test_a_spare_rejoins_elsewhere_in_a_team_with_first_reading():
-    floor, driver = after_a_crash(closing_up(origins="first_reading"))
+    rig, driver = after_a_crash(closing_up(origins="first_reading"))
     driver.state, driver.odometry_start = np.array([-1.5, 1.0, -2.0]), (7.0, -3.0, 1.0)
     reboot(driver)
-    summary = assert_arrives(floor, pose=(-1.5, 1.0, -2.0))
+    summary = assert_arrives(rig, pose=(-1.5, 1.0, -2.0))
     assert not any("not zero" in warning for warning in summary.warnings)
 
 
 def test_after_a_given_pose_the_scenario_s_frame_is_not_trusted_again():
-    floor, driver = after_a_crash(closing_up())
-    restart(floor, pose=tuple(driver.state + 0.05))
-    floor.wait(1)
-    floor.seats.pop().plant.stop()
-    assert_refused(floor, "earlier --pose")
+    rig, driver = after_a_crash(closing_up())
+    restart(rig, pose=tuple(driver.state + 0.05))
+    rig.wait(1)
+    rig.seats.pop().plant.stop()
+    assert_refused(rig, "earlier --pose")
 
 
 def test_motion_capture_has_to_agree_with_a_given_pose():
-    floor, driver = after_a_crash(closing_up(sensor="pose"), mocap=True)
+    rig, driver = after_a_crash(closing_up(sensor="pose"), mocap=True)
     driver.state = np.array([-1.5, 2.0, 1.0])
-    assert_refused(floor, "can have moved only")
-    assert_refused(floor, "from the given --pose", pose=(-1.5, 1.0, 1.0))
-    assert_arrives(floor, pose=(-1.5, 2.0, 1.0))
+    assert_refused(rig, "can have moved only")
+    assert_refused(rig, "from the given --pose", pose=(-1.5, 1.0, 1.0))
+    assert_arrives(rig, pose=(-1.5, 2.0, 1.0))
 
 
 def test_the_distance_travelled_outlives_an_agent():
-    floor, driver = after_a_crash(closing_up(drift=0.02))
-    travelled = assert_arrives(floor).robots[1]["travelled"]
+    rig, driver = after_a_crash(closing_up(drift=0.02))
+    travelled = assert_arrives(rig).robots[1]["travelled"]
     path = np.array([state[:2] for _, state in driver.trajectory])
     assert travelled == pytest.approx(np.linalg.norm(np.diff(path, axis=0), axis=1).sum(), abs=0.15)
 

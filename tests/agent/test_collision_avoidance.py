@@ -60,64 +60,64 @@ def test_a_position_that_no_agent_sends_is_dropped(change):
     ],
 )
 def test_late_robots_swap_across_a_circle_while_a_tenth_of_all_messages_is_lost(kind, count):
-    floor = RobotRig(swap(count, kind, duration=14 + 3 * count), loss=0.1, **SLOW)
-    summary = floor.verdict()
+    rig = RobotRig(swap(count, kind, duration=14 + 3 * count), loss=0.1, **SLOW)
+    summary = rig.verdict()
     assert (summary.exit_status, summary.failures) == (0, [])
-    assert closest(floor.drivers) >= KEEP_APART
-    assert off_formation(floor.scenario, floor.drivers) < 0.02
-    assert summary.closest == pytest.approx(closest(floor.drivers), abs=0.02)
-    assert 1 < summary.avoided_for < floor.scenario.duration
+    assert closest(rig.drivers) >= KEEP_APART
+    assert off_formation(rig.scenario, rig.drivers) < 0.02
+    assert summary.closest == pytest.approx(closest(rig.drivers), abs=0.02)
+    assert 1 < summary.avoided_for < rig.scenario.duration
     assert any(text.startswith("Avoidance changed") for text in summary.departures)
 
 
 def test_lock_step_agrees_with_the_simulation_however_late_positions_come():
-    floor = RobotRig(swap(3, "base", duration=6), realtime=False)
-    floor.delay = 0.06
-    summary, expected = floor.verdict(), gcsync.simulate(floor.scenario).to_dict()
+    rig = RobotRig(swap(3, "base", duration=6), realtime=False)
+    rig.delay = 0.06
+    summary, expected = rig.verdict(), gcsync.simulate(rig.scenario).to_dict()
     assert expected["avoided_for"] > 1
     for name in ("J_u", "J_xphi", "closest", "avoided_for"):
         assert getattr(summary, name) == pytest.approx(expected[name], rel=1e-9)
-    np.testing.assert_allclose(centres(floor.drivers), expected["final_states"], atol=1e-9)
+    np.testing.assert_allclose(centres(rig.drivers), expected["final_states"], atol=1e-9)
 
 
 @pytest.mark.parametrize(
     "clocks", [{"offsets": [0, 3600]}, pytest.param({"offsets": [0, -4]}, marks=long), {"speed": 2}]
 )
 def test_hosts_clocks_need_not_agree(clocks):
-    floor, plain = (RobotRig(pair(6), rate=50, **each, **SLOW) for each in (clocks, {}))
-    assert floor.verdict().avoided_for == pytest.approx(plain.verdict().avoided_for, abs=0.3)
-    np.testing.assert_allclose(centres(floor.drivers), centres(plain.drivers), atol=0.05)
+    rig, plain = (RobotRig(pair(6), rate=50, **each, **SLOW) for each in (clocks, {}))
+    assert rig.verdict().avoided_for == pytest.approx(plain.verdict().avoided_for, abs=0.3)
+    np.testing.assert_allclose(centres(rig.drivers), centres(plain.drivers), atol=0.05)
 
 
 def test_nobody_moves_before_everybody_has_every_place():
-    floor = RobotRig(swap(4))
-    floor.cut = {(0, 2)}  # They are no neighbours in the graph.
-    floor.wait(3)
-    assert floor.phases == [Phase.WAITING] * 4
-    assert floor.seats[2].agent.status.detail == "the position of agent 1"
-    floor.cut = set()
-    floor.until_driven(0)
+    rig = RobotRig(swap(4))
+    rig.cut = {(0, 2)}  # They are no neighbours in the graph.
+    rig.wait(3)
+    assert rig.phases == [Phase.WAITING] * 4
+    assert rig.seats[2].agent.status.detail == "the position of agent 1"
+    rig.cut = set()
+    rig.until_driven(0)
 
 
 def test_a_measured_start_that_is_too_tight_is_refused():
-    floor = RobotRig(pair(sensor="pose"), mocap=True)
-    floor.drivers[1].state[0] = 1.25
-    summary = floor.verdict()
+    rig = RobotRig(pair(sensor="pose"), mocap=True)
+    rig.drivers[1].state[0] = 1.25
+    summary = rig.verdict()
     assert (summary.exit_status, summary.failure_causes) == (3, ["start_too_tight"])
     assert "agents 1 and 2 are 0.25 m apart" in summary.failures[0]
-    assert not any(any(told.values) for driver in floor.drivers for told in driver.commands)
+    assert not any(any(told.values) for driver in rig.drivers for told in driver.commands)
 
 
 @pytest.mark.parametrize("cut", [{(0, 1)}, pytest.param({(0, 1), (1, 0)}, marks=long)])
 def test_a_robot_that_is_not_heard_may_be_anywhere(cut):
-    floor = RobotRig(pair(22), **SLOW).until_driven(0.5)
-    floor.cut = cut
-    floor.wait(6)
-    assert not floor.drivers[1].told_to_move
-    floor.cut = set()
-    assert floor.verdict().exit_status == 0
-    assert closest(floor.drivers) >= KEEP_APART
-    assert off_formation(floor.scenario, floor.drivers) < 0.02
+    rig = RobotRig(pair(22), **SLOW).until_driven(0.5)
+    rig.cut = cut
+    rig.wait(6)
+    assert not rig.drivers[1].told_to_move
+    rig.cut = set()
+    assert rig.verdict().exit_status == 0
+    assert closest(rig.drivers) >= KEEP_APART
+    assert off_formation(rig.scenario, rig.drivers) < 0.02
 
 
 @pytest.mark.parametrize(
@@ -135,12 +135,12 @@ def test_a_robot_that_is_not_heard_may_be_anywhere(cut):
     ids=lambda fault: next(iter(fault)),
 )
 def test_a_faulty_robot_stays_an_obstacle_whose_radius_covers_it(fault, after):
-    floor = RobotRig(pair(7), **SLOW)
-    faulty, seat = floor.drivers[0], floor.seats[0]
+    rig = RobotRig(pair(7), **SLOW)
+    faulty, seat = rig.drivers[0], rig.seats[0]
     faulty.fault, faulty.fault_after = fault, after
-    assert floor.verdict().exit_status == 3
-    assert floor.phases == [Phase.FAILED, Phase.FINISHED]
-    assert closest(floor.drivers) >= KEEP_APART
+    assert rig.verdict().exit_status == 3
+    assert rig.phases == [Phase.FAILED, Phase.FINISHED]
+    assert closest(rig.drivers) >= KEEP_APART
     path = np.array([state[:2] for _, state in faulty.trajectory])
     sent = np.array([fix.place[:2] for fix in seat.fixes])
     assert np.linalg.norm(sent[:, None] - path, axis=2).min(axis=1).max() < 1e-9
@@ -153,73 +153,73 @@ def test_the_others_go_round_a_robot_that_was_stopped():
     starts, goals = np.array([[0, 0], [-2, 0], [0, 2.0]]), np.array([[0, 0], [2, 0], [0, 2.0]])
     file = document("base", starts, goals, 25, max_speed=0.4)
     file["network"] = {"agents": 3, "leader": 3, "edges": [[3, 1], [3, 2]], "directed": True}
-    floor = RobotRig(file, **SLOW).until_driven(0.2)
-    floor.drivers[0].silent = True
-    assert floor.verdict().failure_causes == ["sensor_stale"]
-    assert closest(floor.drivers) >= KEEP_APART
-    assert math.dist(floor.drivers[1].point(), goals[1]) < 0.02
+    rig = RobotRig(file, **SLOW).until_driven(0.2)
+    rig.drivers[0].silent = True
+    assert rig.verdict().failure_causes == ["sensor_stale"]
+    assert closest(rig.drivers) >= KEEP_APART
+    assert math.dist(rig.drivers[1].point(), goals[1]) < 0.02
 
 
 @long
 @pytest.mark.parametrize("realtime", [True, False])
 def test_a_dead_agent_halts_the_team_until_it_rejoins(realtime):
-    floor = RobotRig(pair(30), realtime)
-    floor.delay = 0.02
-    floor.until_driven(1)
-    floor.seats.pop().plant.stop()  # As its guard does.
-    floor.wait(5)
-    halted = floor.drivers[0].point()
-    floor.wait(1)
-    assert floor.phases == [Phase.RUNNING]
-    np.testing.assert_array_equal(floor.drivers[0].point(), halted)
-    floor.add(1, rejoin=True)
-    floor.report(floor.drivers[1])
-    summary = floor.verdict()
+    rig = RobotRig(pair(30), realtime)
+    rig.delay = 0.02
+    rig.until_driven(1)
+    rig.seats.pop().plant.stop()  # As its guard does.
+    rig.wait(5)
+    halted = rig.drivers[0].point()
+    rig.wait(1)
+    assert rig.phases == [Phase.RUNNING]
+    np.testing.assert_array_equal(rig.drivers[0].point(), halted)
+    rig.add(1, rejoin=True)
+    rig.report(rig.drivers[1])
+    summary = rig.verdict()
     assert (summary.rejoined, summary.failures) == ([2], [])
-    assert floor.phases == [Phase.FINISHED] * 2
+    assert rig.phases == [Phase.FINISHED] * 2
     assert summary.closest >= KEEP_APART
-    assert off_formation(floor.scenario, floor.drivers) < 0.02
+    assert off_formation(rig.scenario, rig.drivers) < 0.02
 
 
 def test_lock_step_does_not_wait_for_ever_for_a_dead_agent():
-    floor = RobotRig(pair(), realtime=False)
-    floor.delay = 0.02
-    floor.until_driven(0.5).seats.pop()
-    assert "lost" in floor.verdict().failure_causes
-    assert floor.phases == [Phase.FINISHED]
-    assert least_distance(centres(floor.drivers)) >= KEEP_APART
+    rig = RobotRig(pair(), realtime=False)
+    rig.delay = 0.02
+    rig.until_driven(0.5).seats.pop()
+    assert "lost" in rig.verdict().failure_causes
+    assert rig.phases == [Phase.FINISHED]
+    assert least_distance(centres(rig.drivers)) >= KEEP_APART
 
 
 def test_a_duplicate_does_not_speak_for_a_robot():
-    floor, plain = (RobotRig(pair(4)).until_driven(1) for _ in range(2))
+    rig, plain = (RobotRig(pair(4)).until_driven(1) for _ in range(2))
     near = FIX._replace(agent=2, place=(1.0, 0.0, 0.0))
     for fix in (near, near._replace(phase=STOPPED), near._replace(agent=9)):
-        floor.seats[0].agent.receive(topics.POSITIONS, fix)
-    assert floor.verdict().J_u == plain.verdict().J_u
+        rig.seats[0].agent.receive(topics.POSITIONS, fix)
+    assert rig.verdict().J_u == plain.verdict().J_u
 
 
 def test_a_team_that_is_still_blocked_at_the_end_is_stuck():
-    floor = RobotRig(pair(4))
-    summary = floor.verdict()
+    rig = RobotRig(pair(4))
+    summary = rig.verdict()
     assert (summary.exit_status, summary.within_budget, summary.stuck) == (3, None, [1, 2])
     assert "block agents 1 and 2" in summary.failures[0]
-    assert "block agent 2" in floor.seats[1].said[-1]
+    assert "block agent 2" in rig.seats[1].said[-1]
 
 
 def test_there_is_no_success_without_each_agent_s_last_track():
-    floor = RobotRig(document("base", np.eye(2), np.eye(2), 1))
-    floor.seats[1].send_track = lambda _: None
-    summary = floor.verdict()
+    rig = RobotRig(document("base", np.eye(2), np.eye(2), 1))
+    rig.seats[1].send_track = lambda _: None
+    summary = rig.verdict()
     assert (summary.exit_status, summary.failure_causes) == (3, ["telemetry_gaps"])
 
 
 def test_without_the_key_an_overlap_is_a_warning():
     file = pair(8, "wheeled", headings=[0.5, 0.5])
     del file["robot"]["keep_apart"]
-    floor = RobotRig(file)
-    summary = floor.verdict()
-    assert (summary.exit_status, summary.avoided_for, floor.seats[0].fixes) == (0, None, [])
-    assert summary.closest == pytest.approx(closest(floor.drivers), abs=0.03)
+    rig = RobotRig(file)
+    summary = rig.verdict()
+    assert (summary.exit_status, summary.avoided_for, rig.seats[0].fixes) == (0, None, [])
+    assert summary.closest == pytest.approx(closest(rig.drivers), abs=0.03)
     assert any("Robots 1 and 2" in text and "overlap" in text for text in summary.warnings)
 
 

@@ -312,19 +312,19 @@ def test_a_team_that_is_still_blocked_names_its_robots_and_fails(budget):
 
 def test_a_robot_whose_place_is_taken_for_good_is_stuck():
     s, place, said = swap(), np.array([-2.0, 0.0]), []
-    (own, others), setback = filter_rig.safety_filter(s), Deviation(s.sample_period, s.gains)
+    (own, others), deviation = filter_rig.safety_filter(s), Deviation(s.sample_period, s.gains)
     others.robots = [OtherRobot(HERE, radius=0.2)]
     for _ in range(600):
         wanted = -0.5 * place
         safe, acted = own.filter(wanted, (*place, 0.0), 0.0)
-        setback.add(wanted, safe, acted)
+        deviation.add(wanted, safe, acted)
         place = place + 0.1 * safe
-        said.append(setback.stuck)
-    assert setback.distance == pytest.approx(np.linalg.norm(place))
-    assert setback.distance > 0.5
+        said.append(deviation.stuck)
+    assert deviation.distance == pytest.approx(np.linalg.norm(place))
+    assert deviation.distance > 0.5
     assert not any(said[:300])
     assert said[-1]
-    assert setback.held
+    assert deviation.held
 
 
 @pytest.mark.parametrize("kind", ["base", "drone"])
