@@ -37,8 +37,8 @@ def test_a_thousand_agents_fit_in_one_small_file(report):
     page = report.read_text()
     assert len(page) < 5e6
     assert set(re.findall(r'(?:src|href)="(\w+):', page)) == {"data"}
-    headings = ["Cost", "States", "Disagreement", "Inputs", "Graph", "Certificate", "Margins"]
-    assert re.findall("<h2>(.*?)</h2>", page) == [*headings, "Link health"]
+    headings = ["Cost", "States", "Disagreement", "Inputs", "Graph", "Certificate"]
+    assert re.findall("<h2>(.*?)</h2>", page) == [*headings, "Robustness margins", "Link health"]
 
 
 def test_a_browser_shows_the_verdict_the_figures_and_the_name_as_text(report, tmp_path):

@@ -267,7 +267,7 @@ def test_avoidance_changes_only_the_energy_and_the_design_predicts_it():
     text = " ".join(describe(s.name, c).split())
     assert "The bound lapses once it acts" in text
     assert "may collide" not in text
-    assert text.endswith("certified, until avoidance acts")
+    assert text.startswith("Verdict certified, until avoidance acts Scenario")
 
 
 def test_a_team_that_never_meets_runs_exactly_as_without_the_key():

@@ -89,7 +89,7 @@ def test_a_team_that_ends_further_apart_is_told_so_and_still_succeeds(tmp_path):
     assert values["verdict"] == "within budget, but the team ended further apart than it began"
     gcsync.plot(result, tmp_path / "report.html")
     page = (tmp_path / "report.html").read_text()
-    assert '<header class="doubt"><h1>Within budget, but the team ended further apart' in page
+    assert '<header class="uncertain"><h1>Within budget, but the team ended further apart' in page
     for text in (page, describe("", result)):
         assert f"ended {expected:.4g} times as far apart" in text
 

@@ -18,6 +18,8 @@ class PlanError:
     off_plan: float
     allowed: float
     """Infinite for a team that had neither a plan nor teleoperation."""
+    unit: str = ""
+    """' m' for mobile robots. Other plants' states have no known unit."""
 
     @property
     def missed(self) -> bool:
@@ -26,10 +28,10 @@ class PlanError:
     @property
     def warning(self) -> str:
         return (
-            f"The team's centre ended {self.off_plan:.3g} off its plan, and the limit is "
-            f"{self.allowed:.3g}. The cost does not show this error, since the protocol sees only "
-            "differences between agents. Actuator gain error, latency, saturated inputs and lost "
-            "samples all move the centre."
+            f"The team's centre ended {self.off_plan:.3g}{self.unit} off its plan, and the limit "
+            f"is {self.allowed:.3g}{self.unit}. The cost does not show this error, since the "
+            "protocol sees only differences between agents. Actuator gain error, latency, "
+            "saturated inputs and lost samples all move the centre."
         )
 
 
@@ -51,4 +53,5 @@ def measure_plan_error(
         return None
     allowed = plan_tolerance(scenario, reference)
     rounding = ROUNDING * max(steps, 1) ** 0.5 * float(np.abs([first, last]).max())
-    return PlanError(off_plan, allowed + rounding if allowed else math.inf)
+    unit = " m" if scenario.footprint else ""
+    return PlanError(off_plan, allowed + rounding if allowed else math.inf, unit)
