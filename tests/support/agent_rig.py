@@ -44,12 +44,11 @@ def watched_plant(scenario, index, realisation):
 class Seat:
     """One agent's outlet. It keeps what the agent says."""
 
-    deadline = math.inf
+    deadline, versions, reported = math.inf, VersionCheck({}), ()
 
     def __init__(self, desk, scenario, index, clock, options):
         self.desk, self.index, self.clock = desk, index, clock
         self.rows, self.said, self.beats, self.sent_at = [], [], [], []
-        self.versions, self.reported = VersionCheck({}), []
         self.plant = watched_plant(scenario, index, options.world)
         self.agent = assemble_agent(scenario, index, options, self.plant, clock, self)
         self.warn = self.tell = self.said.append
@@ -84,7 +83,7 @@ class Seat:
             self.desk.referee.on_references(references)
 
     def send_failure(self, failure):
-        self.reported.append(failure_codec.decode(failure))
+        self.reported += (failure_codec.decode(failure),)
         if self.desk.referee:
             self.desk.referee.on_failure(copy.deepcopy(failure))
 
