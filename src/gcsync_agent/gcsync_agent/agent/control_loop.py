@@ -5,7 +5,9 @@ of ROS or of clocks: a scheduler decides when each step begins and ends.
 """
 
 import math
-from dataclasses import dataclass, field
+import struct
+from array import array
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,14 +25,13 @@ from gcsync_core.results.failure import Cause, Failure
 from gcsync_core.runtime import topics
 
 
-@dataclass
-class StepLog:
+class StepLog(NamedTuple):
     """The telemetry of consecutive steps, as two flat tables with one row per step."""
 
-    steps: int = 0
-    rows: list[float] = field(default_factory=list)
+    steps: int
+    rows: "array[float]"
     """The plant's state (a robot's output), φ, u and v."""
-    references: list[float] = field(default_factory=list)
+    references: "array[float]"
     """r, f and the correction's part of r. It is empty if the reference was zero throughout."""
 
 
@@ -70,7 +71,8 @@ class ControlLoop:
         self._state: list[float] = []
         self._phi_and_u: list[float] = []
         self._setpoint: Setpoint | None = None
-        self._log, self._reference_width = StepLog(), 2 * model.states + model.inputs
+        self._rows: list[float] = []
+        self._setpoints: list[Setpoint | None] = []
 
     def set_gains(self, gains: Gains) -> None:
         """Build the controller. Call this once, before the first step."""
@@ -100,19 +102,20 @@ class ControlLoop:
         if self._output_offset is not None:
             output = output - self._output_offset
         y, phi, state = output.tolist(), controller.phi.tolist(), plant.state().tolist()
-        if not math.hypot(*state, *phi, *u.tolist(), *y) < LARGEST_STATE:
+        phi_and_u = phi + u.tolist()
+        if not math.hypot(*state, *phi_and_u) < LARGEST_STATE:
             raise PlantError(Failure(Cause.DIVERGED, number=self.step))
 
         wanted = u if setpoint is None else u + setpoint.f
         safe, acted = self._filter.filter(wanted)
         applied = plant.apply(safe)
         self._filter.record(wanted, applied, acted)
-        if applied is not safe and not acted:
-            self.saturated += not np.array_equal(applied, safe)
-        # The filter and the limits act on u + f. What they cut is charged to u, so φ follows it.
-        u = applied if setpoint is None else u + (applied - wanted)
+        if applied is not wanted:  # Only a shortcut: for equal values, nothing changes below.
+            self.saturated += not acted and not np.array_equal(applied, wanted)
+            # The filter and the limits act on u + f. What they cut is taken from u, and so φ.
+            phi_and_u = phi + (applied if setpoint is None else u + (applied - wanted)).tolist()
 
-        self._phi_and_u, self.begun = phi + u.tolist(), True
+        self._phi_and_u, self.begun = phi_and_u, True
         if not trusted:
             self._state = [math.nan] * len(state)
             self.inbox.put(OWN, self.step, SKIPPED)
@@ -129,7 +132,11 @@ class ControlLoop:
         inbox = self.inbox
         samples = inbox.take() if self.step >= self._first_step_with_samples else self._no_samples
         v = self._controller.update(self._phi_and_u, samples if samples[OWN] else self._no_samples)
-        self._record(self._state + self._phi_and_u + v)
+        rows = self._rows
+        rows += self._state
+        rows += self._phi_and_u
+        rows += v
+        self._setpoints.append(self._setpoint)
         self.step += 1
         self.begun = False
         if inbox.next_step >= self._next_link_change:
@@ -143,14 +150,20 @@ class ControlLoop:
         state = self.plant.state().tolist()
         known = state if self.plant.trusted else [math.nan] * len(state)
         no_u_or_v = [0.0] * (self.model.inputs + self.model.outputs)
-        self._record(known + self._controller.phi.tolist() + no_u_or_v)
+        self._rows += known + self._controller.phi.tolist() + no_u_or_v
+        self._setpoints.append(self._setpoint)
 
     def take_log(self) -> StepLog:
         """The telemetry of the steps that have ended since the last call."""
-        log, self._log = self._log, StepLog()
-        if log.references:
-            self._pad_references(log)
-        return log
+        rows, setpoints, self._rows, self._setpoints = self._rows, self._setpoints, [], []
+        references = array("d")
+        if any(setpoints):
+            zero = [np.zeros(2 * self.model.states + self.model.inputs)]
+            columns = [column for setpoint in setpoints for column in setpoint or zero]
+            references.frombytes(np.concatenate(columns, dtype=float).tobytes())
+        # struct converts floats three times as fast as array does.
+        packed = struct.pack(f"{len(rows)}d", *rows)
+        return StepLog(len(setpoints), array("d", packed), references)
 
     def _follow_reference(self, output: Array) -> Setpoint | None:
         """Advance the reference. Return the setpoint that the plant leaves to this loop."""
@@ -164,19 +177,5 @@ class ControlLoop:
         weights = self.topology.weights_at(self._index, step)
         self._controller.set_weights([weights.get(sender, 0.0) for sender in self._senders])
         slots = enumerate(self._senders, OWN + 1)
-        self.inbox.unlinked = {slot for slot, sender in slots if sender not in weights}
+        self.inbox.set_unlinked({slot for slot, sender in slots if sender not in weights})
         self._next_link_change = self.topology.next_change(step)
-
-    def _record(self, row: list[float]) -> None:
-        log = self._log
-        if self._setpoint is not None:
-            r, f, correction = self._setpoint
-            self._pad_references(log)
-            log.references += r.tolist() + f.tolist() + correction.tolist()
-        log.rows += row
-        log.steps += 1
-
-    def _pad_references(self, log: StepLog) -> None:
-        """Write zeros for the logged steps that had no setpoint."""
-        if missing := log.steps * self._reference_width - len(log.references):
-            log.references += [0.0] * missing

@@ -25,12 +25,14 @@ class Inbox:
         """By slot, the past steps whose sample has not come, and whether it was needed."""
         self.next_step = 0
         """The step whose samples `take` returns next."""
-        self.unlinked: set[int] = set()
+        self._unlinked: set[int] = set()
         """The slots without a link in the graph of `next_step`. Their samples are not needed."""
-        self.abandoned: set[int] = set()
+        self._abandoned: set[int] = set()
         """The slots whose sender seems dead. Their samples count as missed, and are not awaited."""
         self._away_until: dict[int, int] = {}
         """The first step of each sender that has rejoined, until that step is reached."""
+        self._may_lack_samples = False
+        """Whether any slot is unlinked, abandoned or away. If not, the fast paths apply."""
         self._first_step = 0
         self.missed = [0] * self._slots
         self.late = [0] * self._slots
@@ -52,8 +54,19 @@ class Inbox:
 
     def resume(self, slot: int, step: int) -> None:
         """Wait for the samples of this slot again, from `step` on."""
-        self.abandoned.discard(slot)
+        self._abandoned.discard(slot)
         self._away_until[slot] = step
+        self._may_lack_samples = True
+
+    def abandon(self, slot: int) -> None:
+        """Stop waiting for the samples of a sender that seems dead."""
+        self._abandoned.add(slot)
+        self._may_lack_samples = True
+
+    def set_unlinked(self, slots: set[int]) -> None:
+        """Name the slots that have no link in the graph of `next_step`."""
+        self._unlinked = slots
+        self._may_lack_samples |= bool(slots)
 
     def put(self, slot: int, step: int, values: Values) -> bool:
         """Store a sample. Return whether it may have completed its step."""
@@ -63,9 +76,7 @@ class Inbox:
                 samples = self._steps[step] = [None] * self._slots
             if samples[slot] is None:
                 samples[slot] = values
-                return None not in samples or bool(
-                    self.unlinked or self.abandoned or self._away_until
-                )
+                return self._may_lack_samples or None not in samples
         elif step in self._outstanding[slot]:
             if self._outstanding[slot].pop(step):
                 self.late[slot] += 1
@@ -78,11 +89,12 @@ class Inbox:
         """The slots whose sample of the next step is needed and still to come."""
         samples = self._steps.get(self.next_step) or [None] * self._slots
         self._away_until = {i: k for i, k in self._away_until.items() if k > self.next_step}
-        absent = self.abandoned.union(self._away_until, self.unlinked)
+        absent = self._abandoned.union(self._away_until, self._unlinked)
+        self._may_lack_samples = bool(absent)
         return [i for i, values in enumerate(samples) if values is None and i not in absent]
 
     def complete(self) -> bool:
-        if self.unlinked or self.abandoned or self._away_until:
+        if self._may_lack_samples:
             return not self.awaited()
         samples = self._steps.get(self.next_step)
         return samples is not None and None not in samples
@@ -92,7 +104,7 @@ class Inbox:
         samples = self._steps.pop(self.next_step)
         if self.injected_loss:
             self._inject_loss(samples, next(self.injected_loss).tolist())
-        if self.unlinked or not all(samples):
+        if self._unlinked or not all(samples):
             self._drop_links(samples)
         self.next_step += 1
         return samples  # type: ignore[return-value]
@@ -107,7 +119,7 @@ class Inbox:
         """Without its own sample an agent drops all links, and every slot is then SKIPPED."""
         own = samples[OWN]
         for slot, values in enumerate(samples):
-            needed = slot not in self.unlinked
+            needed = slot not in self._unlinked
             if not needed:
                 samples[slot] = own
             elif slot != OWN and not (values and own):

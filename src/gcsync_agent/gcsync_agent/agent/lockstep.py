@@ -6,7 +6,7 @@ from gcsync_agent.agent.scheduler import Scheduler
 from gcsync_agent.agent.team import SILENCE, Peer
 from gcsync_core.runtime import topics
 
-LONGEST_BURST = 1000
+_BURST = range(1000)
 """The most steps in a row, so that signals and heartbeats are handled even if nothing blocks."""
 LAST_SAMPLES = 1.0
 """Seconds for which the samples of a sender that has failed may still be on their way."""
@@ -25,7 +25,7 @@ class LockStep(Scheduler):
 
     def advance(self) -> None:
         loop = self._loop
-        for _ in range(LONGEST_BURST):
+        for _ in _BURST:
             if not self.running:
                 return
             if loop.begun:
@@ -62,7 +62,7 @@ class LockStep(Scheduler):
             for sender, slot in self._team.slots.items():
                 if slot in awaited and self._will_not_send(self._senders[slot], stalled, now):
                     self._outlet.warn(f"Agent {sender + 1} is gone. Going on without it.")
-                    self.inbox.abandoned.add(slot)
+                    self.inbox.abandon(slot)
         self.on_heartbeat()
 
     def _will_not_send(self, peer: Peer, stalled: float, now: float) -> bool:
