@@ -8,7 +8,7 @@ import numpy as np
 from gcsync_msgs.msg import MonitorStatus
 
 import gcsync
-from gcsync_agent.agent.assembly import assemble_agent, simulated_plant
+from gcsync_agent.agent.assembly import adopt_certificate, assemble_agent, simulated_plant
 from gcsync_agent.agent.life_cycle import Phase, has_ended
 from gcsync_agent.agent.options import AgentOptions
 from gcsync_agent.clock import SimulatedClock, as_stamp
@@ -148,7 +148,9 @@ class AgentRig:
         clock = clock or (self.host if self.speed is None else self.simulated)
         options = AgentOptions(**{"wait_for_station": False} | self._options | options)
         seat = Seat(self, scenario or self.scenario, index, clock, options)
-        seat.agent.adopt(certify(scenario, scenario.gains) if scenario else self._certificate)
+        adopt_certificate(
+            seat.agent, certify(scenario, scenario.gains) if scenario else self._certificate
+        )
         self.seats.append(seat)
         self.mail.extend(
             (seat.agent.receive, topics.ROBOT_NOTES, note) for note in self.notes.values()

@@ -9,7 +9,7 @@ from functools import partial
 
 import numpy as np
 
-from gcsync_agent.agent.assembly import assemble_agent
+from gcsync_agent.agent.assembly import adopt_certificate, assemble_agent
 from gcsync_agent.agent.options import AgentOptions
 from gcsync_agent.clock import Clock
 from gcsync_agent.robots.robot_plant import RobotPlant
@@ -147,7 +147,7 @@ class RobotRig(AgentRig):
         clock = OffsetClock(self.host, self._offsets[index]) if self._offsets else clock
         options = AgentOptions(**{"wait_for_station": False} | self._options | options)
         self.seats.append(seat := Stand(self, index, clock, options))
-        seat.agent.adopt(self._certificate)
+        adopt_certificate(seat.agent, self._certificate)
         return seat
 
     def command(self, driver, message):

@@ -1,4 +1,4 @@
-"""The only place that reads the time. Whatever needs the time is handed a clock.
+"""The package's only source of time. Code that needs the time is given a clock.
 
 All times are in seconds. `Clock` is the host's own, and `SimulatedClock` follows a simulator.
 """
@@ -23,7 +23,7 @@ class Clock:
     speed = 1.0
     """Seconds of the run per steady second."""
     resolution = 0.0
-    """The time for which a stamp may stay the same."""
+    """The seconds for which `stamp` may stay the same."""
 
     def steady(self) -> float:
         """For signals, heartbeats and waits. It never pauses or jumps."""
@@ -38,7 +38,7 @@ class Clock:
         return self.steady()
 
     def shared(self) -> float:
-        """The time in which a team names its start."""
+        """The time that all hosts share, in which the team agrees on its start."""
         return self.wall()
 
     def from_shared(self, shared: float) -> float:
@@ -63,7 +63,7 @@ class Clock:
 
 
 class SimulatedClock(Clock):
-    """Follows the ticks that it hears.
+    """Follows the messages on /clock, called ticks here.
 
     A simulator may tick less often than the team steps. So between ticks the run's time goes on
     at the measured speed, but never by more than one tick. Stamps hold the last tick itself.

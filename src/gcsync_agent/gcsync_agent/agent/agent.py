@@ -17,7 +17,7 @@ from gcsync_agent.agent.scheduler import Scheduler
 from gcsync_agent.agent.startup import DISCOVERY, Startup
 from gcsync_agent.agent.team import Start, Team
 from gcsync_agent.robots.plant import PlantError
-from gcsync_core.results.certificate import Certificate, not_certified
+from gcsync_core.model.gains import Gains
 from gcsync_core.results.failure import Cause, Failure
 
 GREETING = 0.1
@@ -38,7 +38,8 @@ class Agent:
         self._startup = Startup(parts, self.end)
         self._handlers = [feature.subscriptions() for feature in parts.features]
         self.phase, self._entered_at = Phase.WAITING, parts.clock.steady()
-        self.certificate: Certificate | None = None
+        self.gains: Gains | None = None
+        self._largest_spread: float | None = None
         self.failure: Failure | None = None
         self.done = False
         """Whether the process may exit."""
@@ -59,16 +60,13 @@ class Agent:
         """Why the agent has not done its job although it took all its steps, if that is so."""
         return next(filter(None, (feature.unfinished for feature in self.parts.features)), None)
 
-    def adopt(self, certificate: Certificate) -> None:
-        """Take the certificate's gains, or refuse to run if they are not certified."""
-        self.certificate, gains = certificate, certificate.gains
-        if gains is None or not (certificate.certified or self.parts.options.force):
-            self.end(Ending(Event.REFUSE, not_certified(certificate)))
-        else:
-            self.parts.outlet.show_gains(gains)
-            self.status.gains = gains.fingerprint
-            # Done now, since work at the start delays the other agents of this process.
-            self.parts.loop.set_gains(gains)
+    def adopt(self, gains: Gains, largest_spread: float | None) -> None:
+        """Take the gains, and the largest initial spread for which they keep the budget."""
+        self.gains, self._largest_spread = gains, largest_spread
+        self.parts.outlet.show_gains(gains)
+        self.status.gains = gains.fingerprint
+        # Done now, since work at the start delays the other agents of this process.
+        self.parts.loop.set_gains(gains)
 
     def receive(self, topic: str, message: Any) -> None:
         """Hand a message of a team-wide topic to the features that subscribe to it."""
@@ -188,10 +186,9 @@ class Agent:
                 self._reporter.heartbeat()
 
     def _start(self, start: Start) -> None:
-        assert self.certificate is not None
-        assert self.certificate.gains is not None
+        assert self.gains is not None
         parts, team, reporter = self.parts, self.team, self._reporter
-        clock, loop, covered = parts.clock, parts.loop, self.certificate.largest_spread
+        clock, loop, covered = parts.clock, parts.loop, self._largest_spread
         if covered is not None and start.spread > covered and not team.rejoining:
             excess = (
                 f"The measured starting states have a spread of at least {start.spread:.4g}, "
@@ -212,7 +209,7 @@ class Agent:
         reporter.hurry_until = clock.steady() + min(clock.until(at), team.lead)
         reporter.start()
         for feature in parts.features:
-            feature.start(self.certificate.gains, loop.step, at)
+            feature.start(self.gains, loop.step, at)
         self.scheduler.start(at)
 
     def _readmit(self, index: int) -> None:

@@ -1,4 +1,4 @@
-"""What the agents of a team, and their monitor, must have in common."""
+"""Checks that a team's agents and its monitor share one scenario, clock and set of gains."""
 
 from dataclasses import dataclass
 from enum import Enum
@@ -18,7 +18,7 @@ class Difference(Enum):
 
 @dataclass(frozen=True)
 class RunIdentity:
-    """None stands for a term that is not known yet, or that does not matter to its holder."""
+    """What identifies a run. A field is None if it is not known yet, or is not to be compared."""
 
     scenario: str
     steps: int
@@ -38,7 +38,7 @@ class RunIdentity:
         status.gains = self.gains or ""
 
     def difference(self, other: "RunIdentity") -> Difference | None:
-        """The first term that both know, and that differs."""
+        """The first field that both identities know, and in which they differ."""
         pairs = {
             Difference.SCENARIO: ((self.scenario, self.steps), (other.scenario, other.steps)),
             Difference.CLOCK: (self.realtime, other.realtime),
@@ -50,5 +50,5 @@ class RunIdentity:
 
 
 def is_younger(own: Any, other: Any) -> bool:
-    """Of two processes that claim one name, the younger leaves."""
+    """Compare two heartbeats. Of two processes with the same node name, the younger exits."""
     return bool((own.created, own.instance) > (other.created, other.instance))

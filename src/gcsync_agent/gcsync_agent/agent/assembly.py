@@ -14,6 +14,7 @@ from gcsync_agent.agent.control_loop import ControlLoop
 from gcsync_agent.agent.correction_rounds import CorrectionRounds
 from gcsync_agent.agent.diagnostics_exchange import DiagnosticsExchange
 from gcsync_agent.agent.feature import Feature, InputFilter
+from gcsync_agent.agent.life_cycle import Ending, Event
 from gcsync_agent.agent.mobile_reference import MobileReference
 from gcsync_agent.agent.options import AgentOptions
 from gcsync_agent.agent.outlet import Outlet
@@ -29,6 +30,7 @@ from gcsync_core.model.reference import PlanSource, Reference, ReferenceSource
 from gcsync_core.model.scenario import Scenario
 from gcsync_core.model.teleoperation import Formation, TeleoperationSource
 from gcsync_core.model.topology import Topology
+from gcsync_core.results.certificate import Certificate, not_certified
 from gcsync_core.results.failure import Failure
 from gcsync_core.runtime import topics
 
@@ -70,9 +72,8 @@ def assemble_agent(
         from gcsync_core.results.avoidance import stuck_team
 
         def explain_stuck(snapshot: Any) -> Failure | None:
-            assert agent.certificate
-            assert agent.certificate.gains
-            return stuck_team({index + 1: snapshot}, scenario, agent.certificate.gains)
+            assert agent.gains
+            return stuck_team({index + 1: snapshot}, scenario, agent.gains)
 
         assert isinstance(plant, robots.Plant)
         config = scenario.robot_config(index)
@@ -101,10 +102,18 @@ def assemble_agent(
         loop.inbox.injected_loss = options.world.links(range(index, index + 1))
     drives_robot = bool(scenario.robot)
     counts = topics.has_counts(options.realtime, drives_robot or bool(scenario.conditions))
-    reports = counts, topics.has_references(scenario)
+    reports = counts, topics.has_references(bool(scenario.plan), bool(scenario.footprint))
     parts = Parts(status, options, loop, team, features, clock, outlet, drives_robot, *reports)
     agent = Agent(parts)
     return agent
+
+
+def adopt_certificate(agent: Agent, certificate: Certificate) -> None:
+    """Give the agent the certificate's gains, or make it refuse to run if they are uncertified."""
+    if certificate.gains and (certificate.certified or agent.parts.options.force):
+        agent.adopt(certificate.gains, certificate.largest_spread)
+    else:
+        agent.end(Ending(Event.REFUSE, not_certified(certificate)))
 
 
 def _mobile_reference(

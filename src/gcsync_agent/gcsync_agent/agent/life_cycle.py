@@ -1,4 +1,4 @@
-"""An agent's phases, and the one table of the ways between them."""
+"""An agent's life cycle as a state machine: its phases, its events and their transitions."""
 
 from dataclasses import dataclass
 from enum import Enum, IntEnum, auto
@@ -42,7 +42,7 @@ TRANSITIONS = {
 """An event without a row changes nothing, so an agent's first ending is the one that counts."""
 
 PASSED_ON = {Phase.STOPPED: Event.STOP, Phase.REFUSED: Event.REFUSE}
-"""A peer in such a phase is this event for the agent that hears it, and so for the whole team."""
+"""A neighbour's heartbeat with such a phase triggers this event, so the whole team ends."""
 
 LIVE = frozenset(phase for phase, _ in TRANSITIONS)
 ENDED_EARLY = frozenset(Phase) - LIVE - {Phase.FINISHED}
@@ -50,6 +50,8 @@ ENDED_EARLY = frozenset(Phase) - LIVE - {Phase.FINISHED}
 
 @dataclass(frozen=True)
 class Ending:
+    """The event that ends an agent, and the reason if it ends early."""
+
     event: Event
     failure: Failure | None = None
 

@@ -8,7 +8,12 @@ from gcsync_msgs.msg import AgentStatus
 from rcl_interfaces.msg import ParameterDescriptor
 from std_msgs.msg import Empty
 
-from gcsync_agent.agent.assembly import assemble_agent, has_mobile_reference, simulated_plant
+from gcsync_agent.agent.assembly import (
+    adopt_certificate,
+    assemble_agent,
+    has_mobile_reference,
+    simulated_plant,
+)
 from gcsync_agent.agent.life_cycle import Ending, Event, Phase, exit_status
 from gcsync_agent.agent.options import AgentOptions
 from gcsync_agent.ros import gains_source, position_codec
@@ -138,7 +143,7 @@ class AgentNode(Member):
         }
 
     def _on_gains(self, message: Any) -> None:
-        if self._agent.certificate is None:
+        if self._agent.gains is None and self._agent.phase is Phase.WAITING:
             result = gains_source.from_message(message, self._scenario)
             if isinstance(result, str):
                 self._agent.end(Ending(Event.STOP, Failure(Cause.BAD_GAINS, what=result)))
@@ -146,7 +151,8 @@ class AgentNode(Member):
                 self._adopt(result)
 
     def _adopt(self, certificate: Certificate) -> None:
-        self._agent.adopt(gains_source.vetted(self, certificate, self._options.certify))
+        vetted = gains_source.vetted(self, certificate, self._options.certify)
+        adopt_certificate(self._agent, vetted)
 
     def _on_peer(self, peer: int, status: Any) -> None:
         """A running agent ignores another version's heartbeats, so that it cannot rejoin."""

@@ -1,9 +1,10 @@
-"""What the user chooses for an agent, beside its scenario."""
+"""An agent's options from the command line, and the checks of --rejoin and --pose."""
 
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from gcsync_agent.agent.parts import RunOptions
 from gcsync_core.errors import InputError
 from gcsync_core.model.gains import Gains
 from gcsync_core.model.realisation import Realisation
@@ -14,21 +15,15 @@ from gcsync_core.runtime.settings import Settings
 
 
 @dataclass(frozen=True)
-class AgentOptions:
-    realtime: bool
-    force: bool
-    timeout: float
-    wait_for_station: bool
+class AgentOptions(RunOptions):
+    """Adds the options that only the assembly and the node need."""
+
     certificate: Certificate | None = None
     """Gains to use instead of the design node's."""
     certify: Callable[[Gains], Certificate] | None = None
     """Checks gains that come without a proven certificate for this scenario."""
-    longest_pause: float | None = None
-    """Seconds for which /clock may stand still, if that is not `timeout`."""
-    rejoin: bool = False
-    """Join a team that is already running."""
     world: Realisation | None = None
-    """What a simulated team injects. An agent that may drive a real robot has none."""
+    """The realisation of the conditions to inject. None if the robot may be a real one."""
     pose: tuple[float, ...] | None = None
     """Where the centre of a mobile robot stands in the common frame, and then its heading."""
 

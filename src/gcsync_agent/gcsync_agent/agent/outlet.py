@@ -1,4 +1,4 @@
-"""All that an agent's logic can do to the world, apart from commanding its plant."""
+"""The outputs of an agent's logic, apart from the commands to its plant: messages and warnings."""
 
 from typing import Any, Protocol
 
@@ -38,7 +38,7 @@ class Outlet(Protocol):
     def send_shortfall(self, report: Any) -> None: ...
 
     def samples_matched(self) -> bool:
-        """Whether every speaker and every listener is connected."""
+        """Whether DDS has connected the sample topics of all senders and receivers."""
 
     def monitor_matched(self) -> bool: ...
 

@@ -80,7 +80,7 @@ class Reporter:
             if self._sends_references and log.steps:
                 self._send_references(log)
             batch = self._batch
-            batch.rows = array("d", log.rows)
+            batch.rows = log.rows
             batch.elapsed = max(self._last_batch - self._scheduler.began_at, 0.0)
             self._outlet.send_telemetry(batch)
             batch.first_step += log.steps

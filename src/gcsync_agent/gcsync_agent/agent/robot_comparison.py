@@ -1,4 +1,4 @@
-"""What follows from putting robots' notes side by side. Agents and the monitor both do that."""
+"""Compares the robots' diagnostics (RobotNotes messages), for the agents and for the monitor."""
 
 from collections.abc import Iterable
 from typing import Any
@@ -7,7 +7,7 @@ from gcsync_core.results.failure import Cause, Failure
 from gcsync_core.wording import name_agents
 
 
-def _holders(notes: Iterable[Any], keys: str, values: str) -> dict[str, dict[int, str]]:
+def _values_by_key(notes: Iterable[Any], keys: str, values: str) -> dict[str, dict[int, str]]:
     """For each key, the value that each agent has for it."""
     found: dict[str, dict[int, str]] = {}
     for note in notes:
@@ -19,7 +19,7 @@ def _holders(notes: Iterable[Any], keys: str, values: str) -> dict[str, dict[int
 def differences(notes: Iterable[Any]) -> dict[str, str]:
     """A warning for each name, such as frame_id, on whose value the robots disagree."""
     found = {}
-    for name, values in _holders(notes, "common_names", "common_values").items():
+    for name, values in _values_by_key(notes, "common_names", "common_values").items():
         groups: dict[str, list[int]] = {}
         for agent, value in sorted(values.items()):
             groups.setdefault(value, []).append(agent)
@@ -33,8 +33,9 @@ def differences(notes: Iterable[Any]) -> dict[str, str]:
 
 
 def shared_topic(notes: Iterable[Any]) -> Failure | None:
+    """The failure to report if two agents use the same robot topic."""
     in_use = (note for note in notes if not note.ended)
-    for topics in _holders(in_use, "exclusive_keys", "exclusive_topics").values():
+    for topics in _values_by_key(in_use, "exclusive_keys", "exclusive_topics").values():
         if len(topics) > 1:
             first, *others = sorted(topics)
             return Failure(

@@ -70,7 +70,11 @@ class RunEvaluation:
         self.robots = RobotReports(scenario.agents, self.membership.statuses)
         self.counts = AgentCounts(scenario, self.membership.statuses)
         self.tracks = Tracks(scenario, self.membership.statuses)
-        self._pairing = TelemetryPairing(scenario.agents) if has_references(scenario) else None
+        self._pairing = (
+            TelemetryPairing(scenario.agents)
+            if has_references(bool(scenario.plan), bool(scenario.footprint))
+            else None
+        )
         self.stop_reason: Failure | None = None
         """Why the monitor wants the team to stop."""
         self._ending_since = math.inf

@@ -43,7 +43,7 @@ class CostMonitor:
             node.subscribe(msg.RobotNotes, topics.ROBOT_NOTES, on_notes, from_all)
         if scenario.footprint:
             node.subscribe(msg.Track, topics.TRACKS, evaluation.tracks.on_message, history)
-        if topics.has_references(scenario):
+        if topics.has_references(bool(scenario.plan), bool(scenario.footprint)):
             node.subscribe(msg.References, topics.REFERENCES, evaluation.on_references, history)
         self._unmatched = [self._subscribe_to_agent(index) for index in range(scenario.agents)]
         if certificate := gains_source.from_parameters(node, scenario, certify):

@@ -8,7 +8,7 @@ Value = TypeVar("Value")
 
 
 class DelayLine(Generic[Value]):
-    """Gives `silence` for the first `steps` steps. A value is anything, even rows of a matrix."""
+    """A first-in, first-out line of any values. Its first `steps` outputs are `silence`."""
 
     def __init__(self, steps: int, silence: Value) -> None:
         self.in_flight = deque([silence] * steps)

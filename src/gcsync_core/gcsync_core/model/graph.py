@@ -1,4 +1,4 @@
-"""Who hears whom. Agents are indexed from 0 here, and numbered from 1 wherever users look."""
+"""The communication graph. Agents are indexed from 0 here, and numbered from 1 for users."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -18,7 +18,7 @@ def laplacian_of(weights: sparse.csr_matrix) -> sparse.csr_matrix:
 @dataclass(frozen=True, eq=False)
 class Graph:
     weights: sparse.csr_matrix
-    """Row j holds the weights w_ji with which j hears the others. The leader's row is empty."""
+    """Row j holds the weights w_ji of the links from senders i to j. The leader's row is empty."""
     leader: int | None = None
 
     @property
@@ -42,15 +42,15 @@ class Graph:
 
     @cached_property
     def two_way(self) -> bool:
-        """Whether all links but the leader's have a reverse link of the same weight."""
+        """Whether the graph is undirected: each link but the leader's has an equal reverse link."""
         among = self.weights[self.followers][:, self.followers]
         return bool((among != among.T).nnz == 0)
 
     def heard_by(self, agent: int) -> dict[int, float]:
-        """The agents that `agent` hears, with their weights."""
+        """The agents whose samples `agent` receives, with the links' weights."""
         row = slice(*self.weights.indptr[agent : agent + 2])
-        speakers, weights = self.weights.indices[row], self.weights.data[row]
-        return dict(zip(speakers.tolist(), weights.tolist(), strict=True))
+        senders, weights = self.weights.indices[row], self.weights.data[row]
+        return dict(zip(senders.tolist(), weights.tolist(), strict=True))
 
     def listeners_of(self, agent: int) -> list[int]:
         return sorted(self._reversed.heard_by(agent))
@@ -66,14 +66,14 @@ class Graph:
 
     @cached_property
     def sources(self) -> list[int]:
-        """One agent of each group that hears no other group. A spanning tree needs just one."""
-        listeners, speakers = self.weights.nonzero()
-        outside = self.groups[listeners] != self.groups[speakers]
+        """One agent of each component without incoming links. A spanning tree needs exactly one."""
+        receivers, senders = self.weights.nonzero()
+        outside = self.groups[receivers] != self.groups[senders]
         labels, first = np.unique(self.groups, return_index=True)
-        return sorted(first[~np.isin(labels, self.groups[listeners[outside]])].tolist())
+        return sorted(first[~np.isin(labels, self.groups[receivers[outside]])].tolist())
 
     def reached_from(self, agent: int) -> Array:
-        """The agents that hear `agent`, at first or later hand, nearest first."""
+        """The agents that a directed path leads to from `agent`, nearest first."""
         return csgraph.breadth_first_order(self._reversed.weights, agent, return_predecessors=False)
 
     @cached_property
@@ -89,7 +89,7 @@ class Graph:
 
     @cached_property
     def start_tree(self) -> tuple[Array, int]:
-        """Each agent's parent in a shortest-path tree over links of either way, and its depth.
+        """Each agent's parent in a shortest-path tree that ignores directions, and its depth.
 
         The root is the leader or the first agent, and has a negative parent.
         """
@@ -99,6 +99,6 @@ class Graph:
         return parents, int(hops.max())
 
     def disagreement(self, states: Array) -> Array:
-        """Each row less the leader's row, or less the mean row. Its squares sum to the spread."""
+        """Each row minus the leader's row, or minus the mean row. The squares sum to the spread."""
         relative = states - states[self.leader or 0]
         return relative if self.leader is not None else relative - relative.mean(axis=0)

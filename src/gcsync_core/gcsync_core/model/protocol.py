@@ -1,10 +1,10 @@
-"""The sampled protocol. The agents and the simulation step this law, and the proof reads it.
+"""The sampled-data consensus protocol. Agents and simulations step it, and the proof analyses it.
 
 With period h, delay d, A_d = exp(Ah) and Γ = ∫₀ʰ exp(As) ds:
 
     s_j[k] = y_j[k] − C φ_j[k]
-    v_j[k] = Σ_i w_ji (s_i[k] − s_j[k])                  v = 0 before step 0
-    u[k]   = K_u φ[k]                                    held for the period
+    v_j[k] = Σ_i w_ji (s_i[k] − s_j[k])                  the consensus error, 0 before step 0
+    u[k]   = K_u φ[k]                                    through a zero-order hold
     x[k+1] = A_d x[k] + Γ B u[k]
     φ[k+1] = A_d φ[k] + Γ (B u[k] + K_phi v[k − d])      φ[0] = 0
 """
@@ -53,7 +53,7 @@ class SampledPlant(Generic[Matrix]):
 
 
 class Law(SampledPlant[Matrix]):
-    """The protocol's step, around its own model of the plant.
+    """The protocol's step, for given A_d and Γ.
 
     Given A_d − I for A_d, each `advance` returns the increment, and so loses no digits.
     """
@@ -73,7 +73,7 @@ class Law(SampledPlant[Matrix]):
 
     @staticmethod
     def mismatch(laplacian: Matrix, signals: Matrix) -> Matrix:
-        """v = −L s, from the Laplacian or from one agent's row of it."""
+        """The consensus error v = −L s, from the Laplacian or from one agent's row of it."""
         return -laplacian.dot(signals)
 
     def correction(self, v: Matrix) -> Matrix:
@@ -81,7 +81,7 @@ class Law(SampledPlant[Matrix]):
         return v.dot(self._K_phi)
 
     def advance_protocol(self, phi: Matrix, u: Matrix, v: Matrix) -> Matrix:
-        """`u` is the input that was applied, and `v` the mismatch of step k − d."""
+        """`u` is the input that was applied, and `v` the consensus error of step k − d."""
         return self.advance_plant(phi, u) + v.dot(self._K_d)
 
     def advance_error(self, e: Matrix, v: Matrix) -> Matrix:

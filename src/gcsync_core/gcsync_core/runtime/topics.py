@@ -4,10 +4,6 @@ QoS is plain data here, so that the design node and the agents share it without 
 """
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
-
-if TYPE_CHECKING:
-    from gcsync_core.model.scenario import Scenario
 
 DESIGN_NODE = "design"
 MONITOR_NODE = "monitor"
@@ -124,9 +120,9 @@ def has_counts(realtime: bool, imperfect: bool) -> bool:
     return realtime or imperfect
 
 
-def has_references(scenario: "Scenario") -> bool:
+def has_references(planned: bool, mobile: bool) -> bool:
     """Whether a team's reference can be other than zero. Mobile robots can be teleoperated."""
-    return bool(scenario.plan or scenario.footprint)
+    return planned or mobile
 
 
 def history_of(agents: int, telemetry: Qos = TELEMETRY) -> Qos:

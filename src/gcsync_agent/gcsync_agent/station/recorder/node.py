@@ -126,7 +126,7 @@ class Recorder(Member):
             )
             self._record(AgentStatus, topics.status(j), _BEST_EFFORT, topics.HEARTBEAT)
         self._record(AgentFailure, topics.FAILURES, kept, topics.FROM_ALL_AGENTS)
-        if topics.has_references(scenario):
+        if topics.has_references(bool(scenario.plan), bool(scenario.footprint)):
             history = topics.history_of(scenario.agents)
             self._needed.append(self._record(References, topics.REFERENCES, kept, history))
         if scenario.robot:

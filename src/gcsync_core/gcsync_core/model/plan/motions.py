@@ -1,4 +1,4 @@
-"""How a leg takes agents from rest to rest. Each motion obeys r[k+1] = A_d r[k] + Γ B f[k]."""
+"""The rest-to-rest trajectories of a plan's legs. Each obeys r[k+1] = A_d r[k] + Γ B f[k]."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
@@ -9,7 +9,7 @@ from gcsync_core.arrays import Array
 
 
 def progress(k: Array, steps: int) -> Array:
-    """3τ² − 2τ³, the way from 0 to 1 with the least acceleration that starts and ends at rest."""
+    """3τ² − 2τ³, the rest-to-rest path from 0 to 1 with the least squared acceleration."""
     share = k / steps
     return share**2 * (3 - 2 * share)
 
@@ -27,7 +27,7 @@ class Motion(ABC):
 
     @abstractmethod
     def sample(self, rows: Array, k: Array) -> tuple[Array, Array]:
-        """The way come so far and the feedforward, by agent, period and channel."""
+        """The displacement so far and the feedforward, by agent, period and channel."""
 
     @abstractmethod
     def effort(self, rows: Array, R: Array, k: Array) -> float:
@@ -41,7 +41,7 @@ class Motion(ABC):
 
 @dataclass(frozen=True, eq=False)
 class Straight(Motion):
-    """For A = 0. A row is a displacement."""
+    """A straight line, for plants with A = 0. A row is an agent's displacement."""
 
     steps: int
     to_input: Array
@@ -60,15 +60,15 @@ class Straight(Motion):
 
 @dataclass(frozen=True, eq=False)
 class Arc(Motion):
-    """For points whose input is their velocity. A row is the arm from the centre of the turn."""
+    """A turn, for velocity-controlled points. A row is an agent's vector from the centre."""
 
     steps: int
     angle: float
     period: float
 
     def sample(self, rows: Array, k: Array) -> tuple[Array, Array]:
-        way, velocity = self._factors(k)
-        return turned_part(rows, way), turned_part(rows, velocity)
+        displacement, velocity = self._factors(k)
+        return turned_part(rows, displacement), turned_part(rows, velocity)
 
     def effort(self, rows: Array, R: Array, k: Array) -> float:
         parts, velocity = turned_part(rows, np.array([1, 1j])), self._factors(k)[1]
@@ -77,12 +77,14 @@ class Arc(Motion):
 
     def _factors(self, k: Array) -> tuple[Array, Array]:
         """Each period's velocity runs along a chord of the arc."""
-        way = np.expm1(1j * self.angle * progress(k, self.steps))
-        return way, (way + 1) * np.expm1(1j * self.angle * stride(k, self.steps)) / self.period
+        displacement = np.expm1(1j * self.angle * progress(k, self.steps))
+        return displacement, (displacement + 1) * np.expm1(
+            1j * self.angle * stride(k, self.steps)
+        ) / self.period
 
 
 def turned_part(arms: Array, factors: Array) -> Array:
-    """Each arm's level part, as a complex number, times each factor. Heights give zero."""
+    """Each arm's horizontal part, as a complex number, times each factor. Heights give zero."""
     products = (arms[:, 0] + 1j * arms[:, 1])[:, None] * factors
     result = np.zeros((*products.shape, arms.shape[1]))
     result[..., 0], result[..., 1] = products.real, products.imag
@@ -91,7 +93,7 @@ def turned_part(arms: Array, factors: Array) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Tabled(Motion):
-    """For any plant. A row is a displacement, and mixes the motions along a few directions."""
+    """Precomputed motions along a few directions, for any plant. A row is a displacement."""
 
     steps: int
     directions: Array

@@ -1,4 +1,6 @@
-"""Each agent's reference r and feedforward f, which obey the model:
+"""A plan: legs that move, turn or reshape the formation.
+
+It gives each agent a reference r and a feedforward f, which obey the model:
 
     r_j[k+1] = A_d r_j[k] + Γ B f_j[k]      r_j[0] = 0
 
@@ -22,7 +24,7 @@ EVERYONE = slice(None)
 _WINDOW_VALUES = 100_000
 _WINDOW_STEPS = 256
 _CHORD, _MOST_CHORDS = 0.1, 200
-"""The mean radians between the waypoints of a turn, and the most of them."""
+"""The mean angle between the waypoints of a turn, in radians, and their largest number."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +37,8 @@ class Stand:
 
 @dataclass(frozen=True, eq=False)
 class Leg:
+    """One rest-to-rest motion of the team."""
+
     kind: str
     """'move', 'formation' or 'turn'."""
     value: Array
@@ -45,10 +49,10 @@ class Leg:
     first: int
     motion: Motion = field(repr=False)
     rows: Array = field(repr=False)
-    """What `motion` needs of each agent."""
+    """For each agent, its displacement or, in a turn, its vector from the centre."""
     after: Stand = field(repr=False)
     places: Array | None = None
-    """With `assign_places`, the row of the written formation that each agent takes."""
+    """With `assign_places`, each agent's slot: its row in the formation as it was written."""
 
     @property
     def end(self) -> int:
@@ -61,7 +65,7 @@ class Leg:
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """`agents` is everywhere a slice of the team. Steps past the last leg are at its target."""
+    """An argument `agents` is a slice of the team. After the last leg, r stays at its target."""
 
     legs: tuple[Leg, ...]
     """In order of time, without overlap."""
@@ -91,8 +95,8 @@ class Plan:
             if start >= count:
                 break
             k = np.arange(start, stop) + (first - leg.first)
-            way, f[:, start:stop] = leg.motion.sample(leg.rows[agents], k)
-            r[:, start:stop] += way
+            displacement, f[:, start:stop] = leg.motion.sample(leg.rows[agents], k)
+            r[:, start:stop] += displacement
             r[:, stop:] = self._resting(index + 1, agents)[:, None]
         return r, f
 
@@ -138,12 +142,12 @@ class Plan:
 
     @cached_property
     def reach(self) -> float:
-        """The furthest that the end of a leg lies from an agent's first place."""
+        """The largest size of any agent's reference r at the end of a leg."""
         rests = (self._resting(done + 1, EVERYONE) for done in range(len(self.legs)))
         return max(float(np.linalg.norm(rest, axis=1).max()) for rest in rests)
 
     def ingredients(self) -> list[ArrayLike]:
-        """For a fingerprint. Only given numbers, since machines may round the others apart."""
+        """The numbers for the fingerprint. Derived ones are left out, as rounding can vary."""
         return [
             part
             for leg in self.legs

@@ -12,9 +12,9 @@ from gcsync_core.arrays import Array
 from gcsync_core.model.plan.motions import Motion, Straight, Tabled, stride
 
 ARRIVAL = 1e-10
-"""The share of the way by which any step of a reference may depart from the model."""
+"""The share of the displacement by which a step of the reference may violate the model."""
 _EXACT = 1e-13
-"""A miss that further rounds would not shrink, and a direction too faint to matter."""
+"""The error at which iterative refinement stops, and the least singular value that counts."""
 _ROUNDS = 4
 _GROWTHS = 1.0, 10.0
 """A mode is mirrored if it grows by more than exp of this during the leg. The second is for chains
@@ -40,8 +40,8 @@ def transfer(A_d: Array, B_d: Array, R: Array, displacements: Array, steps: int)
         straight = Straight(
             steps, np.linalg.pinv(B_w / units[:, None]).T / units[:, None] @ to_input
         )
-        miss = displacements @ straight.to_input @ B_d.T - displacements
-        return straight if np.abs(miss).max() <= allowed else None
+        error = displacements @ straight.to_input @ B_d.T - displacements
+        return straight if np.abs(error).max() <= allowed else None
     directions = directions_of(displacements)
     shares = displacements @ directions.T
     for growth in _GROWTHS:
@@ -50,25 +50,25 @@ def transfer(A_d: Array, B_d: Array, R: Array, displacements: Array, steps: int)
         except np.linalg.LinAlgError:
             continue
         inputs = inputs @ to_input
-        slips = np.abs(states[:-1] @ A_d.T + inputs @ B_d.T - states[1:]).max(axis=0)
-        miss = np.abs(shares @ states[-1] - displacements) + np.abs(shares) @ slips
-        if miss.max() <= allowed:
+        residuals = np.abs(states[:-1] @ A_d.T + inputs @ B_d.T - states[1:]).max(axis=0)
+        error = np.abs(shares @ states[-1] - displacements) + np.abs(shares) @ residuals
+        if error.max() <= allowed:
             return Tabled(steps, directions, states[:-1], inputs)
     return None
 
 
 def _solve(A_d: Array, B: Array, K: Array, targets: Array, steps: int) -> tuple[Array, Array]:
-    """States up to the last step, and inputs. Each round adds a motion that mends the miss.
+    """States up to the last step, and inputs. Each round of refinement corrects the final error.
 
-    Stepping the summed input afresh would not do: integrators grow its rounding into a new miss.
+    The corrections' states are summed. Simulating the summed input would amplify its rounding.
     """
     F, roots = A_d - B @ K, np.sqrt(stride(np.arange(steps), steps))[:, None, None]
-    reach = (_responses(F, B, steps)[::-1] * roots).reshape(-1, len(F))
-    units = _units(reach.T)
+    controllability = (_responses(F, B, steps)[::-1] * roots).reshape(-1, len(F))
+    units = _units(controllability.T)
     # The Gramian would square this matrix's condition number.
-    left, sizes, right = np.linalg.svd(reach / units, full_matrices=False)
+    left, sizes, right = np.linalg.svd(controllability / units, full_matrices=False)
     usable = sizes > np.finfo(float).eps * sizes[0]
-    # To chase rounding along a direction that is hard to reach would take a wild input.
+    # To chase rounding along a direction that is hard to reach would take a huge input.
     in_units = np.abs(targets / units).max(axis=1, keepdims=True)
     negligible = _EXACT / 100 * np.minimum(in_units, 1 / np.abs(right * units).max(axis=1))
     states, g = np.zeros((steps + 1, *targets.shape)), np.zeros((steps, len(targets), B.shape[1]))
@@ -93,10 +93,12 @@ def _mirror(A_d: Array, B: Array, rate: float) -> Array:
     """The feedback of least energy that turns each growing pole λ into 1/λ, and sees no other."""
     balanced, (scale, _) = linalg.matrix_balance(A_d, permute=False, separate=True)
     most = np.exp(rate)
-    T, Z, calm = linalg.schur(balanced, sort=lambda real, imag: np.hypot(real, imag) <= most)
-    if calm == len(A_d):
+    T, Z, stable_modes = linalg.schur(
+        balanced, sort=lambda real, imag: np.hypot(real, imag) <= most
+    )
+    if stable_modes == len(A_d):
         return np.zeros(B.T.shape)
-    growing, back = Z[:, calm:].T / scale, np.linalg.inv(T[calm:, calm:])
+    growing, back = Z[:, stable_modes:].T / scale, np.linalg.inv(T[stable_modes:, stable_modes:])
     undone = back @ growing @ B
     gramian = linalg.solve_discrete_lyapunov(back, undone @ undone.T)
     return np.linalg.lstsq(gramian, undone, rcond=None)[0].T @ growing
@@ -111,8 +113,8 @@ def _responses(F: Array, B: Array, steps: int) -> Array:
     return responses
 
 
-def _stepped(F: Array, pushes: Array) -> Array:
-    states = np.concatenate([np.zeros_like(pushes[:1]), pushes])
+def _stepped(F: Array, inputs: Array) -> Array:
+    states = np.concatenate([np.zeros_like(inputs[:1]), inputs])
     step, now = F.T.copy(), states[0]
     for following in states[1:]:
         following += now.dot(step)
