@@ -1,4 +1,4 @@
-"""A desk whose agents drive the robots of `drivers.py`, through the product's sensor and adapter.
+"""A rig whose agents drive the robots of `drivers.py` through the real `RobotPlant`.
 
 Each host has its own clock, and every kind of message can be lost.
 """
@@ -99,27 +99,27 @@ class DirectLink:
         return False
 
 
-class Stand(Seat):
-    def __init__(self, floor, index, clock, options):
-        self.desk, self.index, self.clock = floor, index, clock
+class RobotSeat(Seat):
+    def __init__(self, rig, index, clock, options):
+        self.desk, self.index, self.clock = rig, index, clock
         self.rows, self.said, self.beats, self.sent_at, self.fixes = [], [], [], [], []
         self.plant = RobotPlant(
-            floor.scenario.robot_config(index),
+            rig.scenario.robot_config(index),
             clock,
             options.realtime,
-            partial(DirectLink, floor, floor.drivers[index], options.realtime),
+            partial(DirectLink, rig, rig.drivers[index], options.realtime),
             lambda: self.agent.on_reading(),
             options.pose,
         )
-        self.agent = assemble_agent(floor.scenario, index, options, self.plant, clock, self)
+        self.agent = assemble_agent(rig.scenario, index, options, self.plant, clock, self)
         self.warn = self.tell = self.said.append
 
     def send_position(self, fix):
         self.fixes.append(fix)
-        floor = self.desk
-        for seat in floor.seats:
-            if not floor.drops() and (self.index, seat.index) not in floor.cut:
-                floor.under_way.append((floor.host.steady() + floor.delay, seat.agent, fix))
+        rig = self.desk
+        for seat in rig.seats:
+            if not rig.drops() and (self.index, seat.index) not in rig.cut:
+                rig.under_way.append((rig.host.steady() + rig.delay, seat.agent, fix))
 
 
 class RobotRig(AgentRig):
@@ -146,7 +146,7 @@ class RobotRig(AgentRig):
         clock = self.host if self.speed is None else self.simulated
         clock = OffsetClock(self.host, self._offsets[index]) if self._offsets else clock
         options = AgentOptions(**{"wait_for_station": False} | self._options | options)
-        self.seats.append(seat := Stand(self, index, clock, options))
+        self.seats.append(seat := RobotSeat(self, index, clock, options))
         adopt_certificate(seat.agent, self._certificate)
         return seat
 
