@@ -13,11 +13,12 @@ FORBIDDEN = {
     "gcsync_design": {*ROS, "cvxpy", "gcsync_agent", "gcsync_bringup", "gcsync"},
     "gcsync_agent": {"cvxpy", "matplotlib", "gcsync_design", "gcsync_bringup", "gcsync"},
 }
+SOLVERS = ("gcsync_design.sdp", "gcsync_design.paper", "gcsync_design.certificate.switching.solver")
 # A part imports only itself and the levels before it. "*" is all files that are not named.
 LEVELS = {
     "gcsync_core": ["*", "model", "reading", "accounting", "results", "simulation", "runtime"],
-    "gcsync_design": ["deadline", "certificate", "paper optimiser", "designer", "*"],
-    "gcsync_design.certificate": ["arithmetic", "graph", "dynamics", "proof", "*"],
+    "gcsync_design": ["deadline", "sdp", "certificate", "paper optimiser", "designer", "*"],
+    "gcsync_design.certificate": ["arithmetic", "graph", "dynamics", "proof", "switching", "*"],
     "gcsync_agent": ["clock", "ros", "robots", "agent", "monitor simulated", "station", "*"],
     "gcsync_bringup": ["preflight rechecking processes", "report", "*"],
 }
@@ -76,7 +77,7 @@ def words(tree):
 @pytest.mark.parametrize("package", FORBIDDEN)
 def test_imports_flow_one_way(package):
     for name, tree in under(package):
-        allowed = {"cvxpy"} if within(name, "gcsync_design.paper") else set()
+        allowed = {"cvxpy"} if any(within(name, solver) for solver in SOLVERS) else set()
         if name == "gcsync_design.node":
             allowed = ROS
         assert not packages(tree) & (FORBIDDEN[package] - allowed), name

@@ -11,14 +11,14 @@ import pytest
 import gcsync
 from gcsync_core.reading.scenario import scenario_from_dict
 from gcsync_core.simulation import avoidance_forecast, forecast, network
-from gcsync_design import designer
+from gcsync_design import designer, sdp
 from gcsync_design.certificate.graph.spectrum import Spectrum
 from gcsync_design.deadline import Deadline
 from gcsync_design.optimiser import robust_method, screening
 from gcsync_design.optimiser.bfgs import descend
 from gcsync_design.optimiser.method import CUT_SHORT, optimise
 from gcsync_design.optimiser.objective import NominalCost
-from gcsync_design.paper import analysis, sdp
+from gcsync_design.paper import analysis
 from gcsync_design.paper.synthesis import Theorem
 from support.scenarios import DATA, example
 

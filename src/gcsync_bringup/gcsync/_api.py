@@ -215,7 +215,9 @@ def _validated_gains(scenario: Scenario, gains: Gains | Certificate | None) -> G
     given = Section(
         from_python({"K_u": gains.K_u, "K_phi": gains.K_phi}), "", "gains", ("K_u", "K_phi")
     )
-    return read_gains(given, scenario.states, scenario.inputs, scenario.outputs)
+    checked = read_gains(given, scenario.states, scenario.inputs, scenario.outputs)
+    _expect("gains.lyapunov_matrices", gains.lyapunov_matrices, np.ndarray | None, "an array")
+    return replace(checked, lyapunov_matrices=gains.lyapunov_matrices)
 
 
 def check(

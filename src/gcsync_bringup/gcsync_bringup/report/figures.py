@@ -50,9 +50,7 @@ def cost(scenario: Scenario, summary: Summary, history: History) -> Any:
     panel.stackplot(history.times, costs.T, labels=labels, colors=["#f2b56b", "#8fbde3"])
     levels = [("budget", scenario.budget, RED, "-")]
     if certificate and certificate.bound is not None and certificate.predicted is not None:
-        levels.append(
-            ("worst-case bound", certificate.corner_bound or certificate.bound, "black", "--")
-        )
+        levels.append(("worst-case bound", certificate.widest_bound or 0.0, "black", "--"))
         levels.append(("predicted total", certificate.predicted, "black", ":"))
     text = TextContext(scenario.budget)
     for name, level, colour, line in levels:

@@ -1,6 +1,6 @@
 """Whether an undirected graph stays connected without some agents and links, and how to mend it."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import pairwise, product
 
 import numpy as np
@@ -48,11 +48,9 @@ def splits(graph: Graph, removal: Removal) -> bool:
 
 def smallest_split(graph: Graph, removal: Removal) -> Removal:
     """Reduce a removal that splits the graph until each of its agents and links is needed."""
-    fewer = [
-        replace(removal, **{kind: tuple(other for other in items if other != item)})
-        for kind, items in (("agents", removal.agents), ("links", removal.links))
-        for item in items
-    ]
+    agents, links = removal.agents, removal.links
+    fewer = [Removal(agents[:i] + agents[i + 1 :], links) for i in range(len(agents))]
+    fewer += [Removal(agents, links[:i] + links[i + 1 :]) for i in range(len(links))]
     smaller = next((less for less in fewer if splits(graph, less)), None)
     return removal if smaller is None else smallest_split(graph, smaller)
 

@@ -1,6 +1,6 @@
 """The two gain matrices of the protocol."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 from gcsync_core.arrays import Array, digest
@@ -19,6 +19,10 @@ class Gains:
         The feedback gain. A + B K_u must be stable.
     K_phi : array_like, shape (states, outputs)
         The observer gain. A + λ K_phi C must be stable for each nonzero Laplacian eigenvalue λ.
+    lyapunov_matrices : ndarray, optional
+        Set by the certificate of a team that changes: the common Lyapunov matrix of each corner
+        team in turn, row-major. With it, the bound can be checked without CVXPY. It is never
+        trusted unchecked, so it is not part of the fingerprint.
 
     Examples
     --------
@@ -31,6 +35,7 @@ class Gains:
 
     K_u: Array
     K_phi: Array
+    lyapunov_matrices: Array | None = field(default=None, repr=False)
 
     @cached_property
     def fingerprint(self) -> str:

@@ -1,6 +1,6 @@
 """The result of a design or a check. gcsync_design computes it, and the other packages read it."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,7 @@ from gcsync_core.results.parts.margins import RobustnessMargins
 from gcsync_core.results.parts.paper import PaperComparison
 from gcsync_core.results.parts.part import Composite, flattened
 from gcsync_core.results.parts.plan import PlanForecast
+from gcsync_core.results.parts.switching import SwitchingBound
 
 
 @flattened
@@ -31,6 +32,7 @@ class Certificate(Composite):
     ----------
     certified : bool
         Whether the team reaches consensus with `bound` <= `budget`, and meets its conditions.
+        If the team can change, `switching_bound` must be within the budget too.
     reason : str or None
         Why the gains are not certified, and what would help.
     method, objective : str
@@ -82,6 +84,7 @@ class Certificate(Composite):
     settles_to: float | None = None
     warnings: tuple[str, ...] = ()
     # The features' results, in the order in which they are printed.
+    switching: SwitchingBound = field(default_factory=SwitchingBound)
     corners: CornerBounds = field(default_factory=CornerBounds)
     monte_carlo: MonteCarloRisk = field(default_factory=MonteCarloRisk)
     plan: PlanForecast = field(default_factory=PlanForecast)
@@ -103,6 +106,11 @@ class Certificate(Composite):
         return None if self.J_u is None or self.J_xphi is None else self.J_u + self.J_xphi
 
     @property
+    def widest_bound(self) -> float | None:
+        """The proven bound that covers the most: team changes, corner teams, or the model."""
+        return self.switching.switching_bound or self.corners.corner_bound or self.bound
+
+    @property
     def exit_status(self) -> Exit:
         return Exit.SUCCESS if self.certified else Exit.NOT_WITHIN_BUDGET
 
@@ -110,6 +118,8 @@ class Certificate(Composite):
         """Return the JSON object that `gcsync design --json` prints."""
         values = self._flat_dict(Certificate) | {"K_u": self.K_u, "K_phi": self.K_phi}
         del values["gains"]
+        if self.gains and self.gains.lyapunov_matrices is not None:
+            values["lyapunov_matrices"] = self.gains.lyapunov_matrices
         return json_value({"format_version": FORMAT_VERSION, **values})
 
     @classmethod
@@ -118,6 +128,8 @@ class Certificate(Composite):
         gains = None
         if values["K_u"] is not None:
             gains = Gains(np.array(values["K_u"], float), np.array(values["K_phi"], float))
+            if (matrices := values.get("lyapunov_matrices")) is not None:
+                gains = replace(gains, lyapunov_matrices=np.array(matrices, float))
         frozen = {k: tuple(v) if type(v) is list else v for k, v in values.items()}
         return cls(**cls._arguments(frozen | {"gains": gains}))
 

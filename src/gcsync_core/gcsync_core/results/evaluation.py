@@ -75,6 +75,7 @@ def _with_costs(
         complete = (
             complete
             and summary.injected.seed is None
+            and (certificate.certified or not scenario.team_changes)  # It predicts a fixed graph.
             and predicted is not None
             and predicted <= min(scenario.budget, 1.001 * costs.total)
         )
@@ -92,7 +93,7 @@ def _with_costs(
 
 def _above_bound(scenario: Scenario, certificate: Certificate, cost: float) -> list[str]:
     """Explain why robots cost more than the widest exact bound, if they did."""
-    bound = certificate.corners.corner_bound or certificate.bound
+    bound = certificate.widest_bound
     if not scenario.robot or not bound or cost <= bound * (1 + 1e-6):
         return []
     if cost <= NEGLIGIBLE * min(scenario.budget, 1.0):
@@ -103,7 +104,9 @@ def _above_bound(scenario: Scenario, certificate: Certificate, cost: float) -> l
             "comes from ways in which this run differs from the linear model."
         ]
     which = "the bound, which holds for the linear model"
-    if certificate.corners.corner_bound:
+    if certificate.switching.switching_bound:
+        which = "the switching bound, which holds for like linear robots without noise"
+    elif certificate.corners.corner_bound:
         which = "the corner teams' bound, which holds for like robots without noise"
     excess = f"{100 * (cost / bound - 1):.3g}%" if cost < 10 * bound else f"{cost - bound:.3g}"
     return [

@@ -22,19 +22,30 @@ from gcsync_core.results.files import FORMAT_VERSION, write_text
 _GUARANTEE = ("bound", "J_u", "J_xphi", "decay_rate", "largest_spread")
 _UNDER_CONDITIONS = ("corner_bound", "corner_decay_rate", "risk", "trials", "failed_trials")
 _COUNTS = ("trials", "failed_trials")
-_CLAIMS = (*_GUARANTEE, *_UNDER_CONDITIONS)
+_CLAIMS = (*_GUARANTEE, *_UNDER_CONDITIONS, "switching_bound")
+_MATRICES = "lyapunov_matrices"
 _SHAPE = ("states", "inputs", "outputs")
 PARAMETERS = (
     *("format_version", "fingerprint", unproven.MARK, "certified", "method", "K_u", "K_phi"),
     *_SHAPE,
     *_CLAIMS,
+    _MATRICES,
 )
+
+
+def _claims_of(scenario: Scenario) -> tuple[str, ...]:
+    """The names of the claims that a certificate makes for this scenario."""
+    return (
+        *_GUARANTEE,
+        *(_UNDER_CONDITIONS if scenario.conditions else ()),
+        *(("switching_bound",) if scenario.team_changes else ()),
+    )
 
 
 def _fingerprint(scenario: Scenario, gains: Gains, values: Mapping[str, Any]) -> str:
     """A hash of the scenario, the gains and the claims. Editing any of them voids the claims."""
     names = list((scenario.fingerprint + gains.fingerprint).encode())
-    keys = ("certified", *(_CLAIMS if scenario.conditions else _GUARANTEE))
+    keys = ("certified", *_claims_of(scenario))
     return digest(names, [float(values.get(key, -1)) for key in keys])
 
 
@@ -64,6 +75,8 @@ def save_gains(path: Path, scenario: Scenario, certificate: Certificate) -> None
         "K_phi": gains.K_phi.ravel().tolist(),
         **claims,
     }
+    if scenario.team_changes and gains.lyapunov_matrices is not None:
+        parameters[_MATRICES] = gains.lyapunov_matrices.tolist()
     # PyYAML writes each float with a point (5.0e-06), as ROS needs to read it as a double.
     document = {"/**": {"ros__parameters": parameters}}
     text = yaml.safe_dump(document, sort_keys=False, default_flow_style=None)
@@ -88,7 +101,10 @@ def load_gains(path: Path, scenario: Scenario) -> Gains:
             section.fail(key, f"these gains are for {saved} {key}, and the scenario has {needed}.")
     shape = scenario.states, scenario.inputs, scenario.outputs
     flat = all(section.array(key)[1] for key in ("K_u", "K_phi"))
-    return read_gains(section, *shape, row_major=flat or "format_version" in section)
+    gains = read_gains(section, *shape, row_major=flat or "format_version" in section)
+    if _MATRICES not in section:
+        return gains
+    return replace(gains, lyapunov_matrices=section.array(_MATRICES, most=np.inf)[0].ravel())
 
 
 def load_with_gains(scenario_file: str | Path, gains_file: str | Path | None) -> Scenario:
@@ -107,7 +123,8 @@ def certificate_from_parameters(values: Mapping[str, Any], scenario: Scenario) -
     n, m, p = scenario.states, scenario.inputs, scenario.outputs
     try:
         K_u, K_phi = (np.array(values[key], dtype=float) for key in ("K_u", "K_phi"))
-        gains = Gains(K_u.reshape(m, n), K_phi.reshape(n, p))
+        matrices = np.array(values[_MATRICES], dtype=float) if _MATRICES in values else None
+        gains = Gains(K_u.reshape(m, n), K_phi.reshape(n, p), matrices)
         intact = values.get("fingerprint") == _fingerprint(scenario, gains, values)
         usable = np.isfinite(K_u).all() and np.isfinite(K_phi).all()
     except (KeyError, TypeError, ValueError):
@@ -117,8 +134,7 @@ def certificate_from_parameters(values: Mapping[str, Any], scenario: Scenario) -
             f"The parameters K_u and K_phi must hold {m * n} and {n * p} finite numbers."
         )
     certified = intact and values.get("certified") is True
-    covered = _CLAIMS if scenario.conditions else _GUARANTEE
-    claims = {key: values.get(key) for key in covered} if certified else {}
+    claims = {key: values.get(key) for key in _claims_of(scenario)} if certified else {}
     reason = (
         "The parameter file holds no certificate for these gains and this scenario. "
         "Make one with gcsync check SCENARIO --gains FILE --out DIR."

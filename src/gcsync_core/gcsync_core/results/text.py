@@ -66,9 +66,10 @@ def measurement_rows(summary: Summary) -> Rows:
 def certificate_rows(c: Certificate) -> Rows:
     """The guarantee, the predictions on the model, and each feature's result of the design."""
     rows, context = [], TextContext(c.budget, c.bound)
-    if c.bound is not None:
-        text = f"cost at most {c.bound:.6g} from any start with spread {c.spread:.6g}"
-        if context.is_zero(c.bound):
+    bound = c.switching.switching_bound if c.switching.eigenvalue_range else c.bound
+    if bound is not None:
+        text = f"cost at most {bound:.6g} from any start with spread {c.spread:.6g}"
+        if context.is_zero(bound):
             text = "cost 0, since the team starts in consensus"
         text += f" (budget {c.budget:.6g}), on the model"
         if c.largest_spread is not None:

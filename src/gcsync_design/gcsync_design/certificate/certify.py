@@ -30,10 +30,13 @@ from gcsync_design.certificate.dynamics.stability import (
     spectral_radius,
 )
 from gcsync_design.certificate.dynamics.weak_modes import weak_mode
+from gcsync_design.certificate.graph.eigenvalue_range import eigenvalue_range
 from gcsync_design.certificate.graph.spectrum import DENSE_AGENTS, Spectrum
 from gcsync_design.certificate.proof.prove import Proof, prove, radius_of
 from gcsync_design.certificate.refusals import why_over_budget, why_unproven
+from gcsync_design.certificate.switching import bound as switching
 from gcsync_design.certificate.under_conditions import ConditionsCheck, Report
+from gcsync_design.certificate.under_switching import with_switching_bound
 
 LEAST_COUNTED_ORDER = 20
 """A smaller system takes about as long to prove as one of this order."""
@@ -47,7 +50,7 @@ def whole_order(scenario: Scenario) -> int:
 
 
 def refuse_too_large(scenario: Scenario) -> None:
-    """Raise InputError if the proof for this scenario would exceed a limit on its size."""
+    """Raise InputError if the proof would exceed a size limit, or a loss splits the graph."""
     if not scenario.graph.two_way and whole_order(scenario) > limits.ONE_WAY_STATES:
         raise InputError(
             f"{scenario.name}: network: a directed graph is certified as one system of "
@@ -56,6 +59,9 @@ def refuse_too_large(scenario: Scenario) -> None:
         )
     if scenario.conditions:
         _refuse_too_many_corners(scenario)
+    if scenario.team_changes:
+        switching.refuse_too_large(scenario)
+        eigenvalue_range(scenario)
 
 
 def _refuse_too_many_corners(scenario: Scenario) -> None:
@@ -117,12 +123,12 @@ def certify(
     report: Report | None = None,
     time_left: float = math.inf,
 ) -> Certificate:
-    """Certify gains: prove that the sampled network synchronises, with λmax(P) · S within the
-    budget.
+    """Prove that the sampled network synchronises, with its bound λmax(P) · S within the budget.
 
     With `conditions`, the same must hold for every corner team, and the Monte Carlo trials must
     show no more than the accepted risk. The trials are one statistical test, so a search must not
-    choose between gains by this verdict.
+    choose between gains by this verdict. If the team can change, the switching bound must be within
+    the budget too.
 
     `method` names the origin of the gains. `time_left`, in seconds, limits only the advice in a
     refusal, so no verdict depends on a machine's speed.
@@ -151,6 +157,8 @@ def one_look(
         result = ConditionsCheck(scenario, conditions, gains, spectrum, report, looks).verdict(
             result
         )
+    if scenario.team_changes:
+        result = with_switching_bound(result, scenario, gains, report)
     return with_robustness_margins(result, scenario, spectrum)
 
 
@@ -170,6 +178,13 @@ def with_advice(
         or (result.bound or 0) > scenario.budget
     ):
         return result
+    corner_bound = result.corners.corner_bound
+    if (
+        corner_bound is not None
+        and corner_bound <= scenario.budget
+        and record.risk <= conditions.risk
+    ):
+        return result  # Only the switching bound refuses the gains.
     check = ConditionsCheck(scenario, conditions, gains, spectrum, report, record.looks)
     return replace(result, reason=f"{result.reason} {check.advice(result, time_left)}")
 

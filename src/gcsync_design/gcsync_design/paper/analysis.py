@@ -11,7 +11,7 @@ from gcsync_core.arrays import Array
 from gcsync_core.model.gains import Gains
 from gcsync_core.model.scenario import Scenario
 from gcsync_design.deadline import Deadline
-from gcsync_design.paper.sdp import negative, solve
+from gcsync_design.sdp import negative, solve
 
 SPLIT_ABOVE = 16
 """Plants with more states are split into decoupled subsystems. Smaller ones are quick anyway."""

@@ -19,7 +19,7 @@ import numpy as np
 from gcsync_core.model.gains import Gains
 from gcsync_core.model.scenario import Scenario
 from gcsync_design.deadline import Deadline
-from gcsync_design.paper.sdp import negative, solve
+from gcsync_design.sdp import negative, solve
 
 DISCS = (0.1, 0.5, 1.5)
 """Pole regions for A + B K_u: discs about the origin, whose radii are these over the period."""

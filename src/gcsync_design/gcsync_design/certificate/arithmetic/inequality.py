@@ -10,7 +10,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from gcsync_core.arrays import Array
-from gcsync_design.certificate.arithmetic.ball import EPSILON, UP, Ball, proven_definite, stack
+from gcsync_design.certificate.arithmetic.ball import (
+    EPSILON,
+    TINY,
+    UP,
+    Ball,
+    proven_definite,
+    stack,
+)
 from gcsync_design.certificate.arithmetic.lyapunov import adjoint, cost_to_go, squarings
 
 NODES = np.array([0, 0.25, 0.75, 1])
@@ -52,6 +59,16 @@ def _row_sums(bounds: Array, scale: Array) -> Array:
     """By Gershgorin, a symmetric E with |E| ≤ bounds has ±E ⪯ diag(result · scale²)."""
     bounds = np.maximum(bounds, adjoint(bounds))
     return (bounds @ (1 / scale)[..., None])[..., 0] / scale * UP
+
+
+def proven_positive(M: Ball) -> Array:
+    """For each ball of a stack, whether every symmetric matrix in it is positive definite."""
+    shifted, each = M.mid.copy(), np.arange(M.shape[-1])
+    diagonal = shifted[..., each, each]
+    scale = np.sqrt(np.abs(diagonal)) + TINY**0.5
+    slack = _row_sums(M.rad, scale) * scale**2 + 2 * EPSILON * np.abs(diagonal)
+    shifted[..., each, each] = diagonal - slack * UP
+    return proven_definite(shifted)
 
 
 def enclose_lyapunov(change: Ball, M: Ball) -> LyapunovEnclosure:

@@ -18,7 +18,7 @@ def peak_inputs(scenario: Scenario, gains: Gains) -> tuple[Array, int]:
     The gains must be stable. The errors are followed relative to agent 1, so the shared motion
     cannot swamp them, until they and the inputs have died down.
     """
-    law, laplacian = Protocol(scenario, gains), scenario.graph.laplacian
+    law, laplacian = Protocol(scenario.model, gains), scenario.graph.laplacian
     e = scenario.initial_disagreement
     phi, peaks = np.zeros_like(e), np.zeros((scenario.agents, scenario.inputs))
     line = DelayLine(scenario.delay_steps, np.zeros((scenario.agents, scenario.outputs)))

@@ -41,7 +41,9 @@ class Loop:
         self.B_d = self.Gamma @ scenario.B
 
         no_gains = Gains(np.zeros((scenario.inputs, n)), np.zeros((n, p)))
-        unforced = close_loop(Law(scenario, no_gains, self.A_d, self.Gamma), delay, np.asarray)
+        unforced = close_loop(
+            Law(scenario.model, no_gains, self.A_d, self.Gamma), delay, np.asarray
+        )
         self.open = unforced.own
         self.delayed = np.ascontiguousarray(unforced.delayed)
         """Takes C e[k−d] from z."""

@@ -40,14 +40,21 @@ def _lengths(form: Array, columns: Array) -> Array:
 
 
 def rounding_allowance(
-    scenario: Scenario, gains: Gains, loop: ProvenLoop, eigenvalues: Array
+    scenario: Scenario,
+    gains: Gains,
+    loop: ProvenLoop,
+    eigenvalues: Array,
+    common_P: Array | None = None,
 ) -> RoundingAllowance:
-    """Estimate the allowance on these representative Laplacian eigenvalues."""
+    """Estimate the allowance on these representative Laplacian eigenvalues.
+
+    For a graph that switches, `common_P` prices each disturbance in place of the cost to go.
+    """
     n, order, blocks = scenario.states, loop.order, ProvenBlocks.representing(eigenvalues)
     first = np.eye(blocks.L.shape[-1] * order, order)
     F = loop.change(blocks).mid + np.eye(len(first))
     powers, start = list(squarings(F)), first @ loop.start.mid
-    P = cost_to_go(powers, loop.stage(blocks).mid)
+    P = cost_to_go(powers, loop.stage(blocks).mid) if common_P is None else common_P[None]
     Y = gramian(powers, np.broadcast_to(start @ start.T, F.shape))
     worst = np.linalg.eigvalsh(adjoint(start) @ P @ start)[:, -1].max()
 

@@ -36,12 +36,9 @@ LoopSource = Callable[[bool], ProvenLoop]
 
 
 @dataclass(frozen=True)
-class Proof:
+class Guarantee:
     """A proven cost bound for one team, with the allowance for the agents' own rounding."""
 
-    loop: ProvenLoop
-    worst_case: WorstCase
-    spectrum: Spectrum
     bound: CostBound
     rounding: RoundingAllowance
 
@@ -65,6 +62,15 @@ class Proof:
     def largest_spread(self, budget: float) -> float:
         """The largest spread whose cost bound is within the budget."""
         return max(math.sqrt(budget) - self.rounding.common, 0.0) ** 2 / self.per_spread
+
+
+@dataclass(frozen=True)
+class Proof(Guarantee):
+    """The guarantee on a fixed graph, with the closed loop that it was proven for."""
+
+    loop: ProvenLoop
+    worst_case: WorstCase
+    spectrum: Spectrum
 
     def predicted(self, initial: Array) -> tuple[float, float]:
         """J_u and J_xphi from this initial disagreement."""
@@ -134,5 +140,5 @@ def prove_team(
             rounding = rounding_allowance(
                 scenario, gains, loop, spectrum.eigenvalues[spectrum.sample(8)]
             )
-            return Proof(loop, worst_case, spectrum, bound, rounding)
+            return Proof(bound, rounding, loop, worst_case, spectrum)
     return None

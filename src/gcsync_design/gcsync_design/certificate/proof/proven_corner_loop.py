@@ -20,6 +20,12 @@ class ProvenCornerLoop:
         self._scenario, self._gains = scenario, gains
         self._known: dict[tuple[bytes, bool], Sampled] = {}
 
+    def with_gains(self, gains: Gains) -> "ProvenCornerLoop":
+        """A builder for other gains, which shares this one's exponentials."""
+        other = ProvenCornerLoop(self._scenario, gains)
+        other._known = self._known
+        return other
+
     def _sampled(self, A: np.ndarray, Q: np.ndarray, precise: bool) -> Sampled:
         key = A.tobytes(), precise
         if key not in self._known:
@@ -34,7 +40,7 @@ class ProvenCornerLoop:
             # Within a period, x and φ move side by side, and the cost weighs their difference.
             true = self._sampled(block_diag(A, s.A), np.kron([[1, -1], [-1, 1]], s.Q), precise)
         like = model.change.like
-        law = Law(s, self._gains, model.change, model.Gamma)
+        law = Law(s.model, self._gains, model.change, model.Gamma)
         robot = SampledPlant(true.change[:n, :n], true.Gamma[:n, :n], B, C)
         step = close_corner(law, robot, team, s.delay_steps, like)
         identity = np.eye(step.own.shape[0])

@@ -124,7 +124,9 @@ def proven_loop_of(scenario: Scenario, gains: Gains, precise: bool = False) -> P
     """The nominal team's closed loop, in decimals if `precise` and otherwise in doubles."""
     plant = sampled(scenario.A, scenario.Q, scenario.sample_period, precise)
     n, like = scenario.states, plant.change.like
-    loop = close_loop(Law(scenario, gains, plant.change, plant.Gamma), scenario.delay_steps, like)
+    loop = close_loop(
+        Law(scenario.model, gains, plant.change, plant.Gamma), scenario.delay_steps, like
+    )
     order, phi, e = loop.own.shape[0], slice(0, n), slice(n, 2 * n)
 
     # Under A_d − I the law gives increments of φ and e, but the delayed values come whole.

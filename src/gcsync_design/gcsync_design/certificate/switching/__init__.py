@@ -1,0 +1,1 @@
+"""The cost bound for a team whose graph switches, or that loses agents and links."""
