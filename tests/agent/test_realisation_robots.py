@@ -34,7 +34,7 @@ def latest_robot(s):
 
 @pytest.mark.parametrize("realtime", [False, True])
 @pytest.mark.parametrize("kind", ["generic", "joint"])
-def test_a_body_moves_and_reads_like_its_plant_in_the_world(kind, realtime):
+def test_a_body_moves_and_reads_like_its_plant_in_the_realisation(kind, realtime):
     s = (
         example("elastic_arms", **ARM)
         if kind == "joint"

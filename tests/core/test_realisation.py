@@ -32,7 +32,7 @@ def first(stream, steps):
 
 
 @pytest.mark.parametrize(("seed", "conditions"), list(enumerate(EACH)))
-def test_a_world_costs_what_an_ode_solver_finds(seed, conditions):
+def test_a_realisation_costs_what_an_ode_solver_finds(seed, conditions):
     s = carts(conditions | QUICK, delay_steps=seed % 3)
     J_u, J_xphi, final_states, lost = integrate(s, draw_realisation(s, seed))
     result = gcsync.simulate(s, seed=seed)
@@ -52,7 +52,7 @@ def test_ideal_is_the_scenario_without_its_conditions_and_the_output_says_which_
     assert "Realisation" not in describe("", plain)
 
 
-def test_the_seed_decides_the_world_and_wins_over_the_robots():
+def test_the_seed_decides_the_realisation_and_wins_over_the_robots():
     s = carts(EVERYTHING, robot={"kind": "generic", "seed": 7})
     own, same, other = (gcsync.simulate(s, seed=seed) for seed in (None, np.int64(7), 0))
     assert (own.seed, other.seed) == (7, 0)
@@ -113,7 +113,7 @@ def test_a_team_that_starts_together_still_pays_for_what_parts_it(conditions):
     assert result.further_apart == ("noise" not in conditions)
 
 
-def test_a_world_that_breaks_stable_gains_ends_over_budget_at_its_overflow():
+def test_a_realisation_that_breaks_stable_gains_ends_over_budget_at_its_overflow():
     gains = {"K_u": [[-25, -20], [-5, -20]], "K_phi": [[-5, 0], [0, -5]]}
     s = carts({"latency": 0.5} | QUICK, gains=gains, delay_steps=0, duration=400)
     assert gcsync.simulate(s, ideal=True).within_budget

@@ -1,4 +1,4 @@
-"""`run` plays the world that `simulate` plays, and `agent` and `station` play none."""
+"""`run` inject the realisation that `simulate` plays, and `agent` and `station` play none."""
 
 import numpy as np
 import pytest
@@ -33,7 +33,7 @@ def test_a_seed_gives_the_same_run_however_the_agents_are_spread(tmp_path, proce
     assert result["missed_samples"] > 0
 
 
-def test_simulated_robots_play_the_world_and_the_bag_has_its_costs(tmp_path):
+def test_simulated_robots_inject_the_realisation_and_the_bag_has_its_costs(tmp_path):
     path = saved_carts(tmp_path, robot={"kind": "generic", "noise": 5, "seed": 9})
     options = "--seed=3", "--force", "--json", "--processes=1", "--record", f"--out={tmp_path}"
     result = gcsync("run", path, *options).json
@@ -43,7 +43,7 @@ def test_simulated_robots_play_the_world_and_the_bag_has_its_costs(tmp_path):
 
 
 @pytest.mark.long
-def test_arms_in_mujoco_play_the_world(tmp_path):
+def test_arms_in_mujoco_inject_the_realisation(tmp_path):
     conditions = {"latency": 0.02, "input_error": 0.15, "noise": 0.001, "loss": 0.1, "risk": 0.5}
     gains = {"K_u": [[-0.5, -0.3, 0, 0]], "K_phi": [[-1, 0], [0, -1], [0, 0], [0, 0]]}
     changes = {"gains": gains, "run": {"duration": 2}, "cost": {"budget": 1e4}}

@@ -10,7 +10,7 @@ from support.reference.carts import EVERYTHING, carts, integrate
 
 @pytest.mark.parametrize("realtime", [False, True])
 @pytest.mark.parametrize("delay_steps", [0, 2])
-def test_agents_and_their_monitor_play_the_world_on_both_clocks(realtime, delay_steps):
+def test_agents_and_their_monitor_inject_the_realisation_on_both_clocks(realtime, delay_steps):
     s = carts(EVERYTHING, delay_steps=delay_steps)
     world = draw_realisation(s, 4, realtime)
     summary = (
@@ -23,7 +23,7 @@ def test_agents_and_their_monitor_play_the_world_on_both_clocks(realtime, delay_
     assert not any(link.rejected for link in summary.links)
 
 
-def test_agents_inject_nothing_unless_they_are_handed_a_world():
+def test_agents_inject_nothing_unless_they_are_handed_a_realisation():
     met, plain = (
         AgentRig(carts(conditions), force=True).watched(force=True).verdict()
         for conditions in (EVERYTHING, None)
