@@ -23,7 +23,7 @@ LEVELS = {
     "gcsync_bringup": ["preflight rechecking processes", "report", "*"],
 }
 MODEL_MAY_IMPORT = {
-    *("gcsync_core", "numpy", "scipy", "math", "cmath", "decimal"),
+    *("gcsync_core", "numpy", "scipy", "math", "cmath", "decimal", "struct"),
     *("abc", "collections", "dataclasses", "enum", "functools", "itertools", "types", "typing"),
 }
 FILE_ACCESS = {"open", "print", "input", "io", "load", "loadtxt", "genfromtxt", "fromfile"}

@@ -14,7 +14,9 @@ def test_agents_and_their_monitor_inject_the_realisation_on_both_clocks(realtime
     s = carts(EVERYTHING, delay_steps=delay_steps)
     world = draw_realisation(s, 4, realtime)
     summary = (
-        AgentRig(s, realtime, world=world, force=True).watched(world=world, force=True).verdict()
+        AgentRig(s, realtime, world=world, force=True)
+        .watched(realisation=world, force=True)
+        .verdict()
     )
     J_u, J_xphi, final_states, lost = integrate(s, world)
     assert (summary.J_u, summary.J_xphi) == pytest.approx((J_u, J_xphi), rel=1e-7)
