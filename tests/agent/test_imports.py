@@ -17,7 +17,7 @@ print(*sys.modules)
 """
 
 
-@pytest.mark.parametrize("module", ["gcsync_agent.agent.node", "gcsync_agent.monitor.node"])
+@pytest.mark.parametrize("module", ["gcsync_agent.agent.node", "gcsync_agent.station.node"])
 def test_a_plain_scenario_loads_nothing_that_only_others_need(module):
     command = [sys.executable, "-c", LOADED.format(module=module), ROOT / "config/leaderless.yaml"]
     loaded = set(subprocess.check_output(command, text=True).split())

@@ -36,6 +36,8 @@ def _is_newer(status: Any, known: Any) -> bool:
 
 
 class Membership:
+    """Follows the heartbeats, and tells members from duplicates, restarts and silent agents."""
+
     def __init__(self, scenario: Scenario) -> None:
         self._scenario = scenario
         self.statuses: dict[int, Any] = {}

@@ -53,6 +53,8 @@ class MonitorOptions:
 
 
 class RunEvaluation:
+    """Give it the certificate and the agents' messages, and call `tick` until it has a summary."""
+
     def __init__(
         self, scenario: Scenario, options: MonitorOptions, observers: list[Observer], clock: Clock
     ) -> None:
