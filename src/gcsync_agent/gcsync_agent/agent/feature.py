@@ -16,7 +16,7 @@ class InputFilter:
     """Whether the filter has what it needs for the next step. Only lock-step waits for this."""
 
     def filter(self, u: Array) -> tuple[Array, bool]:
-        """Return a safe input in place of `u`, and whether the filter acted."""
+        """Return a safe input, and whether the filter acted. `u` itself must not be changed."""
         return u, False
 
     def record(self, wanted: Array, applied: Array, acted: bool) -> None:

@@ -70,7 +70,7 @@ class Inbox:
 
     def put(self, slot: int, step: int, values: Values) -> bool:
         """Store a sample. Return whether it may have completed its step."""
-        if self.next_step <= step < self.next_step + self._window:
+        if 0 <= step - self.next_step < self._window:
             samples = self._steps.get(step)
             if samples is None:
                 samples = self._steps[step] = [None] * self._slots

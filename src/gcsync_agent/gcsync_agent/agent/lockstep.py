@@ -29,15 +29,17 @@ class LockStep(Scheduler):
             if not self.running:
                 return
             if loop.begun:
-                for feature in self._features:
-                    if not feature.can_end_step(loop.step):
-                        return
+                if self._features and not self._features_allow(loop.step):
+                    return
                 if not loop.can_end():
                     return
                 loop.end()
             if not loop.can_begin() or loop.step > self._last_allowed:
                 return
             self._begin_step()
+
+    def _features_allow(self, step: int) -> bool:
+        return all(feature.can_end_step(step) for feature in self._features)
 
     def on_input(self) -> None:
         self.advance()

@@ -25,7 +25,7 @@ class Controller:
         """`senders` is the number of neighbours whose samples may ever be used."""
         law, n, m, p = Protocol(model, gains), model.states, model.inputs, model.outputs
         self.phi: Array = np.zeros(n)
-        """The protocol state of the current step."""
+        """The protocol state of the current step. `update` overwrites it in place."""
         self.u: Array = np.zeros(m)
         """The input K_u φ that the controller asks for in the current step."""
 
@@ -41,6 +41,7 @@ class Controller:
         buffer = np.zeros(p + n + m + (senders + 1) * (p + n))
         self._v, self._v_phi_u = buffer[:p], buffer[: p + n + m]
         self._samples = buffer[p + n + m :].reshape(-1, p + n)
+        self._signals = np.zeros((senders + 1, p))
         layout = struct.Struct(f"{len(buffer) - p}d")
         self._fill = partial(layout.pack_into, buffer.data, self._v.nbytes)
 
@@ -59,7 +60,6 @@ class Controller:
         for sample in samples:
             values += sample
         self._fill(*values)
-        self._to_consensus_error.dot(self._samples.dot(self._to_signal), self._v)
-        self.phi = phi = self._v_phi_u.dot(self._to_next_phi)
-        self.u = phi.dot(self._to_input)
+        self._to_consensus_error.dot(self._samples.dot(self._to_signal, self._signals), self._v)
+        self.u = self._v_phi_u.dot(self._to_next_phi, self.phi).dot(self._to_input)
         return self._v.tolist()

@@ -36,10 +36,16 @@ class Plant(ABC):
 
     @abstractmethod
     def apply(self, u: Array) -> Array:
-        """Hold the input `u` for one period. Return it as cut by the plant's known limits."""
+        """Hold the input `u` for one period. Return it as cut by the plant's known limits.
+
+        `u` itself must not be changed.
+        """
 
     def state(self) -> Array:
-        """What telemetry records: the state x where it is known, and otherwise the output."""
+        """What telemetry records: the state x where it is known, and otherwise the output.
+
+        The array may be overwritten by the next `apply`.
+        """
         return self.output()
 
     def initial_output(self) -> Array:
@@ -90,7 +96,7 @@ class LinearPlant(Plant):
         # With x and u side by side, one agent's step is one product, which saves NumPy calls.
         self._x_and_u = np.zeros(model.states + model.inputs)
         self._x_part, self._u_part = np.split(self._x_and_u, [model.states])
-        self._x = initial_state
+        self._x = np.array(initial_state, dtype=float)
         self._r: Array | None = None
 
     def output(self) -> Array:
@@ -110,5 +116,5 @@ class LinearPlant(Plant):
             return u
         self._x_part[...] = self._x
         self._u_part[...] = u
-        self._x = self._x_and_u.dot(self._transition)
+        self._x_and_u.dot(self._transition, self._x)
         return u

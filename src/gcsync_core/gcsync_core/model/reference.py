@@ -6,6 +6,8 @@ reference obeys the model, r[k+1] = A_d r[k] + Γ B f[k], so the sum of several 
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import repeat
 from typing import NamedTuple
 
 import numpy as np
@@ -26,7 +28,8 @@ class Setpoint(NamedTuple):
         return Setpoint(self.r + other.r, self.f + other.f, self.correction + other.correction)
 
 
-class Feedback(NamedTuple):
+@dataclass(slots=True)
+class Feedback:
     """What a source of the reference may know about its agent in the current step."""
 
     y: Array
@@ -54,15 +57,18 @@ class PlanSource(ReferenceSource):
         self._plan, self._first_step = plan, first_step
         self._agents = EVERYONE if agent is None else slice(agent, agent + 1)
         self._rows = EVERYONE if agent is None else 0
-        self._no_correction = np.zeros_like(plan.formation[self._agents][self._rows])
-        self._samples: Iterator[tuple[Array, Array]] | None = None
+        self._setpoints: Iterator[Setpoint] | None = None
 
     def add_to(self, total: Setpoint | None, step: int, feedback: Feedback) -> Setpoint:
-        if self._samples is None:
-            self._samples = self._plan.follow(step - self._first_step, self._agents)
-        r, f = next(self._samples)
-        own = Setpoint(r[self._rows], f[self._rows], self._no_correction)
+        if self._setpoints is None:
+            self._setpoints = self._setpoints_from(step - self._first_step)
+        own = next(self._setpoints)
         return own if total is None else total.plus(own)
+
+    def _setpoints_from(self, step: int) -> Iterator[Setpoint]:
+        zero = np.zeros_like(self._plan.formation[self._agents][self._rows])
+        for r, f in self._plan.windows(step, self._agents):
+            yield from map(Setpoint._make, zip(r[:, self._rows], f[:, self._rows], repeat(zero)))
 
 
 class Reference:

@@ -106,11 +106,16 @@ class Plan:
         return r[:, 0], f[:, 0]
 
     def follow(self, first: int = 0, agents: slice = EVERYONE) -> Iterator[tuple[Array, Array]]:
-        """`at` for each step from `first` on, without end, and far faster."""
+        """Like `at` for each step from `first` on, without end, but far faster."""
+        for r, f in self.windows(first, agents):
+            yield from zip(r, f, strict=True)
+
+    def windows(self, first: int, agents: slice = EVERYONE) -> Iterator[tuple[Array, Array]]:
+        """r and f from step `first` on, in blocks that are indexed by period, agent and channel."""
         count = int(np.clip(_WINDOW_VALUES // self.formation[agents].size, 1, _WINDOW_STEPS))
         while True:
             r, f = (part.swapaxes(0, 1).copy() for part in self.window(first, count, agents))
-            yield from zip(r, f, strict=True)
+            yield r, f
             first += count
 
     def heading(self, step: int) -> float:
