@@ -1,4 +1,4 @@
-"""Print the tables of docs/performance.md."""
+"""Print the tables of docs/reference/performance.md."""
 
 import argparse
 import os

@@ -1,5 +1,6 @@
 """Writes docs/reference/scenario_keys.md from the keys' declarations: `make key-reference`."""
 
+import posixpath
 from pathlib import Path
 
 from gcsync_core.model.key_types import Key
@@ -11,11 +12,11 @@ INTRODUCTION = """\
 
 # Scenario keys
 
-This page lists every key of [a scenario file](../scenario.md). Letter case does not matter, except
+This page lists every key of [a scenario file](scenario.md). Letter case does not matter, except
 in the names of parameters. An unknown or repeated key is an error, and an empty value counts as no
 key. A share is a fraction: write 0.1 for 10%. Unless a key gives its own limits, a number is at
 most 1e15 in size, a positive one is at least 1e-15, and a whole one is at most 2³². See also
-[Limits](../scenario.md#limits).
+[Limits](scenario.md#limits).
 """
 
 
@@ -25,7 +26,8 @@ def _has_table(key: Key) -> bool:
 
 def row(key: Key) -> str:
     name = f"[`{key.name}`](#{key.name})" if _has_table(key) else f"`{key.name}`"
-    meaning = key.description + (f" [More](../{key.see})." if key.see else "")
+    page = posixpath.relpath(key.see, "reference") if key.see else ""
+    meaning = key.description + (f" [More]({page})." if page else "")
     default = "required" if key.required else default_text(key) or "none"
     return f"| {name} | {meaning} | {key.accepts} | {key.unit} | {default} |"
 

@@ -131,7 +131,7 @@ def test_names():
 
 
 def test_the_manual_lists_every_function():
-    listed = re.findall(r"`(\w+)`", (ROOT / "docs/expressions.md").read_text())
+    listed = re.findall(r"`(\w+)`", (ROOT / "docs/reference/expressions.md").read_text())
     assert set(FUNCTIONS) <= set(listed)
 
 

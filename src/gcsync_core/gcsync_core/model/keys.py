@@ -61,7 +61,7 @@ AGENT = (
         "The step of a discrete-time model. Without it, A and B are in continuous time.",
         unit="s",
         hint="It is the model's step in seconds. For continuous time, leave it out.",
-        see="scenario.md#discrete-time-models",
+        see="reference/scenario.md#discrete-time-models",
     ),
 )
 
@@ -197,14 +197,14 @@ DESIGN = (
         most=1,
         hint="It is a share, so write 0.1 for 10%.",
         default=Derived(f"{SETTLE}, unless `decay_rate` is given"),
-        see="scenario.md#meeting",
+        see="reference/scenario.md#meeting",
     ),
     Positive(
         "preferred_decay_rate",
         "A higher decay rate to aim for, as far as the budget and the input limits allow.",
         unit="1/s",
         default=Derived(f"{MOBILE_DECAY_RATE} for mobile robots, unless `decay_rate` is given"),
-        see="scenario.md#the-preferred-decay-rate",
+        see="reference/scenario.md#the-preferred-decay-rate",
     ),
 )
 
@@ -229,7 +229,7 @@ ROBOT = (
         "The kind of robot, which decides its topics and its further keys.",
         form="the name of a kind",
         required=True,
-        see="robots.md",
+        see="reference/robots.md",
     ),
     Positive(
         "sensor_timeout",
@@ -241,7 +241,7 @@ ROBOT = (
         "check_motion",
         "Whether to stop a robot whose measured motion does not match its commands.",
         default=True,
-        see="robots.md#the-check-of-the-motion",
+        see="reference/robots.md#the-check-of-the-motion",
     ),
     Number(
         "noise",
@@ -254,14 +254,14 @@ ROBOT = (
         "The least distance between the centres of two mobile robots. It turns on "
         "collision avoidance, and needs a `formation`.",
         unit="m",
-        see="keep_apart.md",
+        see="how_to/avoid_collisions.md",
     ),
     Share(
         "drift",
         "The largest odometry error, as a share of the distance travelled. It is for mobile robots "
         "with `sensor: odometry`. Without it, the drift counts as unknown.",
         hint="Write 0.08 for 8 cm per metre travelled.",
-        see="odometry.md",
+        see="how_to/allow_for_odometry_drift.md",
     ),
 )
 
@@ -281,7 +281,7 @@ CONDITIONS = (
         "whole periods.",
         unit="s",
         default=0.0,
-        see="conditions.md#limits",
+        see="how_to/design_for_conditions.md#limits",
     ),
     Share(
         "input_error",
@@ -299,7 +299,7 @@ CONDITIONS = (
         "The share by which a robot's true value of a parameter may differ, as in `{mass: 0.1}`. "
         "Each parameter must be one number, and change A, B or C.",
         form="a share for each named parameter",
-        see="scenario.md#parameters",
+        see="reference/scenario.md#parameters",
     ),
     Share(
         "risk",
@@ -360,7 +360,7 @@ SCENARIO: tuple[Key, ...] = (
         "written as in MATLAB, `[0 1; 0 0]`, or be the name of a .mat, .npy or .csv file.",
         keys=AGENT,
         required=True,
-        see="scenario.md#ways-to-write-a-matrix",
+        see="reference/scenario.md#ways-to-write-a-matrix",
     ),
     Group(
         "network",
@@ -402,7 +402,7 @@ SCENARIO: tuple[Key, ...] = (
         "robot",
         "The robots that the agents drive through topics. `gcsync run` simulates them.",
         keys=ROBOT,
-        see="robots.md",
+        see="reference/robots.md",
     ),
     Group(
         "conditions",
@@ -410,7 +410,7 @@ SCENARIO: tuple[Key, ...] = (
         "`gcsync run` prints those of a run, as a block to paste here. Without this section, the "
         "guarantee covers the nominal model alone.",
         keys=(*CONDITIONS, *LOSSES),
-        see="conditions.md",
+        see="how_to/design_for_conditions.md",
     ),
     Custom("name", "The name that results show.", form="text", default=Derived("the file's name")),
     Custom(
@@ -418,13 +418,13 @@ SCENARIO: tuple[Key, ...] = (
         "Named numbers and matrices, such as `mass: 2`, for expressions such as `B: [0; 1/mass]`. "
         "Any number or matrix may be an expression in MATLAB's syntax.",
         form=f"up to {limits.PARAMETERS:,} names with their values",
-        see="scenario.md#parameters",
+        see="reference/scenario.md#parameters",
     ),
     Custom(
         "expressions",
         "Only in `scenario.resolved.json`, where gcsync records how the values were written.",
         form="a section",
-        see="scenario.md#parameters",
+        see="reference/scenario.md#parameters",
     ),
     GroupList(
         "plan",
@@ -432,13 +432,13 @@ SCENARIO: tuple[Key, ...] = (
         "`at`, `takes` and one of `move`, `formation` and `turn`.",
         keys=LEG,
         most=limits.LEGS,
-        see="plans.md#legs",
+        see="how_to/follow_a_plan.md#legs",
     ),
     Flag(
         "assign_places",
         "Whether to assign agents to the slots of each formation by least total squared distance.",
         default=False,
-        see="plans.md#assigning-places",
+        see="how_to/follow_a_plan.md#assigning-places",
     ),
 )
 

@@ -1,1 +1,1 @@
-"""Arithmetic on numbers and matrices, by the rules of MATLAB. See docs/expressions.md."""
+"""Arithmetic on numbers and matrices, by the rules of MATLAB. See docs/reference/expressions.md."""
