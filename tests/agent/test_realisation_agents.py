@@ -14,7 +14,7 @@ def test_agents_and_their_monitor_inject_the_realisation_on_both_clocks(realtime
     s = carts(EVERYTHING, delay_steps=delay_steps)
     world = draw_realisation(s, 4, realtime)
     summary = (
-        AgentRig(s, realtime, world=world, force=True)
+        AgentRig(s, realtime, realisation=world, force=True)
         .watched(realisation=world, force=True)
         .verdict()
     )

@@ -12,7 +12,7 @@ from support.scenarios import DATA, random_document
 
 
 def controller_of(scenario, index, gains):
-    weights = list(scenario.graph.heard_by(index).values())
+    weights = list(scenario.graph.senders_to(index).values())
     controller = Controller(scenario.model, gains, len(weights))
     controller.set_weights(weights)
     return controller
@@ -29,7 +29,7 @@ def test_a_step_is_the_protocols(seed):
     new_x, new_phi = law.advance_plant(x, u), law.advance_protocol(phi, u, v)
     expected = np.hstack([new_x, new_phi, law.control(new_phi), law.output(new_x), v])
     for j in range(s.agents):
-        samples = np.hstack([y, phi])[[j, *s.graph.heard_by(j)]]
+        samples = np.hstack([y, phi])[[j, *s.graph.senders_to(j)]]
         controller, plant = controller_of(s, j, gains), LinearPlant(s.model, x[j])
         plant.apply(u[j])
         acted = controller.update([*phi[j], *u[j]], samples.tolist())

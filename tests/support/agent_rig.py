@@ -49,7 +49,7 @@ class Seat:
     def __init__(self, desk, scenario, index, clock, options):
         self.desk, self.index, self.clock = desk, index, clock
         self.rows, self.said, self.beats, self.sent_at = [], [], [], []
-        self.plant = watched_plant(scenario, index, options.world)
+        self.plant = watched_plant(scenario, index, options.realisation)
         self.agent = assemble_agent(scenario, index, options, self.plant, clock, self)
         self.warn = self.tell = self.said.append
 

@@ -54,7 +54,7 @@ def _run() -> int:
         longest_pause=given.longest_pause,
         rejoin=given.rejoin,
         pose=pose,
-        world=draw_realisation(scenario, given.world, realtime),
+        realisation=draw_realisation(scenario, given.world, realtime),
     )
     status, _ = run_agents(
         scenario, indices, options, given.namespace, list(given.ros), not given.unguarded

@@ -98,8 +98,8 @@ def assemble_agent(
     loop = ControlLoop(
         model, index, offset, plant, topology, Reference(sources), safety_filter, scenario.steps
     )
-    if options.world and options.world.conditions.loss:
-        loop.inbox.injected_loss = options.world.links(range(index, index + 1))
+    if options.realisation and options.realisation.conditions.loss:
+        loop.inbox.injected_loss = options.realisation.links(range(index, index + 1))
     drives_robot = bool(scenario.robot)
     counts = topics.has_counts(options.realtime, drives_robot or bool(scenario.conditions))
     reports = counts, topics.has_references(bool(scenario.plan), bool(scenario.footprint))

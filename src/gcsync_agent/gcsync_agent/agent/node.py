@@ -61,7 +61,7 @@ class AgentNode(Member):
     def _plant_of(self, index: int) -> Plant:
         scenario = self._scenario
         if not scenario.robot:
-            return simulated_plant(scenario, index, self._options.world)
+            return simulated_plant(scenario, index, self._options.realisation)
         from gcsync_agent.robots.ros_link import connect_robot
 
         realtime, pose = self._options.realtime, self._options.pose

@@ -22,7 +22,7 @@ class AgentOptions(RunOptions):
     """Gains to use instead of the design node's."""
     certify: Callable[[Gains], Certificate] | None = None
     """Checks gains that come without a proven certificate for this scenario."""
-    world: Realisation | None = None
+    realisation: Realisation | None = None
     """The realisation of the conditions to inject. None if the robot may be a real one."""
     pose: tuple[float, ...] | None = None
     """Where the centre of a mobile robot stands in the common frame, and then its heading."""

@@ -173,7 +173,7 @@ class Membership:
     def links(self) -> list[LinkHealth]:
         links = []
         for index, s in sorted(self.statuses.items()):
-            senders = self._scenario.graph.heard_by(index)
+            senders = self._scenario.graph.senders_to(index)
             entries = zip(s.peers, s.late, s.lost, s.rejected, s.peer_skew, strict=False)
             links += [
                 LinkHealth(peer, index + 1, late, lost, bad, skew if math.isfinite(skew) else None)

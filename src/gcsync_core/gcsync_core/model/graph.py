@@ -46,14 +46,14 @@ class Graph:
         among = self.weights[self.followers][:, self.followers]
         return bool((among != among.T).nnz == 0)
 
-    def heard_by(self, agent: int) -> dict[int, float]:
+    def senders_to(self, agent: int) -> dict[int, float]:
         """The agents whose samples `agent` receives, with the links' weights."""
         row = slice(*self.weights.indptr[agent : agent + 2])
         senders, weights = self.weights.indices[row], self.weights.data[row]
         return dict(zip(senders.tolist(), weights.tolist(), strict=True))
 
-    def listeners_of(self, agent: int) -> list[int]:
-        return sorted(self._reversed.heard_by(agent))
+    def receivers_of(self, agent: int) -> list[int]:
+        return sorted(self._reversed.senders_to(agent))
 
     @cached_property
     def _reversed(self) -> "Graph":

@@ -42,11 +42,11 @@ class Topology:
 
     def possible_senders(self, agent: int) -> list[int]:
         """All agents whose samples `agent` uses in any of the graphs. It subscribes to these."""
-        return list(dict.fromkeys(j for graph in self._graphs for j in graph.heard_by(agent)))
+        return list(dict.fromkeys(j for graph in self._graphs for j in graph.senders_to(agent)))
 
     def possible_receivers(self, agent: int) -> list[int]:
         """All agents that use the samples of `agent` in any of the graphs."""
-        return sorted({j for graph in self._graphs for j in graph.listeners_of(agent)})
+        return sorted({j for graph in self._graphs for j in graph.receivers_of(agent)})
 
     def members_at(self, step: int) -> list[int]:
         down = self._down_at(step)
@@ -54,7 +54,7 @@ class Topology:
 
     def weights_at(self, agent: int, step: int) -> dict[int, float]:
         """The senders whose samples of this step `agent` uses, with their weights."""
-        down, weights = self._down_at(step), self._scheduled(step).heard_by(agent)
+        down, weights = self._down_at(step), self._scheduled(step).senders_to(agent)
         return {j: weight for j, weight in weights.items() if _is_up(agent, j, down)}
 
     def graph_at(self, step: int) -> Graph:

@@ -35,7 +35,7 @@ def whole_graph(graph: Graph) -> WholeGraph:
     pairs = _laplacian(graph.pairs)[others][:, others]
     pairs = Ball(pairs.mid, pairs.rad + EPSILON * np.abs(pairs.mid))  # Each is a rounded sum.
     # φ lies in the Laplacian's range, so the differences give the root's own φ too.
-    phi = columns @ inverse(L) if graph.heard_by(root) else Ball(identity[:, others])
+    phi = columns @ inverse(L) if graph.senders_to(root) else Ball(identity[:, others])
     start = identity[others] - identity[root] * (graph.leader is None)
     return WholeGraph(ProvenBlocks(L[None], (phi.T @ phi)[None], pairs[None]), Ball(start))
 

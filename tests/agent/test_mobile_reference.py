@@ -58,7 +58,9 @@ def test_a_plan_moves_the_model_and_changes_neither_cost(realtime, sections):
 def test_in_a_world_agents_follow_the_plan_as_the_simulation_does():
     s = carts(EVERYTHING, plan=LEGS)
     world = draw_realisation(s, 3)
-    summary = AgentRig(s, force=True, world=world).watched(force=True, realisation=world).verdict()
+    summary = (
+        AgentRig(s, force=True, realisation=world).watched(force=True, realisation=world).verdict()
+    )
     expected = gcsync.simulate(s, seed=3)
     for name in ("J_u", "J_xphi", "J_plan", "off_plan", "peak_input"):
         assert getattr(summary, name) == pytest.approx(getattr(expected, name), rel=1e-9), name
@@ -115,7 +117,7 @@ def test_agents_correct_as_the_simulation_does():
             driver = self.drivers[index]
             driver.strength = world.robots.actuator_gain[index]
             driver.latency = 0.05 * world.robots.latency_steps[index]
-            return super().add(index, world=world)
+            return super().add(index, realisation=world)
 
     bridge = Played(file, realtime=False, mocap=True, world_frame=True)
     summary = bridge.watched(force=True, realisation=world).verdict()
