@@ -6,7 +6,6 @@ from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from typing import TYPE_CHECKING
 
-from gcsync_agent.agent.options import rejoining_pose
 from gcsync_core import options
 from gcsync_core.errors import InputError
 from gcsync_core.model.risk import trial_seconds
@@ -98,6 +97,8 @@ def station(settings: Settings, together: bool = False) -> list[Process]:
 
 def agents(scenario: "Scenario", settings: Settings) -> list[Process]:
     """One host's share of a team, as `gcsync agent` commands of one process each."""
+    from gcsync_agent.agent.options import rejoining_pose  # It needs ROS, unlike this module.
+
     indices = parse_ids(settings.id, scenario.agents)
     refuse_too_many_nodes(scenario, indices)
     rejoining_pose(scenario, settings)
