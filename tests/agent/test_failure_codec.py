@@ -17,6 +17,7 @@ def test_only_the_causes_of_the_station_lack_a_code():
     assert {cause.name for cause in set(Cause) - set(CODES)} == {
         *("STATION_GAINS", "CONTACT", "LOST", "OVER_BUDGET", "STUCK", "TELEMETRY_GAPS"),
         *("SECOND_MONITOR", "FOREIGN_GAINS", "PROCESS_DIED", "NO_VERDICT"),
+        *("LOSS_NOT_COVERED", "SPLIT"),
     }
 
 

@@ -8,7 +8,7 @@ from gcsync_core.errors import InputError
 from gcsync_core.runtime.arguments import node_settings
 from gcsync_core.runtime.settings import OPTIONS, Program, Settings, options_of
 
-SAMPLES = {bool: True, int: 7, float: 2.5, str: "/team_a", Path: Path("-a b")}
+SAMPLES = {bool: True, int: 7, float: 2.5, str: "/team_a", Path: Path("-a b"), tuple: ("a", "b")}
 RELEASED = {
     "DESIGN": "json out gains method objective solver time_limit",
     "CHECK": "json out gains solver time_limit",

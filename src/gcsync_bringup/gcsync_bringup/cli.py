@@ -26,6 +26,8 @@ def _click_option(name: str, option: Option) -> Callable[..., Any]:
     details: dict[str, Any] = {"is_flag": True}
     if option.kind is not bool:
         details = {"type": _TYPES.get(option.kind, option.kind), "metavar": option.metavar}
+    if option.kind is tuple:
+        details.update(type=str, multiple=True)
     if option.choices:
         details["type"] = click.Choice(option.choices, case_sensitive=False)
     if option.default:

@@ -40,6 +40,8 @@ class _Request:
 
 
 def _value(name: str, kind: type, text: str) -> Any:
+    if kind is tuple:
+        return tuple(text.replace(",", " ").split())
     try:
         return _TRUTH[text.lower()] if kind is bool else kind(text)
     except (KeyError, ValueError):
@@ -64,6 +66,7 @@ def _declare(name: str, default: str | None) -> Any:
         return DeclareLaunchArgument(name, default_value=default, description=_LAUNCH_ONLY[name])
     option = OPTIONS[name]
     text = option.help.replace("--", "") + " true or false." * (option.kind is bool)
+    text = text.replace("Repeatable.", f"Write {option.metavar}, with spaces between several.")
     choices = [*option.choices, ""] if option.choices else None
     return DeclareLaunchArgument(name, default_value=default, description=text, choices=choices)
 

@@ -9,6 +9,7 @@ from gcsync_core.errors import InputError, RunError
 from gcsync_core.model.common_motion import refuse_overflow
 from gcsync_core.model.sampling import requested_realisation
 from gcsync_core.model.scenario import Scenario
+from gcsync_core.reading.injected_losses import run_topology
 from gcsync_core.results import output_folder
 from gcsync_core.results.gains_file import load_with_gains
 from gcsync_core.runtime import middleware
@@ -42,6 +43,7 @@ def load(settings: Settings) -> Scenario:
     for warning in scenario.warnings:
         say(f"warning: {warning}")
     refuse_too_large(scenario)
+    run_topology(scenario, settings.lose, settings.cut)
     return scenario
 
 

@@ -46,6 +46,18 @@ def splits(graph: Graph, removal: Removal) -> bool:
     return len(components(graph, removal)) > 1
 
 
+def team_parts(graph: Graph, members: list[int]) -> list[Array]:
+    """The groups of `members` that cannot come to agree with one another. One if the team is whole.
+
+    The graph may be directed. Each group follows one of the components without incoming links.
+    """
+    among = Graph(graph.weights[members][:, members])
+    followed = csgraph.dijkstra(
+        among.weights.T, indices=among.sources, min_only=True, return_predecessors=True
+    )[2]
+    return sorted((np.array(members)[followed == source] for source in among.sources), key=min)
+
+
 def smallest_split(graph: Graph, removal: Removal) -> Removal:
     """Reduce a removal that splits the graph until each of its agents and links is needed."""
     agents, links = removal.agents, removal.links

@@ -40,7 +40,7 @@ def draw_realisation(
     """The realisation of this seed. Without a seed or without conditions, there is none."""
     if seed is None or (conditions := scenario.conditions) is None:
         return None
-    team = scenario.model, scenario.graph, scenario.initial_states
+    team = scenario.model, scenario.new_topology().all_links, scenario.initial_states
     plant = partial(true_plant, scenario, conditions)
     return Realisation(*team, conditions, plant, int(seed), realtime)
 

@@ -1,11 +1,19 @@
 """Who is in the team at each step, and the weights of the links between them."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
 
 from scipy import sparse
 
 from gcsync_core.model.graph import Graph
+
+
+class Change(NamedTuple):
+    step: int
+    subject: frozenset[int]
+    """One agent, or the two ends of a link."""
+    up: bool
 
 
 class Topology:
@@ -19,14 +27,32 @@ class Topology:
     def __init__(self, graphs: Sequence[Graph], dwell_steps: int = 1) -> None:
         """Each of `graphs` is in force for `dwell_steps`, in a repeating cycle."""
         self._graphs, self._dwell_steps = tuple(graphs), dwell_steps
-        self._changes: list[tuple[int, frozenset[int], bool]] = []
-        """In order of time: the step, one agent or the two ends of a link, and whether it is up."""
+        self._changes: list[Change] = []
         self._observers: list[Callable[[], None]] = []
 
     @property
     def is_fixed(self) -> bool:
         """Whether one graph is in force throughout, as far as is known now."""
         return len(self._graphs) == 1 and not self._changes
+
+    @property
+    def all_links(self) -> Graph:
+        """A graph with every link that can occur. Only where its weights are nonzero matters."""
+        first, *others = self._graphs
+        if not others:
+            return first
+        return Graph(sum((graph.weights for graph in others), first.weights), first.leader)
+
+    @property
+    def changes(self) -> list[Change]:
+        """Each time that an agent or a link goes down or comes back, in order of time."""
+        is_up: dict[frozenset[int], bool] = {}
+        changes = []
+        for change in self._changes:
+            if change.up != is_up.get(change.subject, True):
+                is_up[change.subject] = change.up
+                changes.append(change)
+        return changes
 
     def set_agent(self, agent: int, step: int, *, present: bool) -> None:
         """From `step` on the agent is lost, with all its links, or is back in the team."""
@@ -74,9 +100,19 @@ class Topology:
             steps.append((step // self._dwell_steps + 1) * self._dwell_steps)
         return min(steps, default=math.inf)
 
+    def steps_with_new_graphs(self, end: int) -> Iterator[int]:
+        """The steps before `end` at which each graph is first in force after each change."""
+        starts = sorted({change.step for change in self._changes if change.step < end})
+        for step, stop in zip(starts, [*starts[1:], end], strict=False):
+            for _ in self._graphs:
+                yield step
+                if (following := self.next_change(step)) >= stop:
+                    break
+                step = int(following)
+
     def _change(self, step: int, subject: frozenset[int], up: bool) -> None:
-        self._changes.append((step, subject, up))
-        self._changes.sort(key=lambda change: change[0])
+        self._changes.append(Change(step, subject, up))
+        self._changes.sort(key=lambda change: change.step)
         for observer in self._observers:
             observer()
 

@@ -118,6 +118,8 @@ class Cause(Enum):
     )
     # The monitor, and the command that runs it
     LOST = "{who} was lost: it fell silent after step {number:.0f}"
+    LOSS_NOT_COVERED = "the certificate does not cover the loss of {who}: {what}"
+    SPLIT = "at {number:g} s the team split into {what}. They cannot agree with one another"
     OVER_BUDGET = "the monitor stopped the team: its cost passed the budget by step {number:.0f}"
     STUCK = (
         "the team is stuck: at the end of the run, other robots still block {what}, by up to "

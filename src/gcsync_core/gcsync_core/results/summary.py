@@ -17,6 +17,7 @@ from gcsync_core.results.parts.avoidance import PositionSource, Separation
 from gcsync_core.results.parts.conditions import InjectedConditions
 from gcsync_core.results.parts.consensus import FinalDisagreement
 from gcsync_core.results.parts.execution import Execution, Members
+from gcsync_core.results.parts.losses import TeamLosses
 from gcsync_core.results.parts.observed import ObservedConditions
 from gcsync_core.results.parts.part import Composite, flattened
 from gcsync_core.results.parts.plan import PlanTracking
@@ -52,6 +53,7 @@ class Summary(Composite):
     """The certificate's assumptions that the run violated."""
     warnings: Sequence[str] = ()
     # The features' results, in the order in which they are printed.
+    losses: TeamLosses = field(default_factory=TeamLosses)
     consensus: FinalDisagreement = field(default_factory=FinalDisagreement)
     plan: PlanTracking = field(default_factory=PlanTracking)
     separation: Separation = field(default_factory=Separation)
@@ -79,6 +81,16 @@ class Summary(Composite):
             self,
             failures=[failure.sentence for failure in failures],
             failure_causes=[failure.cause.name.lower() for failure in failures],
+        )
+
+    def failed_by(self, failures: Sequence[Failure]) -> "Summary":
+        """Add failures. A run over budget stays so, and any other verdict becomes unknown."""
+        added = self.with_failures(failures)
+        return replace(
+            self,
+            within_budget=False if self.within_budget is False else None,
+            failures=[*self.failures, *added.failures],
+            failure_causes=[*self.failure_causes, *added.failure_causes],
         )
 
     def cut_short_by(self, failure: Failure) -> "Summary":
@@ -113,7 +125,8 @@ class Summary(Composite):
 
     @property
     def exit_status(self) -> Exit:
-        whatever_the_cost = *ROBOT_FAULTS, Cause.STUCK, Cause.DRIFT_LIMIT
+        whatever_the_cost = [*ROBOT_FAULTS, Cause.STUCK, Cause.DRIFT_LIMIT]
+        whatever_the_cost += [Cause.LOSS_NOT_COVERED, Cause.SPLIT]
         if any(cause.name.lower() in self.failure_causes for cause in whatever_the_cost):
             return Exit.FAILED
         if self.refusal or self.within_budget is False:

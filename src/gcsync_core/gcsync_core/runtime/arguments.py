@@ -59,10 +59,14 @@ def node_settings(program: Program, description: str) -> Settings:
         "scenario", type=find_scenario, help="A scenario file, or an example's name."
     )
     for name, option in options_of(program).items():
-        details: dict[str, Any] = {"action": "store_true"}
-        if option.kind is not bool:
-            details = {"type": option.kind, "choices": option.choices, "metavar": option.metavar}
-        parser.add_argument(flag(name), default=option.default, help=option.help, **details)
+        details: dict[str, Any] = {"default": option.default}
+        if option.kind is bool:
+            details["action"] = "store_true"
+        elif option.kind is tuple:
+            details = {"action": "append", "metavar": option.metavar}
+        else:
+            details.update(type=option.kind, choices=option.choices, metavar=option.metavar)
+        parser.add_argument(flag(name), help=option.help, **details)
     own, ros = split_ros_arguments(sys.argv[1:])
     settings = Settings(ros=tuple(ros), **vars(parser.parse_args(own)))
     require_rmw()

@@ -43,6 +43,7 @@ _TEAM = _MONITORING | _AGENTS
 _DESIGNING = Program.DESIGN | Program.SIMULATE | Program.RUN | Program.STATION
 _CERTIFYING = _DESIGNING | Program.CHECK
 _SIMULATING = Program.SIMULATE | Program.RUN | _ROBOTS
+_LOSING = Program.SIMULATE | Program.RUN | Program.AGENT_NODE | _MONITORS
 
 LARGEST_SEED = 2**53
 """Any reader of JSON keeps whole numbers up to here."""
@@ -52,7 +53,7 @@ LARGEST_SEED = 2**53
 class Option:
     programs: Program
     kind: type
-    """bool, int, str, Path, or float for a number of seconds."""
+    """bool, int, str, Path, float for a number of seconds, or tuple for repeatable text."""
     help: str
     default: Any
     metavar: str | None
@@ -137,6 +138,12 @@ class Settings:
     ideal: bool = _flag(
         _SIMULATING | Program.STATION_NODE, "Run the nominal model, without the conditions."
     )
+    lose: tuple[str, ...] = _option(
+        _LOSING, tuple, "This agent drops out at this time. Repeatable.", (), "AGENT@SECONDS"
+    )
+    cut: tuple[str, ...] = _option(
+        _LOSING, tuple, "This link breaks both ways at this time. Repeatable.", (), "I-J@SECONDS"
+    )
     world: int | None = _option(
         Program.AGENT_NODE | Program.STATION_NODE,
         int,
@@ -198,6 +205,8 @@ class Settings:
         object.__setattr__(self, "namespace", _checked_namespace(self.namespace))
         for name, option in OPTIONS.items():
             value = getattr(self, name)
+            if option.kind is tuple:
+                object.__setattr__(self, name, tuple(value or ()))
             if option.kind is float and value is not None and not value > 0:
                 raise InputError(f"{flag(name)}: give a positive number of seconds.")
         check_seed("--seed", self.seed)
@@ -210,7 +219,8 @@ class Settings:
         words = [str(self.scenario.absolute())]
         for name, option in options_of(program).items():
             if (value := getattr(self, name)) != option.default:
-                words.append(flag(name) if value is True else f"{flag(name)}={value}")
+                for each in value if option.kind is tuple else [value]:
+                    words.append(flag(name) if each is True else f"{flag(name)}={each}")
         return words
 
 
