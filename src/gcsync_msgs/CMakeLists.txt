@@ -18,6 +18,8 @@ rosidl_generate_interfaces(${PROJECT_NAME}
   msg/RobotPose.msg
   msg/Sample.msg
   msg/Shortfall.msg
+  msg/SpeedBound.msg
+  msg/Standstill.msg
   msg/Telemetry.msg
   msg/Track.msg
   msg/Version.msg
