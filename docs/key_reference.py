@@ -16,7 +16,7 @@ This page lists every key of [a scenario file](scenario.md). Letter case does no
 in the names of parameters. An unknown or repeated key is an error, and an empty value counts as no
 key. A share is a fraction: write 0.1 for 10%. Unless a key gives its own limits, a number is at
 most 1e15 in size, a positive one is at least 1e-15, and a whole one is at most 2³². See also
-[Limits](scenario.md#limits).
+[Limits](limits.md).
 """
 
 

@@ -1,4 +1,4 @@
-"""The rules of docs/architecture.md, read from the source without importing it."""
+"""The rules of docs/explanation/architecture.md, read from the source without importing it."""
 
 import ast
 from functools import cache

@@ -1,4 +1,4 @@
-"""Size limits on input, listed for users in docs/reference/scenario.md. More is refused."""
+"""Size limits on input, listed for users in docs/reference/limits.md. More is refused."""
 
 FILE_BYTES = 8 * 2**20
 MATRIX_FILE_BYTES = 64 * 2**20
@@ -56,6 +56,6 @@ TURN = 1e6
 PLAN_STEPS = 500_000
 """The periods of all legs together, unless A is zero."""
 PLAN_VALUES = 10_000_000
-"""The numbers that a plan stores. docs/how_to/follow_a_plan.md says how they are counted."""
+"""The numbers that a plan stores. docs/reference/limits.md says how they are counted."""
 ASSIGNED_PAIRS = 4_000_000
 """With assign_places, the formations times the square of the agents."""

@@ -197,7 +197,7 @@ DESIGN = (
         most=1,
         hint="It is a share, so write 0.1 for 10%.",
         default=Derived(f"{SETTLE}, unless `decay_rate` is given"),
-        see="reference/scenario.md#meeting",
+        see="reference/scenario.md#settling",
     ),
     Positive(
         "preferred_decay_rate",
@@ -241,7 +241,7 @@ ROBOT = (
         "check_motion",
         "Whether to stop a robot whose measured motion does not match its commands.",
         default=True,
-        see="reference/robots.md#the-check-of-the-motion",
+        see="reference/drivers.md#the-motion-check",
     ),
     Number(
         "noise",
@@ -281,7 +281,7 @@ CONDITIONS = (
         "whole periods.",
         unit="s",
         default=0.0,
-        see="how_to/design_for_conditions.md#limits",
+        see="reference/limits.md#conditions",
     ),
     Share(
         "input_error",
@@ -438,7 +438,7 @@ SCENARIO: tuple[Key, ...] = (
         "assign_places",
         "Whether to assign agents to the slots of each formation by least total squared distance.",
         default=False,
-        see="how_to/follow_a_plan.md#assigning-places",
+        see="how_to/follow_a_plan.md#assigning-slots",
     ),
 )
 

@@ -27,7 +27,7 @@ from gcsync_core.results.unproven import from_marked_dict, marked_dict
 @flattened
 @dataclass(frozen=True, eq=False)
 class Summary(Composite):
-    """A run's measured cost and its verdict. docs/reference/commands.md describes each field."""
+    """A run's measured cost and its verdict. docs/reference/results.md describes each field."""
 
     name: str
     certificate: Certificate | None
