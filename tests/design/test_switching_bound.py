@@ -20,7 +20,6 @@ from gcsync_design.certificate.arithmetic.ball import Ball
 from gcsync_design.certificate.certify import certify
 from gcsync_design.certificate.graph.eigenvalue_range import eigenvalue_range
 from gcsync_design.certificate.switching.bound import TeamBound, prove_switching
-from gcsync_design.certificate.switching.gradient import SwitchingCost
 from gcsync_design.certificate.switching.loop import SwitchedLoop
 from gcsync_design.certificate.switching.verification import proven_cost_per_spread
 from support.reference.changing_team import ChangingTeam, remaining
@@ -48,12 +47,7 @@ def three():
 def random_team(random, corners):
     """Well-connected random graphs, with Riccati gains that are scaled to the eigenvalues."""
     n, size = int(random.integers(1, 3)), int(random.integers(5, 7))
-    A, B, C = (
-        0.3 * random.normal(size=(n, n)),
-        np.eye(n),
-        np.eye(n) + 0.3 * random.normal(size=(n, n)),
-    )
-    B = B + 0.3 * random.normal(size=(n, n))
+    A, B, C = (centre * np.eye(n) + 0.3 * random.normal(size=(n, n)) for centre in (-0.2, 1, 1))
     graphs = [nx.complete_graph(size) for _ in range(random.integers(1, 3))]
     for graph in graphs:
         graph.remove_edge(*random.choice(size, 2, replace=False))
@@ -71,7 +65,7 @@ def random_team(random, corners):
     )  # fmt: skip
     K_u = -B.T @ solve_continuous_are(A, B, 10 ** random.uniform(-1.5, 0) * np.eye(n), np.eye(n))
     K_phi = -solve_continuous_are(A.T, C.T, np.eye(n), np.eye(n)) @ C.T
-    reach = random.uniform(1, 4) / (1 + scenario.delay_steps) / eigenvalue_range(scenario)[1]
+    reach = random.uniform(2, 5) / (1 + scenario.delay_steps) ** 0.5 / eigenvalue_range(scenario)[1]
     return scenario, gcsync.Gains(K_u, reach * K_phi)
 
 
@@ -156,7 +150,7 @@ def test_the_budget_must_cover_the_switching_bound(three):
     result = certify(replace(scenario, budget=3), saved.gains)
     assert result.bound < 3
     assert not result.certified
-    assert "too small for a team that changes: these gains need 3.459" in result.reason
+    assert "too small for a team that changes: these gains need 3.46." in result.reason
 
 
 @pytest.mark.parametrize("name", BEST)
@@ -271,18 +265,3 @@ def test_a_matrix_for_fewer_losses_is_not_accepted(three, monkeypatch):
 def test_too_large_a_matrix_is_refused():
     with pytest.raises(InputError, match=r"Lyapunov matrix of order .* = 62, which is over"):
         gcsync.design(integrators("ring", delay_steps=60, conditions={"lost_links": 1}))
-
-
-@pytest.mark.parametrize("seed", [0, 3])
-def test_the_gradient_is_that_of_the_solved_bound(seed):
-    random = np.random.default_rng(seed)
-    scenario, gains = random_team(random, corners=seed % 2)
-    cost, team = SwitchingCost(scenario), corner_teams(scenario)[-1]
-    steps = [1e-3 * K * random.normal(size=K.shape) for K in (gains.K_u, gains.K_phi)]
-    up, down = (
-        cost.of(gcsync.Gains(gains.K_u + sign * steps[0], gains.K_phi + sign * steps[1]), team)
-        for sign in (1, -1)
-    )
-    here = cost.of(gains, team)
-    slope = np.vdot(here.by_K_u, steps[0]) + np.vdot(here.by_K_phi, steps[1])
-    assert (up.per_spread - down.per_spread) / 2 == pytest.approx(slope, rel=1e-2)

@@ -20,12 +20,6 @@ class ProvenCornerLoop:
         self._scenario, self._gains = scenario, gains
         self._known: dict[tuple[bytes, bool], Sampled] = {}
 
-    def with_gains(self, gains: Gains) -> "ProvenCornerLoop":
-        """A builder for other gains, which shares this one's exponentials."""
-        other = ProvenCornerLoop(self._scenario, gains)
-        other._known = self._known
-        return other
-
     def _sampled(self, A: np.ndarray, Q: np.ndarray, precise: bool) -> Sampled:
         key = A.tobytes(), precise
         if key not in self._known:

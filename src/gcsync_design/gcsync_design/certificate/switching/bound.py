@@ -25,7 +25,7 @@ from gcsync_design.certificate.proof.worst_case import FAILURES, CostBound
 from gcsync_design.certificate.switching.loop import SwitchedLoop, switched_loop
 from gcsync_design.certificate.switching.verification import proven_cost_per_spread
 
-MARGINS = (1e-6, 1e-4, 1e-2)
+MARGINS = (1e-5, 1e-3, 3e-2)
 """How strict the solver's inequalities are made, in turn, until its matrix passes the check."""
 SAMPLED_EIGENVALUES = 64
 """At so many points of [a, b], a quick test looks for instability before the solver is called."""
@@ -140,9 +140,9 @@ class _Prover:
 
         obstacle = Obstacle.NO_COMMON_MATRIX
         for margin in MARGINS:
-            if not (solution := find_common_matrix(loop, self._ends, margin)):
+            if (P := find_common_matrix(loop, self._ends, margin)) is None:
                 break
-            if bound := self._checked(team, loop, solution.P):
+            if bound := self._checked(team, loop, P):
                 return bound
             obstacle = Obstacle.ROUNDING
         return NoBound(team, obstacle)

@@ -82,8 +82,8 @@ def switched_loop(scenario: Scenario, loop: ProvenLoop) -> SwitchedLoop:
 def lyapunov_polynomial(changes: Any, weights: Any, P: Any) -> list[Any]:
     """The coefficients of 1, λ, λ² and λ³ in F(λ)ᵀ P F(λ) − P + W(λ), for a symmetric P.
 
-    It is written in Δ = F − I, so that nothing large cancels. The arguments may be arrays, balls or
-    CVXPY expressions, so the solver, the proof and the gradient share this one formula.
+    It is written in Δ = F − I, so that nothing large cancels. The arguments may be balls or CVXPY
+    expressions, so the solver and the proof share this one formula.
     """
     own, coupled = changes[0], changes[1]
     by_own, by_coupled = P @ own, P @ coupled

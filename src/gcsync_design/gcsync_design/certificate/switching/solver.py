@@ -5,7 +5,6 @@ must be found, since a robot may have no CVXPY.
 """
 
 import math
-from dataclasses import dataclass
 from itertools import pairwise
 
 import cvxpy as cp
@@ -30,31 +29,19 @@ ACTIVE = 1e-3
 """Bernstein coefficients inside an interval limit the bound if they hold this share of the dual."""
 
 
-@dataclass(frozen=True)
-class Solution:
-    """The solver's matrix and its dual variables, all in the user's coordinates."""
-
-    P: Array
-    value: float
-    """λmax(P_ee), as the solver computed it."""
-    multipliers: Array
-    """The derivative of `value` by each coefficient of `lyapunov_polynomial`."""
-    floor_multiplier: Array
-    """The derivative of `value` by the loop's `floor`."""
-
-
 def find_common_matrix(
     loop: SwitchedLoop, ends: tuple[float, float], margin: float
-) -> Solution | None:
+) -> Array | None:
     """Solve with each inequality strict by about the share `margin` of the bound.
 
     Returns None if the solver finds no matrix. Raises UnstableError if a fixed λ is unstable.
     """
     program = _Program(loop, ends, margin)
-    solution, tight = program.solve(1)
+    P, tight = program.solve(1)
     if tight or not loop.weights.mid[3].any():
-        return solution
-    return program.solve(FINE_INTERVALS)[0] or solution
+        return P
+    finer = program.solve(FINE_INTERVALS)[0]
+    return P if finer is None else finer
 
 
 class _Program:
@@ -75,8 +62,8 @@ class _Program:
         # A residual acts for as many steps as the slowest mode lasts, so it is scaled by that.
         self._decay = 1 - float(spectral_radius(F).max()) ** 2
 
-    def solve(self, intervals: int) -> tuple[Solution | None, bool]:
-        """The solution, and whether more subintervals could not improve it."""
+    def solve(self, intervals: int) -> tuple[Array | None, bool]:
+        """P in the user's coordinates, and whether more subintervals could not improve it."""
         loop, T, identity = self._loop, self._T, np.eye(self._loop.order)
         P, value = cp.Variable(identity.shape, symmetric=True), cp.Variable()
         changes, weights = self._root @ loop.changes.mid @ T, T.T @ loop.weights.mid @ T
@@ -97,16 +84,9 @@ class _Program:
         if not solve(problem, "clarabel", Deadline(math.inf)):
             return None, False
 
-        duals = np.array([constraint.dual_value for constraint in decreasing])
-        sizes = np.trace(duals, axis1=1, axis2=2)
+        sizes = np.array([np.trace(constraint.dual_value) for constraint in decreasing])
         found = self._root.T @ P.value @ self._root
-        solution = Solution(
-            (found + found.T) / 2,
-            float(value.value) * self._unit,
-            T @ np.tensordot(rows.T, duals, 1) @ T.T * self._unit / self._decay,
-            T @ above_floor.dual_value @ T.T * self._unit,
-        )
-        return solution, bool(sizes[inside].sum() <= ACTIVE * sizes.sum())
+        return (found + found.T) / 2, bool(sizes[inside].sum() <= ACTIVE * sizes.sum())
 
     def _bernstein_rows(self, intervals: int) -> tuple[Array, Array]:
         """Each Bernstein coefficient as weights of the polynomial's, and which are inner ones."""
