@@ -16,8 +16,9 @@ from gcsync_design.certificate.graph.spectrum import Spectrum
 from gcsync_design.deadline import Deadline
 from gcsync_design.optimiser import robust_method, screening
 from gcsync_design.optimiser.bfgs import descend
-from gcsync_design.optimiser.method import CUT_SHORT, optimise
+from gcsync_design.optimiser.method import CUT_SHORT, Design, optimise
 from gcsync_design.optimiser.objective import NominalCost
+from gcsync_design.optimiser.robust_design import RobustDesign
 from gcsync_design.paper import analysis
 from gcsync_design.paper.synthesis import Theorem
 from support.scenarios import DATA, example
@@ -55,7 +56,7 @@ def test_forty_states_end_on_time_with_certified_gains(monkeypatch, objective):
     """The clock counts evaluations of the cost, of which one Hessian takes 1,601."""
     evaluations = spy(monkeypatch, NominalCost, "__call__")
     s = replace(FORTY, design=replace(FORTY.design, objective=objective))
-    result = optimise(s, Spectrum(s), [], Deadline(40, clock=lambda: len(evaluations)))
+    result = optimise(Design(s, Spectrum(s), Deadline(40, clock=lambda: len(evaluations))), [])
     assert result.certified
     assert CUT_SHORT in result.warnings
     assert 40 <= len(evaluations) <= 50
@@ -65,7 +66,9 @@ def test_screening_trials_end_at_the_limit_and_certifying_trials_do_not(monkeypa
     s = example("double_integrators", conditions={"input_error": 0.05, "risk": 0.2})
     screened = spy(monkeypatch, screening, "run_trials")
     deadline = Deadline(1, clock=lambda: len(screened))
-    result = robust_method.optimise_for_conditions(s, s.conditions, Spectrum(s), [], deadline)
+    result = robust_method.optimise_for_conditions(
+        RobustDesign(s, s.conditions, Spectrum(s), deadline), []
+    )
     assert len(screened) == 1
     assert CUT_SHORT in result.warnings
     assert result.certified

@@ -20,13 +20,19 @@ from gcsync_design.deadline import Deadline, Progress
 from gcsync_design.optimiser.diagnosis import structural_obstacle
 from gcsync_design.optimiser.method import Design, optimise
 from gcsync_design.optimiser.preferred_rate import Finder, at_preferred_rate
+from gcsync_design.optimiser.robust_design import RobustDesign
 from gcsync_design.optimiser.robust_method import optimise_for_conditions
+from gcsync_design.optimiser.switching_design import RobustSwitchingDesign, SwitchingDesign
 
 if TYPE_CHECKING:
     from gcsync_design.paper.method import Paper
 
 COMPARED_STATES = 16
 """For larger plants the LMIs take too long to be solved just for a comparison."""
+WITHOUT_CVXPY = (
+    "Install it with: pip install cvxpy. Or run gcsync design SCENARIO --out DIR on a machine that "
+    "has it, and pass the gains file here with --gains, which needs no solver."
+)
 
 
 @dataclass(frozen=True)
@@ -43,12 +49,12 @@ class Request:
 def _paper(
     scenario: Scenario, spectrum: Spectrum, solver: str, deadline: Deadline
 ) -> "Paper | None":
-    """The paper's method without `conditions`, if it covers this network and CVXPY is there."""
+    """The paper's method on the nominal first graph, if it covers that and CVXPY is there."""
     if not scenario.graph.two_way or scenario.delay_steps or not importlib.util.find_spec("cvxpy"):
         return None
     from gcsync_design.paper.method import Paper
 
-    return Paper(replace(scenario, conditions=None), spectrum, solver, deadline)
+    return Paper(replace(scenario, conditions=None, team_changes=None), spectrum, solver, deadline)
 
 
 def _given(
@@ -83,6 +89,8 @@ def design(scenario: Scenario, request: Request) -> Certificate:
     if scenario.gains:
         return check(scenario, scenario.gains, request)
     refuse_too_large(scenario)
+    if scenario.team_changes:
+        require("cvxpy", "Designing gains for a team that changes", WITHOUT_CVXPY)
     method = request.method or scenario.design.method
     goal = replace(scenario.design, objective=request.objective or scenario.design.objective)
     scenario = replace(scenario, design=goal)
@@ -125,7 +133,7 @@ def _by_lmi(scenario: Scenario, solver: str, deadline: Deadline) -> Certificate 
     if result is None:
         deadline.activity = "finding the least budget that would do"
         return paper.why_infeasible()
-    if not scenario.conditions:
+    if not (scenario.conditions or scenario.team_changes):
 
         def find(faster: Scenario) -> Gains | None:
             paper = _paper(faster, spectrum, solver, deadline)
@@ -139,7 +147,8 @@ def _by_lmi(scenario: Scenario, solver: str, deadline: Deadline) -> Certificate 
         own = certify(scenario, result.gains, "lmi", spectrum, deadline.report, deadline.remaining)
         result = replace(own, paper=result.paper)
         if not result.certified:
-            advice = "Algorithm 1 cannot design for conditions. Use --method exact."
+            beyond = "conditions" if scenario.conditions else "a team that changes"
+            advice = f"Algorithm 1 cannot design for {beyond}. Use --method exact."
             result = replace(result, reason=f"{result.reason} {advice}")
     if scenario.design.objective == "fastest":
         note = "Algorithm 1 has no objective, so 'fastest' was not applied. Use --method exact."
@@ -156,16 +165,20 @@ def _by_optimiser(scenario: Scenario, solver: str, deadline: Deadline) -> Certif
             return None
         return _paper(scenario, spectrum, solver, deadline.share(share))
 
-    def find(faster: Scenario) -> Gains | None:
-        return Design(faster, spectrum, deadline).certified_gains()
-
     paper = paper_within(0.4)
     theirs = paper and paper.design(scenario.budget)
     starts = [theirs.gains] if theirs and theirs.gains else []
     if scenario.conditions:
-        ours = optimise_for_conditions(scenario, scenario.conditions, spectrum, starts, deadline)
+        robust = RobustSwitchingDesign if scenario.team_changes else RobustDesign
+        first = robust(scenario, scenario.conditions, spectrum, deadline)
+        ours = optimise_for_conditions(first, starts)
     else:
-        ours = optimise(scenario, spectrum, starts, deadline)
+        nominal = SwitchingDesign if scenario.team_changes else Design
+
+        def find(faster: Scenario) -> Gains | None:
+            return nominal(faster, spectrum, deadline).certified_gains()
+
+        ours = optimise(nominal(scenario, spectrum, deadline), starts)
         if not isinstance(ours, str):
             ours = _at_preferred_rate(ours, scenario, spectrum, deadline, find)
     if isinstance(ours, str) or ours.gains is None:

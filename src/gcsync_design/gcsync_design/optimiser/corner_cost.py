@@ -107,7 +107,7 @@ class CornerCost(Objective):
     """log (the largest λmax(P) + the largest cost of noise), over the active corner teams.
 
     `noise` holds each output's standard deviation, scaled so that its cost in one sample period
-    is that of a whole run per unit of spread. On a given `model`, every corner team is active.
+    is that of a whole run per unit of spread.
     """
 
     has_active_set = True
@@ -126,8 +126,6 @@ class CornerCost(Objective):
         if noise.any():
             first.noise = _noise_input(first.blocks, spectrum, noise, corners[0].scenario.states)
             self._noisy = [max(first.pairs)[0]]
-        for group in self._groups if model else ():
-            group.pairs = set(product(range(len(corners)), range(len(group.blocks.L))))
         self._restack()
 
     def _active(self) -> list[CornerLoop]:
@@ -135,7 +133,12 @@ class CornerCost(Objective):
         return [self._corners[index] for index in sorted(indices)]
 
     def on_model(self, model: list[Blocks]) -> "CornerCost":
-        return CornerCost(self._active(), self._spectrum, self._deviations, model)
+        """The teams that are active here, each active on every block of the `model`."""
+        other = CornerCost(self._active(), self.spectrum, self._deviations, model)
+        for group in other._groups:
+            group.pairs = set(product(range(len(other._corners)), range(len(group.blocks.L))))
+        other._restack()
+        return other
 
     @property
     def full_order_work(self) -> float:
@@ -168,6 +171,14 @@ class CornerCost(Objective):
         """The largest cost of noise over all corner teams, active or not."""
         group = self._groups[0]
         return 0.0 if group.noise is None else float(self._each_corner(gains, group)[1].max())
+
+    def noise_term(self, gains: Gains, sharpness: float) -> Differentiated:
+        """The cost of noise alone, over the active corner teams, and its gradients."""
+        solved = _Solved(self._stacks[0][0], gains, self._stacks[0][1])
+        noise, (by_sums,) = _soft_maximum([self._noise_sums @ solved.noise_costs], sharpness)
+        by_K = solved.gradient(0 * solved.values, by_sums @ self._noise_sums)
+        by_K_u, by_K_phi = np.split(by_K, [len(gains.K_u)])
+        return noise, by_K_u, by_K_phi.T
 
     def update_active_set(self, gains: Gains, prune: bool) -> bool:
         changed = False

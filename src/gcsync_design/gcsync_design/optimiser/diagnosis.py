@@ -1,5 +1,6 @@
 """Why a design found no gains, and which change to the scenario would help."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -78,7 +79,7 @@ def structural_obstacle(scenario: Scenario) -> str | None:
     return None
 
 
-def _finds_gains(scenario: Scenario, spectrum: Spectrum, deadline: Deadline) -> bool:
+def finds_gains(scenario: Scenario, spectrum: Spectrum, deadline: Deadline) -> bool:
     return bool(Search(Problem(Alignment(scenario).scenario, spectrum, deadline)).starts([], 1))
 
 
@@ -95,11 +96,21 @@ def _pair(scenario: Scenario) -> dict[str, Any]:
         "graph": Graph(sparse.csr_matrix(1 - np.eye(2))),
         "initial_states": scenario.initial_states[:2],
         "formation": scenario.formation[:2],
+        "team_changes": None,
     }
 
 
-def why_infeasible(scenario: Scenario, spectrum: Spectrum, deadline: Deadline) -> str:
-    """Relax one requirement at a time, and report each change with which gains are found."""
+def why_infeasible(
+    scenario: Scenario,
+    spectrum: Spectrum,
+    deadline: Deadline,
+    finds: Callable[[Scenario, Spectrum, Deadline], bool] = finds_gains,
+    served: Spectrum | None = None,
+) -> str:
+    """Relax one requirement at a time, and report each change with which `finds` succeeds.
+
+    `served` has the eigenvalues that the gains must serve, if those are not the graph's own.
+    """
     h, delay, rate = scenario.sample_period, scenario.delay_steps, scenario.design.decay_rate
     deadline.activity = "finding out what would help"
 
@@ -108,9 +119,9 @@ def why_infeasible(scenario: Scenario, spectrum: Spectrum, deadline: Deadline) -
         changes |= {"design": goal, "plan": None, "places": None}
         eased = replace(scenario, sample_period=period, delay_steps=delay, **changes)
         modes = Spectrum(eased) if "graph" in changes else spectrum
-        return not deadline.passed and _finds_gains(eased, modes, deadline)
+        return not deadline.passed and finds(eased, modes, deadline)
 
-    causes, sizes = [], np.abs(spectrum.eigenvalues)
+    causes, sizes = [], np.abs((served or spectrum).eigenvalues)
     gentle = min(rate, 1 / h) / GENTLE
     if attempt(h, delay, gentle):
         low, high = gentle, rate

@@ -29,28 +29,33 @@ CUT_SHORT = "The time limit ended the search early. With more time, the gains ma
 OUT_OF_TIME = "The search ran out of time before it met every constraint. Raise --time-limit."
 
 
-def optimise(
-    scenario: Scenario, spectrum: Spectrum, other_starts: list[Gains], deadline: Deadline
-) -> Certificate | str:
+def optimise(design: "Design", other_starts: list[Gains]) -> Certificate | str:
     """Return the certificate of the best gains that meet the constraints, or why there are none."""
-    result = Design(scenario, spectrum, deadline).best(other_starts)
+    scenario, deadline = design.scenario, design.deadline
+    result = design.best(other_starts)
     if not isinstance(result, Certificate):
-        return result or why_infeasible(scenario, spectrum, deadline)
+        return result or design.why_no_gains()
     if deadline.cut_short:
         result = replace(result, warnings=(*result.warnings, CUT_SHORT))
-    if result.bound is None or not _over_budget(result):
+    if not _over_budget(result):
         return result
     looser = " or raise design.max_input" * (scenario.design.max_input is not None)
     reason = (
-        f"The budget of {scenario.budget:g} is too small: the least bound found is "
-        f"{round_up(result.bound)}. Raise the budget to that. It may also help to start the "
-        f"agents closer together, or to lower design.decay_rate{looser}. {NOT_A_PROOF}"
+        f"The budget of {scenario.budget:g} is too small: the least {design.bound_name} found is "
+        f"{round_up(_deciding_bound(result))}. Raise the budget to that. It may also help to start "
+        f"the agents closer together, or to lower design.decay_rate{looser}. {NOT_A_PROOF}"
     )
     return replace(result, reason=reason)
 
 
+def _deciding_bound(result: Certificate) -> float:
+    """The bound that the budget must cover, or 0 if none is proven."""
+    switching = result.switching
+    return (switching.switching_bound if switching.eigenvalue_range else result.bound) or 0.0
+
+
 def _over_budget(result: Certificate) -> bool:
-    return result.bound is not None and result.bound > result.budget
+    return _deciding_bound(result) > result.budget
 
 
 class Design:
@@ -60,6 +65,9 @@ class Design:
     scenario's own. A design for another bound overrides `_new_search` to choose its `Objective`,
     and `_cost_of` to prove it.
     """
+
+    bound_name = "bound"
+    """The field of the result that this design minimises."""
 
     def __init__(self, scenario: Scenario, spectrum: Spectrum, deadline: Deadline) -> None:
         self.scenario, self.spectrum, self.deadline = scenario, spectrum, deadline
@@ -92,6 +100,10 @@ class Design:
     def _residual(self, gains: Gains) -> float:
         """The fraction of the initial disagreement that is left at the end of the run."""
         return settles_to(self.scenario, self._alignment.back(gains), self.spectrum) or 0.0
+
+    def why_no_gains(self) -> str:
+        """The diagnosis for when `best` returns None."""
+        return why_infeasible(replace(self.scenario, conditions=None), self.spectrum, self.deadline)
 
     def certified_gains(self) -> Gains | None:
         result = self.best([])
@@ -141,7 +153,7 @@ class Design:
         return gains and self._alignment.into(gains)
 
     def _design_for(self, scenario: Scenario) -> "Design":
-        return Design(scenario, self.spectrum, self.deadline)
+        return type(self)(scenario, self.spectrum, self.deadline)
 
     def _settle(
         self, cheapest: Gains, unsettled: Certificate, residual_before: float, settle: float

@@ -27,13 +27,14 @@ class Objective(ABC):
 
     The search knows no more of the cost than this, so another kind of bound is another subclass.
     `order` is that of one agent's closed loop. `model` is by default the `reduced_model`.
+    `spectrum` has the Laplacian eigenvalues that the gains must serve.
     """
 
     has_active_set = False
     """Whether terms are added during the search, so that earlier values cannot be compared."""
 
     def __init__(self, spectrum: Spectrum, order: int, model: list[Blocks] | None) -> None:
-        self._spectrum, self._order = spectrum, order
+        self.spectrum, self._order = spectrum, order
         self._model, self.exact = (model, True) if model else reduced_model(spectrum, order)
 
     @abstractmethod
@@ -47,7 +48,12 @@ class Objective(ABC):
     @property
     def full_order_work(self) -> float:
         """The work of one evaluation on the full-order network, as the cube of its order."""
-        return ((self._spectrum.graph.size - 1) * self._order) ** 3
+        return ((self.spectrum.graph.size - 1) * self._order) ** 3
+
+    @property
+    def extra_work(self) -> float:
+        """The work of one evaluation beyond a nominal one's, in evaluations of a small plant."""
+        return 0.0
 
     def update_active_set(self, gains: Gains, prune: bool) -> bool:
         """Include the terms that are the largest at these gains. Return whether any changed."""
@@ -67,7 +73,7 @@ class NominalCost(Objective):
         self._loop = loop
 
     def on_model(self, model: list[Blocks]) -> "NominalCost":
-        return NominalCost(self._loop, self._spectrum, model)
+        return NominalCost(self._loop, self.spectrum, model)
 
     def __call__(self, gains: Gains, sharpness: float) -> Differentiated:
         """With Z the gradient in P, and Y = F Y Fᵀ + Z, that in F is 2 P F Y and that in M is Y."""

@@ -19,6 +19,7 @@ from gcsync_design.certificate.dynamics.settling import settles_to, steps_to_res
 from gcsync_design.certificate.dynamics.stability import decay_rate, last_good, network_radius
 from gcsync_design.certificate.graph.spectrum import Spectrum
 from gcsync_design.deadline import Deadline
+from gcsync_design.optimiser.switching_cost import RangeSpectrum
 
 BUDGET_SHARE = 0.9
 """Faster gains may use this fraction of the budget. The rest is a margin for model error."""
@@ -90,7 +91,9 @@ def _raise_rate(
 
 
 def _rate(scenario: Scenario, gains: Gains, spectrum: Spectrum) -> float:
-    return decay_rate(network_radius(Loop(scenario), gains, spectrum), scenario.sample_period)
+    """The slowest decay on any graph that can occur."""
+    served = RangeSpectrum(scenario) if scenario.team_changes else spectrum
+    return decay_rate(network_radius(Loop(scenario), gains, served), scenario.sample_period)
 
 
 class _Requirements:

@@ -151,7 +151,7 @@ class Problem:
             )
             end = *self._unpack(x * units), value
             slower, costlier = self._update(end[0], prune=False)
-            if not slower or np.isfinite(_evaluated(merit, *end[:2])[0]):
+            if not (slower or costlier) or np.isfinite(_evaluated(merit, *end[:2])[0]):
                 best = end
                 if not costlier or rough:
                     break
@@ -165,7 +165,7 @@ class Problem:
 
     def _scaled(self, merit: Merit, units: Array, x: Array) -> tuple[float, Array]:
         """The merit and its gradient for BFGS, whose variables are scaled to be near 1."""
-        self.work += 1 + (self.loop.order / UNIT_ORDER) ** 2
+        self.work += 1 + (self.loop.order / UNIT_ORDER) ** 2 + self.objective.extra_work
         self.work += self.settling.work if self.settling else 0
         value, by_K_u, by_K_phi, by_extra = _evaluated(merit, *self._unpack(x * units))
         gradient = np.concatenate([by_K_u.ravel(), by_K_phi.ravel(), [by_extra]])

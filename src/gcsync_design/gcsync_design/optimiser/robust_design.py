@@ -6,6 +6,7 @@ from itertools import product
 
 import numpy as np
 
+from gcsync_core.arrays import Array
 from gcsync_core.model.conditions import Conditions
 from gcsync_core.model.corners import corner_teams
 from gcsync_core.model.gains import Gains
@@ -70,6 +71,8 @@ def _widened(corners: list[CornerLoop], widening: float) -> list[CornerLoop]:
 class RobustDesign(Design):
     """Returns drafts, not certificates: `bound` is the corner bound, and no trial has run."""
 
+    bound_name = "corner_bound"
+
     def __init__(
         self,
         scenario: Scenario,
@@ -99,21 +102,23 @@ class RobustDesign(Design):
         corners += _widened(corners, margins.widening)
         periods = margins.noise_weight * aligned.steps / (self._spread or 1)
         noise = self.conditions.noise * math.sqrt(periods)
+        earlier = self._earlier and self._alignment.into(self._earlier)
+        return self._search_on(corners, noise, earlier)
+
+    def _search_on(self, corners: list[CornerLoop], noise: Array, earlier: Gains | None) -> Search:
         self._costs = CornerCost(corners, self.spectrum, noise)
         others = [corner for corner in corners if not corner.is_model]
         loops = [CornerLoops(self.spectrum, others)] if others else []
-        problem = Problem(aligned, self.spectrum, self.deadline, self._costs, loops)
-        if self._earlier:
-            return ResumedSearch(problem, self._alignment.into(self._earlier))
-        return Search(problem)
+        problem = Problem(corners[0].scenario, self.spectrum, self.deadline, self._costs, loops)
+        return ResumedSearch(problem, earlier) if earlier else Search(problem)
 
     def resumed(self, margins: DesignMargins, earlier: Gains) -> "RobustDesign":
         """A design with other margins, which only refines the `earlier` gains locally."""
         s = self.scenario
-        return RobustDesign(s, self.conditions, self.spectrum, self.deadline, margins, earlier)
+        return type(self)(s, self.conditions, self.spectrum, self.deadline, margins, earlier)
 
     def _design_for(self, scenario: Scenario) -> "RobustDesign":
-        return RobustDesign(scenario, self.conditions, self.spectrum, self.deadline, self.margins)
+        return type(self)(scenario, self.conditions, self.spectrum, self.deadline, self.margins)
 
     def _for_objective(self, cheapest: Gains) -> Gains:
         self._cheapest = cheapest
@@ -158,7 +163,7 @@ class RobustDesign(Design):
             if self.deadline.passed:
                 return []
             less = eased(self.conditions, CORNER_KEYS, share, s.sample_period)
-            gains = RobustDesign(s, less, self.spectrum, self.deadline).stable_gains(last)
+            gains = type(self)(s, less, self.spectrum, self.deadline).stable_gains(last)
             if gains is None:
                 return []
             last = [gains]
@@ -176,7 +181,7 @@ class RobustDesign(Design):
         """Whether a descent from `start` gets within the budget, under other conditions."""
         if self.deadline.passed:
             return False
-        other = RobustDesign(self.scenario, less, self.spectrum, self.deadline, self.margins)
+        other = type(self)(self.scenario, less, self.spectrum, self.deadline, self.margins)
         inside = other._search.feasible(other._alignment.into(start))
         if inside is None:
             return False

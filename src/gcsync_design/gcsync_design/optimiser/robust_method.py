@@ -11,10 +11,9 @@ from gcsync_core.model.scenario import Scenario
 from gcsync_core.results.certificate import Certificate
 from gcsync_core.wording import round_up
 from gcsync_design.certificate.certify import one_look, with_advice
-from gcsync_design.certificate.graph.spectrum import Spectrum
 from gcsync_design.certificate.tolerated_conditions import CORNER_KEYS, OutOfTime, what_is_borne
 from gcsync_design.deadline import Deadline
-from gcsync_design.optimiser.diagnosis import ADVICE_MARGIN, NOT_A_PROOF, why_infeasible
+from gcsync_design.optimiser.diagnosis import ADVICE_MARGIN, NOT_A_PROOF
 from gcsync_design.optimiser.method import CUT_SHORT, OUT_OF_TIME
 from gcsync_design.optimiser.preferred_rate import at_preferred_rate
 from gcsync_design.optimiser.robust_design import DesignMargins, RobustDesign
@@ -29,15 +28,10 @@ WORTH_THE_NOISE = 0.99
 FOUND = "gains were found that tolerate"
 
 
-def optimise_for_conditions(
-    scenario: Scenario,
-    conditions: Conditions,
-    spectrum: Spectrum,
-    other_starts: list[Gains],
-    deadline: Deadline,
-) -> Certificate | str:
+def optimise_for_conditions(first: RobustDesign, other_starts: list[Gains]) -> Certificate | str:
     """Return the certificate of the best gains that meet the constraints, or why there are none."""
-    first = RobustDesign(scenario, conditions, spectrum, deadline)
+    scenario, conditions = first.scenario, first.conditions
+    spectrum, deadline = first.spectrum, first.deadline
     draft = first.best(other_starts)
     if not isinstance(draft, Certificate):
         return draft or _why_none(first)
@@ -58,7 +52,7 @@ def optimise_for_conditions(
     noise = ", which includes the cost of the noise" * bool(conditions.noise.any())
     reason = (
         f"The budget of {scenario.budget:g} is too small{' for these conditions' * bool(blame)}: "
-        f"the least corner_bound found is {round_up(bound)}. Raise the budget to "
+        f"the least {design.bound_name} found is {round_up(bound)}. Raise the budget to "
         f"{round_up(ADVICE_MARGIN * needed)}{noise}."
     )
     cause = blame.words if blame else "The nominal team also needs a larger budget."
@@ -80,7 +74,7 @@ def _certified(design: RobustDesign, draft: Certificate) -> Certificate:
             return one_look(scenario, gains, "exact", spectrum, deadline.report, CERTIFYING_TESTS)
 
     def find(faster: Scenario) -> Gains | None:
-        gains = RobustDesign(faster, design.conditions, spectrum, deadline).certified_gains()
+        gains = type(design)(faster, design.conditions, spectrum, deadline).certified_gains()
         screening = screen(design, gains) if gains else None
         return gains if screening is None or screening.passes else None
 
@@ -143,7 +137,7 @@ def _why_none(design: RobustDesign) -> str:
     def finds(eased: Conditions, goal: Scenario = scenario) -> bool:
         gains = None
         if not deadline.passed:
-            gains = RobustDesign(goal, eased, spectrum, deadline).stable_gains(found[-1:])
+            gains = type(design)(goal, eased, spectrum, deadline).stable_gains(found[-1:])
         found.extend([gains] if gains else [])
         return gains is not None
 
@@ -152,7 +146,7 @@ def _why_none(design: RobustDesign) -> str:
 
     blame = what_is_borne(design.conditions, CORNER_KEYS, scenario.sample_period, works, FOUND)
     if blame is None:
-        return why_infeasible(replace(scenario, conditions=None), spectrum, deadline)
+        return design.why_no_gains()
     rate, advice = scenario.design.decay_rate, None
     # The lowest rate goes first, since a failure there rules out the higher ones.
     for low in (float(round_up(rate * share)) for share in np.geomspace(0.5**7, 0.5, 4)):

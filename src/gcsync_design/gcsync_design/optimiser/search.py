@@ -83,7 +83,7 @@ class Search:
 
     @cached_property
     def _riccati_parts(self) -> tuple[list[Array], list[Array]]:
-        loop, eigenvalues = self.problem.loop, self.problem.spectrum.eigenvalues
+        loop, eigenvalues = self.problem.loop, self.problem.objective.spectrum.eigenvalues
         K_us = riccati.controllers(loop, self._rate)
         return K_us, riccati.observers(loop, self._rate, eigenvalues)
 
