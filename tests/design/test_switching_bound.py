@@ -13,14 +13,16 @@ from scipy.linalg import solve_continuous_are
 import gcsync
 from gcsync_core.errors import InputError
 from gcsync_core.model.corners import corner_teams
+from gcsync_core.model.graph import Graph
 from gcsync_core.results.certificate import Certificate
 from gcsync_core.results.gains_file import certificate_from_parameters, load_gains, save_gains
 from gcsync_core.results.text import certificate_rows
 from gcsync_design.certificate.arithmetic.ball import Ball
 from gcsync_design.certificate.certify import certify
 from gcsync_design.certificate.graph.eigenvalue_range import eigenvalue_range
+from gcsync_design.certificate.proof.proven_corner_loop import ProvenCornerLoop
 from gcsync_design.certificate.switching.bound import TeamBound, prove_switching
-from gcsync_design.certificate.switching.loop import SwitchedLoop
+from gcsync_design.certificate.switching.loop import SwitchedLoop, switched_loop
 from gcsync_design.certificate.switching.verification import proven_cost_per_spread
 from support.reference.changing_team import ChangingTeam, remaining
 from support.scenarios import DATA
@@ -131,6 +133,25 @@ def test_no_history_costs_more_than_the_bound(seeds, tries):
     shares = list(shares_of_the_bound(seeds, tries))
     assert len(shares) >= len(seeds) / 2
     assert 0.8 < max(shares) <= 1
+
+
+@pytest.mark.parametrize("delay", [0, 1, 3])
+def test_the_loop_follows_the_simulation_while_the_eigenvalue_changes(delay):
+    """A complete graph has one nonzero eigenvalue, so one mode gives the team's exact cost."""
+    random = np.random.default_rng(delay)
+    scenario, gains = random_team(random, corners=True)
+    scenario = replace(scenario, delay_steps=delay, graph=Graph(scenario.graph.pairs))
+    values, complete = random.uniform(1, 6, 12), (1 - np.eye(scenario.agents)) / scenario.agents
+    for team in (corner_teams(scenario)[index] for index in (0, 1, -1)):
+        loop = switched_loop(scenario, ProvenCornerLoop(scenario, gains).of(team))
+        z, cost = np.eye(loop.order)[:, loop.errors], 0
+        for value, F in zip(values, loop.transitions(values), strict=True):
+            cost += z.T @ np.tensordot(value ** np.arange(4), loop.weights.mid, 1) @ z
+            z = F @ z
+        robots = team.plant, team.latency_steps, team.actuator_gain, team.edge_scale
+        history = [(value * complete, []) for value in values]
+        simulated = ChangingTeam(scenario, gains, *robots).worst_cost(history)
+        assert np.linalg.eigvalsh(cost)[-1] == pytest.approx(simulated, rel=1e-9)
 
 
 def test_the_survivors_mean_protocol_state_is_paid_for(three):
