@@ -5,14 +5,11 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from scipy import sparse
 from scipy.integrate import solve_ivp
 
 from gcsync_core.accounting.cost_accumulator import CostAccumulator
-from gcsync_core.model.graph import Graph
 from gcsync_core.model.reference import ReferenceSource, Setpoint
 from gcsync_core.model.sampling import draw_realisation
-from gcsync_core.model.topology import Topology
 from gcsync_core.reading.scenario import scenario_from_dict
 from gcsync_core.simulation.monte_carlo import batch as kernel
 from gcsync_core.simulation.simulator import Simulator
@@ -63,10 +60,11 @@ def integrate(s, realisation):
     for step in range(s.steps):
         (x, phi), W, delivered = z[2:].reshape(2, 4, 2), weights_at(step), COMPLETE.copy()
         if links:
-            delivered[COMPLETE > 0] = next(links)
+            delivered[RING + STAR > 0] = next(links)
         used, signals = W * delivered, (x - phi) @ s.C.T
         waiting.append(used @ signals - used.sum(axis=1)[:, None] * signals)
-        held = phi @ K.K_u.T, waiting.pop(0), W, [0, 1, 3] if step >= LOST else [0, 1, 2, 3]
+        present = np.array([True, True, step < LOST, True])
+        held = phi @ K.K_u.T * present[:, None], waiting.pop(0), W, present
         z = solve_ivp(rates, (0, s.sample_period), z, args=held, rtol=1e-11, atol=1e-13).y[:, -1]
     return z[0], z[1], z[2:10].reshape(4, 2)
 
@@ -74,9 +72,10 @@ def integrate(s, realisation):
 @pytest.mark.parametrize("batch", [1, 7])
 @pytest.mark.parametrize("seed", [None, 3])
 def test_switching_graphs_a_cut_link_and_a_lost_agent_match_an_ode_solver(batch, seed):
-    s = team(conditions={"loss": 0.3})
+    graphs = [{"adjacency": W.tolist()} for W in (RING, STAR)]
+    s = team(network={"graphs": graphs, "dwell": 0.05 * DWELL}, conditions={"loss": 0.3})
     realisation = draw_realisation(s, seed)
-    topology = Topology([Graph(sparse.csr_matrix(W)) for W in (RING, STAR)], DWELL)
+    topology = s.new_topology()
     topology.set_link(0, 1, CUT, up=False)
     topology.set_link(0, 1, MENDED, up=True)
     costs = CostAccumulator(s, s.gains, [], realisation, topology)

@@ -1,11 +1,12 @@
 """The commands that need no ROS, as functions."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, replace
 from numbers import Real
 from os import PathLike
 from pathlib import Path
 from types import UnionType
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from gcsync_core.model.gains import Gains
 from gcsync_core.model.sampling import requested_realisation
 from gcsync_core.model.scenario import Scenario
 from gcsync_core.reading.document import from_python
+from gcsync_core.reading.injected_losses import run_topology
 from gcsync_core.reading.scenario import read_gains
 from gcsync_core.reading.section import Section
 from gcsync_core.results.certificate import Certificate
@@ -60,7 +62,9 @@ class Simulation(Summary):
     steps : int
         The sample periods that were completed.
     final_states : ndarray, shape (agents, states)
-        The states at the end.
+        The states at the end. A lost agent keeps its last state, and is NaN in `states` after it.
+    lost_agents : sequence of dict
+        Each lost `agent`, and the time `at` which it was lost.
     peak_input : float
         The largest input of any agent.
     warnings : sequence of str
@@ -271,6 +275,8 @@ def simulate(
     *,
     seed: int | None = None,
     ideal: bool = False,
+    lose: Mapping[int, float] | None = None,
+    cut: Mapping[tuple[int, int], float] | None = None,
 ) -> Simulation:
     """Simulate the team in this process, without ROS, and measure its cost.
 
@@ -288,6 +294,11 @@ def simulate(
         Selects the realisation of the conditions. The default is `robot.seed`, or 0.
     ideal : bool
         Simulate the nominal model, without the conditions.
+    lose : dict, optional
+        Agents that drop out, each with its time in seconds, as in ``{3: 2.5}``. Agents are
+        numbered from 1. `conditions.lost_agents` says how many the certificate covers.
+    cut : dict, optional
+        Links that break in both directions, each with its time, as in ``{(1, 2): 4.0}``.
 
     Returns
     -------
@@ -310,15 +321,26 @@ def simulate(
     _expect_scenario(scenario)
     _expect("ideal", ideal, int | np.bool_ | None, "True or False")
     check_seed("seed", seed)
+    _expect("lose", lose, Mapping | None, "a dict of agents and times, such as {3: 2.5}")
+    _expect("cut", cut, Mapping | None, "a dict of links and times, such as {(1, 2): 4.0}")
+    topology = run_topology(scenario, _as_options(lose), _as_options(cut))
     realisation = requested_realisation(scenario, seed, ideal)
     given = (
         scenario if gains is None else replace(scenario, gains=_validated_gains(scenario, gains))
     )
     certificate = designer.for_running(given, designer.Request(progress=say))
     history = History(scenario, most_steps=scenario.steps)
-    summary = network.simulate(scenario, certificate, [history], realisation)
+    summary = network.simulate(scenario, certificate, [history], realisation, topology)
     values = {part.name: getattr(summary, part.name) for part in fields(summary)}
     return Simulation(**values, scenario=scenario, _history=history)
+
+
+def _as_options(times: Mapping[Any, float] | None) -> list[str]:
+    """`lose` or `cut` as the values of the command's option, so that both are checked alike."""
+    return [
+        f"{'-'.join(map(str, who)) if isinstance(who, tuple) else who}@{seconds}"
+        for who, seconds in (times or {}).items()
+    ]
 
 
 def plot(result: Simulation, report: str | Path | None = None) -> dict[str, "Figure"]:

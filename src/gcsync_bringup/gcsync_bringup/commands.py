@@ -14,6 +14,7 @@ from gcsync_core.model.common_motion import refuse_overflow
 from gcsync_core.model.sampling import requested_realisation
 from gcsync_core.model.scenario import Scenario
 from gcsync_core.options import is_realtime
+from gcsync_core.reading.injected_losses import run_topology
 from gcsync_core.results import folder_contents
 from gcsync_core.results.certificate import Certificate
 from gcsync_core.results.failure import Cause, Failure
@@ -79,6 +80,7 @@ def simulate(settings: Settings, stdout: TextIO) -> Exit:
     scenario = preflight.load(settings)
     refuse_overflow(scenario)
     realisation = requested_realisation(scenario, settings.seed, settings.ideal)
+    topology = run_topology(scenario, settings.lose, settings.cut)
     with output_folder(settings) as folder:
         certificate = designer.for_running(scenario, _request(settings))
         observers: list[Observer] = []
@@ -87,7 +89,9 @@ def simulate(settings: Settings, stdout: TextIO) -> Exit:
             history = History(scenario)
             observers = [folder.trajectory(scenario), history]
         with progress_bars(scenario) as bars:
-            summary = network.simulate(scenario, certificate, observers + bars, realisation)
+            summary = network.simulate(
+                scenario, certificate, observers + bars, realisation, topology
+            )
         summary = replace(summary, forced=settings.force)
         if folder:
             folder.save(scenario, summary)

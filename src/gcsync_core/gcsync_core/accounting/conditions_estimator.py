@@ -10,6 +10,8 @@ from gcsync_core.accounting.identification import Fit, Identifier, lags_sought, 
 from gcsync_core.arrays import Array
 from gcsync_core.model.sampling import extreme_plants
 from gcsync_core.model.scenario import Scenario
+from gcsync_core.model.switching import Switched
+from gcsync_core.model.topology import Topology
 
 MOST_VALUES = 4_000_000
 """The most numbers in the fits of one window. In a larger team, only some agents are identified."""
@@ -62,13 +64,20 @@ class RobotConditionsEstimator:
 class ConditionsEstimator:
     """Collects the evidence of an in-process simulation, where noise and losses are known."""
 
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(self, scenario: Scenario, topology: Topology | None = None) -> None:
         self._scenario = scenario
         self._robots = RobotConditionsEstimator(scenario, from_states=True)
-        self.missed = np.zeros(scenario.graph.weights.nnz, dtype=np.int64)
-        """The number of lost samples on per_robot link, in the order of the graph's weights."""
+        topology = topology or scenario.new_topology()
+        links = topology.all_links.weights.tocoo()
+        self._in_force = Switched(
+            topology,
+            lambda step: np.ravel(topology.graph_at(step).weights[links.row, links.col]) > 0,
+        )
+        self.missed = np.zeros(links.nnz, dtype=np.int64)
+        """The samples that each of `Topology.all_links` lost while it was in force."""
+        self._samples = np.zeros_like(self.missed)
         self._was_up = np.ones(len(self.missed), dtype=bool)
-        self._samples = self._bursts = self._readings = 0
+        self._bursts = self._readings = 0
         self._squares = np.zeros(scenario.outputs)
 
     def add(self, periods: Periods, noise: Array, delivered: Sequence[Array | None]) -> None:
@@ -82,8 +91,11 @@ class ConditionsEstimator:
         self._squares += np.einsum("ij,ij->j", noise, noise)
         self._readings += len(noise)
         counted = delivered[max(s.delay_steps - first, 0) : s.steps - first]
-        self._samples += len(counted)
+        sent = max(first - s.delay_steps, 0)
+        in_force = np.array([self._in_force.at(sent + k) for k in range(len(counted))], dtype=bool)
+        self._samples += in_force.sum(axis=0)
         if len(up := np.array([links for links in counted if links is not None])):
+            up |= ~in_force
             self.missed += len(up) - up.sum(axis=0)
             self._bursts += int(np.count_nonzero(self._was_up > up[0]))
             self._bursts += int(np.count_nonzero(up[:-1] > up[1:]))

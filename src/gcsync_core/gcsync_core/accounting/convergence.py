@@ -1,6 +1,7 @@
 """Measures convergence to consensus: the team's disagreement at the start and end of a run."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -56,7 +57,7 @@ def plan_tolerance(scenario: Scenario, reference: Array | None) -> float:
     """How far from its plan a team may end. Zero for a team without a reference."""
     reach = scenario.plan.reach if scenario.plan else 0.0
     if reference is not None:
-        reach = max(reach, float(np.linalg.norm(reference, axis=1).max()))
+        reach = max(reach, float(np.fmax.reduce(np.linalg.norm(reference, axis=1))))
     least = POSITION_TOLERANCE if scenario.footprint and reach else 0.0
     return max(PLAN_TOLERANCE * reach, least)
 
@@ -74,16 +75,22 @@ def measure_convergence(
     noise: float = 0.0,
     realisation: Realisation | None = None,
     reference: Array | None = None,
+    members: Sequence[int] | None = None,
 ) -> Convergence | None:
     """Compare the `first` states with the `last`, or return None if some are unknown.
 
     `noise` is the standard deviation of the whole team's states, and `reference` is r at the end.
+    At the end only the `members` count, who are by default all agents.
     """
     start, end = (
-        float(np.linalg.norm(scenario.graph.disagreement(states - scenario.formation)))
-        for states in (first, last if reference is None else last - reference)
+        float(np.linalg.norm(scenario.graph.disagreement(states - scenario.formation, team)))
+        for states, team in (
+            (first, None),
+            (last - (0 if reference is None else reference), members),
+        )
     )
-    resolution = ROUNDING * float(np.linalg.norm([first, last])) + NOISE_MARGIN * noise
+    last = last if members is None else last[list(members)]
+    resolution = ROUNDING * float(np.linalg.norm(np.vstack([first, last]))) + NOISE_MARGIN * noise
     if scenario.robot:
         resolution += scenario.robot.settings.play * math.sqrt(scenario.agents)
     if realisation and starts_within_noise(scenario, realisation.conditions):

@@ -86,9 +86,9 @@ class CostAccumulator:
         self._u_root = square_root(scenario.R * scenario.sample_period)
         self._offsets = scenario.formation[:, None] if scenario.formation.any() else None
 
-        self._topology = topology or Topology([scenario.graph])
-        self._team = Switched(self._topology, self._team_at)
-        pairs = sparse.triu(scenario.graph.pairs)
+        self.topology = topology or scenario.new_topology()
+        self._team = Switched(self.topology, self._team_at)
+        pairs = sparse.triu(self.topology.all_links.pairs)
         self.batch = int(np.clip(20_000 // (scenario.agents + pairs.nnz), 1, 500))
         """How many periods `add` should get at once, so that its arrays stay small."""
 
@@ -132,9 +132,9 @@ class CostAccumulator:
 
     def _team_at(self, step: int) -> tuple[_Members, sparse.csr_matrix]:
         """The agents whose inputs count at this step, and the incidence matrix of their links."""
-        everyone = self._topology.is_fixed
-        members = slice(None) if everyone else self._topology.members_at(step)
-        return members, weighted_incidence(self._topology.graph_at(step))
+        everyone = self.topology.is_fixed
+        members = slice(None) if everyone else self.topology.members_at(step)
+        return members, weighted_incidence(self.topology.graph_at(step))
 
     def _weighted_errors(self, periods: Periods) -> Array:
         """Vectors whose squared distance between two agents is that pair's cost in a period."""

@@ -27,8 +27,10 @@ class Losses:
     """Late samples that needed 1, 2, ... more delay steps. The last entry holds the rest."""
 
     @classmethod
-    def of_team(cls, scenario: Scenario, steps: int, missed: Array | int, bursts: int) -> "Losses":
-        links = scenario.graph.weights.tocoo()
+    def of_team(
+        cls, scenario: Scenario, steps: Array | int, missed: Array | int, bursts: int
+    ) -> "Losses":
+        links = scenario.new_topology().all_links.weights.tocoo()
         samples, missed = np.full(links.nnz, steps), np.broadcast_to(missed, links.nnz)
         return cls(links.col + 1, links.row + 1, samples, missed, int(missed.sum()), bursts)
 

@@ -37,21 +37,30 @@ class PlanError:
 
 @np.errstate(all="ignore")
 def measure_plan_error(
-    scenario: Scenario, first: Array, last: Array, reference: Array | None, steps: int
+    scenario: Scenario,
+    first: Array,
+    last: Array,
+    reference: Array | None,
+    steps: int,
+    members: list[int],
 ) -> PlanError | None:
     """`last` and `reference` are those after `steps` periods. Unknown states give None.
 
     The centre weighs each agent by its share in the common motion, so it is the leader if there is
-    one. On the model, the protocol never moves it, with or without consensus.
+    one. On the model, the protocol never moves it, with or without consensus. After a loss it
+    is the centre of the `members`, and its goal is the centre of their own slots.
     """
     shares = scenario.graph.influence
     goal = expm(scenario.A * (steps * scenario.sample_period)) @ (shares @ first)
+    own, last = scenario.graph.influence_among(members), last[members]
+    if len(members) < scenario.agents:
+        goal = goal + own @ scenario.formation[members] - shares @ scenario.formation
     if reference is not None:
-        goal = goal + shares @ reference
-    off_plan = math.hypot(*(shares @ last - goal))
+        goal = goal + own @ reference[members]
+    off_plan = math.hypot(*(own @ last - goal))
     if not math.isfinite(off_plan):
         return None
     allowed = plan_tolerance(scenario, reference)
-    rounding = ROUNDING * max(steps, 1) ** 0.5 * float(np.abs([first, last]).max())
+    rounding = ROUNDING * max(steps, 1) ** 0.5 * float(np.abs(np.vstack([first, last])).max())
     unit = " m" if scenario.footprint else ""
     return PlanError(off_plan, allowed + rounding if allowed else math.inf, unit)

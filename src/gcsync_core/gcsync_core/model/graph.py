@@ -1,5 +1,6 @@
 """The communication graph. Agents are indexed from 0 here, and numbered from 1 for users."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -98,7 +99,16 @@ class Graph:
         )
         return parents, int(hops.max())
 
-    def disagreement(self, states: Array) -> Array:
-        """Each row minus the leader's row, or minus the mean row. The squares sum to the spread."""
-        relative = states - states[self.leader or 0]
+    def influence_among(self, members: Sequence[int]) -> Array:
+        """Each member's share of the common motion, once the other agents are lost."""
+        shares = self.influence[list(members)]
+        return shares / shares.sum() if shares.any() else np.full(len(shares), 1 / len(shares))
+
+    def disagreement(self, states: Array, members: Sequence[int] | None = None) -> Array:
+        """Each row minus the leader's row, or minus the mean row. The squares sum to the spread.
+
+        With `members`, only their rows count and are returned.
+        """
+        rows = states if members is None else states[list(members)]
+        relative = rows - (rows[0] if self.leader is None else states[self.leader])
         return relative if self.leader is not None else relative - relative.mean(axis=0)

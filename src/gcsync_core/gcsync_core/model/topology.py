@@ -93,6 +93,11 @@ class Topology:
         kept = links.data[up], (links.row[up], links.col[up])
         return Graph(sparse.csr_matrix(kept, links.shape), graph.leader)
 
+    def phase_at(self, step: int) -> tuple[int, int]:
+        """How many changes have come, and whose turn it is. Steps of one phase have one graph."""
+        turn = step // self._dwell_steps % len(self._graphs)
+        return sum(change.step <= step for change in self._changes), turn
+
     def next_change(self, step: int) -> float:
         """The first step after `step` whose graph may differ. It is infinite if none is known."""
         steps = [at for at, _, _ in self._changes if at > step]

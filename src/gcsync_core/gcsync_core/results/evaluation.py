@@ -35,7 +35,7 @@ class RunEnd:
     first_states: Array | None = None
     """Where the team really started. By default, at the scenario's initial states."""
     simultaneous: bool = True
-    """Whether all of `states` are those of the run's last step."""
+    """Whether the states of all who are still in the team are those of the run's last step."""
 
 
 def summarise(
@@ -49,8 +49,9 @@ def summarise(
     if end.reference is None and scenario.plan:
         end = replace(end, reference=scenario.plan.at(costs.steps)[0])
     summary = _with_costs(draft, scenario, costs, end)
-    summary = _with_consensus(summary, scenario, end)
-    summary = _with_plan(summary, scenario, costs, end)
+    if members := costs.topology.members_at(costs.steps):
+        summary = _with_consensus(summary, scenario, end, members)
+        summary = _with_plan(summary, scenario, costs, end, members)
     return _with_observed(summary, scenario, evidence) if evidence else summary
 
 
@@ -72,13 +73,10 @@ def _with_costs(
         )
         # The uncounted periods are harmless only if the model predicts no further cost.
         predicted = certificate.predicted
-        complete = (
-            complete
-            and summary.injected.seed is None
-            and (certificate.certified or not scenario.team_changes)  # It predicts a fixed graph.
-            and predicted is not None
-            and predicted <= min(scenario.budget, 1.001 * costs.total)
-        )
+        harmless = predicted is not None and predicted <= min(scenario.budget, 1.001 * costs.total)
+        if scenario.team_changes:  # The prediction is for a fixed graph, so the proof must do.
+            harmless = certificate.certified and not summary.members.rejoined
+        complete = complete and summary.injected.seed is None and harmless
     return replace(
         summary.with_warnings(*_above_bound(scenario, certificate, costs.total)),
         within_budget=False if costs.total > scenario.budget else (True if complete else None),
@@ -115,8 +113,10 @@ def _above_bound(scenario: Scenario, certificate: Certificate, cost: float) -> l
     ]
 
 
-def _with_consensus(summary: Summary, scenario: Scenario, end: RunEnd) -> Summary:
-    furthest, convergence = _final_disagreement(scenario, end), end.convergence
+def _with_consensus(
+    summary: Summary, scenario: Scenario, end: RunEnd, members: list[int]
+) -> Summary:
+    furthest, convergence = _final_disagreement(scenario, end, members), end.convergence
     if convergence is None:
         return replace(summary, consensus=FinalDisagreement(furthest))
     if convergence.further_apart:
@@ -127,25 +127,27 @@ def _with_consensus(summary: Summary, scenario: Scenario, end: RunEnd) -> Summar
 
 
 @np.errstate(all="ignore")
-def _final_disagreement(scenario: Scenario, end: RunEnd) -> float | None:
+def _final_disagreement(scenario: Scenario, end: RunEnd, members: list[int]) -> float | None:
     """States of different steps can be compared only if their targets stood still."""
     reference = end.reference
     moving = scenario.plan or scenario.A.any() or (reference is not None and reference.any())
     if moving and not end.simultaneous:
         return None
     targets = scenario.formation if reference is None else scenario.formation + reference
-    errors = scenario.graph.disagreement(end.states - targets)
+    errors = scenario.graph.disagreement(end.states - targets, members)
     furthest = float(np.linalg.norm(errors, axis=1).max())
     return None if np.isnan(furthest) else furthest
 
 
 def _with_plan(
-    summary: Summary, scenario: Scenario, costs: CostAccumulator, end: RunEnd
+    summary: Summary, scenario: Scenario, costs: CostAccumulator, end: RunEnd, members: list[int]
 ) -> Summary:
     plan = PlanTracking(costs.J_plan, assigned_places=assigned_places(scenario))
     first = scenario.initial_states if end.first_states is None else end.first_states
     if end.simultaneous and (
-        error := measure_plan_error(scenario, first, end.states, end.reference, costs.steps)
+        error := measure_plan_error(
+            scenario, first, end.states, end.reference, costs.steps, members
+        )
     ):
         plan = replace(plan, off_plan=error.off_plan, missed_plan=bool(error.missed))
         if error.missed:

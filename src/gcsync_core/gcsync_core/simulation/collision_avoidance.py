@@ -45,6 +45,8 @@ class TeamSafetyFilter:
         self._filters = [SafetyFilter(config, sources) for _ in range(scenario.agents)]
         self._deviations = [Deviation(self._period, gains) for _ in range(scenario.agents)]
         self._trailers = Trailers(config)
+        self.lost: list[int] = []
+        """The robots whose agents are lost. They stand still, and the others must avoid them."""
         self.saturated: set[int] = set()
         """The agents whose limits cut a command that the filter had left alone."""
         self._input_limits = self._settings.input_limits
@@ -62,6 +64,7 @@ class TeamSafetyFilter:
         return {
             j + 1: deviation.snapshot(self._others.rule, team[j].position, team[:j] + team[j + 1 :])
             for j, deviation in enumerate(self._deviations)
+            if j not in self.lost
         }
 
     def apply(self, x: Array, measured: Array, u: Array) -> Array:
@@ -75,9 +78,13 @@ class TeamSafetyFilter:
         self._trailers.follow(x[:, None])
         positions = [triple(position) for position in measured.tolist()]
         team = [OtherRobot(q, 0.0, b.push) for q, b in zip(positions, self._filters, strict=True)]
+        for j in self.lost:
+            team[j] = OtherRobot(positions[j], radius=0.0)
         pushing = any(other.push != ZERO for other in team)
         applied, headings = u.copy(), self._trailers.headings.tolist()
         for j, near in enumerate(self._near(measured, u, pushing)):
+            if j in self.lost:
+                continue
             wanted = u[j]
             safe, acted = wanted, False
             if len(near) > 1 or team[j].push != ZERO:

@@ -28,6 +28,8 @@ class CostForecast:
     def __init__(self, scenario: Scenario, certificate: Certificate) -> None:
         self._total = certificate.predicted
         if certificate.gains:
+            if not scenario.new_topology().is_fixed and self._total is not None:
+                self._total = _simulated_cost(scenario, certificate.gains)
             self._costs = CostAccumulator(scenario, certificate.gains, [])
             self._periods = Simulator(scenario, certificate.gains).run(1)
 
@@ -39,6 +41,17 @@ class CostForecast:
         while costs.steps < min(step, costs.trusted_steps) and costs.total < 0.9999 * self._total:
             costs.add(next(self._periods))
         return 0.0 if costs.steps < step else max(self._total - costs.total, 0.0)
+
+
+def _simulated_cost(scenario: Scenario, gains: Gains) -> float:
+    """The cost under graphs that take turns, for which the certificate has no prediction."""
+    costs = CostAccumulator(scenario, gains, [])
+    with np.errstate(all="ignore"):
+        for periods in Simulator(scenario, gains).run(costs.batch):
+            costs.add(periods)
+            if costs.steps >= MOST_STEPS:
+                break
+    return costs.total
 
 
 def planned_peaks(scenario: Scenario, plan: Plan, gains: Gains) -> Array:

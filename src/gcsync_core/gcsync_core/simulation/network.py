@@ -13,11 +13,12 @@ from gcsync_core.model.scenario import Scenario
 from gcsync_core.model.topology import Topology
 from gcsync_core.results.certificate import Certificate
 from gcsync_core.results.evaluation import RunEnd, summarise
+from gcsync_core.results.losses import with_losses
 from gcsync_core.results.parts.conditions import InjectedConditions
 from gcsync_core.results.parts.execution import Execution, LinkHealth
 from gcsync_core.results.summary import Summary
 from gcsync_core.simulation.collision_avoidance import PositionMonitor
-from gcsync_core.simulation.simulator import Simulator, has_overflowed
+from gcsync_core.simulation.simulator import Simulator, as_reported, has_overflowed
 
 
 def simulate(
@@ -36,13 +37,19 @@ def simulate(
     simulator = Simulator(scenario, gains, realisation, safety_filter, topology)
     costs = CostAccumulator(scenario, gains, observers, realisation, simulator.topology)
     may_overflow, warnings = realisation or not certificate.stable, []
+    topology, final_states = simulator.topology, scenario.initial_states
+    lost_at = {min(c.subject): c.step for c in topology.changes if len(c.subject) == 1 and not c.up}
     started = time.perf_counter()
     with np.errstate(all="ignore"):
         for periods in simulator.run(1 if positions and positions.may_stop else costs.batch):
-            costs.add(periods)
+            costs.add(as_reported(periods, lost_at))
             if positions:
                 positions.add(periods.first_step, periods.x)
-            final_states, last = periods.x[:, -1], periods.first_step + periods.x.shape[1] - 1
+            earlier, final_states = final_states, periods.x[:, -1].copy()
+            last = periods.first_step + periods.x.shape[1] - 1
+            for agent, step in lost_at.items():
+                if (row := step - periods.first_step) < periods.x.shape[1]:
+                    final_states[agent] = periods.x[agent, row] if row >= 0 else earlier[agent]
             if may_overflow and has_overflowed(final_states):
                 warnings.append(f"The states overflowed, so the run ended at step {costs.steps}.")
                 break
@@ -65,11 +72,17 @@ def simulate(
     )
     complete = not (warnings or (positions and positions.stop))
     convergence = measure_convergence(
-        scenario, scenario.initial_states, final_states, 0.0, realisation, reference
+        scenario,
+        scenario.initial_states,
+        final_states,
+        0.0,
+        realisation,
+        reference,
+        topology.members_at(last),
     )
     end = RunEnd(final_states, complete, convergence, reference)
     summary = summarise(draft, scenario, costs, end, evidence)
-    return positions.extend(summary) if positions else summary
+    return with_losses(positions.extend(summary) if positions else summary, scenario, topology)
 
 
 def _link_health(losses: Losses) -> list[LinkHealth]:

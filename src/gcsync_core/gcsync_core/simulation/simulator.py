@@ -20,6 +20,7 @@ from gcsync_core.model.protocol import Protocol
 from gcsync_core.model.realisation import Realisation, TruePlants
 from gcsync_core.model.reference import Feedback, PlanSource, Reference, ReferenceSource, Setpoint
 from gcsync_core.model.scenario import Scenario
+from gcsync_core.model.switching import Switched
 from gcsync_core.model.topology import Topology
 from gcsync_core.simulation.collision_avoidance import TeamSafetyFilter
 from gcsync_core.simulation.links import Links, LossyLinks
@@ -37,6 +38,7 @@ class Simulator:
     """Simulates one run of a team, on the nominal model or in a `realisation` of its conditions.
 
     `topology` and `reference` may be told to change at a named step, also between two batches.
+    A lost agent's plant gets no more input, so its robot stands where the others can meet it.
     """
 
     def __init__(
@@ -49,7 +51,7 @@ class Simulator:
     ) -> None:
         self._scenario, self._protocol = scenario, Protocol(scenario.model, gains)
         self._safety_filter = safety_filter
-        self.topology = topology or Topology([scenario.graph])
+        self.topology = topology or scenario.new_topology()
         self._true_plants = TruePlants(realisation, realisation.everyone) if realisation else None
         self._plant: Plant = self._true_plants or LinearPlant(
             scenario.model, scenario.initial_states
@@ -57,14 +59,14 @@ class Simulator:
         self._links = Links(self.topology)
         if realisation and realisation.conditions.loss:
             self._links = LossyLinks(self.topology, realisation)
-        self.estimator = ConditionsEstimator(scenario) if realisation else None
+        self.estimator = ConditionsEstimator(scenario, self.topology) if realisation else None
         """Collects the conditions that the team meets in a realisation."""
 
         sources: list[ReferenceSource] = [PlanSource(scenario.plan)] if scenario.plan else []
         # On the nominal model the correction is zero, so it is left out.
         self._corrected = bool(realisation) and is_corrected(scenario)
         if self._corrected:
-            sources.append(TeamCorrection(scenario))
+            sources.append(TeamCorrection(scenario, topology=self.topology))
         self.reference = Reference(sources)
 
     def run(self, batch: int) -> Iterator[Periods]:
@@ -94,6 +96,7 @@ class Simulator:
         phi, last = np.zeros(scenario.initial_states.shape), scenario.steps
         no_v = np.zeros((scenario.agents, scenario.outputs))
         delay = DelayLine[tuple[Array, Array | None]](scenario.delay_steps, (no_v, None))
+        absent = Switched(self.topology, self._lost_at)
         for step in range(last + 1):
             x, y, u = plant.state(), plant.output(), protocol.control(phi)
             noise = true_plants.noise if true_plants else None
@@ -102,7 +105,10 @@ class Simulator:
                 setpoint = setpoint and setpoint._replace(f=np.zeros_like(u))
                 yield x, phi, np.zeros_like(u), no_v, setpoint, noise, None
                 return
+            if lost := absent.at(step):
+                u[lost] = -setpoint.f[lost] if setpoint else 0.0
             if self._safety_filter:
+                self._safety_filter.lost = lost
                 u = self._filtered(self._safety_filter, x, y, u, setpoint)
             command = u
             if setpoint and true_plants:
@@ -112,6 +118,9 @@ class Simulator:
             yield x, phi, u, v, setpoint, noise, delivered
             plant.apply(command)
             phi = protocol.advance_protocol(phi, u, v)
+
+    def _lost_at(self, step: int) -> list[int]:
+        return sorted(set(range(self._scenario.agents)) - set(self.topology.members_at(step)))
 
     def _filtered(
         self,
@@ -145,6 +154,23 @@ class Simulator:
         if self.estimator:
             self.estimator.add(periods, _stack(noise), delivered)
         return periods
+
+
+def as_reported(periods: Periods, lost_at: dict[int, int]) -> Periods:
+    """Hide what follows each agent's loss at the given step. Its last row holds its last state."""
+    count = periods.x.shape[1]
+    rows = {
+        j: at - periods.first_step for j, at in lost_at.items() if at < periods.first_step + count
+    }
+    if not rows:
+        return periods
+    hidden = {k: v.copy() for k, v in vars(periods).items() if isinstance(v, np.ndarray)}
+    for name, values in hidden.items():
+        for agent, row in rows.items():
+            values[agent, max(row + 1, 0) :] = np.nan
+            if row >= 0 and name in ("u", "v", "f"):
+                values[agent, row] = 0.0
+    return Periods(periods.first_step, **hidden)
 
 
 def _stack(steps: Sequence[Any]) -> Array:

@@ -10,6 +10,8 @@ from gcsync_core.arrays import Array
 from gcsync_core.model.correction import Correction, round_steps
 from gcsync_core.model.reference import Feedback, ReferenceSource, Setpoint
 from gcsync_core.model.scenario import Scenario
+from gcsync_core.model.switching import Switched
+from gcsync_core.model.topology import Topology
 
 
 def is_corrected(scenario: Scenario) -> bool:
@@ -20,10 +22,15 @@ def is_corrected(scenario: Scenario) -> bool:
 class TeamCorrection(ReferenceSource):
     """A source of the reference that follows the plan's. `teams` is the shape of a batch."""
 
-    def __init__(self, scenario: Scenario, teams: tuple[int, ...] = ()) -> None:
+    def __init__(
+        self, scenario: Scenario, teams: tuple[int, ...] = (), topology: Topology | None = None
+    ) -> None:
         self._correction = Correction(scenario.robot_config(), teams)
         self._interval, self._step = round_steps(scenario.sample_period), 0
         self._influence, self._offsets = scenario.graph.influence, scenario.formation
+        self._topology = topology or scenario.new_topology()
+        self._shares = Switched(self._topology, self._shares_at)
+        self._graph = scenario.graph
         self._first = self._measured = np.zeros_like(self._correction.shift)
 
     def add_to(self, total: Setpoint | None, step: int, feedback: Feedback) -> Setpoint:
@@ -32,12 +39,22 @@ class TeamCorrection(ReferenceSource):
         c = self.advance(feedback.y - self._offsets - feedback.phi - total.r)
         return total.plus(Setpoint(shift, c, shift))
 
-    def advance(self, signals: Array) -> Array:
-        """Return this period's input c. `signals` is y − offset − φ − r, with the plan's r."""
+    def advance(self, signals: Array, shares: Array | None = None) -> Array:
+        """Return this period's input c. `signals` is y − offset − φ − r, with the plan's r.
+
+        The survivors' centre is held to the whole team's first one, so no slot moves at a loss.
+        A batch whose teams lose different agents gives its own `shares`, by team and agent.
+        """
         if self._step % self._interval == 0:
-            centre = self._influence @ signals - self._correction.shift
             if self._step == 0:
-                self._first = centre
+                self._first = self._influence @ signals
+            shares = self._shares.at(self._step) if shares is None else shares
+            centre = np.einsum("...a,...an->...n", shares, signals) - self._correction.shift
             self._correction.shortfall, self._measured = self._measured, self._first - centre
         self._step += 1
         return self._correction.advance()
+
+    def _shares_at(self, step: int) -> Array:
+        members, shares = self._topology.members_at(step), np.zeros_like(self._influence)
+        shares[members] = self._graph.influence_among(members)
+        return shares
