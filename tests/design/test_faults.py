@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import gcsync
-from gcsync_design.certificate.dynamics.weak_modes import Alignment, weak_mode
+from gcsync_design.certificate.dynamics.weak_modes import WeakModeRotation, weak_mode
 from support.reference.stepping import share_left
 from support.scenarios import DATA, example
 
@@ -95,7 +95,7 @@ def test_a_weak_mode_is_named_and_rotated_onto_an_axis(seed, hidden):
     s = weak_plant(seed, hidden)
     pole = np.linalg.eigvals(s.A).real.max()
     assert f"{'show' if hidden else 'reach'} the mode at {pole:.4g} 1/s" in weak_mode(s)
-    aligned = Alignment(s).scenario
+    aligned = WeakModeRotation(s).scenario
     assert aligned.spread == pytest.approx(s.spread)
     axis, links = (0, aligned.C[0]) if hidden else (-1, aligned.B[:, 0])
     assert aligned.A[axis, axis] == pytest.approx(pole)
@@ -105,7 +105,7 @@ def test_a_weak_mode_is_named_and_rotated_onto_an_axis(seed, hidden):
 def test_an_ordinary_plant_has_no_weak_mode():
     s = example("flexible_joints")
     assert weak_mode(s) is None
-    assert Alignment(s).scenario is s
+    assert WeakModeRotation(s).scenario is s
 
 
 def scalar_team(network, agents):

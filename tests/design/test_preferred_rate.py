@@ -118,13 +118,13 @@ def test_every_corner_team_gets_the_preferred_rate():
 
 @pytest.mark.long
 def test_the_slower_gains_stand_if_the_faster_fail_the_trials(monkeypatch):
-    look = robust_method.one_look
+    look = robust_method.certify_without_advice
 
     def failing_if_fast(*arguments):
         result = look(*arguments)
         return replace(result, certified=result.certified and result.decay_rate < 0.25)
 
-    monkeypatch.setattr(robust_method, "one_look", failing_if_fast)
+    monkeypatch.setattr(robust_method, "certify_without_advice", failing_if_fast)
     result = design(robots(run=MINUTE, conditions=CONDITIONS))
     assert result.certified
     assert FASTER_FAILED in result.warnings
@@ -155,7 +155,7 @@ def test_faster_gains_take_no_test_from_the_slower_and_add_no_risk(
         seen.append(names[id(tried)])
         return replace(draft, gains=tried, certified=passes[len(seen) - 1])
 
-    monkeypatch.setattr(robust_method, "one_look", scripted)
+    monkeypatch.setattr(robust_method, "certify_without_advice", scripted)
     monkeypatch.setattr(robust_method, "candidates", lambda *_: [draft] * slow_candidates)
     monkeypatch.setattr(preferred_rate, "_raise_rate", lambda *_: (gains["fast"], ()))
     robust = RobustDesign(s, s.conditions, Spectrum(s), Deadline(60))

@@ -25,7 +25,7 @@ from gcsync_design.certificate.dynamics.stability import (
     MARGINAL,
     StabilityMargins,
     decay_rate,
-    last_good,
+    find_boundary,
     network_radius,
     spectral_radius,
 )
@@ -135,12 +135,12 @@ def certify(
     """
     refuse_too_large(scenario)
     spectrum, limit = spectrum or Spectrum(scenario), time.monotonic() + time_left
-    result = one_look(scenario, gains, method, spectrum, report)
+    result = certify_without_advice(scenario, gains, method, spectrum, report)
     return with_advice(result, scenario, spectrum, report, limit - time.monotonic())
 
 
 @np.errstate(all="ignore")
-def one_look(
+def certify_without_advice(
     scenario: Scenario,
     gains: Gains,
     method: str,
@@ -289,7 +289,7 @@ def _why_unstable(
     if whole_order(scenario) > (20_000 if scenario.graph.two_way else 400):
         reason += f" The longest stable period is {stable} s."
     elif start := next(filter(fits, shorter), None):
-        works = round_down(last_good(fits, start, 1.2))
+        works = round_down(find_boundary(fits, start, 1.2))
         reason += f" The longest period that works, within the budget, is {works} s."
     else:
         reason += f" The longest stable period is {stable} s, but the budget must rise too."

@@ -63,7 +63,7 @@ def _amount(conditions: Conditions, key: str) -> str:
     return f"{value:g}" + " s" * (key == "latency") if (value := getattr(conditions, key)) else ""
 
 
-def what_is_borne(
+def find_tolerated(
     conditions: Conditions,
     keys: Sequence[str],
     period: float,

@@ -26,7 +26,7 @@ from gcsync_design.certificate.tolerated_conditions import (
     TRIAL_KEYS,
     Explanation,
     OutOfTime,
-    what_is_borne,
+    find_tolerated,
 )
 
 ADVICE_SECONDS = 30.0
@@ -180,12 +180,12 @@ class ConditionsCheck:
 
         if refusal.corner_bound is None or refusal.corner_bound > s.budget:
             explanation = (
-                what_is_borne(self._conditions, CORNER_KEYS, s.sample_period, corners_fit)
+                find_tolerated(self._conditions, CORNER_KEYS, s.sample_period, corners_fit)
                 or NO_CONDITION_AT_FAULT
             )
             return f"{explanation.words} That is judged on the corner teams alone."
         explanation = (
-            what_is_borne(self._conditions, TRIAL_KEYS, s.sample_period, all_fit)
+            find_tolerated(self._conditions, TRIAL_KEYS, s.sample_period, all_fit)
             or NO_CONDITION_AT_FAULT
         )
         differ = any(not np.array_equal(team.plant[0], s.A) for team in corner_teams(s))

@@ -16,7 +16,7 @@ from gcsync_core.wording import round_down, round_up
 from gcsync_design.certificate.certify import cost_per_spread
 from gcsync_design.certificate.dynamics.inputs import peak_inputs
 from gcsync_design.certificate.dynamics.weak_modes import (
-    Alignment,
+    WeakModeRotation,
     balanced_plant,
     pole_text,
     weak_mode,
@@ -80,7 +80,9 @@ def structural_obstacle(scenario: Scenario) -> str | None:
 
 
 def finds_gains(scenario: Scenario, spectrum: Spectrum, deadline: Deadline) -> bool:
-    return bool(Search(Problem(Alignment(scenario).scenario, spectrum, deadline)).starts([], 1))
+    return bool(
+        Search(Problem(WeakModeRotation(scenario).scenario, spectrum, deadline)).starts([], 1)
+    )
 
 
 def _undirected(graph: Graph) -> Graph:

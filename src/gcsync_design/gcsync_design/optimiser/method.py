@@ -10,7 +10,7 @@ from gcsync_core.results.certificate import Certificate
 from gcsync_core.wording import round_up
 from gcsync_design.certificate.certify import certify, cost_per_spread
 from gcsync_design.certificate.dynamics.settling import settles_to
-from gcsync_design.certificate.dynamics.weak_modes import Alignment
+from gcsync_design.certificate.dynamics.weak_modes import WeakModeRotation
 from gcsync_design.certificate.graph.spectrum import Spectrum
 from gcsync_design.deadline import Deadline
 from gcsync_design.optimiser.bfgs import NEARLY_ZERO
@@ -61,7 +61,7 @@ def _over_budget(result: Certificate) -> bool:
 class Design:
     """One design, from starting gains to a certificate.
 
-    The search works in the state coordinates of `Alignment`, and gains are certified in the
+    The search works in the state coordinates of `WeakModeRotation`, and gains are certified in the
     scenario's own. A design for another bound overrides `_new_search` to choose its `Objective`,
     and `_cost_of` to prove it.
     """
@@ -71,18 +71,18 @@ class Design:
 
     def __init__(self, scenario: Scenario, spectrum: Spectrum, deadline: Deadline) -> None:
         self.scenario, self.spectrum, self.deadline = scenario, spectrum, deadline
-        self._alignment = Alignment(scenario)
+        self._rotation = WeakModeRotation(scenario)
         self._search = self._new_search()
         self._cost = cache(self._cost_of)
         self._cost_limit = self._cost_limit_of_budget()
         self._trade_off = TradeOff(self._search, self._cost, self._cost_limit)
 
     def _new_search(self) -> Search:
-        return Search(Problem(self._alignment.scenario, self.spectrum, self.deadline))
+        return Search(Problem(self._rotation.scenario, self.spectrum, self.deadline))
 
     def _cost_of(self, gains: Gains) -> float:
         """The proven worst-case cost per unit of initial spread."""
-        return cost_per_spread(self.scenario, self._alignment.back(gains), self.spectrum)
+        return cost_per_spread(self.scenario, self._rotation.back(gains), self.spectrum)
 
     def _cost_limit_of_budget(self) -> float:
         """The largest cost per unit of spread that the budget allows."""
@@ -90,16 +90,16 @@ class Design:
         return budget / max(self.scenario.spread, NEARLY_ZERO * budget)
 
     def _starts(self, others: list[Gains]) -> list[Gains]:
-        return self._search.starts([self._alignment.into(gains) for gains in others])
+        return self._search.starts([self._rotation.into(gains) for gains in others])
 
     def _certify(self, gains: Gains) -> Certificate:
         self.deadline.activity = "proving the bound"
-        result = certify(self.scenario, self._alignment.back(gains), "exact", self.spectrum)
+        result = certify(self.scenario, self._rotation.back(gains), "exact", self.spectrum)
         return replace(result, objective=self.scenario.design.objective)
 
     def _residual(self, gains: Gains) -> float:
         """The fraction of the initial disagreement that is left at the end of the run."""
-        return settles_to(self.scenario, self._alignment.back(gains), self.spectrum) or 0.0
+        return settles_to(self.scenario, self._rotation.back(gains), self.spectrum) or 0.0
 
     def why_no_gains(self) -> str:
         """The diagnosis for when `best` returns None."""
@@ -121,7 +121,7 @@ class Design:
         if not self._search.holds(cheapest):
             if deadline.passed:
                 return OUT_OF_TIME
-            return input_obstacle(scenario, spectrum, self._alignment.back(cheapest))
+            return input_obstacle(scenario, spectrum, self._rotation.back(cheapest))
 
         gains = self._for_objective(cheapest)
         result = self._certify(gains)
@@ -150,7 +150,7 @@ class Design:
             return None
         goal = replace(goal, decay_rate=goal.preferred_decay_rate or 0, preferred_decay_rate=None)
         gains = self._design_for(replace(self.scenario, design=goal)).certified_gains()
-        return gains and self._alignment.into(gains)
+        return gains and self._rotation.into(gains)
 
     def _design_for(self, scenario: Scenario) -> "Design":
         return type(self)(scenario, self.spectrum, self.deadline)

@@ -16,7 +16,7 @@ from gcsync_core.results.certificate import Certificate
 from gcsync_core.simulation.simulator import Simulator
 from gcsync_design.certificate.dynamics.loop import Loop
 from gcsync_design.certificate.dynamics.settling import settles_to, steps_to_rest
-from gcsync_design.certificate.dynamics.stability import decay_rate, last_good, network_radius
+from gcsync_design.certificate.dynamics.stability import decay_rate, find_boundary, network_radius
 from gcsync_design.certificate.graph.spectrum import Spectrum
 from gcsync_design.deadline import Deadline
 from gcsync_design.optimiser.switching_cost import RangeSpectrum
@@ -144,7 +144,7 @@ class _Requirements:
             return not self._saturates(size * unit)
 
         start = next(filter(fits, 0.1 ** np.arange(12)), 0.0)
-        limit = INPUT_SHARE * last_good(fits, start, 2) if start else peaks.max()
+        limit = INPUT_SHARE * find_boundary(fits, start, 2) if start else peaks.max()
         limits = np.full(len(peaks), limit)
         return limits if given is None else np.minimum(limits, given)
 

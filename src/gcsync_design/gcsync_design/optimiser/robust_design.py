@@ -89,20 +89,20 @@ class RobustDesign(Design):
         super().__init__(replace(scenario, conditions=conditions), spectrum, deadline)
 
     def _new_search(self) -> Search:
-        aligned, margins = self._alignment.scenario, self.margins
+        aligned, margins = self._rotation.scenario, self.margins
         goal = replace(aligned.design, decay_rate=aligned.design.decay_rate * margins.rate_factor)
         aligned = replace(aligned, design=goal, conditions=None)
         corners = []
         for team in corner_teams(self.scenario):
             gain, plant = (
                 np.full(aligned.inputs, team.actuator_gain),
-                self._alignment.plant(*team.plant),
+                self._rotation.plant(*team.plant),
             )
             corners.append(CornerLoop(aligned, team.latency_steps, gain, team.edge_scale, plant))
         corners += _widened(corners, margins.widening)
         periods = margins.noise_weight * aligned.steps / (self._spread or 1)
         noise = self.conditions.noise * math.sqrt(periods)
-        earlier = self._earlier and self._alignment.into(self._earlier)
+        earlier = self._earlier and self._rotation.into(self._earlier)
         return self._search_on(corners, noise, earlier)
 
     def _search_on(self, corners: list[CornerLoop], noise: Array, earlier: Gains | None) -> Search:
@@ -138,20 +138,20 @@ class RobustDesign(Design):
         def report(_: float) -> None:
             self.deadline.report(self.deadline.activity)
 
-        given = self._alignment.back(gains)
+        given = self._rotation.back(gains)
         per_spread = corner_cost_per_spread(self.scenario, given, self.spectrum, report)
         return per_spread + self._costs.noise_cost(gains)
 
     def noise_cost(self, gains: Gains) -> float:
         """The largest cost that the measurement noise adds to a run of any corner team."""
-        per_spread = self._costs.noise_cost(self._alignment.into(gains))
+        per_spread = self._costs.noise_cost(self._rotation.into(gains))
         return per_spread * self._spread / self.margins.noise_weight
 
     def _certify(self, gains: Gains) -> Certificate:
         s, per_spread = self.scenario, self._cost(gains) - self._costs.noise_cost(gains)
         bound = per_spread * s.spread if math.isfinite(per_spread) else None
         fits = bound is not None and bound <= s.budget
-        draft = Certificate(fits, None, "exact", self._alignment.back(gains), s.budget, s.spread)
+        draft = Certificate(fits, None, "exact", self._rotation.back(gains), s.budget, s.spread)
         return replace(draft, bound=bound, objective=s.design.objective)
 
     def _starts(self, others: list[Gains]) -> list[Gains]:
@@ -167,22 +167,22 @@ class RobustDesign(Design):
             if gains is None:
                 return []
             last = [gains]
-        inside = self._search.feasible(self._alignment.into(last[0]))
+        inside = self._search.feasible(self._rotation.into(last[0]))
         return [inside] if inside else []
 
     def stable_gains(self, others: list[Gains]) -> Gains | None:
         """Any gains that keep the decay rate and the margins. `others` are tried first."""
-        search, into = self._search, self._alignment.into
+        search, into = self._search, self._rotation.into
         found = next(filter(None, (search.feasible(into(gains)) for gains in others)), None)
         found = found or next(iter(search.starts([], 1)), None)
-        return found and self._alignment.back(found)
+        return found and self._rotation.back(found)
 
     def fits(self, less: Conditions, start: Gains) -> bool:
         """Whether a descent from `start` gets within the budget, under other conditions."""
         if self.deadline.passed:
             return False
         other = type(self)(self.scenario, less, self.spectrum, self.deadline, self.margins)
-        inside = other._search.feasible(other._alignment.into(start))
+        inside = other._search.feasible(other._rotation.into(start))
         if inside is None:
             return False
 

@@ -10,8 +10,8 @@ from gcsync_core.model.gains import Gains
 from gcsync_core.model.scenario import Scenario
 from gcsync_core.results.certificate import Certificate
 from gcsync_core.wording import round_up
-from gcsync_design.certificate.certify import one_look, with_advice
-from gcsync_design.certificate.tolerated_conditions import CORNER_KEYS, OutOfTime, what_is_borne
+from gcsync_design.certificate.certify import certify_without_advice, with_advice
+from gcsync_design.certificate.tolerated_conditions import CORNER_KEYS, OutOfTime, find_tolerated
 from gcsync_design.deadline import Deadline
 from gcsync_design.optimiser.diagnosis import ADVICE_MARGIN, NOT_A_PROOF
 from gcsync_design.optimiser.method import CUT_SHORT, OUT_OF_TIME
@@ -48,7 +48,7 @@ def optimise_for_conditions(first: RobustDesign, other_starts: list[Gains]) -> C
     def fits(eased: Conditions) -> bool:
         return _in_time(design.fits(eased, start), deadline)
 
-    blame = what_is_borne(conditions, CORNER_KEYS, scenario.sample_period, fits, FOUND)
+    blame = find_tolerated(conditions, CORNER_KEYS, scenario.sample_period, fits, FOUND)
     noise = ", which includes the cost of the noise" * bool(conditions.noise.any())
     reason = (
         f"The budget of {scenario.budget:g} is too small{' for these conditions' * bool(blame)}: "
@@ -71,7 +71,9 @@ def _certified(design: RobustDesign, draft: Certificate) -> Certificate:
 
     def test(gains: Gains) -> Certificate:
         with deadline.paused():
-            return one_look(scenario, gains, "exact", spectrum, deadline.report, CERTIFYING_TESTS)
+            return certify_without_advice(
+                scenario, gains, "exact", spectrum, deadline.report, CERTIFYING_TESTS
+            )
 
     def find(faster: Scenario) -> Gains | None:
         gains = type(design)(faster, design.conditions, spectrum, deadline).certified_gains()
@@ -144,7 +146,7 @@ def _why_none(design: RobustDesign) -> str:
     def works(eased: Conditions) -> bool:
         return _in_time(finds(eased), deadline)
 
-    blame = what_is_borne(design.conditions, CORNER_KEYS, scenario.sample_period, works, FOUND)
+    blame = find_tolerated(design.conditions, CORNER_KEYS, scenario.sample_period, works, FOUND)
     if blame is None:
         return design.why_no_gains()
     rate, advice = scenario.design.decay_rate, None

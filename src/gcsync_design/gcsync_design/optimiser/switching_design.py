@@ -12,7 +12,7 @@ from gcsync_core.model.gains import Gains
 from gcsync_core.model.scenario import Scenario
 from gcsync_core.results.parts.switching import SwitchingBound
 from gcsync_design.certificate.arithmetic.ball import UP
-from gcsync_design.certificate.dynamics.weak_modes import Alignment
+from gcsync_design.certificate.dynamics.weak_modes import WeakModeRotation
 from gcsync_design.certificate.graph.spectrum import Spectrum
 from gcsync_design.certificate.switching.bound import NoBound, prove_switching
 from gcsync_design.deadline import Deadline
@@ -56,7 +56,9 @@ def _nominal_search(aligned: Scenario, spectrum: Spectrum, deadline: Deadline) -
 def _finds_gains(scenario: Scenario, spectrum: Spectrum, deadline: Deadline) -> bool:
     if not scenario.team_changes:
         return finds_gains(scenario, spectrum, deadline)
-    return bool(_nominal_search(Alignment(scenario).scenario, spectrum, deadline).starts([], 1))
+    return bool(
+        _nominal_search(WeakModeRotation(scenario).scenario, spectrum, deadline).starts([], 1)
+    )
 
 
 def _why_no_gains(scenario: Scenario, spectrum: Spectrum, deadline: Deadline) -> str:
@@ -65,7 +67,7 @@ def _why_no_gains(scenario: Scenario, spectrum: Spectrum, deadline: Deadline) ->
     cause = []
     if not deadline.passed and finds_gains(scenario, spectrum, deadline):
         span = "the Laplacian eigenvalues from {:.3g} to {:.3g}".format(*interval.ends)
-        search = _nominal_search(Alignment(scenario).scenario, spectrum, deadline)
+        search = _nominal_search(WeakModeRotation(scenario).scenario, spectrum, deadline)
         outcome = f"none that decay at {scenario.design.decay_rate:g} 1/s at all {span}"
         if search.on_fixed_graphs.starts([], 1):
             outcome = f"none with a common Lyapunov matrix for {span}"
@@ -84,13 +86,13 @@ class SwitchingDesign(Design):
     bound_name = "switching_bound"
 
     def _new_search(self) -> Search:
-        return _nominal_search(self._alignment.scenario, self.spectrum, self.deadline)
+        return _nominal_search(self._rotation.scenario, self.spectrum, self.deadline)
 
     def why_no_gains(self) -> str:
         return _why_no_gains(self.scenario, self.spectrum, self.deadline)
 
     def _cost_of(self, gains: Gains) -> float:
-        proven = _proven_cost(self.scenario, self._alignment.back(gains))
+        proven = _proven_cost(self.scenario, self._rotation.back(gains))
         return max(proven, super()._cost_of(gains))
 
 
@@ -108,5 +110,5 @@ class RobustSwitchingDesign(RobustDesign):
         return _why_no_gains(self.scenario, self.spectrum, self.deadline)
 
     def _cost_of(self, gains: Gains) -> float:
-        proven = _proven_cost(self.scenario, self._alignment.back(gains))
+        proven = _proven_cost(self.scenario, self._rotation.back(gains))
         return max(proven + self._costs.noise_cost(gains), super()._cost_of(gains))

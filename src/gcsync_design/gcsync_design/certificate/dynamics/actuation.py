@@ -18,8 +18,8 @@ from gcsync_design.certificate.dynamics.loop import Loop
 from gcsync_design.certificate.dynamics.stability import (
     FURTHEST,
     MARGINAL,
+    find_boundary,
     in_chunks,
-    last_good,
     spectral_radius,
 )
 from gcsync_design.certificate.graph.blocks import Blocks
@@ -48,7 +48,7 @@ def input_error_range(loop: Loop, gains: Gains, eigenvalues: Array) -> tuple[flo
         parts = (eigenvalues[[0, -1]], eigenvalues[1:-1])
         return all(in_chunks(radii, p, loop.order).max() < MARGINAL for p in parts if len(p))
 
-    return last_good(stable, 1.0, 1 / 1.2), last_good(stable, 1.0, 1.2)
+    return find_boundary(stable, 1.0, 1 / 1.2), find_boundary(stable, 1.0, 1.2)
 
 
 def most_latency_steps(loop: Loop, gains: Gains, eigenvalues: Array) -> int:

@@ -13,7 +13,7 @@ from gcsync_core.results.certificate import Certificate
 from gcsync_design.certificate.dynamics.actuation import input_error_range, most_latency_steps
 from gcsync_design.certificate.dynamics.loop import Loop
 from gcsync_design.certificate.dynamics.noise import noise_cost
-from gcsync_design.certificate.dynamics.weak_modes import Alignment
+from gcsync_design.certificate.dynamics.weak_modes import WeakModeRotation
 from gcsync_design.certificate.graph.spectrum import Spectrum
 
 USUAL_INPUT_ERROR = 0.1
@@ -29,8 +29,8 @@ def with_robustness_margins(
     """Add the three margins to a certificate. Without `conditions`, warn of any that is tiny."""
     if result.gains is None or result.bound is None:
         return result
-    alignment = Alignment(scenario)
-    loop, gains = Loop(alignment.scenario), alignment.into(result.gains)
+    rotation = WeakModeRotation(scenario)
+    loop, gains = Loop(rotation.scenario), rotation.into(result.gains)
     eigenvalues = spectrum.eigenvalues[spectrum.sample(32)]
     latency = most_latency_steps(loop, gains, eigenvalues) * scenario.sample_period
     gain_margin = input_error_range(loop, gains, eigenvalues)

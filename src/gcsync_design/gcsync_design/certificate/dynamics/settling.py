@@ -15,7 +15,7 @@ from gcsync_core.model.scenario import Scenario
 from gcsync_core.options import SETTLE
 from gcsync_design.certificate.dynamics.loop import Loop
 from gcsync_design.certificate.dynamics.stability import in_chunks
-from gcsync_design.certificate.dynamics.weak_modes import Alignment
+from gcsync_design.certificate.dynamics.weak_modes import WeakModeRotation
 from gcsync_design.certificate.graph.blocks import Blocks
 from gcsync_design.certificate.graph.spectrum import Spectrum
 
@@ -65,9 +65,9 @@ def settles_to(scenario: Scenario, gains: Gains, spectrum: Spectrum) -> float | 
     """√(S at the end / S at the start). None if the team starts together, infinite on overflow."""
     if scenario.spread == 0:
         return None
-    alignment = Alignment(scenario)
-    loop, gains = Loop(alignment.scenario), alignment.into(gains)
-    initial = alignment.scenario.initial_disagreement / math.sqrt(scenario.spread)
+    rotation = WeakModeRotation(scenario)
+    loop, gains = Loop(rotation.scenario), rotation.into(gains)
+    initial = rotation.scenario.initial_disagreement / math.sqrt(scenario.spread)
     if spectrum.graph.two_way:
         values = spectrum.modes.eigenvalues
         errors = (spectrum.modes.vectors.T @ initial)[:, None, :, None]

@@ -77,7 +77,7 @@ def network_radius(loop: Loop, gains: Gains, spectrum: Spectrum) -> float:
     return max(float(spectral_radius(loop.controller(gains))), observer)
 
 
-def last_good(good: Callable[[float], bool], start: float, factor: float) -> float:
+def find_boundary(good: Callable[[float], bool], start: float, factor: float) -> float:
     """Find the boundary of the region in which `good` holds, and return a value just inside it.
 
     The search multiplies `start`, which must be good, by `factor` until `good` fails, and then
@@ -110,7 +110,7 @@ class StabilityMargins:
         """The longest stable sample period in seconds, or None if no shorter period is stable."""
         shorter = self._scenario.sample_period * 0.5 ** np.arange(20)
         start = next((float(period) for period in shorter if self.stable(period)), None)
-        return start and last_good(self.stable, start, 1.2)
+        return start and find_boundary(self.stable, start, 1.2)
 
     def most_delay(self) -> int | None:
         """The links' delay margin in steps, or None if the gains are unstable without delay."""
@@ -132,4 +132,4 @@ class StabilityMargins:
         def stable(scale: float) -> bool:
             return observer_radii(loop, self._gains, scale * self._eigenvalues).max() < MARGINAL
 
-        return last_good(stable, 1.0, 1 / 1.2), last_good(stable, 1.0, 1.2)
+        return find_boundary(stable, 1.0, 1 / 1.2), find_boundary(stable, 1.0, 1.2)

@@ -84,7 +84,7 @@ def _rotation(A: Array, modes: list[_Mode]) -> Array:
     return Z @ schur(T, sort=lambda real, imag: nearest(complex(real, imag)) in first)[1]
 
 
-class Alignment:
+class WeakModeRotation:
     """The scenario with its states rotated, so that each weak mode lies along an axis.
 
     The huge gain that moves such a mode then fills one row or column, and is only a matter of
