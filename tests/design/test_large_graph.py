@@ -109,8 +109,8 @@ def test_an_eigenvalue_that_the_iteration_misses(monkeypatch):
     weights[twins, others[1000]] = 2**-6
     weights[twins[0], twins[1]] = 2.0625
     weights, largest = weights + weights.T, 2 * 2.0625 + 2**-6
-    estimates, above = [], EigenvalueBounds.above
-    monkeypatch.setattr(EigenvalueBounds, "above", lambda *a: estimates.append(a[1]) or above(*a))
+    estimates, upper = [], EigenvalueBounds.upper
+    monkeypatch.setattr(EigenvalueBounds, "upper", lambda *a: estimates.append(a[1]) or upper(*a))
 
     high = LargeGraph(graph_of(weights)).extremes[1]
     assert estimates[0] < 0.999 * largest
