@@ -263,6 +263,14 @@ ROBOT = (
         hint="Write 0.08 for 8 cm per metre travelled.",
         see="how_to/allow_for_odometry_drift.md",
     ),
+    Number(
+        "stops_within",
+        "The time after its last command by which a mobile robot's driver stops it by itself. With "
+        "`keep_apart`, the others then drive round a robot that has fallen silent. Without it, "
+        "they halt unless that robot's stop command is acknowledged.",
+        unit="s",
+        see="how_to/avoid_collisions.md",
+    ),
 )
 
 CONDITIONS = (

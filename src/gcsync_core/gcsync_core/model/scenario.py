@@ -201,6 +201,14 @@ class Scenario:
             *(self.team_changes.ingredients(self.sample_period) if self.team_changes else ()),
         )
 
+    @cached_property
+    def run_fingerprint(self) -> str:
+        """A hash of all that the nodes of a run must agree on, even if the gains do not need it."""
+        stops_within = self.robot.stops_within if self.robot else None
+        if stops_within is None:
+            return self.fingerprint
+        return digest(list(self.fingerprint.encode()), list(b"stops_within"), stops_within)
+
     def _motion_ingredients(self) -> list[ArrayLike]:
         parts: list[ArrayLike] = [list(b"keep_apart"), self.keep_apart] if self.keep_apart else []
         if self.keep_apart and self.robot and self.robot.drift:

@@ -6,16 +6,29 @@ from dataclasses import replace
 from gcsync_core.model.gains import Gains
 from gcsync_core.model.safety.centres import Closest
 from gcsync_core.model.safety.deviation import ARRIVED, DeviationSnapshot
+from gcsync_core.model.safety.obstacles import Obstacle
 from gcsync_core.model.scenario import Scenario
-from gcsync_core.results.advice import catching_up
+from gcsync_core.results.advice import SET_STOPS_WITHIN, catching_up
 from gcsync_core.results.failure import Cause, Failure
 from gcsync_core.results.parts.avoidance import Separation
 from gcsync_core.results.summary import Summary
 from gcsync_core.wording import name_agents
 
 
+def slot_covered(obstacle: Obstacle) -> str:
+    """A sentence that follows 'The robot of agent 3: '."""
+    x, y, _ = obstacle.position
+    return (
+        f"it cannot reach its slot, which the lost robot of agent {obstacle.agent} covers. That "
+        f"robot stands within {obstacle.radius:.2g} m of x = {x:.2f}, y = {y:.2f}."
+    )
+
+
 def stuck_team(
-    deviations: Mapping[int, DeviationSnapshot], scenario: Scenario, gains: Gains
+    deviations: Mapping[int, DeviationSnapshot],
+    scenario: Scenario,
+    gains: Gains,
+    after_loss: bool = False,
 ) -> Failure | None:
     """The failure of a team with robots that are still blocked at the end of the run, if any."""
     held = {agent: snapshot.distance for agent, snapshot in deviations.items() if snapshot.held}
@@ -23,7 +36,18 @@ def stuck_team(
         return None
     furthest = max(snapshot.distance for snapshot in deviations.values())
     advice = catching_up(scenario, gains, furthest, blocked=True)
+    if all(deviations[agent].covered_by for agent in held):
+        advice = "A lost robot covers the slot, so a longer run would not help."
+    elif after_loss:
+        advice = f"{_lost_robot_advice(scenario)} {advice}"
     return Failure(Cause.STUCK, what=name_agents(held), number=max(held.values()), other=advice)
+
+
+def _lost_robot_advice(scenario: Scenario) -> str:
+    text = "A lost robot stays an obstacle, and a slot that it covers cannot be reached."
+    if scenario.robot_config().robot.stops_within is None:
+        text += f" Unless its stop is acknowledged, the others halt. {SET_STOPS_WITHIN}"
+    return text
 
 
 def with_avoidance(
@@ -44,7 +68,14 @@ def with_avoidance(
             f"{longest:.3g} s each. The bound does not cover that."
         )
     gains = summary.certificate.gains if summary.certificate else None
-    failure = stuck_team(deviations, scenario, gains) if gains else None
+    after_loss = (
+        bool(summary.losses.lost_agents) or Cause.LOST.name.lower() in summary.failure_causes
+    )
+    failure = stuck_team(deviations, scenario, gains, after_loss) if gains else None
+    for agent, snapshot in deviations.items():
+        if snapshot.covered_by:
+            text = slot_covered(snapshot.covered_by)
+            summary = summary.with_warnings(f"The robot of agent {agent}: {text}")
     if late := {
         j: s.distance for j, s in deviations.items() if s.distance > ARRIVED and not s.held
     }:

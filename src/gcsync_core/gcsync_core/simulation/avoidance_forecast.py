@@ -9,7 +9,7 @@ from gcsync_core.errors import InputError
 from gcsync_core.model.gains import Gains
 from gcsync_core.model.safety.odometry import longest_travel
 from gcsync_core.model.scenario import Scenario
-from gcsync_core.results.advice import catching_up, reassigning_helps
+from gcsync_core.results.advice import SET_STOPS_WITHIN, catching_up, reassigning_helps
 from gcsync_core.results.certificate import Certificate
 from gcsync_core.results.failure import Cause
 from gcsync_core.results.parts.avoidance import AvoidanceForecast
@@ -33,7 +33,11 @@ def with_avoidance_forecast(certificate: Certificate, scenario: Scenario) -> Cer
         return certificate
     config = scenario.robot_config()
     travel = longest_travel(config, scenario.formations)
-    certificate = replace(certificate, avoidance=AvoidanceForecast(longest_travel=travel))
+    certificate = replace(
+        certificate,
+        avoidance=AvoidanceForecast(longest_travel=travel),
+        warnings=(*certificate.warnings, *_halts_after_a_loss(scenario)),
+    )
     if not (
         scenario.keep_apart and scenario.footprint and certificate.stable and certificate.gains
     ):
@@ -72,6 +76,17 @@ def with_avoidance_forecast(certificate: Certificate, scenario: Scenario) -> Cer
         longest_travel=travel,
     )
     return replace(certificate, avoidance=forecast, warnings=(*certificate.warnings, *warnings))
+
+
+def _halts_after_a_loss(scenario: Scenario) -> list[str]:
+    """The warning for a team that may lose robots, and may then not know that they stand."""
+    changes, robot = scenario.team_changes, scenario.robot_config().robot
+    if not (changes and changes.lost_agents and robot.keep_apart and robot.stops_within is None):
+        return []
+    return [
+        "If a robot is lost and its stop command is not acknowledged, as when its battery dies, "
+        f"robot.keep_apart halts the others. {SET_STOPS_WITHIN}"
+    ]
 
 
 def _run_until_rest(scenario: Scenario, certificate: Certificate) -> tuple[Scenario, Summary]:

@@ -1,5 +1,7 @@
 """Collision avoidance in the simulator, where robots know each other's positions without delay."""
 
+import math
+
 import numpy as np
 
 from gcsync_core.arrays import Array
@@ -7,8 +9,9 @@ from gcsync_core.model.gains import Gains
 from gcsync_core.model.robots.settings import GROUND_TRUTH
 from gcsync_core.model.safety.centres import FAR_GONE, Centres, Trailers
 from gcsync_core.model.safety.deviation import Deviation, DeviationSnapshot
+from gcsync_core.model.safety.obstacles import Obstacle, Obstacles
 from gcsync_core.model.safety.odometry import DriftLimit, Odometer, margin
-from gcsync_core.model.safety.projection import ZERO, triple
+from gcsync_core.model.safety.projection import ZERO, Triple, triple
 from gcsync_core.model.safety.safety_filter import SafetyFilter, SpeedLimits
 from gcsync_core.model.safety.separation import OtherRobot, OtherRobots, SeparationRule
 from gcsync_core.model.scenario import Scenario
@@ -41,12 +44,16 @@ class TeamSafetyFilter:
         self._settings, self._period = scenario.robot.settings, scenario.sample_period
         config = scenario.robot_config()
         self._others = OtherRobots(SeparationRule(config))
-        sources = SpeedLimits(config), self._others
+        self._standing = Obstacles(self._others.rule)
+        sources = SpeedLimits(config), self._others, self._standing
         self._filters = [SafetyFilter(config, sources) for _ in range(scenario.agents)]
         self._deviations = [Deviation(self._period, gains) for _ in range(scenario.agents)]
         self._trailers = Trailers(config)
         self.lost: list[int] = []
         """The robots whose agents are lost. They stand still, and the others must avoid them."""
+        self._obstacles: dict[int, Obstacle] = {}
+        """The lost robots, from the step after their loss, when the others have learnt of it."""
+        self._applied = np.zeros((scenario.agents, scenario.inputs))
         self.saturated: set[int] = set()
         """The agents whose limits cut a command that the filter had left alone."""
         self._input_limits = self._settings.input_limits
@@ -62,7 +69,12 @@ class TeamSafetyFilter:
         """What avoidance has done to each robot, by agent number, if the robots are now at `x`."""
         team = [OtherRobot(triple(position)) for position in x.tolist()]
         return {
-            j + 1: deviation.snapshot(self._others.rule, team[j].position, team[:j] + team[j + 1 :])
+            j + 1: deviation.snapshot(
+                self._others.rule,
+                team[j].position,
+                [other for i, other in enumerate(team) if i != j and i not in self._obstacles],
+                self._obstacles_of(j),
+            )
             for j, deviation in enumerate(self._deviations)
             if j not in self.lost
         }
@@ -78,8 +90,6 @@ class TeamSafetyFilter:
         self._trailers.follow(x[:, None])
         positions = [triple(position) for position in measured.tolist()]
         team = [OtherRobot(q, 0.0, b.push) for q, b in zip(positions, self._filters, strict=True)]
-        for j in self.lost:
-            team[j] = OtherRobot(positions[j], radius=0.0)
         pushing = any(other.push != ZERO for other in team)
         applied, headings = u.copy(), self._trailers.headings.tolist()
         for j, near in enumerate(self._near(measured, u, pushing)):
@@ -87,8 +97,10 @@ class TeamSafetyFilter:
                 continue
             wanted = u[j]
             safe, acted = wanted, False
-            if len(near) > 1 or team[j].push != ZERO:
-                self._others.robots = [self._seen_by(j, i, team[i]) for i in near if i != j]
+            if len(near) > 1 or team[j].push != ZERO or self._obstacles:
+                driving = (i for i in near if i != j and i not in self._obstacles)
+                self._others.robots = [self._seen_by(j, i, team[i]) for i in driving]
+                self._standing.obstacles = self._obstacles_of(j)
                 safe, acted = self._filters[j].filter(wanted, positions[j], headings[j])
             applied[j] = limited = self._settings.limit(safe, headings[j], self._period)[1]
             self._deviations[j].add(wanted, limited, acted)
@@ -96,7 +108,22 @@ class TeamSafetyFilter:
                 self.saturated.add(j + 1)
                 asked = [limit.demand(wanted[None]) for limit in self._input_limits]
                 self.demands = list(map(max, self.demands, asked))
+        self._obstacles = {
+            j: self._obstacles.get(j) or self._obstacle(j, positions[j]) for j in self.lost
+        }
+        self._applied = applied
         return applied
+
+    def _obstacle(self, j: int, position: Triple) -> Obstacle:
+        """The disc that the agent of robot `j` would report, as it stops that robot."""
+        speed = math.hypot(*self._applied[j].tolist())
+        return Obstacle(j + 1, position, self._others.rule.coasting_radius(speed))
+
+    def _obstacles_of(self, j: int) -> list[Obstacle]:
+        return [
+            each._replace(radius=each.radius + self._margins[j] + self._margins[i])
+            for i, each in self._obstacles.items()
+        ]
 
     def _follow_drift(self, measured: Array) -> None:
         travelled = self._odometers.add(measured)

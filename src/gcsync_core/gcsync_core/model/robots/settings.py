@@ -132,3 +132,5 @@ class Robot:
     """The least distance between robots' centres, in metres."""
     drift: float | None = None
     """The share of the distance travelled by which odometry may be wrong."""
+    stops_within: float | None = None
+    """The seconds after its last command by which the driver stops the robot by itself."""

@@ -13,6 +13,7 @@ import numpy as np
 
 from gcsync_core.arrays import Array
 from gcsync_core.model.gains import Gains
+from gcsync_core.model.safety.obstacles import Obstacle
 from gcsync_core.model.safety.projection import Triple, triple
 from gcsync_core.model.safety.separation import YIELD_GAP, OtherRobot, SeparationRule
 
@@ -35,6 +36,8 @@ class DeviationSnapshot(NamedTuple):
     """The deviation from the nominal path, in metres."""
     held: bool
     """Whether another robot blocks it. One that the filter has only slowed is not held."""
+    covered_by: Obstacle | None = None
+    """A lost robot that may stand too close to this robot's slot."""
 
 
 def _in_the_way(rule: SeparationRule, position: Triple, way: Triple, other: OtherRobot) -> bool:
@@ -83,12 +86,20 @@ class Deviation:
                 self._best = max(self._best, distance)
 
     def snapshot(
-        self, rule: SeparationRule, position: Triple, others: Sequence[OtherRobot]
+        self,
+        rule: SeparationRule,
+        position: Triple,
+        others: Sequence[OtherRobot],
+        obstacles: Sequence[Obstacle] = (),
     ) -> DeviationSnapshot:
         """The snapshot for a robot at `position`. One that is held when the run ends is stuck."""
         way_back = triple((-self._delta).tolist())
+        others = [*others, *(OtherRobot(each.position, radius=each.radius) for each in obstacles)]
         blocked = self.held and any(_in_the_way(rule, position, way_back, each) for each in others)
-        return DeviationSnapshot(self.acted_for, self.distance, blocked)
+        slot = np.add(position, way_back).tolist()
+        covering = (o for o in obstacles if math.dist(slot, o.position) < rule.spacing + o.radius)
+        cover = next(covering, None) if self.held else None
+        return DeviationSnapshot(self.acted_for, self.distance, blocked or bool(cover), cover)
 
     @property
     def acted_for(self) -> float:

@@ -47,7 +47,7 @@ class OtherRobot(NamedTuple):
     push: Triple = ZERO
     """The other robot's `SafetyFilter.push`."""
     radius: float | None = None
-    """For a robot that was stopped: how far from `position` it may stand. `age` is then ignored."""
+    """If given, how far from `position` the robot may be now. `age` is then ignored."""
     margin: float = 0.0
     """The extra spacing that allows for the drift of both robots' odometry."""
 
@@ -62,13 +62,18 @@ class SeparationRule:
         self.latency = config.limits.latency + config.period
         self.fresh_for = max(FRESH, 3 * config.period)
         self._deceleration = config.limits.acceleration
-        self._excess_gain = (1 + config.limits.gain_error) / (1 + MotionLimits().gain_error)
+        self.largest_gain = 1 + config.limits.gain_error
+        self._excess_gain = self.largest_gain / (1 + MotionLimits().gain_error)
         """REACTION allows for the default actuator gain error. A larger error needs less speed."""
 
     def stopping_radius(self, seconds: float, speed: float = math.inf) -> float:
         """How far a robot travels if it keeps `speed` for `seconds` and is then told to stop."""
         speed = min(speed, self._top_speed) * self._excess_gain
         return speed * (seconds + self.latency) + speed**2 / (2 * self._deceleration)
+
+    def coasting_radius(self, commanded: float) -> float:
+        """How far a robot travels if a stop follows at once on the `commanded` speed."""
+        return self.stopping_radius(0.0, self.largest_gain * commanded)
 
     def range(self, speed: float, age: float = 0.0) -> float:
         """The distance beyond which a robot without a `radius` has no effect on the filter."""

@@ -9,9 +9,10 @@ from gcsync_core.wording import round_up
 
 
 def refuse_inapplicable(robot: Section, settings: RobotSettings) -> None:
-    """`keep_apart` needs a mobile robot, and `drift` needs one with odometry."""
-    if "keep_apart" in robot and settings.footprint is None:
-        robot.fail("keep_apart", "is only for kinds whose state is a position in space.")
+    """`keep_apart` and `stops_within` need a mobile robot, and `drift` one with odometry."""
+    for key in ("keep_apart", "stops_within"):
+        if key in robot and settings.footprint is None:
+            robot.fail(key, "is only for kinds whose state is a position in space.")
     if "drift" in robot and settings.positions_from != ODOMETRY:
         robot.fail("drift", "is only for mobile robots with sensor: odometry. Remove it.")
 
