@@ -1,7 +1,8 @@
 """Blocks Ctrl-C (SIGINT) while a gcsync program starts, until it is able to shut down cleanly.
 
-A blocked signal stays pending, even when the ROS wheels restart the interpreter. `gcsync_start.pth`
-imports this package before that restart. A user's program that imports gcsync is not affected.
+A blocked signal stays pending, even when the pip packages of ROS re-execute the interpreter at
+start-up. `gcsync_start.pth` imports this package before they do. A user's program that imports
+gcsync is not affected.
 """
 
 import _signal  # `signal` is slow to import.

@@ -9,11 +9,12 @@ SOLVERS = ("clarabel", "scs")
 CLOCKS = ("lockstep", "realtime")
 NAMESPACE = "/gcsync"
 DESIGN_SECONDS = 60.0
-"""How long a design may search."""
+"""The time limit of the search for gains."""
 WAIT_SECONDS = 120.0
 """How long a node waits for the others before it gives up."""
 MOBILE_DECAY_RATE = 0.25
-"""In 1/s. A time constant of 4 s lets a person drive a team, however long its run is."""
+"""The default `design.preferred_decay_rate` of mobile robots, in 1/s. Its time constant of 4 s
+keeps a teleoperated team responsive, however long the run is."""
 DEFAULT_DWELL = 1.0
 """The seconds for which each of `network.graphs` is in force."""
 DEFAULT_RISK = 0.001
@@ -23,5 +24,5 @@ SETTLE = 0.1
 
 
 def is_realtime(clock: str | None, real_robots: bool) -> bool:
-    """The default is lock-step, except on real robots."""
+    """Whether a run is in real time. If `clock` is None, only a run on real robots is."""
     return clock == "realtime" if clock else real_robots

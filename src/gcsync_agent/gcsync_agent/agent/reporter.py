@@ -19,10 +19,13 @@ WAITING_INTERVAL = 0.3
 REALTIME_INTERVAL = 0.5
 LOCKSTEP_INTERVAL = 2.0
 COUNTS_INTERVAL = 2.0
-"""Seconds between Counts messages. Only the last matters, unless the agent dies before it."""
+"""Seconds between Counts messages, from which the monitor estimates packet loss, latency and noise.
+They are cumulative, so only the last matters, unless the agent dies before it."""
 
 
 class Reporter:
+    """Publishes an agent's AgentStatus, Telemetry, References, Counts and AgentFailure messages."""
+
     def __init__(self, parts: Parts, scheduler: Scheduler) -> None:
         self._status, self._team, self._loop = parts.status, parts.team, parts.loop
         self._clock, self._outlet, self._scheduler = parts.clock, parts.outlet, scheduler
@@ -40,7 +43,10 @@ class Reporter:
         self.heartbeat()
 
     def end(self, failure: Failure | None) -> None:
-        """Announce the agent's end. A stop that it only passes on has no report of its own."""
+        """Send the last telemetry and heartbeat, and an AgentFailure if the agent has failed.
+
+        An agent that only relays another node's stop sends no AgentFailure.
+        """
         if failure and failure.cause is not Cause.OTHER:
             self._refresh()
             self._outlet.send_failure(failure_codec.encode(self._status, failure))
@@ -48,6 +54,7 @@ class Reporter:
         self.heartbeat()
 
     def _refresh(self) -> None:
+        """Bring the heartbeat's step, link statistics and stamp up to date."""
         status, inbox, peers = self._status, self._loop.inbox, self._team.peers
         slots = [self._team.slots.get(peer, OWN) for peer in peers]  # The own slot never misses.
         status.step = self._loop.step
@@ -98,7 +105,10 @@ class Reporter:
         self._outlet.send_references(message)
 
     def _paces_senders(self) -> bool:
-        """In lock-step, a sender that does not wait for this agent's samples needs its step."""
+        """Whether each batch needs a heartbeat too, for flow control in lock-step.
+
+        A sender that does not wait for this agent's samples would otherwise run too far ahead.
+        """
         team = self._team
         waits = (j in team.receivers and team.is_mutual(j) for j in team.slots)
         return not self._status.realtime and not all(waits)
@@ -122,6 +132,7 @@ class Reporter:
             self._outlet.send_counts(counts)
 
     def tick(self, now: float) -> None:
+        """Send the heartbeat and the telemetry if they are due. `now` is the steady time."""
         interval = REALTIME_INTERVAL if self._status.realtime else LOCKSTEP_INTERVAL
         if self._status.phase == Phase.WAITING:
             interval = WAITING_INTERVAL

@@ -68,7 +68,10 @@ class Adapter(ABC):
         return reading.values, 0.0
 
     def stand_at(self, pose: tuple[float, ...]) -> None:  # noqa: B027
-        """The first reading will be taken at this position and heading in the common frame."""
+        """Set the pose (position, then heading) in the common frame at the first reading.
+
+        This is the --pose of an agent that rejoins. Odometry is aligned to it.
+        """
 
     def dead_reckon(self) -> None:  # noqa: B027
         """Advance the heading by dead reckoning for one period, in case no valid reading comes."""
@@ -86,5 +89,5 @@ class Adapter(ABC):
         )
 
     def _message(self, values: list[float], message_type: Any) -> Any:
-        """A command from the settings' `limit`, as a message of `message_type`."""
+        """Wrap `values`, a command saturated by `RobotSettings.limit`, in a `message_type`."""
         return message_type(data=values)

@@ -23,6 +23,8 @@ QUATERNION_LENGTHS = 1e-3, 1e3
 
 
 class MobileAdapter(Adapter):
+    """Transforms poses from the sensor's frame into the common frame, and builds Twist commands."""
+
     command_topic = "cmd_vel"
 
     def __init__(self, config: RobotConfig, robot: MobileRobot) -> None:
@@ -61,6 +63,7 @@ class MobileAdapter(Adapter):
         return Reading(position, stamp_of(message), yaw_of(q.x, q.y, q.z, q.w))
 
     def check_setup(self, message: Any, notes: RobotDiagnostics) -> str | None:
+        """Refuse or warn of a Y-up frame, and warn of odometry that does not start at zero."""
         pose, reading = self._pose(message), self.read(message)
         if axes.turned_y_up(pose.orientation):
             return f"seems to have Y up. {axes.ADVICE}"
@@ -82,6 +85,10 @@ class MobileAdapter(Adapter):
         return None
 
     def locate(self, reading: Reading) -> tuple[Array, float]:
+        """Return the controlled point and the heading (rad), both in the common frame.
+
+        The controlled point is the robot's centre, or the look-ahead point of a wheeled robot.
+        """
         position = reading.values.tolist()
         if self._awaits_origin:
             self._awaits_origin = False
@@ -102,4 +109,4 @@ class MobileAdapter(Adapter):
 
     @abstractmethod
     def _fill(self, twist: Twist, values: list[float]) -> None:
-        """Write a command from the settings' `limit` into a twist of zeros."""
+        """Write `values`, a command saturated by `RobotSettings.limit`, into a zero twist."""

@@ -45,11 +45,12 @@ TICK = 0.1
 """Seconds between rounds of housekeeping."""
 FIRST_NOTICE, NOTICE_INTERVAL = 5.0, 10.0
 """Seconds before a process says what it waits for, and before it says so again."""
-LAST_CHANCE = 3.0
+SHUTDOWN_GRACE = 3.0
 """Seconds that interrupted nodes get to stop their robots and tell their peers."""
 
 
 def _keep_clock(parameters: list[Parameter]) -> Any:
+    """A parameter callback that refuses any change of use_sim_time."""
     changes = any(parameter.name == USE_SIM_TIME for parameter in parameters)
     reason = f"{USE_SIM_TIME} can only be set when the node starts"
     return SetParametersResult(successful=not changes, reason=reason * changes)
@@ -59,7 +60,7 @@ class Member(Node):
     """A node that a `Host` spins. It gets periodic ticks, deadlines and interruptions."""
 
     deadline = math.inf
-    """When `on_deadline` is next due, in the run's time."""
+    """When `on_deadline` is next due on the node's `clock`, which may follow /clock."""
     done = False
 
     def __init__(self, host: "Host", name: str, realtime: bool = False) -> None:
@@ -89,10 +90,10 @@ class Member(Node):
         """Housekeeping, every TICK seconds. `now` is the steady time."""
 
     def on_deadline(self, now: float) -> None:
-        """Timed work. `now` is the run's time."""
+        """Do the work that `deadline` scheduled. `now` is the time of the node's `clock`."""
 
     def interrupt(self, failure: Failure) -> None:
-        """Begin to end, and set `done` soon."""
+        """Start to shut down, after a signal or an error. Set `done` within SHUTDOWN_GRACE."""
         self.done = True
 
     # Event callbacks are left out, since the events executor can crash when they are destroyed.
@@ -114,7 +115,7 @@ class Member(Node):
     def subscribe_with_info(
         self, kind: Any, topic: str, callback: Callable[[Any, dict[str, Any]], None], qos: Qos
     ) -> Any:
-        """The callback also gets rclpy's message info."""
+        """Subscribe with a callback that takes the message and rclpy's message info."""
         wrapped = self._host.deferring_errors(lambda both: callback(*both))
         subscription = self.subscribe(kind, topic, wrapped, qos)
 
@@ -149,7 +150,7 @@ class Member(Node):
     ) -> None:
         """One subscription for all of the process's nodes, for a topic of the whole team.
 
-        `decode` reads the bytes in the place of rclpy, and returns None for those to drop.
+        `decode` deserialises each message instead of rclpy, and returns None to drop it.
         """
         callbacks = self._host.callbacks.setdefault(topic, [])
         callbacks.append(self._host.deferring_errors(callback))
@@ -166,6 +167,7 @@ class Member(Node):
     def announce_version(self, instance: int) -> VersionCheck:
         """Add this node to the process's Version message, and return its check of other nodes.
 
+        `instance` is the number that tells this node from a restart or a duplicate of it.
         Call this before creating the node's other endpoints, so that DDS discovers it first.
         """
         host = self._host
@@ -188,14 +190,18 @@ class Member(Node):
         )
 
     def mention_waiting(self, now: float, awaited: str) -> None:
-        """Say what the node waits for, once that takes long, and then now and again."""
+        """Log 'Waiting for `awaited`' after FIRST_NOTICE seconds, then every NOTICE_INTERVAL."""
         if now >= self._host.next_notice:
             self._host.next_notice = now + NOTICE_INTERVAL
             self.get_logger().info(printable(f"Waiting for {awaited}."))
 
 
 class Host:
-    """A context manager. Leaving it shuts ROS down cleanly, so nothing stays in /dev/shm."""
+    """Owns the process's ROS context, and spins all its nodes on one executor.
+
+    Use it in a `with` block: create the nodes, and call `run`. Leaving the block shuts ROS down
+    cleanly, so nothing stays in /dev/shm.
+    """
 
     def __init__(self, namespace: str, ros_arguments: list[str]) -> None:
         self.namespace = namespace
@@ -241,13 +247,16 @@ class Host:
         rclpy.shutdown()
 
     def tell(self, message: str) -> None:
-        """Tell the user, unless another node of this process has, or the user asked for the end."""
+        """Print a message on standard error, once per process and never after a stop signal."""
         if message not in self._told and not self.interrupted:
             self._told.add(message)
             say(message)
 
     def deferring_errors(self, callback: Callable[[Any], None]) -> Callable[[Any], None]:
-        """Hold an exception back until the members have ended, so that robots get their stop."""
+        """Wrap a callback so that `run` raises its exception only after all nodes have ended.
+
+        The agents can then still stop their robots.
+        """
 
         def call(argument: Any) -> None:
             try:
@@ -264,7 +273,7 @@ class Host:
 
     def _tick_members(self, ticks: list[Callable[[float], None]]) -> None:
         if (self.interrupted or self._error) and self._give_up == math.inf:
-            self._give_up = self.clock.steady() + LAST_CHANCE
+            self._give_up = self.clock.steady() + SHUTDOWN_GRACE
             failure = Failure(Cause.INTERRUPTED)
             if self._error:
                 failure = Failure(Cause.CRASHED, what=repr(self._error))

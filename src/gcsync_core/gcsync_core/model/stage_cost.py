@@ -2,6 +2,8 @@
 
 J_u    = ∫ Σ_j u_jᵀ R u_j
 J_xphi = ∫ Σ_j Σ_i w_ji (e_i − e_j)ᵀ Q (e_i − e_j),   with e = x − offset − φ
+
+w_ji is the link weight from agent i to agent j, and φ the controller's state (`protocol.py`).
 """
 
 import math
@@ -14,10 +16,10 @@ from gcsync_core.model.protocol import zero_order_hold_matrix
 
 
 def period_weight(A: Array, Q: Array, period: float) -> Array:
-    """Return W such that ∫₀ʰ eᵀ Q e = [e(0); w]ᵀ W [e(0); w] under e' = A e + w, with w held.
+    """Return W such that ∫₀ʰ eᵀ Q e = [e(0); g]ᵀ W [e(0); g], for e' = A e + g and a constant g.
 
-    Van Loan's exponential holds exp(−Ah), which ruins it for a stiff A. So it is taken over a
-    short time, which is then doubled up to h.
+    h is the `period`. Van Loan's block exponential contains exp(−Ah), which destroys its accuracy
+    for a stiff A. So W is computed for a short interval, which is then doubled up to h.
     """
     n = len(A)
     F = zero_order_hold_matrix(A)

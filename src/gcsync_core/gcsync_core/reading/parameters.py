@@ -14,7 +14,7 @@ _NAME = re.compile(r"(?<![\w.])[^\W\d]\w*")
 
 
 def read_parameters(section: Section) -> None:
-    """Define each parameter in the section's scope."""
+    """Evaluate the parameters in order, and store them in `section.scope` for later expressions."""
     if len(section.keys) > limits.PARAMETERS:
         section.fail("", f"over the limit of {limits.PARAMETERS:,} parameters.")
     entries = 0
@@ -31,7 +31,7 @@ def read_parameters(section: Section) -> None:
             values, flat = section.array(name, most=np.inf)
         except UnknownName as error:
             if error.name in section.keys:
-                section.fail(name, _too_early(section, name, error.name), error.line)
+                section.fail(name, _forward_reference_error(section, name, error.name), error.line)
             raise
         entries += values.size
         if entries > limits.MATRIX_ENTRIES:
@@ -41,8 +41,8 @@ def read_parameters(section: Section) -> None:
         section.scope.values[name] = values
 
 
-def _too_early(section: Section, name: str, used: str) -> str:
-    """Why `name` cannot use `used`, which is not defined before it."""
+def _forward_reference_error(section: Section, name: str, used: str) -> str:
+    """The error message for a parameter `name` that refers to a later one, or is in a cycle."""
     paths = {used: [name, used]}
     waiting = [used]
     while waiting and name not in paths:

@@ -20,7 +20,11 @@ _DIRECTIVES = ("%YAML ", "%TAG ")
 
 
 def extract_matlab(text: str, is_yaml: Callable[[str], bool]) -> tuple[str, dict[int, str]]:
-    """The text without the values that YAML refuses, and those by their first line, from 0."""
+    """Return the text with each MATLAB value replaced by an empty string, and those values.
+
+    The values are keyed by the line on which they start, counted from 0. `is_yaml` tests whether a
+    piece of text parses as YAML.
+    """
     lines, extracted = text.split("\n"), {}
     index, value_expected = 0, False
     while index < len(lines):
@@ -51,11 +55,15 @@ def extract_matlab(text: str, is_yaml: Callable[[str], bool]) -> tuple[str, dict
 
 
 def _is_yaml_value(head: str, value: str, is_yaml: Callable[[str], bool]) -> bool:
-    """On a line of its own, [1 2] % a: b would pass for a key."""
+    """Whether `value` is valid YAML after `head`, the part of its line that precedes it.
+
+    A value on a line of its own is tested behind a key, or [1 2] % a: b would pass for a mapping.
+    """
     return is_yaml((head if head.strip(" -") else "key: ") + value)
 
 
 def _block_end(lines: list[str], start: int, indent: int) -> int:
+    """The index of the line after the block scalar (| or >) that begins on line `start`."""
     end = start + 1
     while end < len(lines) and not lines[end][: indent + 1].strip():
         end += 1
@@ -63,7 +71,7 @@ def _block_end(lines: list[str], start: int, indent: int) -> int:
 
 
 def _value_end(lines: list[str], start: int, line: str) -> tuple[int, int | None]:
-    """The line after the value, and how deep its brackets go. None if they never close."""
+    """The index of the line after the value, and its bracket depth (None if left open)."""
     end, depth, deepest = start + 1, 0, 0
     while True:
         comment = _COMMENT.search(line)

@@ -4,8 +4,9 @@ It gives each agent a reference r and a feedforward f, which obey the model:
 
     r_j[k+1] = A_d r_j[k] + Γ B f_j[k]      r_j[0] = 0
 
-The protocol runs on x_j − offset_j − r_j, and the plant gets u_j + f_j. Both are worked out for the
-steps and agents that are asked for, so no array spans the run and the team.
+A_d and Γ B are the plant's zero-order-hold discretisation. The protocol runs on
+x_j − offset_j − r_j, and the plant gets u_j + f_j. r and f are computed only for the steps and
+agents that are asked for, so no array spans the run and the team.
 """
 
 from collections.abc import Iterator
@@ -23,13 +24,16 @@ from gcsync_core.model.plan.slot_assignment import as_written
 EVERYONE = slice(None)
 _WINDOW_VALUES = 100_000
 _WINDOW_STEPS = 256
-_CHORD, _MOST_CHORDS = 0.1, 200
+_CHORD_ANGLE, _MOST_CHORDS = 0.1, 200
 """The mean angle between the waypoints of a turn, in radians, and their largest number."""
 
 
 @dataclass(frozen=True, eq=False)
 class Stand:
-    """Where the team rests between legs: agent j is at the common motion + shift + offsets[j]."""
+    """The team's configuration at rest, before or after a leg.
+
+    Agent j is at c(t) + shift + offsets[j], where c is the consensus trajectory.
+    """
 
     shift: Array
     offsets: Array
@@ -45,7 +49,7 @@ class Leg:
     """The vector, the offsets in the agents' order, or the angle."""
     at: float
     takes: float
-    """In seconds, as written. `first` and `end` are the steps that they round to."""
+    """The start time and the duration in seconds. They round to the steps `first` and `end`."""
     first: int
     motion: Motion = field(repr=False)
     rows: Array = field(repr=False)
@@ -65,7 +69,11 @@ class Leg:
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """An argument `agents` is a slice of the team. After the last leg, r stays at its target."""
+    """A sequence of legs, which gives the reference r and the feedforward f at any step.
+
+    The methods' argument `agents` selects a slice of the team. After the last leg, r stays
+    constant.
+    """
 
     legs: tuple[Leg, ...]
     """In order of time, without overlap."""
@@ -79,13 +87,14 @@ class Plan:
         return np.array([leg.end for leg in self.legs])
 
     def _resting(self, legs_done: int, agents: slice) -> Array:
+        """The reference r of these agents once `legs_done` legs are complete."""
         if not legs_done:
             return np.zeros_like(self.formation[agents])
         stand = self.legs[legs_done - 1].after
         return stand.offsets[agents] - self.formation[agents] + stand.shift
 
     def window(self, first: int, count: int, agents: slice = EVERYONE) -> tuple[Array, Array]:
-        """r and f for `count` steps from `first`, by agent, period and channel."""
+        """r and f for `count` steps from `first`, as arrays of shape (agents, steps, channels)."""
         done = int(self._ends.searchsorted(first, "right"))
         r = np.repeat(self._resting(done, agents)[:, None], count, axis=1)
         f = np.zeros((len(r), count, len(self.R)))
@@ -111,7 +120,10 @@ class Plan:
             yield from zip(r, f, strict=True)
 
     def windows(self, first: int, agents: slice = EVERYONE) -> Iterator[tuple[Array, Array]]:
-        """r and f from step `first` on, in blocks that are indexed by period, agent and channel."""
+        """Yield r and f from step `first` on, without end, in blocks of consecutive steps.
+
+        Unlike in `window`, the shape is (steps, agents, channels).
+        """
         count = int(np.clip(_WINDOW_VALUES // self.formation[agents].size, 1, _WINDOW_STEPS))
         while True:
             r, f = (part.swapaxes(0, 1).copy() for part in self.window(first, count, agents))
@@ -119,7 +131,7 @@ class Plan:
             first += count
 
     def heading(self, step: int) -> float:
-        """The angle by which the turns so far have turned the formation."""
+        """The formation's rotation at this step, in radians: the sum of its turns so far."""
         return sum(
             float(leg.value * progress(np.minimum(step, leg.end) - leg.first, leg.motion.steps))
             for leg in self.legs
@@ -130,7 +142,7 @@ class Plan:
         """Steps between which robots with A = 0 go straight, or nearly so in a turn."""
         steps = [0]
         for leg in self.legs:
-            chords = abs(float(leg.value)) / _CHORD if leg.kind == "turn" else 0.0
+            chords = abs(float(leg.value)) / _CHORD_ANGLE if leg.kind == "turn" else 0.0
             count = min(int(chords) + 1, _MOST_CHORDS)
             steps += np.linspace(leg.first, leg.end, count + 1)[1:].round().astype(int).tolist()
         return steps
@@ -147,12 +159,15 @@ class Plan:
 
     @cached_property
     def reach(self) -> float:
-        """The largest size of any agent's reference r at the end of a leg."""
+        """The largest norm of any agent's reference r at the end of a leg."""
         rests = (self._resting(done + 1, EVERYONE) for done in range(len(self.legs)))
         return max(float(np.linalg.norm(rest, axis=1).max()) for rest in rests)
 
     def ingredients(self) -> list[ArrayLike]:
-        """The numbers for the fingerprint. Derived ones are left out, as rounding can vary."""
+        """The arrays that enter the scenario's fingerprint, which is its hash.
+
+        Derived values are left out, since their rounding can differ between machines.
+        """
         return [
             part
             for leg in self.legs

@@ -1,7 +1,7 @@
 """The expected cost that white sensor noise adds to a run of the nominal team.
 
-Noise η is added to C e wherever that is used, so from step d on the loop of `loop.py` is
-z[k+1] = F z[k] + N η[k]. With the stage cost zᵀ W z, the noise of one step costs
+Noise η is added to each measured output. After the communication delay of d steps, the closed loop
+of `loop.py` is z[k+1] = F z[k] + N η[k]. With the stage cost zᵀ W z, one step's noise costs
 
     tr(Nᵀ Σ_{k < steps left} (Fᵀ)ᵏ W Fᵏ N)
 
@@ -22,12 +22,12 @@ from gcsync_design.certificate.graph.blocks import Blocks
 from gcsync_design.certificate.graph.spectrum import Spectrum
 
 PROBES = 4
-"""Random sign patterns in the trace estimate for a graph whose modes are not all known."""
+"""Probe vectors of Hutchinson's trace estimator, for a graph whose modes are not all known."""
 KRYLOV_STATES = 192
-"""The order of the reduced model for one pattern. It has at least LEAST_KRYLOV basis vectors."""
+"""The order of the reduced model for one direction. It has at least LEAST_KRYLOV basis vectors."""
 LEAST_KRYLOV = 6
-_FADED = 1e-20
-"""A power of F with no larger entry adds nothing that doubles would hold."""
+_NEGLIGIBLE = 1e-20
+"""Once no entry of a power of F exceeds this, further terms vanish in double precision."""
 
 
 def noise_cost(loop: Loop, gains: Gains, spectrum: Spectrum) -> float:
@@ -40,14 +40,19 @@ def noise_cost(loop: Loop, gains: Gains, spectrum: Spectrum) -> float:
         return float(_run_costs(loop, gains, spectrum.project(spectrum.basis), sources).sum())
 
     total = _of_modes(loop, gains, spectrum) if spectrum.complete else 0.0
-    for pattern in _patterns(spectrum):
-        basis = _krylov(graph, pattern, max(KRYLOV_STATES // loop.order, LEAST_KRYLOV))
-        total += _run_costs(loop, gains, spectrum.project(basis), basis.T @ pattern[:, None]).sum()
+    for direction in _noise_directions(spectrum):
+        basis = _krylov(graph, direction, max(KRYLOV_STATES // loop.order, LEAST_KRYLOV))
+        total += _run_costs(
+            loop, gains, spectrum.project(basis), basis.T @ direction[:, None]
+        ).sum()
     return float(total)
 
 
 def _of_modes(loop: Loop, gains: Gains, spectrum: Spectrum) -> float:
-    """The followers' noise is independent between modes, so no products of two modes count."""
+    """The cost of the followers' noise, summed over the Laplacian's modes.
+
+    The noise of different modes is independent, so there are no cross terms.
+    """
     values, vectors = spectrum.modes.eigenvalues, spectrum.modes.vectors
     weights = np.einsum("ij,ij->j", vectors, laplacian_of(spectrum.graph.pairs) @ vectors)
 
@@ -57,8 +62,12 @@ def _of_modes(loop: Loop, gains: Gains, spectrum: Spectrum) -> float:
     return float(in_chunks(of, np.arange(len(values)), loop.order).sum())
 
 
-def _patterns(spectrum: Spectrum) -> Iterator[Array]:
-    """The noise that the modes leave out, as patterns over the agents."""
+def _noise_directions(spectrum: Spectrum) -> Iterator[Array]:
+    """Yield vectors over the agents for the noise that `_of_modes` does not cover.
+
+    One is the leader's noise, which enters all followers' errors alike. If not all modes are known,
+    the others are the random probes of Hutchinson's trace estimator.
+    """
     graph = spectrum.graph
     among = np.zeros(graph.size)
     among[graph.followers] = 1
@@ -71,7 +80,7 @@ def _patterns(spectrum: Spectrum) -> Iterator[Array]:
 
 
 def _krylov(graph: Graph, start: Array, most: int) -> Array:
-    """Orthonormal columns for start, L start, L² start and so on."""
+    """An orthonormal basis of the Krylov space of L and `start`, with up to `most` columns."""
     basis = start[:, None] / np.linalg.norm(start)
     while basis.shape[1] < most:
         image = graph.laplacian @ basis[:, -1]
@@ -105,7 +114,7 @@ def _run_costs(loop: Loop, gains: Gains, blocks: Blocks, sources: Array) -> Arra
     F, once = loop.dynamics(gains, blocks), np.add(*loop.stage_costs(gains, blocks))
     often, span = np.zeros_like(once), 1
     while left:
-        if np.abs(F).max() < _FADED:
+        if np.abs(F).max() < _NEGLIGIBLE:
             return total + quadratic(often + (left - span) * once, N)
         if left & span:
             left -= span
