@@ -169,7 +169,7 @@ def test_assigned_places_make_the_true_ways_shortest(seed, leader):
     np.testing.assert_array_equal(s.formation, first[s.places])
     assert gathering(s.formation) == pytest.approx(min(map(gathering, first[orders])))
     turned, last = (s.formation + s.plan.at(step)[0] for step in (10, 20))
-    np.testing.assert_allclose(last, second[s.plan.legs[1].places], atol=1e-14)
+    np.testing.assert_allclose(last, second[s.plan.legs[1].slots], atol=1e-14)
     assert np.sum((last - turned) ** 2) == pytest.approx(
         ((second[orders] - turned) ** 2).sum(axis=(1, 2)).min()
     )

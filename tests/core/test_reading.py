@@ -238,7 +238,7 @@ def test_input_past_a_limit_is_refused(tmp_path, text):
 )
 def test_topologies(topology, degrees):
     graph = example("leaderless", network={"edges": None, "topology": topology}).graph
-    assert graph.two_way
+    assert graph.undirected
     assert graph.laplacian.diagonal().tolist() == degrees
 
 

@@ -22,7 +22,7 @@ STEPS = 100_000_000
 DELAY_STEPS = 100
 DELAYED_OUTPUTS = 200
 """delay_steps times the number of outputs."""
-ONE_WAY_STATES = 2_400
+DIRECTED_STATES = 2_400
 """The order of the whole system, which the certificate of a directed graph solves at once."""
 PARAMETERS = 1_000
 EXPRESSION_CHARACTERS = 500_000

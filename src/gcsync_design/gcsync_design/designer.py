@@ -50,7 +50,11 @@ def _paper(
     scenario: Scenario, spectrum: Spectrum, solver: str, deadline: Deadline
 ) -> "Paper | None":
     """The paper's method on the nominal first graph, if it covers that and CVXPY is there."""
-    if not scenario.graph.two_way or scenario.delay_steps or not importlib.util.find_spec("cvxpy"):
+    if (
+        not scenario.graph.undirected
+        or scenario.delay_steps
+        or not importlib.util.find_spec("cvxpy")
+    ):
         return None
     from gcsync_design.paper.method import Paper
 

@@ -67,7 +67,7 @@ class Adapter(ABC):
         """Transform a valid reading into the output y and the heading, in the team's frame."""
         return reading.values, 0.0
 
-    def stand_at(self, pose: tuple[float, ...]) -> None:  # noqa: B027
+    def set_initial_pose(self, pose: tuple[float, ...]) -> None:  # noqa: B027
         """Set the pose (position, then heading) in the common frame at the first reading.
 
         This is the --pose of an agent that rejoins. Odometry is aligned to it.

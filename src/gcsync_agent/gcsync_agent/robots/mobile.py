@@ -42,7 +42,7 @@ class MobileAdapter(Adapter):
         self._expects_zero = not self._awaits_origin and np.allclose(frame, start)
         self._command_frame_id = "base_link"
 
-    def stand_at(self, pose: tuple[float, ...]) -> None:
+    def set_initial_pose(self, pose: tuple[float, ...]) -> None:
         self._start, self.heading = list(pose[:-1]), pose[-1]
         if self._odometry:
             self._origin, self._frame_heading = np.array(self._start), self.heading

@@ -55,7 +55,7 @@ class RobotPlant(Plant):
         self._realtime, self._on_reading = realtime, on_reading
         self.adapter = adapter_for(config)
         if pose:
-            self.adapter.stand_at(pose)
+            self.adapter.set_initial_pose(pose)
         self._sensor = Sensor(config, self.adapter, clock, realtime, self.notes)
         self.has_reading = self._has_message = False
         self._link = connect(self)

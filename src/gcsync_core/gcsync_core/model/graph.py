@@ -42,7 +42,7 @@ class Graph:
         return everyone if self.leader is None else np.delete(everyone, self.leader)
 
     @cached_property
-    def two_way(self) -> bool:
+    def undirected(self) -> bool:
         """Whether the graph is undirected: each link but the leader's has an equal reverse link."""
         among = self.weights[self.followers][:, self.followers]
         return bool((among != among.T).nnz == 0)
@@ -83,7 +83,7 @@ class Graph:
         members = np.flatnonzero(self.groups == self.groups[self.sources[0]])
         shares = np.zeros(self.size)
         shares[members] = 1.0
-        if not self.two_way and len(members) > 1:
+        if not self.undirected and len(members) > 1:
             block = sparse.csc_matrix(self.laplacian[members][:, members].T)
             shares[members[1:]] = spsolve(block[1:, 1:], -block[1:, [0]].toarray().ravel())
         return shares / shares.sum()

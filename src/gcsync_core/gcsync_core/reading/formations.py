@@ -39,8 +39,8 @@ def read_formation(
     refuse_large_assignment(root, graph.size, 1)
     # The others gather at an agent with no incoming link, even if it is not named the leader.
     root_agent = graph.sources[0] if not graph.senders_to(graph.sources[0]) else None
-    places = assign(initial_states, formation, root_agent)
-    return formation[places], places
+    slots = assign(initial_states, formation, root_agent)
+    return formation[slots], slots
 
 
 def refuse_large_assignment(root: Section, agents: int, formations: int) -> None:

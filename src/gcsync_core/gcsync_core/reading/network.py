@@ -76,7 +76,7 @@ def _read_graph(network: Section, links: Section, initial_rows: int) -> Graph:
     weights.eliminate_zeros()
     weights.sort_indices()
     graph = Graph(weights, leader)
-    if "directed" in direction and not directed and not graph.two_way:
+    if "directed" in direction and not directed and not graph.undirected:
         links.fail(form, "is not symmetric, but directed is false.")
     return graph
 
@@ -154,6 +154,6 @@ def _refuse_disconnected(network: Section, key: str, graph: Graph) -> None:
     cut_off = np.setdiff1d(np.arange(graph.size), graph.reached_from(root)) + 1
     origin = f"agent {root + 1}" if graph.leader is None else f"the leader, agent {root + 1},"
     cause = f"the graph is not connected: no path leads from {origin} to {name_agents(cut_off)}."
-    if key == "adjacency" and not graph.two_way:
+    if key == "adjacency" and not graph.undirected:
         cause += " Row j holds the senders to agent j. If yours holds its receivers, transpose it."
     network.fail(key, cause)

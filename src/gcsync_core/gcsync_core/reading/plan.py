@@ -8,9 +8,9 @@ import numpy as np
 from gcsync_core import limits
 from gcsync_core.arrays import Array
 from gcsync_core.model.plan.motions import Arc, Motion, turned_part
-from gcsync_core.model.plan.plan import Leg, Plan, Stand
+from gcsync_core.model.plan.plan import Leg, Plan, RestConfiguration
 from gcsync_core.model.plan.slot_assignment import assign
-from gcsync_core.model.safety.spacing import too_tight
+from gcsync_core.model.safety.spacing import why_too_close
 from gcsync_core.model.scenario import Scenario
 from gcsync_core.reading import states
 from gcsync_core.reading.formations import first_drifting_state, refuse_large_assignment
@@ -52,10 +52,10 @@ def read_plan(root: Section, scenario: Scenario) -> Plan | None:
             f"limit of {limits.PLAN_VALUES:,}.",
         )
     planner = LegPlanner(scenario, limits.PLAN_VALUES - shapes)
-    stand, legs = Stand(np.zeros(scenario.states), scenario.formation), []
+    rest, legs = RestConfiguration(np.zeros(scenario.states), scenario.formation), []
     for entry in entries:
-        legs.append(_leg(entry, stand, scenario, planner))
-        stand = legs[-1].after
+        legs.append(_leg(entry, rest, scenario, planner))
+        rest = legs[-1].after
     return Plan(tuple(legs), scenario.formation, scenario.R, scenario.sample_period)
 
 
@@ -103,27 +103,27 @@ def _without_overlap(entries: list[_TimedLeg], scenario: Scenario) -> list[_Time
     return [*result, fit]
 
 
-def _leg(entry: _TimedLeg, stand: Stand, scenario: Scenario, planner: LegPlanner) -> Leg:
-    leg, places = entry.section, None
+def _leg(entry: _TimedLeg, rest: RestConfiguration, scenario: Scenario, planner: LegPlanner) -> Leg:
+    leg, slots = entry.section, None
     motion: Motion
     if entry.kind == "turn":
-        value, rows = np.array(_angle(leg, scenario)), stand.offsets - stand.offsets.mean(axis=0)
-        if not np.ptp(stand.offsets[:, :2], axis=0).any():
+        value, rows = np.array(_angle(leg, scenario)), rest.offsets - rest.offsets.mean(axis=0)
+        if not np.ptp(rest.offsets[:, :2], axis=0).any():
             leg.warn("turn", "moves nobody, since the formation has no width to turn.")
         displacement = turned_part(rows, np.expm1([1j * value]))[:, 0]
-        after = Stand(stand.shift, stand.offsets + displacement)
+        after = RestConfiguration(rest.shift, rest.offsets + displacement)
         motion = Arc(entry.steps, float(value), scenario.sample_period)
     elif entry.kind == "move":
         value = _move(leg, scenario)
-        rows, after = value[None], Stand(stand.shift + value, stand.offsets)
+        rows, after = value[None], RestConfiguration(rest.shift + value, rest.offsets)
         motion = planner.motion(leg, entry.kind, rows, entry.steps)
     else:
-        value, places = _formation(leg, stand, scenario)
-        rows, after = value - stand.offsets, Stand(stand.shift, value)
+        value, slots = _formation(leg, rest, scenario)
+        rows, after = value - rest.offsets, RestConfiguration(rest.shift, value)
         motion = planner.motion(leg, entry.kind, rows, entry.steps)
     planner.warn_of_limits(leg, motion, rows)
-    rows = np.broadcast_to(rows, stand.offsets.shape)
-    return Leg(entry.kind, value, entry.at, entry.takes, entry.first, motion, rows, after, places)
+    rows = np.broadcast_to(rows, rest.offsets.shape)
+    return Leg(entry.kind, value, entry.at, entry.takes, entry.first, motion, rows, after, slots)
 
 
 def _angle(leg: Section, scenario: Scenario) -> float:
@@ -150,9 +150,11 @@ def _move(leg: Section, scenario: Scenario) -> Array:
     return move
 
 
-def _formation(leg: Section, stand: Stand, scenario: Scenario) -> tuple[Array, Array | None]:
-    offsets = states.per_agent(leg, "formation", *leg.array("formation"), *stand.offsets.shape)
-    if scenario.keep_apart and (reason := too_tight(scenario.robot_config(), offsets)):
+def _formation(
+    leg: Section, rest: RestConfiguration, scenario: Scenario
+) -> tuple[Array, Array | None]:
+    offsets = states.per_agent(leg, "formation", *leg.array("formation"), *rest.offsets.shape)
+    if scenario.keep_apart and (reason := why_too_close(scenario.robot_config(), offsets)):
         leg.fail("formation", reason)
     if found := first_drifting_state(scenario.A, offsets - scenario.formation[0]):
         leg.fail(
@@ -162,5 +164,5 @@ def _formation(leg: Section, stand: Stand, scenario: Scenario) -> tuple[Array, A
         )
     if scenario.places is None:
         return offsets, None
-    places = assign(stand.offsets, offsets)
-    return offsets[places], places
+    slots = assign(rest.offsets, offsets)
+    return offsets[slots], slots

@@ -124,8 +124,8 @@ class Section:
 
     def _message(self, key: str, cause: str, line: int) -> str:
         line = line or (self._nodes[key].line if key in self._nodes else self._line)
-        place = f"{self.file}:{line}" if line else self.file
-        return ": ".join(filter(None, [place, self._name(key[:60]), cause]))
+        location = f"{self.file}:{line}" if line else self.file
+        return ": ".join(filter(None, [location, self._name(key[:60]), cause]))
 
     def _name(self, key: str) -> str:
         return ".".join(filter(None, [self._path, key]))

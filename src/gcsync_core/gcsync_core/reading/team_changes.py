@@ -29,14 +29,14 @@ def read_team_changes(
             f"is {losses['lost_agents']}, but two agents must remain, so a team of "
             f"{graphs[0].size} can lose at most {most}.",
         )
-    if not graphs[0].two_way:
+    if not graphs[0].undirected:
         conditions.fail(next(key for key in losses if losses[key]), _why_unsymmetric(graphs[0]))
     return TeamChanges(tuple(graphs), dwell, **losses)
 
 
 def _refuse_unfit_graphs(network: Section, graphs: Sequence[Graph]) -> None:
     for item, graph in zip(network.read("graphs"), graphs, strict=True):
-        if not graph.two_way:
+        if not graph.undirected:
             item.fail("", _why_unsymmetric(graph))
         if splits(graph, Removal()):
             cause = f"this graph is not connected: {describe_split(graph, Removal())}"

@@ -51,11 +51,11 @@ def whole_order(scenario: Scenario) -> int:
 
 def refuse_too_large(scenario: Scenario) -> None:
     """Raise InputError if the proof would exceed a size limit, or a loss splits the graph."""
-    if not scenario.graph.two_way and whole_order(scenario) > limits.ONE_WAY_STATES:
+    if not scenario.graph.undirected and whole_order(scenario) > limits.DIRECTED_STATES:
         raise InputError(
             f"{scenario.name}: network: a directed graph is certified as one system of "
             f"(agents − 1) × (2 × states + outputs × delay_steps) = {whole_order(scenario):,} "
-            f"states, which is over the limit of {limits.ONE_WAY_STATES:,}."
+            f"states, which is over the limit of {limits.DIRECTED_STATES:,}."
         )
     if scenario.conditions:
         _refuse_too_many_corners(scenario)
@@ -69,14 +69,14 @@ def _refuse_too_many_corners(scenario: Scenario) -> None:
     orders = [
         whole_order(scenario) // others + scenario.inputs * team.latency_steps for team in teams
     ]
-    if scenario.graph.two_way:
+    if scenario.graph.undirected:
         modes = min(others, DENSE_AGENTS)
         work = PER_MODE * modes * sum(max(order, LEAST_COUNTED_ORDER) ** 3 for order in orders)
-    elif (largest := others * max(orders)) > limits.ONE_WAY_STATES:
+    elif (largest := others * max(orders)) > limits.DIRECTED_STATES:
         raise InputError(
             f"{scenario.name}: conditions.latency: on a directed graph, the latest corner team is "
             f"one system of {largest:,} states, which is over the limit of "
-            f"{limits.ONE_WAY_STATES:,}. Lower the latency, or use undirected links."
+            f"{limits.DIRECTED_STATES:,}. Lower the latency, or use undirected links."
         )
     else:
         work = sum((others * order) ** 3 for order in orders)
@@ -286,7 +286,7 @@ def _why_unstable(
 
     stable = round_down(result.longest_period)
     shorter = [result.longest_period * factor for factor in (0.9, 0.5, 0.1, 0.01)]
-    if whole_order(scenario) > (20_000 if scenario.graph.two_way else 400):
+    if whole_order(scenario) > (20_000 if scenario.graph.undirected else 400):
         reason += f" The longest stable period is {stable} s."
     elif start := next(filter(fits, shorter), None):
         works = round_down(find_boundary(fits, start, 1.2))

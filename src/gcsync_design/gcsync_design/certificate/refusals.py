@@ -47,7 +47,11 @@ def why_unproven(
 def _cause(
     scenario: Scenario, gains: Gains, spectrum: Spectrum, radius: float, whole_failed: bool
 ) -> str:
-    if whole_failed and not scenario.graph.two_way and provable_by_modes(scenario, gains, spectrum):
+    if (
+        whole_failed
+        and not scenario.graph.undirected
+        and provable_by_modes(scenario, gains, spectrum)
+    ):
         return (
             "Each mode is proven stable, but disagreement is amplified too far as it passes along "
             "directed links. Use undirected links or shorter chains."

@@ -40,7 +40,7 @@ def _noise_input(blocks: Blocks, spectrum: Spectrum, deviations: Array, states: 
     else:
         values = spectrum.eigenvalues
         counts = np.full(len(values), (graph.size - 1) * (1 + led) / len(values))
-        if graph.two_way and spectrum.complete:
+        if graph.undirected and spectrum.complete:
             values = spectrum.modes.eigenvalues
             counts = 1 + led * spectrum.modes.vectors.sum(axis=0) ** 2
         kept = blocks.L[:, 0, 0] + 1j * (size - 1) * blocks.L[:, 0, -1]

@@ -158,7 +158,7 @@ def why_infeasible(
     if weak := weak_mode(scenario):
         causes.append(weak)
     graph = scenario.graph
-    if not graph.two_way and attempt(h, delay, rate, graph=_undirected(graph)):
+    if not graph.undirected and attempt(h, delay, rate, graph=_undirected(graph)):
         causes.append("Gains were found with every link made undirected.")
     elif sizes.max() > UNEVEN * sizes.min() and attempt(h, delay, rate, **_pair(scenario)):
         causes.append(

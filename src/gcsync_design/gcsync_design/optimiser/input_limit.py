@@ -36,10 +36,10 @@ class InputLimit:
         self._loop, self.limits = loop, limits
         self._targets = TARGET_FRACTION * limits
         initial = scenario.initial_disagreement
-        size = max(MOST_MODES if graph.two_way else MOST_ORDER // loop.order, 2 * loop.n)
+        size = max(MOST_MODES if graph.undirected else MOST_ORDER // loop.order, 2 * loop.n)
         basis = krylov_basis([lambda V: graph.disagreement(graph.laplacian @ V)], initial, size)
         self._blocks = spectrum.project(basis)
-        if graph.two_way:
+        if graph.undirected:
             values, rotation = np.linalg.eigh(self._blocks.L[0])
             self._blocks, basis = Blocks.of_modes(values, values), basis @ rotation
         self._to_agents = graph.laplacian @ basis

@@ -107,19 +107,19 @@ class NominalCost(Objective):
 def reduced_model(spectrum: Spectrum, order: int) -> tuple[list[Blocks], bool]:
     """Small blocks whose worst-case cost is near the network's, and whether to take it as exact."""
     graph = spectrum.graph
-    splits = graph.two_way and graph.leader is None
+    splits = graph.undirected and graph.leader is None
     if not splits and (graph.size - 1) * order <= CHEAP_ORDER:
         return [spectrum.project(spectrum.basis)], True
     values = spectrum.eigenvalues[spectrum.sample(MOST_MODES)]
     weights = 2 * values.real
-    if graph.two_way and not splits:
+    if graph.undirected and not splits:
         weights -= spectrum.pinning[graph.followers].min()
         if spectrum.complete:
             modes = spectrum.modes
             nearest = np.abs(modes.eigenvalues[:, None] - values).argmin(axis=0)
             weights = 2 * values - spectrum.pinning @ modes.vectors[:, nearest] ** 2
     model = [Blocks.of_modes(values, weights)]
-    if not graph.two_way and len(chain := _first_receivers(order, spectrum)):
+    if not graph.undirected and len(chain := _first_receivers(order, spectrum)):
         model.append(spectrum.project(np.eye(graph.size)[:, chain]))
     return model, splits
 

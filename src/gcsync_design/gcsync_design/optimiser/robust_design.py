@@ -61,10 +61,10 @@ def _widened(corners: list[CornerLoop], widening: float) -> list[CornerLoop]:
     for corner in corners:
         if corner.latency_steps not in (0, latest):
             continue
-        strength, edge_scale = further(corner.actuator_gain[0]), further(corner.edge_scale)
-        strengths = [np.full(inputs, strength)] * ((strength, edge_scale) != (1, 1))
-        strengths += list(1 + (strength - 1) * signs) * (strength > 1)
-        teams += [replace(corner, actuator_gain=s, edge_scale=edge_scale) for s in strengths]
+        gain, edge_scale = further(corner.actuator_gain[0]), further(corner.edge_scale)
+        actuator_gains = [np.full(inputs, gain)] * ((gain, edge_scale) != (1, 1))
+        actuator_gains += list(1 + (gain - 1) * signs) * (gain > 1)
+        teams += [replace(corner, actuator_gain=s, edge_scale=edge_scale) for s in actuator_gains]
     return teams
 
 

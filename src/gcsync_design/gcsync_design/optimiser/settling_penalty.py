@@ -37,13 +37,13 @@ def _model(loop: Loop, spectrum: Spectrum) -> tuple[Blocks, Array, bool]:
     """The reduced network's blocks and initial errors, and whether its residual is exact."""
     scenario = loop.scenario
     initial = scenario.initial_disagreement / np.sqrt(scenario.spread)
-    if not spectrum.graph.two_way and (scenario.agents - 1) * loop.order <= WHOLE_ORDER:
+    if not spectrum.graph.undirected and (scenario.agents - 1) * loop.order <= WHOLE_ORDER:
         errors = (spectrum.basis.T @ initial)[None, :, :, None]
         return spectrum.project(spectrum.basis), errors, True
     values = spectrum.eigenvalues[spectrum.sample(MOST_MODES)]
     blocks = Blocks.of_modes(values, values.real)
     errors = np.zeros((len(values), blocks.L.shape[1], loop.n, loop.n))
-    if not spectrum.graph.two_way:
+    if not spectrum.graph.undirected:
         errors[:, 0] = square_root(initial.T @ initial / len(values))
         return blocks, errors, False
     z = spectrum.modes.vectors.T @ initial

@@ -29,7 +29,7 @@ _CHORD_ANGLE, _MOST_CHORDS = 0.1, 200
 
 
 @dataclass(frozen=True, eq=False)
-class Stand:
+class RestConfiguration:
     """The team's configuration at rest, before or after a leg.
 
     Agent j is at c(t) + shift + offsets[j], where c is the consensus trajectory.
@@ -54,8 +54,8 @@ class Leg:
     motion: Motion = field(repr=False)
     rows: Array = field(repr=False)
     """For each agent, its displacement or, in a turn, its vector from the centre."""
-    after: Stand = field(repr=False)
-    places: Array | None = None
+    after: RestConfiguration = field(repr=False)
+    slots: Array | None = None
     """With `assign_places`, each agent's slot: its row in the formation as it was written."""
 
     @property
@@ -63,7 +63,7 @@ class Leg:
         return self.first + self.motion.steps
 
     def to_dict(self) -> dict[str, Any]:
-        value = as_written(self.value, self.places).tolist()
+        value = as_written(self.value, self.slots).tolist()
         return {"at": self.at, "takes": self.takes, self.kind: value}
 
 
@@ -90,8 +90,8 @@ class Plan:
         """The reference r of these agents once `legs_done` legs are complete."""
         if not legs_done:
             return np.zeros_like(self.formation[agents])
-        stand = self.legs[legs_done - 1].after
-        return stand.offsets[agents] - self.formation[agents] + stand.shift
+        rest = self.legs[legs_done - 1].after
+        return rest.offsets[agents] - self.formation[agents] + rest.shift
 
     def window(self, first: int, count: int, agents: slice = EVERYONE) -> tuple[Array, Array]:
         """r and f for `count` steps from `first`, as arrays of shape (agents, steps, channels)."""

@@ -20,7 +20,7 @@ def closest_pair(positions: Array) -> tuple[float, int, int]:
     return float(distances[first, 1]), min(first, second), max(first, second)
 
 
-def too_tight(config: RobotConfig, positions: Array) -> str | None:
+def why_too_close(config: RobotConfig, positions: Array) -> str | None:
     """Explain why robots cannot stand at these positions, one row each. None if they can."""
     spacing = config.spacing
     if spacing is None or not np.isfinite(positions).all():

@@ -112,9 +112,9 @@ def _join(blocks: Sequence[Array], axis: int, work: WorkLimit) -> Array:
     across = blocks[0].shape[1 - axis]
     for block in blocks:
         if block.shape[1 - axis] != across:
-            place, sides = ("beside", "rows") if axis else ("above", "columns")
+            relation, sides = ("beside", "rows") if axis else ("above", "columns")
             raise ExpressionError(
-                f"the shapes do not fit: {size_of(blocks[0].shape)} {place} "
+                f"the shapes do not fit: {size_of(blocks[0].shape)} {relation} "
                 f"{size_of(block.shape)}. They need the same number of {sides}."
             )
     along = sum(block.shape[axis] for block in blocks)
@@ -122,30 +122,30 @@ def _join(blocks: Sequence[Array], axis: int, work: WorkLimit) -> Array:
     return np.concatenate(blocks, axis=axis)
 
 
-def index(name: str, value: Array, places: Sequence[Array], work: WorkLimit) -> Array:
+def index(name: str, value: Array, subscripts: Sequence[Array], work: WorkLimit) -> Array:
     """value(rows, columns), or value(k), which counts down the columns."""
-    if len(places) > 2:
-        raise ExpressionError(f"{name} takes one index or two, not {len(places)}.")
-    if len(places) == 2:
-        work.allocate(places[0].size, places[1].size)
+    if len(subscripts) > 2:
+        raise ExpressionError(f"{name} takes one index or two, not {len(subscripts)}.")
+    if len(subscripts) == 2:
+        work.allocate(subscripts[0].size, subscripts[1].size)
         rows, columns = (
-            _positions(name, value, place, length).ravel(order="F")
-            for place, length in zip(places, value.shape, strict=True)
+            _positions(name, value, subscript, length).ravel(order="F")
+            for subscript, length in zip(subscripts, value.shape, strict=True)
         )
         return value[np.ix_(rows, columns)]
-    work.allocate(*places[0].shape)
-    positions = _positions(name, value, places[0], value.size)
+    work.allocate(*subscripts[0].shape)
+    positions = _positions(name, value, subscripts[0], value.size)
     result = value[positions % len(value), positions // len(value)]
     if value.size != 1 and 1 in value.shape and 1 in result.shape:
         return result.reshape((1, -1) if len(value) == 1 else (-1, 1))
     return result
 
 
-def _positions(name: str, value: Array, place: Array, length: int) -> Array:
-    wrong = place[(place < 1) | (place > length) | (place != np.floor(place))]
+def _positions(name: str, value: Array, subscript: Array, length: int) -> Array:
+    wrong = subscript[(subscript < 1) | (subscript > length) | (subscript != np.floor(subscript))]
     if wrong.size:
         raise ExpressionError(
             f"{name} is {size_of(value.shape)}, and has no index {wrong[0]:.10g}. "
             "Indices are whole numbers from 1. To multiply, write *."
         )
-    return place.astype(int) - 1
+    return subscript.astype(int) - 1

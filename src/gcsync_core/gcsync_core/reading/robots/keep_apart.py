@@ -2,7 +2,7 @@
 
 from gcsync_core.model.plan.slot_assignment import as_written
 from gcsync_core.model.robots.settings import ODOMETRY, RobotSettings
-from gcsync_core.model.safety.spacing import too_tight
+from gcsync_core.model.safety.spacing import why_too_close
 from gcsync_core.model.scenario import Scenario
 from gcsync_core.reading.section import Section
 from gcsync_core.wording import round_up
@@ -23,7 +23,7 @@ def refuse_close_positions(root: Section, scenario: Scenario) -> None:
         return
     config = scenario.robot_config()
     assert config.spacing
-    if reason := too_tight(config, scenario.initial_states):
+    if reason := why_too_close(config, scenario.initial_states):
         root.fail("initial_states", reason)
     if "formation" not in root:
         root.section("robot", None).fail(
@@ -31,5 +31,5 @@ def refuse_close_positions(root: Section, scenario: Scenario) -> None:
             "needs a formation, or the robots are to meet in one point. Give one whose slots "
             f"are at least {round_up(config.spacing)} m apart.",
         )
-    if reason := too_tight(config, as_written(scenario.formation, scenario.places)):
+    if reason := why_too_close(config, as_written(scenario.formation, scenario.places)):
         root.fail("formation", reason)

@@ -15,7 +15,7 @@ def assigned_places(scenario: Scenario) -> list[dict[str, Any]]:
     """For each formation, its time and each agent's slot (row) in it, counted from 1."""
     legs = scenario.plan.legs if scenario.plan else ()
     found = [(0.0, scenario.places if scenario.formation.any() else None)]
-    found += [(leg.at, leg.places) for leg in legs]
+    found += [(leg.at, leg.slots) for leg in legs]
     return [{"at": at, "places": (rows + 1).tolist()} for at, rows in found if rows is not None]
 
 

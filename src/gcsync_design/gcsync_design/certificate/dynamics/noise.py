@@ -33,7 +33,7 @@ _NEGLIGIBLE = 1e-20
 def noise_cost(loop: Loop, gains: Gains, spectrum: Spectrum) -> float:
     """The expected cost at a standard deviation of 1 on each output. It scales with variance."""
     graph = spectrum.graph
-    if not graph.two_way:
+    if not graph.undirected:
         sources = np.eye(graph.size - 1)
         if graph.leader is not None:  # All errors are taken from the leader's, with its noise.
             sources = np.c_[sources, np.ones(graph.size - 1)]

@@ -68,7 +68,7 @@ def settles_to(scenario: Scenario, gains: Gains, spectrum: Spectrum) -> float | 
     rotation = WeakModeRotation(scenario)
     loop, gains = Loop(rotation.scenario), rotation.into(gains)
     initial = rotation.scenario.initial_disagreement / math.sqrt(scenario.spread)
-    if spectrum.graph.two_way:
+    if spectrum.graph.undirected:
         values = spectrum.modes.eigenvalues
         errors = (spectrum.modes.vectors.T @ initial)[:, None, :, None]
 

@@ -30,7 +30,7 @@ class Spectrum:
     def __init__(self, scenario: Scenario) -> None:
         self.graph: Graph = scenario.graph
         self._initial = scenario.initial_disagreement
-        self.complete = not self.graph.two_way or self.graph.size <= DENSE_AGENTS
+        self.complete = not self.graph.undirected or self.graph.size <= DENSE_AGENTS
         """False where `eigenvalues` is a grid over the range of the true ones."""
 
     @cached_property
@@ -64,7 +64,7 @@ class Spectrum:
         """The distinct nonzero eigenvalues by rising real part, with one of each complex pair."""
         if not self.complete:
             return np.geomspace(*self._large.extremes, 512)
-        values = self.modes.eigenvalues if self.graph.two_way else self._directed_eigenvalues()
+        values = self.modes.eigenvalues if self.graph.undirected else self._directed_eigenvalues()
         values = np.sort(values[values.imag >= 0])
         distinct = np.abs(np.diff(values, prepend=np.inf)) > 1e-13 * np.abs(values)
         return values[distinct] if values.imag.any() else values[distinct].real

@@ -83,7 +83,7 @@ def rounding_allowance(
     held = np.abs(scenario.B) @ np.abs(gains.K_u) @ phi + np.abs(gains.K_phi) @ v
     root = by_state @ (in_A @ x + in_Gamma @ held) + by_signal @ (x + phi)
     # Along directed links, each agent's rounding is amplified as the disagreement itself is.
-    share = root / math.sqrt(worst) * (1 if graph.two_way else graph.size)
+    share = root / math.sqrt(worst) * (1 if graph.undirected else graph.size)
 
     # The common motion lasts the whole run. Its errors differ from step to step, so squares add.
     starts = np.hstack([scenario.initial_states, scenario.formation])

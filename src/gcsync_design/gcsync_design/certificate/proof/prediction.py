@@ -67,7 +67,7 @@ def error_responses(loop: ProvenLoop, eigenvalues: Array) -> Array:
         later = (R.swapaxes(0, 1) @ F).swapaxes(0, 1)
         rows = np.concatenate([R, later]).reshape(2 * len(R), -1)
         scaled = rows / np.maximum(np.linalg.norm(rows, axis=0), 1e-150)
-        strengths, rotation = np.linalg.eigh(scaled @ scaled.T)
-        kept = rotation[:, strengths >= 1e-15 * strengths[-1]][:, -MOST_RESPONSE_ROWS:]
+        energies, rotation = np.linalg.eigh(scaled @ scaled.T)
+        kept = rotation[:, energies >= 1e-15 * energies[-1]][:, -MOST_RESPONSE_ROWS:]
         R = (kept.T @ rows).reshape(-1, *R.shape[1:])
     return R

@@ -86,7 +86,7 @@ class WorstCase:
     def solves_whole_graph(self, loop: ProvenLoop) -> bool:
         size = self._graph.size
         small = size <= EXACT_AGENTS and (size - 1) * loop.order <= WHOLE_ORDER
-        return not self._graph.two_way or (self._graph.leader is not None and small)
+        return not self._graph.undirected or (self._graph.leader is not None and small)
 
     def bound(self, loop: ProvenLoop) -> CostBound:
         """Prove the bound for this closed loop. Raises UnstableError or Unproven."""
