@@ -175,7 +175,7 @@ def waiting(rival: Rival) -> None:
 
 
 def guard() -> None:
-    """The guard of six wheeled robots, while their agents drive them in real time."""
+    """The watchdog of six wheeled robots, while their agents drive them in real time."""
     document = gcsync.load("robots_hexagon").to_dict()
     document["gains"] = {"K_u": [[-1, 0], [0, -1]], "K_phi": [[-0.2, 0], [0, -0.2]]}
     document["cost"]["budget"], document["run"]["duration"] = 1e3, 120
@@ -195,4 +195,4 @@ def guard() -> None:
             child.terminate()
             child.wait()
     figure = f"{own:.2f}% of a core and {memory:.0f} MB, beside the agents' {watched:.0f}%"
-    row("The guard of 6 robots", figure, "1%", own < 1)
+    row("The watchdog of 6 robots", figure, "1%", own < 1)

@@ -166,7 +166,7 @@ def test_a_dead_agent_halts_the_team_until_it_rejoins(realtime):
     rig = RobotRig(pair(30), realtime)
     rig.delay = 0.02
     rig.until_driven(1)
-    rig.seats.pop().plant.stop()  # As its guard does.
+    rig.seats.pop().plant.stop()  # As its watchdog does.
     rig.wait(5)
     halted = rig.drivers[0].point()
     rig.wait(1)

@@ -30,7 +30,7 @@ def closing_up(kind="wheeled", keep_apart=True, **robot):
 
 
 def after_a_crash(file, seconds=4, **options):
-    """The second agent dies, and its guard stops the robot."""
+    """The second agent dies, and its watchdog stops the robot."""
     rig = RobotRig(file, **options)
     rig.delay = 0.02
     rig.until_driven(seconds)

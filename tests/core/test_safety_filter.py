@@ -225,9 +225,9 @@ def test_the_key_round_trips_and_enters_the_fingerprint():
 @pytest.mark.parametrize(
     ("changes", "words"),
     [
-        ({"initial_states": PAIR / 5}, r"initial_states: places 1 and 2 are 0.4 m .* 0.515 m"),
-        ({"formation": PAIR / 5}, r"formation: places 1 and 2 .* Scale the places by 1.29"),
-        ({"plan": [{"at": 9, "takes": 9, "formation": PAIR / 5}]}, r"plan.*places 1 and 2"),
+        ({"initial_states": PAIR / 5}, r"initial_states: positions 1 and 2 are 0.4 m .* 0.515 m"),
+        ({"formation": PAIR / 5}, r"formation: positions 1 and 2 .* Scale the positions by 1.29"),
+        ({"plan": [{"at": 9, "takes": 9, "formation": PAIR / 5}]}, r"plan.*positions 1 and 2"),
         ({"conditions": {"noise": 0.6}}, r"initial_states: .* need 2.315 m"),
         ({"formation": None}, r"keep_apart: needs a formation"),
         ({"robot": {"kind": "generic", "keep_apart": 0.3}}, r"keep_apart: is only for"),

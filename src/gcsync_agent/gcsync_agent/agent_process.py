@@ -20,14 +20,14 @@ def run_agents(
     options: "AgentOptions",
     namespace: str,
     ros: list[str],
-    guarded: bool = True,
+    with_watchdog: bool = True,
 ) -> tuple[Exit, list["AgentNode"]]:
     """Run until every agent has ended. An interruption is an ordinary exit."""
     from gcsync_agent.agent.node import AgentNode
     from gcsync_agent.ros.host import Host
 
     with Host(namespace, ros) as host:
-        host.watchdog.enabled, host.watchdog.realtime = guarded, options.realtime
+        host.watchdog.enabled, host.watchdog.realtime = with_watchdog, options.realtime
         agents = [AgentNode(host, scenario, i, options) for i in indices if not host.interrupted]
         host.run()
     return Exit.SUCCESS if host.interrupted else max(a.exit_status for a in agents), agents

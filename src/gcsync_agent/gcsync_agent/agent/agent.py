@@ -21,7 +21,7 @@ from gcsync_core.model.gains import Gains
 from gcsync_core.results.failure import Cause, Failure
 
 GREETING = 0.1
-"""Seconds of quick heartbeats for a new peer, which waits to hear that it is known."""
+"""Seconds of quick heartbeats for a new peer, which waits for this agent to acknowledge it."""
 STATION_PATIENCE = 5.0
 """Seconds that a finished agent keeps its telemetry for a station that has not confirmed it."""
 FAREWELL = 0.5

@@ -96,12 +96,12 @@ class Startup:
         return self._team.waiting_to_rejoin(now)
 
     def _object(self, failure: Failure, now: float) -> str:
-        """End the agent once its peers and the station can hear why. Return what it waits for."""
+        """End the agent once `failure` can reach peers and the station. Return what it awaits."""
         self._objection = failure if failure.who else failure.of(self._parts.name)
         self._objected_at = min(self._objected_at, now)
         found = now - self._objected_at > DISCOVERY or self._team.all_know_me(now)
-        is_heard = found and (self.monitor.done or not self._lacks_station())
-        if is_heard or self._team.start or self._parts.status.phase == Phase.RUNNING:
+        is_reachable = found and (self.monitor.done or not self._lacks_station())
+        if is_reachable or self._team.start or self._parts.status.phase == Phase.RUNNING:
             self._end(self._team.objection(self._objection))
         return f"the others, to tell them that {self._objection}"
 

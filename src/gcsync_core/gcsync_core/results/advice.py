@@ -61,7 +61,7 @@ def settling(scenario: Scenario, certificate: Certificate) -> str:
     if left is None or left < 1:
         return (
             "These gains do not do that on the model, so look for the cause in the run's "
-            "departures and observed conditions."
+            "violated assumptions and observed conditions."
         )
     if scenario.gains or settle is None:
         return _design_with(scenario, f"design.settle to {settle or SETTLE:g}")

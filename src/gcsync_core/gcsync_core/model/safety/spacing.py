@@ -29,14 +29,14 @@ def why_too_close(config: RobotConfig, positions: Array) -> str | None:
     if distance >= spacing - ROUNDING:
         return None
     asked, lead = config.robot.keep_apart or 0.0, config.footprint.lead
-    leads = f", twice the {lead:g} m from a robot's centre to its place," if lead else ""
+    leads = f", twice the robot.look_ahead of {lead:g} m," if lead else ""
     advice = "Move them apart"
     if distance > ROUNDING:
-        advice = f"Scale the places by {round_up(spacing / distance, 3)}"
+        advice = f"Scale the positions by {round_up(spacing / distance, 3)}"
     if (most := asked - (spacing - distance)) >= config.footprint.size:
         advice += f", or lower keep_apart to {round_down(most)}"
     return (
-        f"places {one + 1} and {other + 1} are {distance:.4g} m apart, and need "
+        f"positions {one + 1} and {other + 1} are {distance:.4g} m apart, and need "
         f"{round_up(spacing - ROUNDING)} m: the robot.keep_apart of {asked:g} m{leads} and a "
         f"margin of {spacing - asked - 2 * lead:.3g} m. {advice}."
     )

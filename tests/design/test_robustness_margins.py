@@ -1,4 +1,4 @@
-"""The latency, input error and noise that gains bear, against the whole team as one matrix."""
+"""The latency, input error and noise that gains tolerate, against the team as one matrix."""
 
 import numpy as np
 import pytest
@@ -98,7 +98,7 @@ def assert_room_is_true(s, c, most_steps=40):
 
 
 @pytest.mark.parametrize("seed", range(12))
-def test_room_on_random_plants_and_every_kind_of_graph(seed):
+def test_margins_on_random_plants_and_every_kind_of_graph(seed):
     values = random_document(seed)
     values["run"]["duration"] = 3 + seed
     s = scenario_from_dict(values)
