@@ -9,7 +9,6 @@ from gcsync_core.model.scenario import Scenario
 from gcsync_core.options import DESIGN_SECONDS
 from gcsync_core.results.certificate import Certificate
 from gcsync_core.results.summary import Summary
-from gcsync_core.results.unproven import is_unproven
 from gcsync_core.runtime.console import say
 from gcsync_core.runtime.process import interruptible
 
@@ -37,7 +36,7 @@ def checker(scenario: Scenario) -> Callable[[Gains], Certificate]:
 def rechecked(scenario: Scenario, summary: Summary) -> Summary:
     """A saved run, with a fresh certificate in place of one that is not marked as proven."""
     saved = summary.certificate
-    if saved is None or saved.gains is None or not is_unproven(saved):
+    if saved is None or saved.gains is None or not saved.unproven:
         return summary
     fresh = replace(checker(scenario)(saved.gains), method=saved.method, objective=saved.objective)
     return replace(summary, certificate=fresh)

@@ -20,7 +20,7 @@ Certify = Callable[[Gains], Certificate]
 
 def vetted(node: Member, certificate: Certificate, certify: Certify | None) -> Certificate:
     """Check an unproven certificate again, or warn if the node cannot."""
-    if certificate.gains and unproven.is_unproven(certificate):
+    if certificate.gains and certificate.unproven:
         if certify:
             return certify(certificate.gains)
         node.warn(unproven.WARNING)

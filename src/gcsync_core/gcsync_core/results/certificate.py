@@ -91,6 +91,8 @@ class Certificate(Composite):
     avoidance: AvoidanceForecast = field(default_factory=AvoidanceForecast)
     margins: RobustnessMargins = field(default_factory=RobustnessMargins)
     paper: PaperComparison = field(default_factory=PaperComparison)
+    unproven: bool = field(default=False, repr=False)
+    """Whether it was read back without the mark of a proven bound. See `results/unproven.py`."""
 
     @property
     def K_u(self) -> Array | None:
@@ -117,7 +119,7 @@ class Certificate(Composite):
     def to_dict(self) -> dict[str, Any]:
         """Return the JSON object that `gcsync design --json` prints."""
         values = self._flat_dict(Certificate) | {"K_u": self.K_u, "K_phi": self.K_phi}
-        del values["gains"]
+        del values["gains"], values["unproven"]
         if self.gains and self.gains.lyapunov_matrices is not None:
             values["lyapunov_matrices"] = self.gains.lyapunov_matrices
         return json_value({"format_version": FORMAT_VERSION, **values})

@@ -64,7 +64,7 @@ def save_gains(path: Path, scenario: Scenario, certificate: Certificate) -> None
         if (value := getattr(certificate, key)) is not None
     }
     fingerprint = _fingerprint(scenario, gains, claims)
-    proven = certificate.certified and not unproven.is_unproven(certificate)
+    proven = certificate.certified and not certificate.unproven
     parameters = {
         "format_version": FORMAT_VERSION,
         "fingerprint": fingerprint,

@@ -1,7 +1,7 @@
 """Bounds that were saved or sent without the mark that says they were proven.
 
-Such a bound was computed with no allowance for rounding, and may be too low. It carries a warning
-from the moment that it is read, which also keeps it from being marked when it is saved again.
+Such a bound was computed with no allowance for rounding, and may be too low. From the moment that
+it is read, it carries a warning, and a flag that keeps it from being marked when it is saved again.
 """
 
 from collections.abc import Mapping
@@ -17,19 +17,16 @@ WARNING = (
 )
 
 
-def is_unproven(certificate: Certificate) -> bool:
-    return WARNING in certificate.warnings
-
-
 def with_warning(certificate: Certificate) -> Certificate:
-    if certificate.bound is None or is_unproven(certificate):
+    if certificate.bound is None:
         return certificate
-    return replace(certificate, warnings=(*certificate.warnings, WARNING))
+    warnings = tuple(dict.fromkeys([*certificate.warnings, WARNING]))  # A saved one may have it.
+    return replace(certificate, warnings=warnings, unproven=True)
 
 
 def marked_dict(certificate: Certificate) -> dict[str, Any]:
     """A certificate as JSON that another program will read back."""
-    proven = certificate.bound is not None and not is_unproven(certificate)
+    proven = certificate.bound is not None and not certificate.unproven
     return certificate.to_dict() | {MARK: proven}
 
 
