@@ -145,7 +145,7 @@ def _by_lmi(scenario: Scenario, solver: str, deadline: Deadline) -> Certificate 
             return found.gains if found else None
 
         if (faster := _at_preferred_rate(result, scenario, spectrum, deadline, find)).gains:
-            bound = faster.lmi_bound or paper.lmi_bound(faster.gains)
+            bound = faster.paper.lmi_bound or paper.lmi_bound(faster.gains)
             result = replace(faster, paper=PaperComparison(bound))
     elif result.gains:
         own = certify(scenario, result.gains, "lmi", spectrum, deadline.report, deadline.remaining)

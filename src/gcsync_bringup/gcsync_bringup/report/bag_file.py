@@ -69,8 +69,8 @@ class Bag:
     def recount(self, scenario: Scenario, summary: Summary, observer: Observer) -> None:
         """Count the recorded telemetry again, as the monitor counted it."""
         if summary.certificate and summary.certificate.gains:
-            realisation = draw_realisation(scenario, summary.seed, summary.clock == "realtime")
-            collector = Collector(scenario, realisation)
+            seed, realtime = summary.injected.seed, summary.execution.clock == "realtime"
+            collector = Collector(scenario, draw_realisation(scenario, seed, realtime))
             collector.open(summary.certificate.gains, [observer])
             for batch in self._messages("telemetry"):
                 rows, references = split_rows(batch.rows, scenario)

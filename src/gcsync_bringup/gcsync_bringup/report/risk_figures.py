@@ -26,8 +26,8 @@ def trials(scenario: Scenario, summary: Summary, record: Trials) -> Any:
         shares, scenario.budget, costs, costs > scenario.budget, color=RED, alpha=0.15, lw=0
     )
     marks = [("budget", scenario.budget, RED, "-")]
-    if summary.certificate and summary.certificate.corner_bound:
-        marks.append(("corner bound", summary.certificate.corner_bound, "black", "--"))
+    if summary.certificate and (bound := summary.certificate.corners.corner_bound):
+        marks.append(("corner bound", bound, "black", "--"))
     if summary.steps and np.isfinite(measured := summary.J_u + summary.J_xphi):
         marks.append(("this run", measured, "black", ":"))
     for name, level, colour, line in marks:
@@ -41,7 +41,7 @@ def trials(scenario: Scenario, summary: Summary, record: Trials) -> Any:
 
 def latency(scenario: Scenario, certificate: Certificate) -> Any:
     figure, [[panel]] = panels(1, 1, 3.6)
-    bounds = np.array(certificate.latency_bounds, dtype=float)
+    bounds = np.array(certificate.corners.latency_bounds, dtype=float)
     late = 1000 * scenario.sample_period * np.arange(len(bounds))
     panel.plot(late, bounds, "o-", color=BLUE, lw=1.5, ms=4, label="worst corner team")
     levels = [("budget", scenario.budget, RED, "-")]
@@ -73,8 +73,8 @@ def _axis(costs: list[float], most: float) -> tuple[str, tuple[float, float]]:
 def draw_all(scenario: Scenario, summary: Summary) -> dict[str, Any]:
     """Every figure that applies, by name."""
     drawn, c = {}, summary.certificate
-    if c and c.trial_record and c.trial_record.cost_percentiles:
-        drawn["trials"] = trials(scenario, summary, c.trial_record)
-    if c and c.latency_bounds:
+    if c and (record := c.monte_carlo.trial_record) and record.cost_percentiles:
+        drawn["trials"] = trials(scenario, summary, record)
+    if c and c.corners.latency_bounds:
         drawn["latency"] = latency(scenario, c)
     return drawn

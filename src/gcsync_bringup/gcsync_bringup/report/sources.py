@@ -99,7 +99,7 @@ class _Replay:
     def _with_correction(self, periods: Periods) -> Periods:
         """The first release's CSV has no correction_*. Only a real-time run can be steered, so in
         any other the correction is what r holds beyond the plan."""
-        plan, steerable = self._scenario.plan, self._summary.clock == "realtime"
+        plan, steerable = self._scenario.plan, self._summary.execution.clock == "realtime"
         if not (plan and self._scenario.footprint) or steerable or periods.correction is not None:
             return periods
         planned, _ = plan.window(periods.first_step, periods.x.shape[1])
@@ -118,7 +118,7 @@ class _Replay:
                 f"{last * period:g} s), so the figures leave them out. The verdict and the costs "
                 f"are those of all {summary.steps} steps."
             )
-        if self._next_step and summary.J_plan and not self._has_references:
+        if self._next_step and summary.plan.J_plan and not self._has_references:
             missing.append(
                 f"{record} lacks the references r_* of this steered run, so the figures show the "
                 "steering as disagreement. A bag of the run holds them."

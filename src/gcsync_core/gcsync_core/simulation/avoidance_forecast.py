@@ -67,12 +67,12 @@ def with_avoidance_forecast(certificate: Certificate, scenario: Scenario) -> Cer
             "--ideal covers the whole run."
         )
     forecast = AvoidanceForecast(
-        avoidance_acts=bool(run.avoided_for),
-        avoided_for=run.avoided_for,
+        avoidance_acts=bool(run.separation.avoided_for),
+        avoided_for=run.separation.avoided_for,
         cost_with_avoidance=run.J_u + run.J_xphi,
-        closest=run.closest,
+        closest=run.separation.closest,
         drift_stop_at=run.steps * scenario.sample_period if stops else None,
-        stuck=tuple(run.stuck) if whole else None,
+        stuck=tuple(run.separation.stuck) if whole else None,
         longest_travel=travel,
     )
     return replace(certificate, avoidance=forecast, warnings=(*certificate.warnings, *warnings))
@@ -122,17 +122,19 @@ def _at_rest(covered: Scenario, run: Summary) -> bool:
 
 def _warnings(scenario: Scenario, gains: Gains, run: Summary, whole: bool) -> list[str]:
     warnings, cost = [], run.J_u + run.J_xphi
-    if run.avoided_for and cost > scenario.budget:
+    avoided, left = run.separation.avoided_for, run.consensus.disagreement_left or 0
+    if avoided and cost > scenario.budget:
         warnings.append(
             f"With avoidance, the run is predicted to pass the budget. Raise cost.budget above "
             f"{round_up(cost)}{', or set assign_places' * reassigning_helps(scenario)}."
         )
-    if run.stuck and whole:
+    if run.separation.stuck and whole:
         warnings += [f"Predicted on the model: {failure}" for failure in run.failures]
-    elif whole and run.avoided_for and (run.disagreement_left or 0) > (scenario.design.settle or 1):
-        advice = catching_up(scenario, gains, run.final_disagreement or 0.0, blocked=False)
+    elif whole and avoided and left > (scenario.design.settle or 1):
+        distance = run.consensus.final_disagreement or 0.0
+        advice = catching_up(scenario, gains, distance, blocked=False)
         warnings.append(
-            f"With avoidance, {run.disagreement_left:.3g} of the first disagreement is predicted "
+            f"With avoidance, {left:.3g} of the first disagreement is predicted "
             f"to be left at the end, where design.settle allows {scenario.design.settle or 1:g}. "
             f"{advice}"
         )

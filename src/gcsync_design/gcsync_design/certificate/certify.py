@@ -171,7 +171,7 @@ def with_advice(
     time_left: float,
 ) -> Certificate:
     """If only the conditions refuse the gains, add which one does and how much is tolerated."""
-    conditions, gains, record = scenario.conditions, result.gains, result.trial_record
+    conditions, gains, record = scenario.conditions, result.gains, result.monte_carlo.trial_record
     if (
         result.certified
         or not (conditions and gains and record)
@@ -209,7 +209,8 @@ def _certify_nominal(
         plan=PlanForecast.of(scenario),
     )
     if proof is None and radius >= MARGINAL:
-        return replace(result, reason=_why_unstable(scenario, gains, spectrum, result, radius))
+        why = _why_unstable(scenario, gains, spectrum, result.margins, radius)
+        return replace(result, reason=why)
     if not (proof and proof.covers_rounding):
         return replace(result, reason=why_unproven(scenario, gains, spectrum, proof, radius))
 
@@ -265,7 +266,7 @@ def _warnings(
 
 
 def _why_unstable(
-    scenario: Scenario, gains: Gains, spectrum: Spectrum, result: Certificate, radius: float
+    scenario: Scenario, gains: Gains, spectrum: Spectrum, margins: RobustnessMargins, radius: float
 ) -> str:
     reason = (
         f"The network does not synchronise at a sample period of {scenario.sample_period:g} s "
@@ -273,7 +274,7 @@ def _why_unstable(
     )
     if weak := weak_mode(scenario):
         reason += f" {weak}"
-    if result.longest_period is None:
+    if margins.longest_period is None:
         short = Loop(scenario, scenario.sample_period / 100)
         part = "A + B K_u is not stable"
         if spectral_radius(short.controller(gains)) < MARGINAL:
@@ -284,8 +285,8 @@ def _why_unstable(
         cost = cost_per_spread(replace(scenario, sample_period=period), gains, spectrum)
         return cost * scenario.spread <= scenario.budget
 
-    stable = round_down(result.longest_period)
-    shorter = [result.longest_period * factor for factor in (0.9, 0.5, 0.1, 0.01)]
+    stable = round_down(margins.longest_period)
+    shorter = [margins.longest_period * factor for factor in (0.9, 0.5, 0.1, 0.01)]
     if whole_order(scenario) > (20_000 if scenario.graph.undirected else 400):
         reason += f" The longest stable period is {stable} s."
     elif start := next(filter(fits, shorter), None):
@@ -293,6 +294,6 @@ def _why_unstable(
         reason += f" The longest period that works, within the budget, is {works} s."
     else:
         reason += f" The longest stable period is {stable} s, but the budget must rise too."
-    if result.most_delay_steps is not None:
-        reason += f" At the present period, delay_steps up to {result.most_delay_steps} is stable."
+    if margins.most_delay_steps is not None:
+        reason += f" At the present period, delay_steps up to {margins.most_delay_steps} is stable."
     return reason

@@ -178,16 +178,13 @@ class ConditionsCheck:
             trials = run_trials(less, self._gains, looks=self._looks, watch=watch)
             return trials.risk <= eased.risk and corners_fit(eased)
 
-        if refusal.corner_bound is None or refusal.corner_bound > s.budget:
-            explanation = (
-                find_tolerated(self._conditions, CORNER_KEYS, s.sample_period, corners_fit)
-                or NO_CONDITION_AT_FAULT
-            )
+        bound = refusal.corners.corner_bound
+        corners_fail = bound is None or bound > s.budget
+        keys, fit = (CORNER_KEYS, corners_fit) if corners_fail else (TRIAL_KEYS, all_fit)
+        found = find_tolerated(self._conditions, keys, s.sample_period, fit)
+        explanation = found or NO_CONDITION_AT_FAULT
+        if corners_fail:
             return f"{explanation.words} That is judged on the corner teams alone."
-        explanation = (
-            find_tolerated(self._conditions, TRIAL_KEYS, s.sample_period, all_fit)
-            or NO_CONDITION_AT_FAULT
-        )
         differ = any(not np.array_equal(team.plant[0], s.A) for team in corner_teams(s))
         cleared = explanation.keys and "tolerance" not in explanation.keys
         if differ and not cleared and _common_motion_grows(s):
