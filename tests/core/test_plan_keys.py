@@ -105,7 +105,7 @@ def test_a_design_holds_the_whole_input_against_max_input():
 
 def test_a_formation_that_is_too_tight_is_refused():
     legs = [{"at": 0, "takes": 9, "formation": LINE / 10}]
-    with pytest.raises(InputError, match=r"plan\[1\].formation: places .* are 0.1 m apart"):
+    with pytest.raises(InputError, match=r"plan\[1\].formation: positions .* are 0.1 m apart"):
         points(plan=legs, robot={"kind": "holonomic", "keep_apart": 0.3})
 
 

@@ -6,7 +6,10 @@ from gcsync_core.model.realisation import Realisation, TruePlants
 
 
 class RealisationPlant(Plant):
-    """The controller does not know how this plant differs from the model, as with a real robot."""
+    """One agent's true plant in a realisation of the conditions.
+
+    The controller does not know how this plant differs from the model, as with a real robot.
+    """
 
     def __init__(self, realisation: Realisation, index: int) -> None:
         self._true = TruePlants(realisation, range(index, index + 1))
@@ -21,7 +24,7 @@ class RealisationPlant(Plant):
         return self._true.x[0]
 
     def initial_output(self) -> Array:
-        """It has no noise, which could otherwise make the team refuse its own initial states."""
+        """The output without noise, which could make the team refuse its own initial states."""
         return self._nominal_output
 
     def apply(self, u: Array) -> Array:

@@ -22,7 +22,10 @@ so this is also how old the readings are."""
 
 
 class StallDetector(Feature):
-    """A frozen process has ceased to send commands. An overloaded one sends them on old data."""
+    """Detects that the agent's process has frozen, or is overloaded.
+
+    A frozen process has ceased to send commands. An overloaded one sends them on old data.
+    """
 
     def __init__(self, clock: Clock, outlet: Outlet) -> None:
         self._clock, self._outlet = clock, outlet

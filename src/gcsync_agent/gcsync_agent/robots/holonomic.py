@@ -12,7 +12,10 @@ from gcsync_core.model.robots.mobile import turned
 
 
 class HolonomicAdapter(MobileAdapter):
-    """World-frame commands are in the sensor's frame, which may be rotated in the team's."""
+    """Sends the velocity in the body frame or in the world frame.
+
+    World-frame commands are in the sensor's frame, which may be rotated in the team's.
+    """
 
     def __init__(self, config: RobotConfig, robot: Holonomic) -> None:
         super().__init__(config, robot)

@@ -20,7 +20,10 @@ SLOWER = 1.2
 
 
 class Timing:
-    """The lag is this host's clock minus a reading's stamp: the reading's age plus any offset."""
+    """Keeps a sensor's recent arrival times and lags.
+
+    The lag is this host's clock minus a reading's stamp: the reading's age plus any offset.
+    """
 
     def __init__(self, period: float, timeout: float) -> None:
         self._period, self._timeout = period, timeout

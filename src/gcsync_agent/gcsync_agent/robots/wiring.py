@@ -43,7 +43,10 @@ def robot_topic(node: Member, index: int, name: str) -> str:
 
 
 def refuse_thrust_topic(topic: str) -> None:
-    """Call before anything is published on a command topic, since even a stop would do harm."""
+    """Raise InputError if `topic` is the Crazyflie's topic for attitude and thrust.
+
+    Call before anything is published on a command topic, since even a stop would do harm.
+    """
     if topic.rpartition("/")[2] == _THRUST_TOPIC:
         raise InputError(
             f"The commands cannot go to {topic}. A Crazyflie reads that Twist as roll, pitch and "

@@ -43,7 +43,7 @@ class WheeledBody(MobileBody):
         return [twist.linear.x, twist.angular.z]
 
     def _velocity(self, heading: float) -> list[float]:
-        """Wheel odometry knows of no sideways slip."""
+        """The body-frame velocity as wheel odometry reports it, without sideways slip."""
         return [super()._velocity(heading)[0], 0.0]
 
     def actuate(self, values: Array) -> None:

@@ -86,7 +86,7 @@ class SharedWorldRobot(SimulatedRobot):
         self._move(self._world.move_to, now - self._world.started_at)
 
     def _next_reading(self, now: float, interval: float) -> float:
-        """All report together, which wakes the process less often."""
+        """The time of the next reading. All robots report together, to wake the process less."""
         return (math.floor(now / interval + 1e-3) + 1) * interval
 
     def _true_values(self) -> list[float]:

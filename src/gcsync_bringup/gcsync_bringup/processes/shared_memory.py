@@ -21,7 +21,10 @@ _NAME = re.compile(
 
 
 def _locked(path: Path) -> bool:
-    """Fast DDS holds a lock on an _el or _sl file for as long as it uses the segment."""
+    """Whether another process holds a lock on the file.
+
+    Fast DDS holds a lock on an _el or _sl file for as long as it uses the segment.
+    """
     import fcntl  # Not at the top, since the commands without ROS also run where it is missing.
 
     try:
@@ -49,7 +52,9 @@ def _mapped_ports() -> set[str]:
 
 
 def _remove_if_unopened(path: Path) -> None:
-    """The kernel grants a write lease only while no other process has the file open or mapped.
+    """Remove the file, unless another process is using it.
+
+    The kernel grants a write lease only while no other process has the file open or mapped.
 
     Unlike /proc, that covers other users and other containers. Raises OSError without the lease.
     """

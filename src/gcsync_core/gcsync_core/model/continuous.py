@@ -67,7 +67,10 @@ def _refuse_poles(A_d: Array) -> None:
 
 
 def _has_pole(A_d: Array, point: float) -> bool:
-    """Test by a condition number that ignores units, since repeated eigenvalues compute badly."""
+    """Whether `point` is an eigenvalue of A_d, to within rounding.
+
+    The test uses a condition number that ignores units, since repeated eigenvalues compute badly.
+    """
     try:
         with np.errstate(all="ignore"):
             growth = np.abs(np.linalg.inv(A_d - point * np.eye(len(A_d)))) @ np.abs(A_d)

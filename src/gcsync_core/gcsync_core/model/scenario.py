@@ -217,7 +217,10 @@ class Scenario:
         return parts if self.places is None else [*parts, list(b"assign_places")]
 
     def _condition_ingredients(self) -> list[ArrayLike]:
-        """Monte Carlo trials also depend on the duration, and on how parameters enter the plant."""
+        """The arrays that `conditions` adds to the fingerprint.
+
+        Monte Carlo trials also depend on the duration, and on how parameters enter the plant.
+        """
         if not (conditions := self.conditions):
             return []
         parts: list[ArrayLike] = [

@@ -69,7 +69,10 @@ def _read_noise(section: Section) -> Array:
 
 
 def _read_tolerance(section: Section, scenario: Scenario) -> dict[str, float]:
-    """A share of zero is dropped, so that it adds no corner cases."""
+    """Read `conditions.tolerance`: the relative uncertainty of each parameter, by name.
+
+    A share of zero is dropped, so that it adds no corner cases.
+    """
     values = scenario.parameters.values if scenario.parameters else {}
     for name in section.keys:
         if name not in values:

@@ -66,7 +66,10 @@ def parse_document(text: str, file: str) -> Node:
 
 
 def _build(text: str, file: str) -> Node:
-    """Valid YAML is read as it is. Only other text is searched for pasted MATLAB."""
+    """Parse the text into a tree of nodes.
+
+    Valid YAML is read as it is. Only other text is searched for pasted MATLAB.
+    """
     try:
         return _Builder(text, file, {}).document()
     except yaml.MarkedYAMLError:
@@ -159,7 +162,10 @@ class _Builder:
         return self._text[first:last]
 
     def _folded_lines(self, event: Any) -> str | None:
-        """YAML joins the lines of an unquoted scalar. They are a matrix's rows, so keep them."""
+        """The source text of an unquoted or folded scalar, or None for any other scalar.
+
+        YAML would join its lines, but they are the rows of a matrix.
+        """
         text = self._between(event.start_mark, event.end_mark)
         return text.partition("\n")[2] if event.style == ">" else None if event.style else text
 

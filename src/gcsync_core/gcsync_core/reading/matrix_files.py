@@ -147,7 +147,7 @@ def _is_heading(cells: list[str]) -> bool:
 
 
 def _csv_number(cell: str, delimiter: str) -> float:
-    """Where commas do not separate cells, spreadsheets use them as decimal points."""
+    """Parse one cell. Where commas do not separate the cells, a comma is a decimal point."""
     if delimiter != "," and re.fullmatch(r"\s*-?[1-9]\d{0,2},\d{3}\s*", cell):
         raise MatrixError(f"the comma in {cell!r} is ambiguous. Use decimal points.")
     return parse_number(cell if delimiter == "," else cell.replace(",", "."))

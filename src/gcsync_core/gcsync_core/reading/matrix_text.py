@@ -75,7 +75,7 @@ def is_literal(text: str) -> bool:
 
 
 def without_comments(text: str) -> str:
-    """Also without a closing semicolon."""
+    """The text without its # and % comments, and without a closing semicolon."""
     if "#" in text or "%" in text:
         text = _COMMENT.sub("", text)
     return text.rstrip().removesuffix(";").rstrip()

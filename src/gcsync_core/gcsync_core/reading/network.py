@@ -124,7 +124,10 @@ def _edge_error(edge: list[float], size: int) -> str | None:
 
 
 def _from_topology(network: Section, size: int, directed: bool) -> sparse.csr_matrix:
-    """Directed links run from lower numbers to higher, and around the ring."""
+    """The link weights of a named topology, such as a ring or a grid.
+
+    Directed links run from lower numbers to higher, and around the ring.
+    """
     name = network.read("topology")
     index = np.arange(size)
     senders: Array

@@ -56,7 +56,10 @@ class _ParametricPlant:
 
 
 def keep_parameters(root: Section, agent: Section, plant: Plant) -> Parameters | None:
-    """Call this once the rest of the file is read. None if it has only plain numbers."""
+    """Collect the scenario's parameters and expressions, or None if it has only plain numbers.
+
+    Call this once the rest of the file is read.
+    """
     scope = root.scope
     stored = _stored_expressions(root)
     if not (scope.values or scope.expressions or stored):
@@ -116,7 +119,7 @@ def _stored_expressions(root: Section) -> dict[str, Any]:
 
 
 def _numbers(section: Section, key: str) -> Any:
-    """As text, like all that is kept, so that the record reads back the same."""
+    """The key's numbers as text, like the expressions, so that the record reads back the same."""
     values, flat = section.array(key)
     rows = [[repr(number) for number in row] for row in values.tolist()]
     return rows[0][0] if values.size == 1 else rows[0] if flat else rows

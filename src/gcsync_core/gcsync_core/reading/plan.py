@@ -35,7 +35,7 @@ class _TimedLeg:
 
 
 def read_plan(root: Section, scenario: Scenario) -> Plan | None:
-    """Call this once the robot and the conditions are read."""
+    """Read `plan`, or return None if there is none. Read the robot and the conditions first."""
     sections = root.read("plan")
     if not sections:
         return None

@@ -96,7 +96,10 @@ def read_scenario(document: Node, file: str) -> Scenario:
 
 
 def read_gains(section: Section, n: int, m: int, p: int, row_major: bool = False) -> Gains:
-    """With `row_major`, each matrix is one flat list, as in a ROS parameter."""
+    """Read K_u (m by n) and K_phi (n by p), for n states, m inputs and p outputs.
+
+    With `row_major`, each matrix is one flat list, as in a ROS parameter.
+    """
     if row_major:
         K_u, K_phi = section.vector("K_u", m * n, "entry"), section.vector("K_phi", n * p, "entry")
         return Gains(K_u.reshape(m, n), K_phi.reshape(n, p))
@@ -146,7 +149,10 @@ def _read_timing(run: Section, A: Array, outputs: int) -> tuple[float, float, in
 
 
 def _with_preferred_rate(design: Section, scenario: Scenario) -> Scenario:
-    """The default decay rate falls with the duration, which would leave mobile robots sluggish."""
+    """Give mobile robots a default `design.preferred_decay_rate`.
+
+    The default decay rate falls with the duration, which would leave mobile robots sluggish.
+    """
     goal = scenario.design
     sluggish = "decay_rate" not in design and goal.decay_rate < MOBILE_DECAY_RATE
     if goal.preferred_decay_rate or not (scenario.footprint and sluggish):
@@ -155,7 +161,10 @@ def _with_preferred_rate(design: Section, scenario: Scenario) -> Scenario:
 
 
 def _read_goal(design: Section, duration: float) -> DesignGoal:
-    """A user who gives `decay_rate` has chosen how fast to converge, so `settle` has no default."""
+    """Read the `design` section.
+
+    A user who gives `decay_rate` has chosen how fast to converge, so `settle` has no default.
+    """
     values = design.read_all(
         decay_rate=design.read("decay_rate", default=5 / duration),
         settle=design.read("settle", default=None if "decay_rate" in design else SETTLE),

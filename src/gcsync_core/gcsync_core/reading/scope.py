@@ -77,7 +77,7 @@ class Scope:
         return Table(values, flat=len(values) == 1), warning
 
     def _is_literal(self, text: str) -> bool:
-        """Only a text without names, such as 1 -2, can be both a sum and a row of numbers."""
+        """Whether the text has no names. Only then can it be both a sum and a row, as 1 -2 is."""
         return not self.parsed[text].names
 
     def parse(self, text: str) -> Expression:
@@ -101,7 +101,7 @@ class Scope:
 
 
 def _for_the_grammar(text: str) -> str:
-    """Rows may come without brackets, and np. may stand in front, as with plain numbers."""
+    """Rewrite the text for the expression parser: bracket bare rows, and drop the prefix np."""
     code = without_comments(text).strip()
     if "[" not in code and "..." not in code and re.search("[;\n]", code):
         if _UNFINISHED.search(code):

@@ -299,7 +299,10 @@ class Section:
         return table
 
     def _reference(self, text: str) -> re.Match[str] | None:
-        """A file's name may hold a %, and so may a comment that ends in a file's name."""
+        """Match a value that refers to a matrix file, or return None.
+
+        A file's name may hold a %, and so may a comment that ends in a file's name.
+        """
         file = REFERENCE.fullmatch(text)
         if "%" not in text and ";" not in text:
             return file

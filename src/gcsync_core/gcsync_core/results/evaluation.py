@@ -63,7 +63,10 @@ def _certificate(summary: Summary) -> Certificate:
 def _with_costs(
     summary: Summary, scenario: Scenario, costs: CostAccumulator, end: RunEnd
 ) -> Summary:
-    """Costs only grow, so an excess is certain even when periods are missing. Success is not."""
+    """Add the measured costs to the summary, and decide `within_budget`.
+
+    Costs only grow, so an excess is certain even when periods are missing. Success is not.
+    """
     certificate, complete = _certificate(summary), end.complete
     if costs.steps > costs.trusted_steps:
         summary = summary.with_warnings(
@@ -128,7 +131,10 @@ def _with_consensus(
 
 @np.errstate(all="ignore")
 def _final_disagreement(scenario: Scenario, end: RunEnd, members: list[int]) -> float | None:
-    """States of different steps can be compared only if their targets stood still."""
+    """The largest norm of any member's final disagreement, or None if that is unknown.
+
+    States of different steps can be compared only if their targets stood still.
+    """
     reference = end.reference
     moving = scenario.plan or scenario.A.any() or (reference is not None and reference.any())
     if moving and not end.simultaneous:

@@ -5,7 +5,10 @@ from pathlib import Path
 
 
 def examples() -> dict[str, Path]:
-    """They are data of gcsync_bringup, so a robot without that package has none."""
+    """The path of each example scenario, by name.
+
+    They are data of gcsync_bringup, so a robot without that package has none.
+    """
     package = find_spec("gcsync_bringup")
     if package is None or package.origin is None:
         return {}

@@ -91,7 +91,10 @@ def _security_is_missing() -> bool:
 
 
 def _require_security() -> None:
-    """Without a keystore, ROS's permissive strategy runs unsecured on any build."""
+    """Raise RunError, or warn, if SROS2 is requested but Fast DDS was built without it.
+
+    Without a keystore, ROS's permissive strategy runs unsecured on any build.
+    """
     if not _security_is_missing():
         return
     enforced = os.environ.get("ROS_SECURITY_STRATEGY") == "Enforce"
@@ -104,7 +107,10 @@ def _require_security() -> None:
 
 
 def require_rmw() -> None:
-    """Call before rclpy is imported, which ends the process if the chosen RMW is missing."""
+    """Raise RunError if the chosen RMW, or the requested security, cannot be loaded.
+
+    Call before rclpy is imported, which ends the process if the chosen RMW is missing.
+    """
     _require_security()
     name = os.environ.get("RMW_IMPLEMENTATION")
     if not name or _libraries(name):

@@ -31,14 +31,14 @@ def on_stop_signals(handler: Callable[[], None]) -> None:
 
 
 def on_each_stop_signal(handler: Callable[[int], None]) -> None:
-    """`handler` gets the signal's number."""
+    """Call `handler` with the signal's number whenever one of STOP_SIGNALS arrives."""
     for number in STOP_SIGNALS:
         if not (number.name == "SIGHUP" and signal.getsignal(number) == signal.SIG_IGN):  # nohup
             signal.signal(number, lambda received, _: handler(received))
 
 
 class _Interrupt(KeyboardInterrupt):
-    """Its argument is the signal's number."""
+    """Raised by a stop signal. Its argument is the signal's number."""
 
 
 def _interrupt(number: int) -> None:
@@ -58,7 +58,10 @@ def interruptible() -> Iterator[None]:
 
 
 def _resend_lost_signal(lost: Any) -> None:
-    """Python prints and discards an exception in a finaliser, and every import runs one."""
+    """Send a stop signal again if Python has discarded its `_Interrupt`.
+
+    Python prints and discards an exception in a finaliser, and every import runs one.
+    """
     if isinstance(lost.exc_value, _Interrupt):
         threading.Timer(_RESEND_AFTER, os.kill, (os.getpid(), *lost.exc_value.args)).start()
     else:

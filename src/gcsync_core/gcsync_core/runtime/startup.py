@@ -13,6 +13,9 @@ This cuts the collections in an agent's start from 60 ms to 1 ms."""
 
 
 def shorten_start() -> None:
-    """Call this before NumPy is imported, and only in gcsync's own programs, never as a library."""
+    """Tune OpenBLAS and the garbage collector for a quick start.
+
+    Call this before NumPy is imported, and only in gcsync's own programs, never as a library.
+    """
     os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", BLAS_SPIN)
     gc.set_threshold(COLLECT_AFTER)

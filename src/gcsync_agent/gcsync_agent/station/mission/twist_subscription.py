@@ -19,7 +19,10 @@ can come at once."""
 
 
 class TwistSubscription:
-    """A process can have only one type on a topic, so this switches to the publishers' type."""
+    """Subscribes to team/cmd_vel as Twist or as TwistStamped.
+
+    A process can have only one type on a topic, so this switches to the publishers' type.
+    """
 
     def __init__(
         self, node: Member, check: CommandCheck, on_command: Callable[[list[float]], None]

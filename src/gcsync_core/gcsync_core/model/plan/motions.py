@@ -76,7 +76,10 @@ class Arc(Motion):
         return float(np.einsum("aim,ajm,ij->", parts @ R, parts, factors @ factors.T))
 
     def _factors(self, k: Array) -> tuple[Array, Array]:
-        """Each period's velocity runs along a chord of the arc."""
+        """The displacement and the velocity at steps `k`, as complex factors on a robot's arm.
+
+        Each period's velocity runs along a chord of the arc.
+        """
         displacement = np.expm1(1j * self.angle * progress(k, self.steps))
         return displacement, (displacement + 1) * np.expm1(
             1j * self.angle * stride(k, self.steps)

@@ -22,7 +22,7 @@ of integrators whose poles rounding has scattered."""
 
 
 def directions_of(displacements: Array) -> Array:
-    """Orthonormal rows that span these."""
+    """Orthonormal rows that span the rows of `displacements`."""
     _, sizes, directions = np.linalg.svd(displacements, full_matrices=False)
     return directions[sizes > _EXACT * sizes[0]]
 

@@ -30,7 +30,10 @@ class DifferentialDrive(MobileRobot):
     def motion(
         self, plant: MotionModel, limits: MotionLimits
     ) -> tuple[MotionModel, ReadingTransform]:
-        """Use the body frame, where latency only delays the motion and does not bend the path."""
+        """The model and the transform of readings for the motion checks.
+
+        They use the body frame, where latency only delays the motion and does not bend the path.
+        """
         lever = limits.acceleration / limits.turn_acceleration
         C = _Travel.rows(lever)
         noise = np.linalg.norm(C * [limits.noise, limits.noise, limits.heading_noise], axis=1)
@@ -65,7 +68,10 @@ class DifferentialDrive(MobileRobot):
 
     @property
     def input_limits(self) -> list[InputLimit]:
-        """Driving straight ahead takes the most speed, and sideways the most turning."""
+        """The limits that `max_speed` and `max_turn_rate` put on the input.
+
+        Driving straight ahead takes the most speed, and sideways the most turning.
+        """
         turning = InputLimit(
             "robot.max_turn_rate", self.max_turn_rate, None, self.look_ahead, "robot.look_ahead"
         )

@@ -32,7 +32,10 @@ class Holonomic(MobileRobot):
     def motion(
         self, plant: MotionModel, limits: MotionLimits
     ) -> tuple[MotionModel, ReadingTransform]:
-        """The heading may drift. Where commands depend on it, it must not jump."""
+        """The model and the transform of readings for the motion checks.
+
+        The heading may drift. Where commands depend on it, it must not jump.
+        """
         n, lever = self.dimensions, limits.acceleration / limits.turn_acceleration
         rows = _directions(n)
         noise = [limits.noise] * len(rows) + [lever * limits.heading_noise] * self.steers_by_heading
@@ -49,7 +52,10 @@ class Holonomic(MobileRobot):
         return model, _BodyTravel(rows, lever) if self.steers_by_heading else _Position(rows)
 
     def limit(self, u: Array, heading: float, period: float) -> tuple[Array, Array]:
-        """The command keeps its direction. It is in the body's frame, or else the common one."""
+        """Scale `u` down to `max_speed`. Return the command, and the input that it applies.
+
+        The command is in the body frame, or else in the common frame.
+        """
         speed = math.hypot(*u.tolist())
         applied = u if speed <= self.max_speed else u * (self.max_speed / speed)
         if self.steers_by_heading:

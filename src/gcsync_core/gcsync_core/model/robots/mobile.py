@@ -26,7 +26,7 @@ class MobileRobot(RobotSettings):
 
     @property
     def lead(self) -> float:
-        """How far ahead of the robot's centre its state lies."""
+        """The look-ahead distance: how far ahead of the centre the controlled point lies, in m."""
         return 0.0
 
     @property

@@ -47,7 +47,7 @@ def solve(matrix: Array, right: Array, work: WorkLimit) -> Array:
 
 
 def _is_singular(matrix: Array) -> bool:
-    """Rows and columns are scaled first, so that a choice of units makes nothing singular."""
+    """Whether the matrix is singular, with rows and columns scaled so that units do not count."""
     for axis in (1, 0):
         largest = np.abs(matrix).max(axis=axis, keepdims=True)
         if not largest.all():
@@ -81,7 +81,7 @@ def exponential(matrix: Array, work: WorkLimit) -> Array:
 
 
 def power(base: Array, exponent: Array, work: WorkLimit) -> Array:
-    """One of the two is a matrix."""
+    """MATLAB's `base ^ exponent`, where one is a square matrix and the other a number."""
     matrix = exponent if base.size == 1 else base
     if 1 not in (base.size, exponent.size) or matrix.shape[0] != matrix.shape[1]:
         raise ExpressionError(

@@ -56,7 +56,7 @@ def _pairwise(
 
 
 def _sind(degrees: Array) -> Array:
-    """Exact at the multiples of 90."""
+    """The sine of an angle in degrees. It is exact at the multiples of 90."""
     turned = np.fmod(degrees, 360)
     return np.where(turned % 180 == 0, 0.0, np.sin(np.deg2rad(turned)))
 
@@ -66,7 +66,7 @@ def _cosd(degrees: Array) -> Array:
 
 
 def _round(value: Array) -> Array:
-    """Halves go away from zero, where NumPy takes them to the even number."""
+    """Round as MATLAB does: halves go away from zero, and not to the even number."""
     whole = np.trunc(value)
     return whole + np.sign(value) * (np.abs(value - whole) >= 0.5)
 
@@ -79,7 +79,7 @@ def _whole(value: Array, role: str) -> int:
 
 
 def _sides(sizes: Sequence[Array]) -> tuple[int, int]:
-    """From (), (n), (rows, columns) or ([rows columns]). A negative size counts as 0."""
+    """The shape that (), (n), (rows, columns) or ([rows columns]) names. A negative size is 0."""
     if len(sizes) == 1 and sizes[0].shape == (1, 2):
         sizes = list(sizes[0].T)
     sides = [max(_whole(size, "a size"), 0) for size in sizes] or [1]
@@ -131,7 +131,7 @@ def _ones(rows: int, columns: int) -> Array:
 
 
 def _reshape(work: WorkLimit, value: Array, *sizes: Array) -> Array:
-    """One size may be [], and is then worked out."""
+    """MATLAB's reshape, in column-major order. One size may be [], and is then inferred."""
     if len(sizes) == 2 and (sizes[0].size == 0) != (sizes[1].size == 0):
         known = max(_whole(sizes[0] if sizes[0].size else sizes[1], "a size"), 1)
         sizes = tuple(

@@ -70,7 +70,10 @@ class Tally:
         )
 
     def _percentiles(self) -> tuple[float | None, ...]:
-        """Each is its bin's upper edge. The budget is an edge, so no cost seems to cross it."""
+        """The percentiles 0 to 100 of the cost, with None where trials overflowed.
+
+        Each is its bin's upper edge. The budget is an edge, so no cost seems to cross it.
+        """
         ranks = np.maximum(-(-np.arange(101) * self._trials // 100), 1)
         bins = np.searchsorted(np.cumsum(self._bins), ranks)
         ends = self._scenario.budget * np.exp2((bins - _MIDDLE) / _BINS_PER_OCTAVE)

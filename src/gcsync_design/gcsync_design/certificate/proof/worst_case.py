@@ -113,7 +113,9 @@ class WorstCase:
         return _bound(_max_eigenvalues(loop.change(blocks)[None], loop.stage(blocks)[None], start))
 
     def _of_values(self, loop: ProvenLoop, values: Ball, discount: float | Array) -> Array:
-        """J_xphi weighs e by 2L − D, where D holds the leader's edges. All but D splits by mode.
+        """`_max_eigenvalues` for the modes with these Laplacian eigenvalues.
+
+        J_xphi weighs e by 2L − D, where D holds the leader's edges. All but D splits by mode.
 
         D is at least its least entry, so with that `discount` the cost can only be overstated.
         """
