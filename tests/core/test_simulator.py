@@ -13,6 +13,7 @@ from gcsync_core.model.sampling import draw_realisation
 from gcsync_core.reading.scenario import scenario_from_dict
 from gcsync_core.simulation.monte_carlo import batch as kernel
 from gcsync_core.simulation.simulator import Simulator
+from support.reference.losing_team import run_losing_team
 
 RING = np.roll(np.eye(4), 1, axis=1) + np.roll(np.eye(4), -1, axis=1)
 STAR = np.array([[0, 2, 1, 3], [2, 0, 0, 0], [1, 0, 0, 0], [3, 0, 0, 0.0]])
@@ -133,6 +134,47 @@ def test_the_monte_carlo_kernel_costs_what_the_simulator_does(seed, monkeypatch)
     assert outcomes.cost[0] == pytest.approx(costs.total, rel=1e-10)
     final = periods.x[:, -1]
     assert outcomes.spread[0] == pytest.approx(np.sum((final - final.mean(axis=0)) ** 2), rel=1e-10)
+
+
+@pytest.mark.parametrize("leader", [{}, {"leader": 1}])
+@pytest.mark.parametrize("tolerance", [{}, {"tolerance": {"k": 1e-12}}])
+def test_the_kernel_costs_what_the_simulator_does_under_drawn_changes(
+    leader, tolerance, monkeypatch
+):
+    graphs = [{"adjacency": W.tolist()} for W in (RING + 2 * COMPLETE, STAR + COMPLETE)]
+    s = team(
+        parameters={"k": 0.5},
+        agent={"A": "[0 1; k 0]", "B": [[0], [1]], "C": [[1, 0]]},
+        network={"graphs": graphs, "dwell": 0.05 * DWELL} | leader,
+        conditions={"loss": 0, "lost_agents": 1, "lost_links": 1} | tolerance,
+    )
+    seen, advance_to = [], kernel.DrawnChanges.advance_to
+
+    def recording(changes, step):
+        advance_to(changes, step)
+        seen.append((changes.link_weights, changes.present))
+
+    monkeypatch.setattr(kernel.DrawnChanges, "advance_to", recording)
+    batches = kernel.Batches(s, s.conditions, s.gains)
+    batches.size = 16
+    *_, outcomes = batches.run((0, 0))
+    weights, present = map(np.array, zip(*seen, strict=True))
+    assert set((~present[-1]).sum(axis=0)) == {0, 1}
+    assert present[:, 0].all() == bool(leader)
+    links, links_down, first_graphs = s.graph.weights.nonzero(), set(), set()
+    for trial in range(batches.size):
+        W = np.zeros((s.steps, 4, 4))
+        W[:, links[0], links[1]] = weights[..., trial]
+        here = present[..., trial]
+        lose = {j: here[:, j].sum() for j in range(4) if not here[-1, j]}
+        J_u, J_xphi, x = run_losing_team(s, W, 1, lose, {})
+        x = x[here[-1]] - (x[0] if leader else x[here[-1]].mean(axis=0))
+        assert outcomes.cost[trial] == pytest.approx(J_u + J_xphi, rel=1e-9)
+        assert outcomes.spread[trial] == pytest.approx(np.sum(x**2), rel=1e-9)
+        among = (W[-1] + W[-1].T)[here[-1]][:, here[-1]]
+        links_down.add(np.count_nonzero(among + np.eye(len(among)) == 0) // 2)
+        first_graphs.add(W[0].max())
+    assert (links_down, first_graphs) == ({0, 1}, {3, 4})
 
 
 def test_the_disagreement_cost_is_not_swamped_when_only_the_protocol_state_diverges():

@@ -5,31 +5,33 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from matplotlib import colormaps
 from matplotlib.collections import LineCollection
 from matplotlib.patches import Circle
 
 from gcsync_bringup.report import risk_figures
+from gcsync_bringup.report.graph_figure import graph, links_of, mark_lost
 from gcsync_bringup.report.history import History
-from gcsync_bringup.report.layout import graph_layout
-from gcsync_bringup.report.panels import BLUE, GREY, RED, legend, panels
+from gcsync_bringup.report.panels import (
+    BLUE,
+    DRAWN_AGENTS,
+    GREY,
+    NAMED_AGENTS,
+    RED,
+    agent_colour,
+    legend,
+    panels,
+)
 from gcsync_core.arrays import Array
 from gcsync_core.model.common_motion import synchronisation_function
 from gcsync_core.model.scenario import Scenario
+from gcsync_core.model.topology import Topology
 from gcsync_core.results.parts.part import TextContext
 from gcsync_core.results.summary import Summary
 
-NAMED_AGENTS = 10
-"""In a team of up to this size, each agent has its own colour and legend entry."""
-DRAWN_AGENTS = 30
-"""In a larger team, a band shows the range of all agents, and lines show a selection."""
 DRAWN_ROBOTS = 300
 DRAWN_CHANNELS = 12
-DRAWN_LINKS = 20_000
-
-
-def agent_colour(agent: int, agents: int) -> Any:
-    return colormaps["tab10"](agent) if agents <= NAMED_AGENTS else BLUE
+MARKED_LOSSES = 4
+"""The legend names this many losses. The others have only their line."""
 
 
 def _each_agent(panel: Any, times: Array, values: Array, **style: Any) -> None:
@@ -43,6 +45,17 @@ def _each_agent(panel: Any, times: Array, values: Array, **style: Any) -> None:
         panel.plot(times, values[:, agent], color=agent_colour(agent, agents), **look, **style)
 
 
+def _mark_losses(axes: Any, summary: Summary) -> None:
+    """A vertical line in each panel at the time of each lost agent and link."""
+    events = [(f"agent {each['agent']} lost", each["at"], "-.") for each in summary.lost_agents]
+    events += [
+        ("link {}-{} lost".format(*each["agents"]), each["at"], ":") for each in summary.lost_links
+    ]
+    for panel in np.ravel(axes):
+        for number, (name, at, line) in enumerate(events):
+            panel.axvline(at, color=GREY, ls=line, lw=1.2, label=name * (number < MARKED_LOSSES))
+
+
 def cost(scenario: Scenario, summary: Summary, history: History) -> Any:
     figure, [[panel]] = panels(1, 1, 3.6)
     costs, certificate = np.minimum(history.costs, 3 * scenario.budget), summary.certificate
@@ -50,8 +63,10 @@ def cost(scenario: Scenario, summary: Summary, history: History) -> Any:
     panel.stackplot(history.times, costs.T, labels=labels, colors=["#f2b56b", "#8fbde3"])
     levels = [("budget", scenario.budget, RED, "-")]
     if certificate and certificate.bound is not None and certificate.predicted is not None:
-        levels.append(("worst-case bound", certificate.widest_bound or 0.0, "black", "--"))
-        levels.append(("predicted total", certificate.predicted, "black", ":"))
+        if not scenario.team_changes or certificate.switching_bound is not None:
+            levels.append(("worst-case bound", certificate.widest_bound or 0.0, "black", "--"))
+        if _topology_of(scenario, summary).is_fixed:
+            levels.append(("predicted total", certificate.predicted, "black", ":"))
     text = TextContext(scenario.budget)
     for name, level, colour, line in levels:
         panel.axhline(level, color=colour, ls=line, lw=1.3, label=f"{name} {text.cost(level)}")
@@ -60,6 +75,7 @@ def cost(scenario: Scenario, summary: Summary, history: History) -> Any:
     top = min(max(reached, scenario.budget), 3 * scenario.budget, 8 * reached or np.inf)
     panel.set(xlabel="time (s)", ylabel="cost", ylim=(0, 1.08 * top))
     panel.margins(x=0)
+    _mark_losses(panel, summary)
     legend(figure, panel)
     return figure
 
@@ -70,9 +86,11 @@ def states(scenario: Scenario, summary: Summary, history: History) -> Any:
     common, shifted = synchronisation_function(scenario, times), history.states - scenario.formation
     less = " − offset" if scenario.formation.any() else ""
     shown, centre, planned = shifted, common, history.references
-    if moved := " − r" * bool(planned.any()):
+    if moved := " − r" * bool(np.nan_to_num(planned).any()):
         shown = history.states
-        centre = common + scenario.graph.influence @ (scenario.formation + planned)
+        shares = scenario.graph.influence[:, None] * np.isfinite(planned)
+        slots = np.nansum(shares * (scenario.formation + planned), axis=1)
+        centre = common + slots / shares.sum(axis=1)
     unit = "\n(m)" if scenario.footprint else ""
     for i, (left, right) in enumerate(axes):
         _each_agent(left, times, shown[:, :, i])
@@ -82,6 +100,7 @@ def states(scenario: Scenario, summary: Summary, history: History) -> Any:
         right.set_ylabel(f"x{i + 1}{less}{moved} − c{i + 1}{unit}")
     for panel in axes[-1]:
         panel.set_xlabel("time (s)")
+    _mark_losses(axes, summary)
     legend(figure, axes[0, 0])
     return figure
 
@@ -108,6 +127,7 @@ def disagreement(scenario: Scenario, summary: Summary, history: History) -> Any:
     unit = " (m)" if scenario.footprint else ""
     origin = "mean" if leader is None else "leader"
     panel.set(xlabel="time (s)", ylabel=f"distance from the {origin}{unit}")
+    _mark_losses(panel, summary)
     legend(figure, panel)
     return figure
 
@@ -122,12 +142,35 @@ def inputs(scenario: Scenario, summary: Summary, history: History) -> Any:
             panel.axhline(-limits[i], color=RED, lw=1)
         panel.set_ylabel(f"u{i + 1}{' (m/s)' * bool(scenario.footprint)}")
     axes[-1, 0].set_xlabel("time (s)")
+    _mark_losses(axes, summary)
     legend(figure, axes[0, 0])
     return figure
 
 
-def draw_robots(panel: Any, scenario: Scenario, positions: Array, mark_starts: bool = True) -> None:
-    """Paths from above, given by time, agent and coordinate. Each robot is drawn at its end."""
+def _topology_of(scenario: Scenario, summary: Summary) -> Topology:
+    """The run's graphs and losses, as its summary records them."""
+    topology, period = scenario.new_topology(), scenario.sample_period
+    for each in summary.lost_agents:
+        topology.set_agent(each["agent"] - 1, round(each["at"] / period), present=False)
+    for each in summary.lost_links:
+        one, other = each["agents"]
+        topology.set_link(one - 1, other - 1, round(each["at"] / period), up=False)
+    for agent in summary.rejoined:
+        topology.set_agent(agent - 1, summary.steps - 1, present=True)
+    return topology
+
+
+def draw_robots(
+    panel: Any,
+    scenario: Scenario,
+    positions: Array,
+    mark_starts: bool = True,
+    summary: Summary | None = None,
+) -> None:
+    """Paths from above, given by time, agent and coordinate. Each robot is drawn at its end.
+
+    With a `summary`, lost robots are marked, and the links are those of the run's last period.
+    """
     footprint, agents = scenario.footprint, scenario.agents
     radius = footprint.size / 2 if footprint else 0.1
     ends = []
@@ -142,8 +185,14 @@ def draw_robots(panel: Any, scenario: Scenario, positions: Array, mark_starts: b
             panel.add_patch(Circle(path[-1], radius, color=colour, zorder=3))
             if agents <= DRAWN_AGENTS:
                 panel.text(*path[-1], agent + 1, color="white", ha="center", va="center", size=7)
+    last_graph = scenario.graph
+    if summary:
+        last_graph = _topology_of(scenario, summary).graph_at(max(summary.steps - 1, 0))
+        for each in summary.lost_agents:
+            if each["agent"] not in summary.rejoined:
+                mark_lost(panel, ends[each["agent"] - 1], each["at"], agents <= DRAWN_AGENTS)
     panel.add_collection(
-        LineCollection(list(np.array(ends)[links_of(scenario)]), color=GREY, lw=0.7, ls=":")
+        LineCollection(list(np.array(ends)[links_of(last_graph)]), color=GREY, lw=0.7, ls=":")
     )
     panel.set(xlabel="x (m)", ylabel="y (m)", aspect="equal")
 
@@ -153,47 +202,8 @@ def paths(scenario: Scenario, summary: Summary, history: History) -> Any:
     views = scenario.states - 1
     figure, [row] = panels(1, views, *((5.5, 6.0) if views == 1 else (4.5, 9.0)))
     for axis, panel in enumerate(row, 1):
-        draw_robots(panel, scenario, history.states[..., [0, axis]])
+        draw_robots(panel, scenario, history.states[..., [0, axis]], summary=summary)
         panel.set_ylabel(f"{'xyz'[axis]} (m)")
-    return figure
-
-
-def links_of(scenario: Scenario) -> Array:
-    """One row per link: the sender, then the receiver."""
-    receivers, senders = scenario.graph.weights.nonzero()
-    return np.column_stack([senders, receivers])[:: 1 + len(senders) // DRAWN_LINKS]
-
-
-def graph(scenario: Scenario, summary: Summary, history: History) -> Any:
-    figure, [[panel]] = panels(1, 1, 4.2, 6.0)
-    agents, weights = scenario.agents, scenario.graph.weights
-    points, links, small = graph_layout(scenario.graph), links_of(scenario), agents <= DRAWN_AGENTS
-    faint = min(1.0, max(0.08, 600 / len(links)))
-    panel.add_collection(
-        LineCollection(list(points[links]), color=GREY, lw=1 if small else 0.4, alpha=faint)
-    )
-    for sender, receiver in links if small and len(links) <= 100 else ():
-        start, end, weight = points[sender], points[receiver], weights[receiver, sender]
-        directed = weights[sender, receiver] != weight
-        if directed:
-            arrow = {"arrowstyle": "-|>", "color": GREY, "shrinkA": 10, "shrinkB": 10}
-            panel.annotate("", end, start, arrowprops=arrow)
-        if weight != 1 and (directed or sender < receiver):
-            at, backing = (
-                start + (0.65 if directed else 0.5) * (end - start),
-                {"fc": "white", "lw": 0},
-            )
-            panel.text(*at, f"{weight:.3g}", size=8, ha="center", va="center", bbox=backing)
-    colours = [agent_colour(agent, agents) for agent in range(agents)]
-    panel.scatter(*points.T, s=320 if small else max(2000 / agents, 2), c=colours, zorder=3)
-    for agent in range(agents if small else 0):
-        panel.text(*points[agent], agent + 1, color="white", ha="center", va="center", size=9)
-    if (leader := scenario.graph.leader) is not None:
-        ring = {"s": 620 if small else 90, "fc": "none", "ec": RED, "lw": 1.5, "zorder": 4}
-        panel.scatter(*points[leader], **ring)
-    panel.set(aspect="equal")
-    panel.margins(0.12)
-    panel.set_axis_off()
     return figure
 
 

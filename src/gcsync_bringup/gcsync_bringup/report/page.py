@@ -65,7 +65,7 @@ def _table(rows: Iterable[Sequence[object]], heading: Sequence[str] = ()) -> str
     return "<table>" + "\n".join(lines) + "</table>"
 
 
-def _figure(name: str, figure: Any, scenario: Scenario) -> str:
+def _figure(name: str, figure: Any, scenario: Scenario, summary: Summary) -> str:
     title, caption = _FIGURES[name]
     channels = {"states": scenario.states, "inputs": scenario.inputs}.get(name, 0)
     if channels > figures.DRAWN_CHANNELS:
@@ -74,6 +74,11 @@ def _figure(name: str, figure: Any, scenario: Scenario) -> str:
         caption += f" The band holds all agents, and the lines are {figures.DRAWN_AGENTS} of them."
     if name == "graph" and scenario.agents <= figures.DRAWN_AGENTS:
         caption += " A directed link has an arrow at its receiver. Weights other than 1 are shown."
+    if name == "graph" and (changes := scenario.team_changes) and len(changes.graphs) > 1:
+        dwell = changes.dwell_steps(scenario.sample_period) * scenario.sample_period
+        caption += f" The graphs take turns, each for {dwell:g} s."
+    if name == "graph" and (summary.lost_agents or summary.lost_links):
+        caption += " Lost agents are crossed out, and the links that went down are red and dashed."
     if name == "graph" and scenario.graph.leader is not None:
         caption += f" The leader, agent {scenario.graph.leader + 1}, has a red ring."
     picture = io.BytesIO()
@@ -136,14 +141,14 @@ def write_report(path: Path, scenario: Scenario, summary: Summary, history: Hist
     c = summary.certificate
     design = text.certificate_rows(c) + text.gain_rows(c) if c else []
     drawn = figures.draw_all(scenario, summary, history)
-    player = playback.player(scenario, history)
+    player = playback.player(scenario, summary, history)
     policy = _POLICY + (f"; script-src {playback.script_hash()}" if player else "")
     body = [
         f'<header class="{outcome}"><h1>{_safe(summary.verdict.capitalize())}</h1>',
         f"<p><b>{_safe(scenario.name)}</b>: {team}</p></header>",
         _table(findings),
         player,
-        *(_figure(name, figure, scenario) for name, figure in drawn.items()),
+        *(_figure(name, figure, scenario, summary) for name, figure in drawn.items()),
         "<h2>Certificate</h2>" * bool(design),
         _table(row for row in design if row[0] != "Margins" and row not in findings),
         f"<h2>Robustness margins</h2>{_margins(scenario, summary)}",

@@ -3,9 +3,18 @@
 import math
 from typing import Any
 
+from matplotlib import colormaps
 from matplotlib.figure import Figure
 
 BLUE, RED, GREY = "#1f6fb2", "#c0392b", "#777777"
+NAMED_AGENTS = 10
+"""In a team of up to this size, each agent has its own colour and legend entry."""
+DRAWN_AGENTS = 30
+"""In a larger team, a band shows the range of all agents, and lines show a selection."""
+
+
+def agent_colour(agent: int, agents: int) -> Any:
+    return colormaps["tab10"](agent) if agents <= NAMED_AGENTS else BLUE
 
 
 def panels(rows: int, columns: int, height: float, width: float = 9.0) -> tuple[Any, Any]:

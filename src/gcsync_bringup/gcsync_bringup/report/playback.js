@@ -1,9 +1,8 @@
 // Plays the recording of playback.py. Positions are in metres, and null where they are unknown.
 "use strict";
 
-const { times, places, goals, costs, budget, radius, links, colours } = JSON.parse(
-  document.getElementById("recording").textContent,
-);
+const { times, places, goals, costs, budget, radius, colours, graphs, dwell, losses, cuts } =
+  JSON.parse(document.getElementById("recording").textContent);
 const section = document.getElementById("playback");
 const [button, slider, speed, readout] = ["button", "input", "select", "output"].map((tag) =>
   section.querySelector(tag),
@@ -78,9 +77,11 @@ function makeView(axis) {
       transform: `translate(${spot(place)})`,
     });
 
-  return (now, wanted, before) => {
+  return (now, wanted, before, links, lost) => {
     now.forEach((place, robot) => {
-      put(robots[robot], place);
+      const loss = lost.find((each) => each.robot === robot);
+      robots[robot].classList.toggle("lost", Boolean(loss));
+      put(robots[robot], loss?.place ?? place);
       put(rings[robot], wanted[robot]);
       const way = [...before.map((frame) => frame[robot]), place].filter(isKnown);
       set(trails[robot], { points: way.map(spot).join(" ") });
@@ -93,6 +94,12 @@ function makeView(axis) {
 
 const views = upright.map((_, index) => makeView(index + 1));
 
+function linksAt(time, lost) {
+  const isCut = ([i, j]) => cuts.some(({ link, at }) => at <= time && link[0] === i && link[1] === j);
+  const links = graphs[Math.floor(time / dwell + 1e-9) % graphs.length];
+  return links.filter((link) => !isCut(link) && !lost.some(({ robot }) => link.includes(robot)));
+}
+
 function show(time) {
   const frame = Math.min(times.findLastIndex((t) => t <= time), times.length - 2);
   const share = Math.min((time - times[frame]) / (times[frame + 1] - times[frame]), 1);
@@ -100,9 +107,12 @@ function show(time) {
   const between = (frames) =>
     frames[frame].map((place, robot) => place.map((a, i) => mix(a, frames[frame + 1][robot][i])));
   const before = places.slice(times.findIndex((t) => t >= time - TRAIL_SECONDS), frame + 1);
-  for (const draw of views) draw(between(places), between(goals), before);
+  const lost = losses.filter(({ at, until }) => at <= time && time < until);
+  const links = linksAt(time, lost);
+  for (const draw of views) draw(between(places), between(goals), before, links, lost);
   const cost = mix(costs[frame], costs[frame + 1])?.toPrecision(3) ?? "unknown";
   readout.textContent = `${time.toFixed(1)} s, cost ${cost} of ${budget}`;
+  for (const { robot, at } of lost) readout.textContent += `, agent ${robot + 1} lost at ${at} s`;
   slider.value = time;
 }
 

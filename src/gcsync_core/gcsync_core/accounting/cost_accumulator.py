@@ -1,7 +1,7 @@
 """Accumulates the exact cost of a run, including the time between samples."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy import sparse
@@ -37,6 +37,8 @@ class Periods:
     """x − r, where that is known without the rounding of the difference."""
     correction: Array | None = None
     """The part of r that compensates for actuator gain errors. The goal is r minus this part."""
+    topology: Topology | None = field(default=None, kw_only=True)
+    """The agents and links that were counted. The accumulator sets it for its observers."""
 
     @property
     def whole_input(self) -> Array:
@@ -119,7 +121,7 @@ class CostAccumulator:
         self.J_u, self.J_xphi = running[-1].tolist()
         self.steps = min(first + count, self._scenario.steps)
         for observer in self._observers:
-            observer(periods, running[:-1])
+            observer(replace(periods, topology=self.topology), running[:-1])
 
     def _spans(self, first: int, count: int) -> Iterator[tuple[slice, _Members, sparse.csr_matrix]]:
         """Split a batch where the topology changes, and give each span its `_team_at`."""

@@ -53,8 +53,9 @@ def trial_work(scenario: Scenario, conditions: Conditions) -> tuple[float, float
         weighed = nodes * n
         robot += _PER_OWN_PRODUCT * (weighed + n + p) * (2 * n + m + 1)
         setup = (scenario.agents + 1) / 2 * (_PER_PLANT + _PER_EXPONENTIAL * (nodes + 1))
-    link = _PER_LINK_VALUE * (weighed / 2 + (3 + 2 * p if conditions.loss else p))
-    return setup, scenario.agents * robot + scenario.graph.weights.nnz * link
+    link_by_link = conditions.loss or scenario.team_changes
+    link = _PER_LINK_VALUE * (weighed / 2 + (3 + 2 * p if link_by_link else p))
+    return setup, scenario.agents * robot + scenario.new_topology().all_links.weights.nnz * link
 
 
 def trial_seconds(scenario: Scenario) -> float:

@@ -107,7 +107,8 @@ def _exceeded(key: str, who: str, observed: float, allowed: float, unit: str = "
 def _worse_than(losses: Losses, chances: tuple[float, float]) -> tuple[bool, int | None]:
     """Test whether the team, and any one link, lost more samples than `chances` explain."""
     links, longest = len(losses.samples), int(losses.samples.max())
-    team = losses.missed.sum() > most_missed(chances, longest, links, FALSE_ALARM)
+    mean = math.ceil(losses.samples.mean())  # Links that are not always in force carry fewer.
+    team = losses.missed.sum() > most_missed(chances, mean, links, FALSE_ALARM)
     worst = int(losses.missed.argmax())
     alone = losses.missed[worst] > most_missed(chances, longest, 1, FALSE_ALARM / links)
     return bool(team), worst if alone else None

@@ -1,6 +1,7 @@
 """A run's trajectory as CSV text, which an output folder and a bag both hold."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
 from itertools import islice
 
 import numpy as np
@@ -8,9 +9,13 @@ import numpy as np
 from gcsync_core.accounting.cost_accumulator import Periods
 from gcsync_core.arrays import Array
 from gcsync_core.model.scenario import Scenario
+from gcsync_core.model.switching import Switched
+from gcsync_core.model.topology import Topology
 
 _ROWS_AT_ONCE = 20_000
 """How many rows are parsed together, which bounds the memory that reading takes."""
+_TEAM_COLUMNS = ["in_team", "graph", "neighbours"]
+"""If the team may change: 0 once the agent is lost, the graph in force, and the agent's links."""
 
 
 def _channels(scenario: Scenario) -> dict[str, list[str]]:
@@ -34,6 +39,14 @@ def _columns(scenario: Scenario, references: Sequence[str]) -> list[str]:
     return ["step", "time", "agent", *measured, "J_u", "J_xphi", *of_reference]
 
 
+def _team_values(topology: Topology, step: int) -> Array:
+    """_TEAM_COLUMNS, with one row per agent."""
+    graph = topology.graph_at(step)
+    in_team = np.isin(np.arange(graph.size), topology.members_at(step))
+    number = np.full(graph.size, topology.phase_at(step)[1] + 1)
+    return np.column_stack([in_team, number, np.diff(graph.weights.indptr)])
+
+
 class TrajectoryWriter:
     """An observer that hands the header, and then each batch of whole steps, to every sink."""
 
@@ -42,6 +55,9 @@ class TrajectoryWriter:
         self._period = scenario.sample_period
         self._references = _reference_quantities(scenario)
         columns = _columns(scenario, self._references)
+        self._may_change = scenario.team_changes is not None
+        columns += _TEAM_COLUMNS * self._may_change
+        self._team: Switched[Array] | None = None
         self._header = ",".join(columns) + "\n"
         channels = ",%.15g" * (2 * scenario.states + scenario.inputs)
         self._agents = [f"{agent + 1}{channels}" for agent in range(scenario.agents)]
@@ -57,6 +73,10 @@ class TrajectoryWriter:
             given = getattr(periods, name)
             zero = np.zeros_like(periods.u if name == "f" else periods.x)
             parts.append(zero if given is None else given)
+        if self._may_change and (topology := periods.topology):
+            self._team = team = self._team or Switched(topology, partial(_team_values, topology))
+            by_step = [team.at(periods.first_step + index) for index in range(len(costs))]
+            parts.append(np.stack(by_step, axis=1))
         values, steps = np.concatenate(parts, axis=2), []
         for index, (J_u, J_xphi) in enumerate(costs.tolist()):
             step = periods.first_step + index

@@ -5,6 +5,7 @@ has one row per agent. `gcsync simulate` and all forecasts use this one simulato
 """
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import islice
 from typing import Any
 
@@ -164,13 +165,15 @@ def as_reported(periods: Periods, lost_at: dict[int, int]) -> Periods:
     }
     if not rows:
         return periods
-    hidden = {k: v.copy() for k, v in vars(periods).items() if isinstance(v, np.ndarray)}
+    hidden: dict[str, Any] = {
+        k: v.copy() for k, v in vars(periods).items() if isinstance(v, np.ndarray)
+    }
     for name, values in hidden.items():
         for agent, row in rows.items():
             values[agent, max(row + 1, 0) :] = np.nan
             if row >= 0 and name in ("u", "v", "f"):
                 values[agent, row] = 0.0
-    return Periods(periods.first_step, **hidden)
+    return replace(periods, **hidden)
 
 
 def _stack(steps: Sequence[Any]) -> Array:

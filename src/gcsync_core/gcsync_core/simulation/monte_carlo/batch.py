@@ -15,6 +15,7 @@ from gcsync_core.model.gains import Gains
 from gcsync_core.model.plan.plan import Plan
 from gcsync_core.model.realisation import Actuators
 from gcsync_core.model.scenario import Scenario
+from gcsync_core.simulation.monte_carlo.changes import DrawnChanges, with_unit_weights
 from gcsync_core.simulation.monte_carlo.products import GraphMatrices, squares
 from gcsync_core.simulation.monte_carlo.teams import (
     ModelStep,
@@ -54,15 +55,17 @@ class _PlanFollower:
     """Steps teams under their plan. Latency and input error act on its inputs as on any other."""
 
     def __init__(self, scenario: Scenario, plan: Plan, trials: int) -> None:
+        self._graph = scenario.graph
         self._steps = pairwise(plan.follow())
         self.correction = TeamCorrection(scenario, (trials,)) if is_corrected(scenario) else None
 
-    def advance(self, teams: Teams, actuators: Actuators) -> None:
+    def advance(self, teams: Teams, actuators: Actuators, changes: DrawnChanges | None) -> None:
         (r, f), (next_r, _) = next(self._steps)
         whole = teams.u + f.T[:, :, None]
         if self.correction:
             # Its sum stays in the states. All agents share it, so no cost or signal sees it.
-            whole += self.correction.advance(teams.signals.T).T[:, None]
+            shares = changes.shares(self._graph).T if changes else None
+            whole += self.correction.advance(teams.signals.T, shares).T[:, None]
         actuators.apply(whole, teams.applied)
         teams.advance_on_plan(r, f, next_r)
 
@@ -72,7 +75,8 @@ class Batches:
 
     def __init__(self, scenario: Scenario, conditions: Conditions, gains: Gains) -> None:
         self._scenario, self._conditions = scenario, conditions
-        self._graph = GraphMatrices(scenario.graph)
+        links = scenario.new_topology().all_links
+        self._graph = GraphMatrices(with_unit_weights(links) if scenario.team_changes else links)
         self._step = (VariedStep if conditions.tolerance else ModelStep)(
             scenario, conditions, gains
         )
@@ -82,7 +86,7 @@ class Batches:
         history = 2 * scenario.inputs * conditions.latency_steps(scenario.sample_period)
         per_robot = self._step.values + history + scenario.outputs * scenario.delay_steps
         per_link = self._step.sizes[0] + scenario.outputs + _STRETCH
-        values = scenario.agents * per_robot + scenario.graph.weights.nnz * per_link
+        values = scenario.agents * per_robot + links.weights.nnz * per_link
         size = int(np.clip(_ROBOTS // scenario.agents, *_TRIALS))
         size = min(size // _VARIED_SHARE if conditions.tolerance else size, _VALUES // values)
         self.size = 2 * max(math.ceil(size / 2), 1)
@@ -103,6 +107,7 @@ class Batches:
         )
         links = graph.across_links.rows
         chains = LinkChains(conditions, random, links * self.size) if conditions.loss else None
+        changes = DrawnChanges(scenario, self.size, random) if scenario.team_changes else None
         delay = DelayLine(scenario.delay_steps, np.zeros_like(teams.v))
         differences = np.empty((scenario.outputs, links, self.size))
         pair_errors = np.empty((len(teams.weighted_e), graph.across_pairs.rows, self.size))
@@ -113,25 +118,39 @@ class Batches:
             count = min(self._stretch, scenario.steps - first)
             up = chains.advance(count).reshape(count, links, -1) if chains else None
             for step in range(count):
-                if up is None:
+                if changes:
+                    changes.advance_to(first + step)
+                if up is None and not changes:
                     graph.consensus_error.apply(teams.signals, teams.v)
                 else:
                     graph.across_links.apply(teams.signals, differences)
-                    differences *= up[step].astype(float)
+                    if up is not None:
+                        differences *= up[step].astype(float)
+                    if changes:
+                        differences *= changes.link_weights
                     graph.sum_by_receiver.apply(differences, teams.v)
                 if scenario.delay_steps:
                     teams.v[:] = delay.shift(teams.v.copy())
                 if follower:
-                    follower.advance(teams, actuators)
+                    follower.advance(teams, actuators, changes)
                 else:
                     actuators.apply(teams.u, teams.applied)
                     teams.advance()
+                graph.across_pairs.apply(teams.weighted_e, pair_errors)
+                if changes:
+                    teams.weighted_u *= changes.present
+                    pair_errors *= changes.pair_roots
                 cost += squares(teams.weighted_u)
-                cost += squares(graph.across_pairs.apply(teams.weighted_e, pair_errors))
+                cost += squares(pair_errors)
+            if changes:  # Left alone, a lost agent with an unstable plant would swamp the others.
+                teams.copy_states(changes.stand_ins())
             # The correction reads the common motion, which for such robots does not grow.
             if not (follower and follower.correction):
                 teams.recentre()
-        disagreement = scenario.graph.disagreement(teams.states().transpose(1, 0, 2))
+        if changes:
+            disagreement = changes.disagreement(scenario.graph, teams.states())
+        else:
+            disagreement = scenario.graph.disagreement(teams.states().transpose(1, 0, 2))
         yield Outcomes(cost, squares(disagreement), alike)
 
     def _teams(

@@ -57,6 +57,10 @@ class Teams(ABC):
         """Subtract the common motion that has built up in the states."""
 
     @abstractmethod
+    def copy_states(self, sources: Array) -> None:
+        """Give each agent the state of the one that `sources` names, by agent and trial."""
+
+    @abstractmethod
     def states(self) -> Array:
         """x − offset − r, up to a term common to the team."""
 
@@ -120,6 +124,9 @@ class ModelTeams(Teams):
 
     def recentre(self) -> None:
         self._e -= self._e[:, :1].copy()
+
+    def copy_states(self, sources: Array) -> None:
+        self._e[:] = np.take_along_axis(self._e, sources[None], axis=1)
 
     def states(self) -> Array:
         return self._e + self._phi
@@ -234,6 +241,9 @@ class VariedTeams(Teams):
         first = self._xi[:, :1].copy()
         self._common += first
         self._xi -= first
+
+    def copy_states(self, sources: Array) -> None:
+        self._xi[:] = np.take_along_axis(self._xi, sources[None], axis=1)
 
     def states(self) -> Array:
         return self._xi - self._r.T[:, :, None]
