@@ -63,7 +63,14 @@ def _monitor(
     )
     ideal = given.ideal and scenario.conditions is not None
     options = MonitorOptions(
-        given.force, given.timeout, given.fail_fast, given.stop_over_budget, realisation, ideal
+        given.force,
+        given.timeout,
+        given.fail_fast,
+        given.stop_over_budget,
+        realisation,
+        ideal,
+        given.lose,
+        given.cut,
     )
     trajectory = None
     if folder:

@@ -107,7 +107,7 @@ def _node(
 def _until_verdict(
     processes: list[plan.Process], request: _Request, isolation: Isolation | None
 ) -> list[Any]:
-    """End the team with its monitor, or when a process dies. The last team ends the launch."""
+    """End the team with its monitor, or when a needed process dies. The last ends the launch."""
     team, out = object(), request.settings.out
     _running.add(team)
 
@@ -127,7 +127,7 @@ def _until_verdict(
                     rebuild_report(out)
                 if isolation:
                     isolation.release()
-            elif process.ends_by_itself and event.returncode >= 0:
+            elif process.ends_by_itself and (event.returncode >= 0 or process.may_be_lost):
                 return None
             elif not context.is_shutdown and team in _running:
                 # The monitor goes first, and by SIGTERM: launch's own SIGINT would stop the robots.

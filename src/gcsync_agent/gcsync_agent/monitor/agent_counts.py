@@ -12,19 +12,22 @@ from gcsync_core.accounting.body_frame_identification import body_frame_model, f
 from gcsync_core.accounting.conditions_estimator import RobotConditionsEstimator
 from gcsync_core.accounting.evidence import Evidence, Losses, Noise
 from gcsync_core.model.scenario import Scenario
+from gcsync_core.model.topology import Topology
 from gcsync_core.results.parts.execution import LinkHealth
 from gcsync_core.runtime import topics
 
 
 class AgentCounts(Latest):
-    def __init__(self, scenario: Scenario, statuses: Mapping[int, Any]) -> None:
+    def __init__(
+        self, scenario: Scenario, statuses: Mapping[int, Any], topology: Topology | None = None
+    ) -> None:
         super().__init__(scenario.agents, statuses)
-        self._scenario = scenario
+        self._scenario, self._topology = scenario, topology or scenario.new_topology()
 
     @property
     def pending(self) -> bool:
         imperfect = bool(self._scenario.conditions or self._scenario.robot)
-        senders = sum(topics.has_counts(s.realtime, imperfect) for s in self._statuses.values())
+        senders = sum(topics.has_counts(s.realtime, imperfect) for s in self._ended().values())
         return sum(counts.ended for counts in self._current()) < senders
 
     def evidence(
@@ -48,7 +51,7 @@ class AgentCounts(Latest):
 
     def _losses(self, links: Sequence[LinkHealth], unhealthy: Collection[int]) -> Losses:
         kept = [k for k in links if k.speaker not in unhealthy and k.listener not in unhealthy]
-        steps = np.array([self._steps_expected(link) for link in kept], dtype=int)
+        steps = np.array([self._in_force(link, self._end(link)) for link in kept], dtype=int)
         unsent = np.array([self._unsent(link) for link in kept], dtype=int)
         missed = np.array([link.late + link.lost for link in kept], dtype=int)
         # An agent counts the bursts of all its links together, so one bad link excludes them all.
@@ -65,7 +68,18 @@ class AgentCounts(Latest):
             late_by=[sum(by) for by in zip_longest(*(c.late_by for c in counts), fillvalue=0)],
         )
 
-    def _steps_expected(self, link: LinkHealth) -> int:
+    def _in_force(self, link: LinkHealth, end: int) -> int:
+        """The number of steps before `end` at which the link was part of the graph."""
+        topology, step, count = self._topology, 0, 0
+        while step < end:
+            until = int(min(topology.next_change(step), end))
+            if link.speaker - 1 in topology.weights_at(link.listener - 1, step):
+                count += until - step
+            step = until
+        return count
+
+    def _end(self, link: LinkHealth) -> int:
+        """The step after the last one whose samples the receiver has used."""
         return max(int(self._statuses[link.listener - 1].step) - self._scenario.delay_steps, 0)
 
     def _unsent(self, link: LinkHealth) -> int:
@@ -73,7 +87,7 @@ class AgentCounts(Latest):
         sender = self._statuses.get(link.speaker - 1)
         if sender is None or sender.phase not in ENDED_EARLY:
             return 0
-        return max(self._steps_expected(link) - int(sender.step), 0)
+        return max(self._in_force(link, self._end(link)) - self._in_force(link, sender.step), 0)
 
     def _noise(self) -> Noise:
         outputs, counts = self._scenario.outputs, self._current()

@@ -1,7 +1,7 @@
 """Ground truth from simulated robots: their true final states, and their collisions."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import numpy as np
 
@@ -18,6 +18,8 @@ class GroundTruth:
         self._time_off = np.full(scenario.agents, math.inf)
         self._passed = np.zeros(scenario.agents, dtype=bool)
         self._contacts: dict[tuple[int, int], float] = {}
+        self.lost: Collection[int] = ()
+        """The agents that are out of the team. They keep the state that they last reported."""
 
     def on_message(self, index: int, values: Sequence[float]) -> None:
         """`values` are the robot's time since its first command, and then its state.
@@ -45,7 +47,7 @@ class GroundTruth:
     @property
     def pending(self) -> bool:
         """Whether a simulated robot has yet to report the end of the run."""
-        return bool((np.isfinite(self._time_off) & ~self._passed).any())
+        return bool(np.delete(np.isfinite(self._time_off) & ~self._passed, list(self.lost)).any())
 
     @property
     def has_all(self) -> bool:
@@ -53,4 +55,6 @@ class GroundTruth:
         return bool(np.isfinite(self._time_off).all())
 
     def correct(self, estimates: Array) -> Array:
-        return np.where(self._time_off[:, None] <= self._period, self._states, estimates)
+        is_final = self._time_off <= self._period
+        is_final[list(self.lost)] = False
+        return np.where(is_final[:, None], self._states, estimates)

@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
+from gcsync_agent.agent.life_cycle import has_ended
+
 MOST_PROCESSES = 8
 """How many processes of one agent have their message kept, such as duplicates and restarts."""
 
@@ -20,6 +22,10 @@ class Latest:
             by_instance[message.instance] = message
             if len(by_instance) > MOST_PROCESSES:
                 del by_instance[next(iter(by_instance))]
+
+    def _ended(self) -> dict[int, Any]:
+        """By number, the agents that have ended in order. A dead one sends no last report."""
+        return {i + 1: status for i, status in self._statuses.items() if has_ended(status.phase)}
 
     def _current(self) -> list[Any]:
         messages = (self._received[i].get(s.instance) for i, s in sorted(self._statuses.items()))

@@ -1,7 +1,7 @@
 """Team membership as the monitor sees it: which process is each agent, and who has been lost."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Any, NamedTuple
 
 from gcsync_agent.agent.agreement import Difference, RunIdentity
@@ -39,7 +39,7 @@ class Membership:
     """Follows the heartbeats, and tells members from duplicates, restarts and silent agents."""
 
     def __init__(self, scenario: Scenario) -> None:
-        self._scenario = scenario
+        self._scenario, self._links = scenario, scenario.new_topology().all_links
         self.statuses: dict[int, Any] = {}
         """For each agent's index, the newest status of the process that is that agent."""
         self._reported: dict[tuple[int, int], Failure] = {}
@@ -96,11 +96,18 @@ class Membership:
     def rejoined(self) -> list[int]:
         return sorted({status.agent for status in self._replaced})
 
-    def silent(self, now: float) -> set[int]:
+    def restarts(self, index: int) -> int:
+        return sum(status.agent == index + 1 for status in self._replaced)
+
+    @property
+    def realtime(self) -> bool:
+        return any(status.realtime for status in self.statuses.values())
+
+    def silent(self, now: float, seconds: float = SILENCE) -> set[int]:
         return {
             index
             for index, heard_at in enumerate(self._heard_at)
-            if now - max(heard_at, self.started_at) > SILENCE
+            if now - max(heard_at, self.started_at) > seconds
         }
 
     def in_phase(self, *phases: Phase) -> dict[int, Any]:
@@ -109,8 +116,8 @@ class Membership:
     def left(self) -> dict[int, Any]:
         return self.in_phase(*ENDED_EARLY)
 
-    def losses(self, now: float, received: Sequence[int]) -> list[Loss]:
-        """The agents that failed, were replaced or fell silent, in the order of their steps.
+    def losses(self, silent: Collection[int], received: Sequence[int]) -> list[Loss]:
+        """The agents that failed, were replaced or are `silent`, in the order of their steps.
 
         `received` is, for each agent, the step after its last row of telemetry.
         """
@@ -126,12 +133,12 @@ class Membership:
         ]
         found += [
             fell_silent(index + 1, received[index])
-            for index in self.silent(now) - set(self.left())
+            for index in set(silent) - set(self.left())
             if received[index] <= self._scenario.steps
         ]
         return sorted(found, key=lambda loss: (loss.step, loss.agent))
 
-    def failures(self) -> list[Failure]:
+    def failures(self, excused: Collection[Failure] = ()) -> list[Failure]:
         """Why agents ended early. A failure that several agents repeat is listed once."""
         ended = [status for status in self._replaced if status.phase == Phase.FAILED]
         ended += self.in_phase(Phase.FAILED, Phase.STOPPED).values()
@@ -139,7 +146,7 @@ class Membership:
         for failure in map(self._failure_of, ended):
             if failure.cause is not Cause.OTHER or str(failure) not in distinct:
                 distinct[str(failure)] = failure
-        return list(distinct.values())[:MOST_NAMED]
+        return [failure for failure in distinct.values() if failure not in excused][:MOST_NAMED]
 
     @property
     def pending(self) -> bool:
@@ -173,7 +180,7 @@ class Membership:
     def links(self) -> list[LinkHealth]:
         links = []
         for index, s in sorted(self.statuses.items()):
-            senders = self._scenario.graph.senders_to(index)
+            senders = self._links.senders_to(index)
             entries = zip(s.peers, s.late, s.lost, s.rejected, s.peer_skew, strict=False)
             links += [
                 LinkHealth(peer, index + 1, late, lost, bad, skew if math.isfinite(skew) else None)
@@ -189,9 +196,14 @@ class Membership:
         """
         found, statuses = [], [*self._replaced, *self.statuses.values()]
         if rejoined := self.rejoined():
+            changes = self._scenario.team_changes
             found.append(
-                f"After a restart, {name_agents(rejoined)} rejoined with phi = 0. The periods in "
-                "between are missing, so the costs are lower bounds."
+                f"After a restart, {name_agents(rejoined)} rejoined with phi = 0. "
+                + (
+                    "The bound does not cover a join, so the verdict rests on the measured cost."
+                    if changes and changes.lost_agents
+                    else "The periods in between are missing, so the costs are lower bounds."
+                )
             )
         links = self.links()
         late, lost = sum(link.late for link in links), sum(link.lost for link in links)
@@ -223,8 +235,8 @@ class Membership:
         if rejected := sum(link.rejected for link in links):
             found.append(f"{rejected} malformed, repeated or far-future samples were dropped.")
         worst = max(links, key=lambda link: abs(link.clock_skew or 0), default=None)
-        realtime = any(status.realtime for status in self.statuses.values())
-        if worst and realtime and abs(worst.clock_skew or 0) > self._scenario.sample_period / 2:
+        limit = self._scenario.sample_period / 2
+        if worst and self.realtime and abs(worst.clock_skew or 0) > limit:
             found.append(
                 f"The clocks of agents {worst.speaker} and {worst.listener} differ by "
                 f"{abs(worst.clock_skew or 0):.3g} s. Synchronise the hosts' clocks."

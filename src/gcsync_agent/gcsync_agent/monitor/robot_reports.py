@@ -12,7 +12,8 @@ class RobotReports(Latest):
     @property
     def pending(self) -> bool:
         """Whether an agent's final diagnostics are still to come."""
-        return not all(note.ended for note in self._current())
+        ended = self._ended()
+        return not all(note.ended for note in self._current() if note.agent in ended)
 
     def alerts(self) -> dict[tuple[int, int] | str, str]:
         """The warnings so far. Each keeps its key when its wording changes."""

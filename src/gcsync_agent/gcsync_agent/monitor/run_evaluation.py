@@ -5,24 +5,27 @@ nor the speed of a simulator affects them.
 """
 
 import math
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from typing import Any
 
-from gcsync_agent.agent.life_cycle import Phase
+from gcsync_agent.agent.life_cycle import ENDED_EARLY, Phase
 from gcsync_agent.clock import Clock
 from gcsync_agent.monitor.agent_counts import AgentCounts
 from gcsync_agent.monitor.ground_truth import GroundTruth
+from gcsync_agent.monitor.losses import LossTracker
 from gcsync_agent.monitor.membership import MOST_NAMED, Loss, Membership
 from gcsync_agent.monitor.robot_reports import RobotReports
 from gcsync_agent.monitor.telemetry_pairing import Batch, TelemetryPairing
 from gcsync_agent.monitor.tracks import Tracks
 from gcsync_core.accounting.cost_accumulator import Observer
-from gcsync_core.accounting.running_cost import RunningCost
 from gcsync_core.accounting.telemetry import NO_REFERENCES, Collector
 from gcsync_core.arrays import Array
 from gcsync_core.model.realisation import Realisation
 from gcsync_core.model.robots.settings import GROUND_TRUTH
 from gcsync_core.model.scenario import Scenario
+from gcsync_core.model.topology import Topology
+from gcsync_core.reading.injected_losses import run_topology
 from gcsync_core.results.certificate import Certificate
 from gcsync_core.results.evaluation import RunEnd, summarise
 from gcsync_core.results.failure import Cause, Failure
@@ -44,12 +47,15 @@ class MonitorOptions:
     force: bool
     timeout: float
     fail_fast: bool
-    """End at the first failed agent, instead of following the others to the end."""
+    """End at the first failed agent, unless the scenario allows for lost agents."""
     stop_over_budget: bool = False
     realisation: Realisation | None = None
     """The realisation of the conditions that a simulated team runs in. Exact costs need it."""
     ideal: bool = False
     """Whether that team runs the nominal model, although its scenario has conditions."""
+    lose: tuple[str, ...] = ()
+    cut: tuple[str, ...] = ()
+    """The losses that are injected into that team, as --lose and --cut give them."""
 
 
 class RunEvaluation:
@@ -60,17 +66,14 @@ class RunEvaluation:
     ) -> None:
         self._scenario, self._options, self._observers = scenario, options, observers
         self._clock, self._created = clock, clock.steady()
-        self.membership, self.collector = (
-            Membership(scenario),
-            Collector(scenario, options.realisation),
-        )
-        self._running_cost = None
-        if options.stop_over_budget:
-            self._running_cost = RunningCost(scenario, options.realisation, self.collector)
+        topology = run_topology(scenario, options.lose, options.cut)
+        self.membership = Membership(scenario)
+        self.collector = Collector(scenario, options.realisation, topology)
+        self.loss_tracker = LossTracker(scenario, self.membership, self.collector)
         self.statuses = self.membership.statuses
         self.truth = GroundTruth(scenario)
         self.robots = RobotReports(scenario.agents, self.membership.statuses)
-        self.counts = AgentCounts(scenario, self.membership.statuses)
+        self.counts = AgentCounts(scenario, self.membership.statuses, topology)
         self.tracks = Tracks(scenario, self.membership.statuses)
         self._pairing = (
             TelemetryPairing(scenario.agents)
@@ -91,8 +94,6 @@ class RunEvaluation:
         self.certificate = certificate
         if certificate.gains is not None and (certificate.certified or self._options.force):
             self.collector.open(certificate.gains, self._observers)
-            if self._running_cost:
-                self._running_cost.open(certificate.gains)
         elif self.summary is None:
             self.summary = Summary.not_run(self._scenario, certificate)
 
@@ -109,21 +110,22 @@ class RunEvaluation:
             return
         self._elapsed = max(self._elapsed, message.elapsed)
         if self._pairing is None:
-            self._add(index, Batch(message.first_step, rows, NO_REFERENCES))
+            self._add(index, status.instance, Batch(message.first_step, rows, NO_REFERENCES))
         elif len(rows):
             self._pairing.add_rows(index, status.instance, message.first_step, rows)
             for batch in self._pairing.take(index, status.instance):
-                self._add(index, batch)
+                self._add(index, status.instance, batch)
 
     def on_references(self, message: Any) -> None:
         if self._pairing and not self.summary and 1 <= message.agent <= self._scenario.agents:
             self._pairing.add_references(message)
             for batch in self._pairing.take(message.agent - 1, message.instance):
-                self._add(message.agent - 1, batch)
+                self._add(message.agent - 1, message.instance, batch)
 
-    def _add(self, index: int, batch: Batch) -> None:
-        if self.collector.put(index, *batch) and self._running_cost:
-            self._running_cost.put(index, *batch, self._clock.steady())
+    def _add(self, index: int, instance: int, batch: Batch) -> None:
+        if len(batch.rows):
+            self.loss_tracker.before_batch(index, instance, batch.first_step, self._clock.steady())
+        self.collector.put(index, *batch)
 
     def tick(self) -> None:
         self.awaited = None
@@ -158,22 +160,44 @@ class RunEvaluation:
             self.conclude(Failure(Cause.GAVE_UP, what=self.awaited, number=timeout))
 
     def _while_running(self, now: float) -> None:
-        collector, left, silent = (
-            self.collector,
-            self.membership.left(),
-            self.membership.silent(now),
-        )
-        # An agent that left may still have rows on their way, up to the step that it announced.
+        collector, tracker, left = self.collector, self.loss_tracker, self.membership.left()
         if now >= self._next_count:
             self._next_count = now + COUNT_INTERVAL
-            collector.count(silent | {i for i in left if collector.received[i] >= left[i].step})
-            self.tracks.count(silent | self.tracks.ended())
-            self._check_budget()
+            self._count(now)
         self.stop_reason = self.stop_reason or next(iter(self.truth.contacts), None)
         unfinished = {i for i in range(self._scenario.agents) if not collector.has_all_of(i)}
-        if unfinished <= silent | set(left) or (self._options.fail_fast and left):
+        fails_fast = self._options.fail_fast and not tracker.allows_lost_agents
+        dead = tracker.dead(now)
+        if unfinished <= dead | set(left) or (fails_fast and unfinished & set(left)):
+            # An agent that left may still have rows on their way, up to the step that it announced.
+            due = {i for i in unfinished - dead if not self._has_reported_its_end(i)}
+            self._leave_out(dead & unfinished)
             reports = self.membership, self.truth, self.robots, self.counts, self.tracks
-            self._conclude_unless(bool(unfinished) or any(each.pending for each in reports), now)
+            self._conclude_unless(bool(due) or any(each.pending for each in reports), now)
+
+    def _has_reported_its_end(self, index: int) -> bool:
+        status = self.statuses.get(index)
+        if status is None or status.phase not in ENDED_EARLY:
+            return False
+        return bool(self.collector.received[index] >= status.step)
+
+    def _leave_out(self, dead: Collection[int] = ()) -> None:
+        """Tell the reports that are per robot whose last ones will never come."""
+        members = self.collector.topology.members_at(self._scenario.steps)
+        self.truth.lost = self.tracks.lost = {*range(self._scenario.agents)} - {*members} | {*dead}
+
+    def _count(self, now: float) -> None:
+        collector, tracker = self.collector, self.loss_tracker
+        tracker.update(now)
+        silent = tracker.given_up(now)
+        left = {i for i in self.membership.left() if self._has_reported_its_end(i)}
+        # After an injected loss, one more row is due.
+        left -= {i for i in left if collector.received[i] == collector.last_steps[i]}
+        collector.count(silent | left, overdue=tracker.overdue())
+        self.tracks.count(silent | self.tracks.ended())
+        costs = collector.live.costs
+        if self._options.stop_over_budget and costs and costs.total > self._scenario.budget:
+            self.stop_reason = self.stop_reason or Failure(Cause.OVER_BUDGET, number=costs.steps)
 
     def _conclude_unless(self, reports_pending: bool, now: float) -> None:
         """The run has ended. Reports that are still on their way get LAST_REPORTS seconds."""
@@ -181,29 +205,27 @@ class RunEvaluation:
         if not reports_pending or now - self._ending_since > LAST_REPORTS:
             self.conclude()
 
-    def _check_budget(self) -> None:
-        if self._running_cost and not self.stop_reason:
-            cost, step = self._running_cost.count()
-            if cost > self._scenario.budget:
-                self.stop_reason = Failure(Cause.OVER_BUDGET, number=step)
-
     def losses(self) -> list[Loss]:
-        """Who has been lost so far, at which step, and why."""
-        return self.membership.losses(self._clock.steady(), self.collector.received)
+        """Who has been lost so far, at which step, and why. Injected losses are left out."""
+        return self.loss_tracker.losses(self._clock.steady())
+
+    def topology(self) -> Topology:
+        """The agents and the links in force at each step, as far as is known now."""
+        return self.loss_tracker.history(self._clock.steady())
 
     def failures(self) -> list[Failure]:
-        """The collisions, and the agents that have ended early or fallen silent so far."""
-        members = self.membership
+        """The collisions, and the agents that have ended early or fallen silent without cover."""
+        now = self._clock.steady()
         # The summary reports the silence before a restart as that restart.
-        silent = {index + 1 for index in members.silent(self._clock.steady())}
+        dead, excused = self.loss_tracker.dead(now), self.loss_tracker.excused(now)
         lost = [
-            loss.failure
-            for loss in self.losses()
-            if loss.failure.cause is Cause.LOST and loss.agent in silent
+            failure
+            for agent, _, failure in self.losses()
+            if failure.cause is Cause.LOST and agent - 1 in dead and failure not in excused
         ]
         told = [
             self.stop_reason if self.stop_reason and f.cause is Cause.STOP_REQUESTED else f
-            for f in members.failures()
+            for f in self.membership.failures(excused)
         ]
         contacts = self.truth.contacts[:MOST_NAMED]
         return contacts + [f for f in told if f not in contacts] + lost[:MOST_NAMED]
@@ -211,7 +233,9 @@ class RunEvaluation:
     def conclude(self, failure: Failure | None = None) -> None:
         if self.summary is not None:
             return
-        collector = self.collector
+        collector, tracker, now = self.collector, self.loss_tracker, self._clock.steady()
+        tracker.update(now, last=True)
+        self._leave_out()
         failures = ([failure] if failure else []) + self.failures()
         collector.count(last=True)
         if not (collector.costs and collector.costs.steps) or self._mismatch():
@@ -219,11 +243,13 @@ class RunEvaluation:
             return
         self.tracks.count(last=True)
         gaps = collector.gaps | self.tracks.unfinished()
-        missing = {index + 1 for index in gaps} - set(self.membership.rejoined())
+        missing = {index + 1 for index in gaps}
+        if not tracker.allows_lost_agents:  # The verdict on a restart is then unknown anyway.
+            missing -= set(self.membership.rejoined())
         if missing and not failures:
             failures.append(Failure(Cause.TELEMETRY_GAPS, who=name_agents(missing)))
         summary = self.tracks.add_to(self._measured(bool(failures)).with_failures(failures))
-        self.summary = self._with_positions(summary)
+        self.summary = self._with_positions(tracker.add_to(summary, now))
 
     def _with_positions(self, summary: Summary) -> Summary:
         """A simulated robot's readings are its true pose, unless noise is added to them."""
@@ -253,7 +279,7 @@ class RunEvaluation:
         scenario, links = self._scenario, members.links()
         execution = Execution(
             steps_per_second=costs.steps / self._elapsed if self._elapsed else None,
-            clock="realtime" if any(status.realtime for status in statuses) else "lockstep",
+            clock="realtime" if members.realtime else "lockstep",
             start_time=max(status.start_time for status in statuses),
             links=links,
         )
@@ -267,13 +293,14 @@ class RunEvaluation:
             members=Members(self.robots.robots(), members.rejoined()),
             injected=InjectedConditions(seed, self._options.ideal),
         )
+        restarted = members.rejoined() and not self.loss_tracker.allows_lost_agents
         end = RunEnd(
             states,
-            complete=not failed and not members.rejoined() and costs.steps == scenario.steps,
+            complete=not failed and not restarted and costs.steps == scenario.steps,
             convergence=collector.convergence(states),
             reference=collector.references,
             first_states=collector.first_states,
-            simultaneous=all(map(collector.has_all_of, range(scenario.agents))),
+            simultaneous=collector.survivors_have_finished,
         )
         evidence = self.counts.evidence(links, collector.conditions, self._unhealthy())
         return summarise(draft, scenario, costs, end, evidence)

@@ -35,6 +35,8 @@ class Tracks:
         self._centres = np.full((scenario.agents, scenario.states), np.nan)
         self._done = self._backlog = 0
         self._closest: Closest | None = None
+        self.lost: Collection[int] = ()
+        """The agents that are out of the team. Their robots are neither awaited nor stuck."""
 
     def on_message(self, track: Any) -> None:
         """A Track may arrive before the heartbeat that shows whether its sender is a member."""
@@ -65,7 +67,8 @@ class Tracks:
         """With `keep_apart`: the agents that have not yet reported whether they are stuck."""
         if not self._scenario.keep_apart:
             return set()
-        return {j for j, step in enumerate(self._received) if step <= self._scenario.steps}
+        reports = enumerate(self._received)
+        return {j for j, step in reports if step <= self._scenario.steps and j not in self.lost}
 
     def ended(self) -> set[int]:
         return {index for index, track in self._last.items() if track.ended}
@@ -73,7 +76,7 @@ class Tracks:
     @property
     def pending(self) -> bool:
         """Whether the last batch of an agent is still to come."""
-        return bool(self.unfinished()) or len(self.ended()) < len(self._last)
+        return bool(self.unfinished()) or not set(self._last) <= {*self.ended(), *self.lost}
 
     def count(self, absent: Collection[int] = (), last: bool = False) -> None:
         """Look at each step that all agents but the `absent` have reported. With `last`, all."""
@@ -119,6 +122,11 @@ class Tracks:
 
     def add_to(self, summary: Summary) -> Summary:
         """Call this last, once all is counted and the summary has its failures."""
-        last = sorted(self._last.items()) if self._scenario.keep_apart else []
-        deviations = {j + 1: DeviationSnapshot(t.acted_for, t.setback, t.held) for j, t in last}
+        deviations = {
+            j + 1: DeviationSnapshot(
+                t.acted_for, *((0.0, False) if j in self.lost else (t.setback, t.held))
+            )
+            for j, t in sorted(self._last.items())
+            if self._scenario.keep_apart
+        }
         return with_avoidance(summary, self._scenario, self._closest, deviations)

@@ -7,7 +7,7 @@ from itertools import pairwise
 from typing import TYPE_CHECKING
 
 from gcsync_core import options
-from gcsync_core.errors import InputError
+from gcsync_core.errors import Exit, InputError
 from gcsync_core.model.risk import trial_seconds
 from gcsync_core.model.sampling import requested_realisation
 from gcsync_core.runtime.arguments import parse_ids
@@ -37,10 +37,16 @@ class Process:
     arguments: list[str]
     environment: dict[str, str] = field(default_factory=lambda: dict(_ONE_THREAD))
     ends_by_itself: bool = False
+    may_be_lost: bool = False
+    """Whether the run goes on if it dies. The monitor then judges the loss of its agents."""
 
     @property
     def command(self) -> list[str]:
         return [sys.executable, "-m", self.module, *self.arguments]
+
+    def is_survived(self, status: int) -> bool:
+        """Whether the others go on after it died with this status. Bad input ends any run."""
+        return self.may_be_lost and status != Exit.BAD_INPUT
 
 
 def refuse_too_many_nodes(
@@ -136,12 +142,14 @@ def network(scenario: "Scenario", settings: Settings) -> list[Process]:
     )
     shared = settings.arguments(Program.AGENT_NODE)
     together = scenario.gains is not None and scenario.agents > OWN_PROCESS_UP_TO
+    may_be_lost = bool(scenario.team_changes and scenario.team_changes.lost_agents)
     plan = station(settings, together) + [
         Process(
             f"agent_{ids}",
             "gcsync_agent.agent_process",
             [*shared, f"--id={ids}"],
             ends_by_itself=True,
+            may_be_lost=may_be_lost,
         )
         for ids in split_into_processes(everyone, settings.processes)
     ]

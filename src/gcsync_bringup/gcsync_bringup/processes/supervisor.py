@@ -52,7 +52,7 @@ def _with_error_message(death: Failure | None, folder: str) -> Failure | None:
 
 @shared_memory.tidied()
 def supervise(plan: list[Process], environment: dict[str, str], ros: tuple[str, ...]) -> Outcome:
-    """Run until the monitor ends or a process dies. Without a monitor, until all have ended."""
+    """Run until the monitor ends or a needed process dies. Without a monitor, until all end."""
     signals: list[int] = []
     on_each_stop_signal(signals.append)
     # In a session of its own, a child gets no Ctrl-C, only the one orderly signal from here.
@@ -102,6 +102,7 @@ def _watch(
             if len(ended) == len(children):
                 return next((_exit_failure(*end) for end in ended if end[1].returncode < 0), None)
             continue
+        ended = [end for end in ended if not end[0].is_survived(end[1].returncode)]
         for process, child in ended:
             if child.returncode < 0 or not process.ends_by_itself:
                 return _exit_failure(process, child)

@@ -5,6 +5,9 @@ would be least accurate at the start, where most of the cost arises. States that
 reveal are predicted from the scenario's initial states.
 """
 
+import copy
+from itertools import tee
+
 import numpy as np
 
 from gcsync_core.accounting.cost_accumulator import Periods
@@ -113,6 +116,14 @@ class RealisationEstimator(Estimator):
         self._smoother = _Smoother(*plants, self.window, scenario.initial_states)
         self._actuators = realisation.actuators(team)
         self._noise = None if realisation.realtime else realisation.noise(team)
+
+    def __deepcopy__(self, memo: dict[int, object]) -> "RealisationEstimator":
+        """The noise is a generator, which can be shared but not copied."""
+        twin = copy.copy(self)
+        twin._smoother, twin._actuators = copy.deepcopy((self._smoother, self._actuators), memo)
+        if self._noise:
+            self._noise, twin._noise = tee(self._noise)
+        return twin
 
     def add(self, rows: Array, last: bool) -> Periods | None:
         s = self._scenario

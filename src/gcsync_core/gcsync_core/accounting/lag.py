@@ -6,6 +6,8 @@ limits and the safety filter cut from the inputs, and what the correction for ac
 has yet to add. None of them depends on where the team started.
 """
 
+from collections.abc import Collection
+
 import numpy as np
 
 from gcsync_core.arrays import Array
@@ -44,10 +46,11 @@ class Lags:
             self._phi[agent], self._shifts[agent] = phi[row], C[row]
             self._steps[agent] = first_step + row
 
-    def measure(self) -> Array:
-        """Each robot's lag in metres, or zero for a robot without recent telemetry."""
+    def measure(self, lost: Collection[int] = ()) -> Array:
+        """Each robot's lag in metres, or zero if it is `lost` or has no recent telemetry."""
         lags = np.zeros(len(self._steps))
         current = self._steps > self._steps.max() - OLDEST_TELEMETRY / self._scenario.sample_period
+        current[list(lost)] = False
         if current.any():
             errors, behind = self._errors[current], self._response * self._corrections[current]
             own = errors - errors.mean(axis=0) + self._phi[current].mean(axis=0)

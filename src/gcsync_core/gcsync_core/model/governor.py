@@ -5,7 +5,7 @@ all of them. So the formation keeps its shape and its path, and only the timing 
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from enum import Enum, auto
 
@@ -90,6 +90,8 @@ class Governor:
         """The m/s that the robots' lags allow."""
         self._recent_speed, self._observed_at = 0.0, math.inf
         self._laggard, self._lag = 0, 0.0
+        self.lost: Collection[int] = ()
+        """The robots that have left the team. Their empty slots limit nothing."""
 
     def observe(self, lags: Array, speed: float, now: float) -> None:
         """Take each robot's lag behind its reference in metres, and the fastest reference's m/s.
@@ -130,6 +132,7 @@ class Governor:
     def scaling(self, positions: Array, velocities: Array) -> Scaling:
         """The largest allowed factor on `velocities`. Both arrays have one row per robot."""
         speeds = np.linalg.norm(velocities, axis=1)
+        speeds[list(self.lost)] = 0.0
         if not (fastest := float(speeds.max())):
             return Scaling(math.inf, Limit.ROBOT_SPEED)
         return min(
@@ -147,6 +150,8 @@ class Governor:
         if free_speeds is None:
             return scaling
         for one, other in sorted(cKDTree(positions).query_pairs(self.settings.filter_range)):
+            if one in self.lost or other in self.lost:
+                continue
             across = positions[other] - positions[one]
             distance = math.hypot(*across)
             towards, passing = (max(speed, CREEP) for speed in free_speeds(distance))

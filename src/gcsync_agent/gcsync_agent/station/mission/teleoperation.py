@@ -6,7 +6,7 @@ The reference governor slows commands that the robots cannot follow. This needs 
 
 import math
 from collections import deque
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -102,7 +102,7 @@ class Teleoperation:
     def _step(self) -> float:
         """The team's current step, including the fraction of the sample period."""
         if self._why_unavailable():
-            return self._collector.costs.steps if self._collector.costs else 0
+            return costs.steps if (costs := self._collector.live.costs) else 0
         if unmarked(self._running.scenario)[1]:
             elapsed = self._clock.shared() - self._running.start_time
         else:
@@ -163,10 +163,13 @@ class Teleoperation:
         if lags := self._collector.lags:
             step = self._step()
             velocities = self._formation.velocities(self._route.at(step).velocity_at(step))
-            speed = float(np.linalg.norm(velocities, axis=1).max())
-            self._governor.observe(lags.measure(), speed, self._clock.now())
+            speeds = np.delete(np.linalg.norm(velocities, axis=1), list(self._governor.lost))
+            speed = float(speeds.max(initial=0.0))
+            self._governor.observe(lags.measure(self._governor.lost), speed, self._clock.now())
 
-    def tick(self) -> None:
+    def tick(self, lost: Collection[int] = ()) -> None:
+        """The `lost` robots no longer slow the team. Its centre and its slots stay as they were."""
+        self._governor.lost = lost
         self._observe_lags()
         latest, (waiting, self._waiting) = self._route.latest, (self._waiting, None)
         if waiting:
@@ -178,7 +181,10 @@ class Teleoperation:
     def whereabouts(self) -> TeamPose:
         """The formation's pose and velocity now: the last telemetry, advanced by the reference."""
         step, plan = self._step(), self._scenario.plan
-        known = self._collector.states - self._collector.references - self._scenario.formation
+        live = self._collector.live
+        known = live.states - live.references - self._scenario.formation
+        if len(self._governor.lost) < len(known):
+            known = np.delete(known, list(self._governor.lost), axis=0)
         known = known[np.isfinite(known).all(axis=1)]
         if not len(known):
             known = self._scenario.initial_states - self._scenario.formation

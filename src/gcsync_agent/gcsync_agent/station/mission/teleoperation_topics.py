@@ -27,7 +27,7 @@ class TeleoperationTopics:
         evaluation: RunEvaluation,
         tell: Callable[[str], None],
     ) -> None:
-        self._clock, self._tell = node.clock, tell
+        self._clock, self._tell, self._losses = node.clock, tell, evaluation.loss_tracker
         send = node.publisher(Course, topics.COURSE, topics.COURSES).publish
         self.teleoperation = Teleoperation(
             scenario, evaluation.statuses, evaluation.collector, node.clock, send, tell
@@ -45,7 +45,7 @@ class TeleoperationTopics:
                 "team/cmd_vel has publishers of both Twist and TwistStamped. The station can "
                 "hear only one type at a time, so it may miss commands."
             )
-        self.teleoperation.tick()
+        self.teleoperation.tick(self._losses.out_of_team())
         if self._odometry.get_subscription_count():
             self._odometry.publish(self._odometry_now())
 

@@ -9,6 +9,7 @@ from gcsync_agent.station.views.markers import Markers
 from gcsync_core.model.scenario import Scenario
 from gcsync_core.runtime import topics
 from gcsync_core.simulation.forecast import CostForecast
+from gcsync_core.wording import name_agents
 
 
 class LiveView:
@@ -21,12 +22,13 @@ class LiveView:
         self._forecast: CostForecast | None = None
 
     def tick(self, now: float) -> None:
-        collector, certificate = self._evaluation.collector, self._evaluation.certificate
+        collector, certificate = self._evaluation.collector.live, self._evaluation.certificate
         costs, budget = collector.costs, self._scenario.budget
         if costs is None or certificate is None:
             return
         self._forecast = self._forecast or CostForecast(self._scenario, certificate)
-        self._markers.update(collector, costs.total)
+        if self._markers.has_subscribers:
+            self._markers.update(collector, self._evaluation.topology())
         diagnose = self._diagnostics.due(now)
         if not diagnose and not self._publisher.get_subscription_count():
             return
@@ -38,9 +40,12 @@ class LiveView:
             level = ERROR if costs.total > budget else WARN if projected > budget else OK
             values = {"J_u": costs.J_u, "J_xphi": costs.J_xphi, "projected": projected}
             failures = "; ".join(map(str, self._evaluation.failures()))
+            members = self._evaluation.topology().members_at(costs.steps)
+            lost = {index + 1 for index in set(range(self._scenario.agents)) - set(members)}
+            team = (WARN, f"without {name_agents(lost)}") if lost else (OK, "none lost")
             self._diagnostics.publish(
                 [
                     ("budget", level, f"{costs.total:.6g} of {budget:g}", values),
-                    ("agents", ERROR if failures else OK, failures or "none lost", {}),
+                    ("agents", *((ERROR, failures) if failures else team), {}),
                 ]
             )

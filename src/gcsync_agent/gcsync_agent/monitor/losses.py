@@ -1,0 +1,227 @@
+"""Decides which agents and links a run has lost, and at which steps.
+
+The monitor's own silence proves nothing, since an agent may only be cut off from the monitor. So a
+silent agent counts as dead only if all its receivers have given it up too. They also know the step
+of its loss, which lies a little after its last telemetry.
+"""
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from dataclasses import replace
+
+from gcsync_agent.agent.scheduler import BATCH
+from gcsync_agent.agent.team import SILENCE, STALE, VACANT
+from gcsync_agent.monitor.membership import Loss, Membership
+from gcsync_core.accounting.telemetry import Collector
+from gcsync_core.model.scenario import Scenario
+from gcsync_core.model.topology import Topology
+from gcsync_core.results.failure import Cause, Failure
+from gcsync_core.results.losses import uncovered_losses, with_losses
+from gcsync_core.results.summary import Summary
+from gcsync_core.wording import name_agents
+
+OVERDUE = 0.75
+"""Seconds, beyond one period, by which an agent's last batch may be older than another's. In real
+time, batches come every 0.5 s."""
+WITNESS_WAIT = 3.0
+"""Seconds beyond SILENCE that the receivers get to confirm a loss. In lock-step they wait as long
+as the monitor does."""
+DROP_OUTS = frozenset(
+    {
+        Cause.LOST,
+        Cause.INTERRUPTED,
+        Cause.CRASHED,
+        Cause.FROZE,
+        Cause.OVERLOADED,
+        Cause.SENSOR_STALE,
+    }
+)
+"""An agent died, or it or its robot fell silent. After any other fault, its last readings may have
+misled its neighbours, so `conditions.lost_agents` does not cover that."""
+
+
+class LossTracker:
+    """Takes lost agents out of the collector's topology, and puts those that rejoin back."""
+
+    def __init__(self, scenario: Scenario, membership: Membership, collector: Collector) -> None:
+        self._scenario, self._membership, self._collector = scenario, membership, collector
+        self._topology = collector.topology
+        self._injected = self._topology.changes
+        self.allows_lost_agents = bool(scenario.team_changes and scenario.team_changes.lost_agents)
+        self._reports: dict[int, dict[int, dict[int, bool]]] = defaultdict(dict)
+        """By sender, receiver and step: whether the sender's samples came again, or stopped."""
+        self._batch_at, self._first_batch_at = [-math.inf] * scenario.agents, math.inf
+        self._counted: Counter[int] = Counter()
+        """How many of each agent's losses are in the topology."""
+        self._out: dict[int, tuple[int, int]] = {}
+        """For each agent that is out of the team now, the step of its loss and its instance."""
+        self._instances: dict[int, int] = {}
+        self._unconfirmed: set[int] = set()
+
+    def on_link_change(self, sender: int, receiver: int, step: int, *, up: bool) -> None:
+        """A receiver has had no samples from `step` on, or has had them again."""
+        self._reports[sender].setdefault(receiver, {})[step] = up
+
+    def before_batch(self, index: int, instance: int, first_step: int, now: float) -> None:
+        """Call this before the collector gets an agent's rows."""
+        self._batch_at[index], self._first_batch_at = now, min(self._first_batch_at, now)
+        if self._instances.get(index) != instance and index + 1 in self._membership.rejoined():
+            self.update(now)
+        self._instances[index] = instance
+        if index in self._out:
+            step, lost_instance = self._out.pop(index)
+            if instance == lost_instance:  # It was running all along, so its rows are missing.
+                self._collector.gaps.add(index)
+            returns = [k for k, up in self._latest_reports(index).values() if up]
+            self._collector.readmit(index, max(min([first_step, *returns]), step))
+
+    def overdue(self) -> set[int]:
+        """The agents whose telemetry has stopped, while that of others goes on."""
+        oldest = max(self._batch_at) - OVERDUE - self._scenario.sample_period
+        return {j for j, at in enumerate(self._batch_at) if max(at, self._first_batch_at) < oldest}
+
+    def out_of_team(self) -> set[int]:
+        """The agents that steering must do without now, although some may only be late."""
+        return self.overdue() | set(self._membership.left()) | set(self._out)
+
+    def dead(self, now: float) -> set[int]:
+        """The agents that the end of the run does not wait for."""
+        dead = self._membership.silent(now, SILENCE + WITNESS_WAIT * self.allows_lost_agents)
+        return dead | self._confirmed(now) if self.allows_lost_agents else dead
+
+    def given_up(self, now: float) -> set[int]:
+        """The dead agents that the cost no longer waits for. Until then, a partition may heal."""
+        return self.dead(now) & self._membership.silent(now)
+
+    def _confirmed(self, now: float) -> set[int]:
+        """The agents that neither the monitor nor any of their remaining receivers can hear."""
+        members = self._membership
+        quiet = members.silent(now, VACANT if members.realtime else STALE)
+        gone = quiet | set(members.left())
+        confirmed = set()
+        for index in quiet & set(self._reports):
+            stopped = {j for j, (_, up) in self._latest_reports(index).items() if not up}
+            if stopped - gone and set(self._topology.possible_receivers(index)) <= stopped | gone:
+                confirmed.add(index)
+        return confirmed
+
+    def _latest_reports(self, sender: int) -> dict[int, tuple[int, bool]]:
+        return {j: max(changes.items()) for j, changes in self._reports.get(sender, {}).items()}
+
+    def losses(self, now: float, silent: set[int] | None = None) -> list[Loss]:
+        """Who has been lost so far and why, apart from the losses that `--lose` injected."""
+        collector, silent = self._collector, self.dead(now) if silent is None else silent
+        return [
+            loss
+            for loss in self._membership.losses(silent, collector.received)
+            if not self._was_injected(loss)
+        ]
+
+    def _was_injected(self, loss: Loss) -> bool:
+        planned = (loss.step, frozenset([loss.agent - 1]), False)
+        closed = (loss.step - 1, *planned[1:])  # The last row holds the state at the loss.
+        return planned in self._injected or (
+            loss.failure.cause is Cause.LOST and closed in self._injected
+        )
+
+    def update(self, now: float, last: bool = False) -> None:
+        """Enter each new loss, once no more of that agent's rows can come. With `last`, all."""
+        seen: Counter[int] = Counter()
+        members, collector = self._membership, self._collector
+        silent = self.dead(now) if last else self.given_up(now)
+        for loss in self.losses(now, silent):
+            index = loss.agent - 1
+            seen[index] += 1
+            replaced = seen[index] <= members.restarts(index)
+            settled = last or replaced or index in silent or collector.received[index] >= loss.step
+            if seen[index] > self._counted[index] and settled:
+                self._counted[index] += 1
+                if loss.failure.cause is Cause.LOST and not replaced:
+                    self._unconfirmed |= {index} - self._confirmed(now)
+                step = self._step_of(loss)
+                self._out[index] = step, self._instances.get(index, 0)
+                collector.lose(index, step, self._longest_silence())
+
+    def _step_of(self, loss: Loss) -> int:
+        """An agent that ends in order names its step. For any other, its receivers know better."""
+        reports = self._reports.get(loss.agent - 1, {}).values()
+        stops = [step for changes in reports for step, up in changes.items() if not up]
+        return max([loss.step, *stops]) if loss.failure.cause is Cause.LOST else loss.step
+
+    def _longest_silence(self) -> int:
+        """The most steps that a dying agent may fail to report: a batch, and one on its way."""
+        if self._membership.realtime:
+            return math.ceil(VACANT / self._scenario.sample_period) + 1
+        return 2 * BATCH
+
+    def excused(self, now: float) -> list[Failure]:
+        """The endings that are no failure of the run: injected losses, and covered ones."""
+        everyone = self._membership.losses(self.dead(now), self._collector.received)
+        injected = [loss.failure for loss in everyone if self._was_injected(loss)]
+        if not self.allows_lost_agents or any(
+            uncovered_losses(self._scenario, self._topology.changes)
+        ):
+            return injected
+        return injected + [
+            loss.failure
+            for loss in everyone
+            if loss.failure.cause in DROP_OUTS and loss.agent - 1 not in self._unconfirmed
+        ]
+
+    def history(self, now: float) -> Topology:
+        """The run's topology, with the outages of links and the deaths that are not yet counted."""
+        history = self._scenario.new_topology()
+        for step, subject, up in self._topology.changes:
+            if len(subject) == 1:
+                history.set_agent(min(subject), step, present=up)
+            else:
+                history.set_link(min(subject), max(subject), step, up=up)
+        for loss in self.losses(now, self._confirmed(now)):
+            if loss.agent - 1 not in self._out and loss.agent not in self._membership.rejoined():
+                history.set_agent(loss.agent - 1, self._step_of(loss), present=False)
+        down: Counter[frozenset[int]] = Counter()
+        for step, link, up in sorted(self._link_outages(history), key=lambda change: change[0]):
+            down[link] += -1 if up else 1
+            history.set_link(min(link), max(link), step, up=not down[link])
+        return history
+
+    def _link_outages(self, history: Topology) -> Iterator[tuple[int, frozenset[int], bool]]:
+        """Each start and end of an outage in one direction, unless a loss or a cut explains it."""
+        slack = self._longest_silence()
+        if self._scenario.robot:  # Its agent sends no samples while it waits for a silent robot.
+            slack += math.ceil(self._scenario.robot.sensor_timeout / self._scenario.sample_period)
+        known = [(step, subject) for step, subject, up in history.changes if not up]
+        for sender, receivers in self._reports.items():
+            for receiver, changes in receivers.items():
+                link, was_up = frozenset([sender, receiver]), True
+                for step, up in sorted(changes.items()):
+                    explained = not link <= set(history.members_at(step)) or any(
+                        subject <= link and (step <= at <= step + slack or subject == link)
+                        for at, subject in known
+                    )
+                    if up != was_up and (up or not explained):
+                        was_up = up
+                        yield step, link, up
+
+    def add_to(self, summary: Summary, now: float) -> Summary:
+        """Call this once the summary has its other failures."""
+        history = self.history(now)
+        judged = with_losses(summary, self._scenario, history)
+        if not (self._scenario.team_changes or self._injected):
+            # Nothing was promised about losses, so they are named but add no failure.
+            return replace(summary, losses=judged.losses)
+        warnings = [
+            f"The last {len(steps)} periods of agent {index + 1} were never reported. Their cost "
+            "is computed from the model and from its neighbours' telemetry."
+            for index, steps in self._collector.extrapolated
+        ]
+        if self.allows_lost_agents and self._unconfirmed:
+            warnings.append(
+                f"No word of {name_agents({j + 1 for j in self._unconfirmed})} reached the "
+                "monitor, but the neighbours did not confirm the loss. An agent that is only cut "
+                "off from the monitor goes on spending, so conditions.lost_agents does not apply."
+            )
+        if len(history.changes) > len(self._topology.changes):
+            warnings.append("Links that broke by themselves are still counted in J_xphi.")
+        return judged.with_warnings(*warnings)
