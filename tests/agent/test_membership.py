@@ -57,7 +57,7 @@ def test_it_says_who_was_lost_at_which_step():
         members.on_status(index, running, 20.0 * (index == 3))
     members.on_failure(encode(ended(1, froze, AgentStatus.FAILED, step=30), froze), 1.0)
     # Agent 2 fell silent, agent 3 has finished, and agent 4 still runs.
-    losses = members.losses(20.0, [30, 12, SCENARIO.steps + 1, 5])
+    losses = members.losses(members.silent(20.0), [30, 12, SCENARIO.steps + 1, 5])
     assert losses == [(2, 12, Failure(Cause.LOST, "agent 2", number=12)), (1, 30, froze)]
 
 

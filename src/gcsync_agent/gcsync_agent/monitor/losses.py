@@ -88,7 +88,8 @@ class LossTracker:
     def dead(self, now: float) -> set[int]:
         """The agents that the end of the run does not wait for."""
         dead = self._membership.silent(now, SILENCE + WITNESS_WAIT * self.allows_lost_agents)
-        return dead | self._confirmed(now) if self.allows_lost_agents else dead
+        dead |= self._confirmed(now) if self.allows_lost_agents else set()
+        return {index for index in dead if not self._collector.has_all_of(index)}
 
     def given_up(self, now: float) -> set[int]:
         """The dead agents that the cost no longer waits for. Until then, a partition may heal."""
@@ -96,41 +97,29 @@ class LossTracker:
 
     def _confirmed(self, now: float) -> set[int]:
         """The agents that neither the monitor nor any of their remaining receivers can hear."""
-        members = self._membership
+        members, topology = self._membership, self._topology
         quiet = members.silent(now, VACANT if members.realtime else STALE)
-        gone = quiet | set(members.left())
+        quiet = {index for index in quiet if not self._collector.has_all_of(index)}
+        remaining = set(topology.members_at(self._scenario.steps)) - quiet - set(members.left())
         confirmed = set()
-        for index in quiet & set(self._reports):
+        for index in quiet:
             stopped = {j for j, (_, up) in self._latest_reports(index).items() if not up}
-            if stopped - gone and set(self._topology.possible_receivers(index)) <= stopped | gone:
+            if stopped and remaining.intersection(topology.possible_receivers(index)) <= stopped:
                 confirmed.add(index)
         return confirmed
 
     def _latest_reports(self, sender: int) -> dict[int, tuple[int, bool]]:
         return {j: max(changes.items()) for j, changes in self._reports.get(sender, {}).items()}
 
-    def losses(self, now: float, silent: set[int] | None = None) -> list[Loss]:
-        """Who has been lost so far and why, apart from the losses that `--lose` injected."""
-        collector, silent = self._collector, self.dead(now) if silent is None else silent
-        return [
-            loss
-            for loss in self._membership.losses(silent, collector.received)
-            if not self._was_injected(loss)
-        ]
-
-    def _was_injected(self, loss: Loss) -> bool:
-        planned = (loss.step, frozenset([loss.agent - 1]), False)
-        closed = (loss.step - 1, *planned[1:])  # The last row holds the state at the loss.
-        return planned in self._injected or (
-            loss.failure.cause is Cause.LOST and closed in self._injected
-        )
+    def losses(self, silent: set[int]) -> list[Loss]:
+        return self._membership.losses(silent, self._collector.received)
 
     def update(self, now: float, last: bool = False) -> None:
         """Enter each new loss, once no more of that agent's rows can come. With `last`, all."""
         seen: Counter[int] = Counter()
         members, collector = self._membership, self._collector
         silent = self.dead(now) if last else self.given_up(now)
-        for loss in self.losses(now, silent):
+        for loss in self.losses(silent):
             index = loss.agent - 1
             seen[index] += 1
             replaced = seen[index] <= members.restarts(index)
@@ -156,16 +145,13 @@ class LossTracker:
         return 2 * BATCH
 
     def excused(self, now: float) -> list[Failure]:
-        """The endings that are no failure of the run: injected losses, and covered ones."""
-        everyone = self._membership.losses(self.dead(now), self._collector.received)
-        injected = [loss.failure for loss in everyone if self._was_injected(loss)]
-        if not self.allows_lost_agents or any(
-            uncovered_losses(self._scenario, self._topology.changes)
-        ):
-            return injected
-        return injected + [
+        """The endings that `conditions.lost_agents` covers. They are no failure of the run."""
+        uncovered = any(uncovered_losses(self._scenario, self._topology.changes))
+        if uncovered or not self.allows_lost_agents:
+            return []
+        return [
             loss.failure
-            for loss in everyone
+            for loss in self.losses(self.dead(now))
             if loss.failure.cause in DROP_OUTS and loss.agent - 1 not in self._unconfirmed
         ]
 
@@ -177,7 +163,7 @@ class LossTracker:
                 history.set_agent(min(subject), step, present=up)
             else:
                 history.set_link(min(subject), max(subject), step, up=up)
-        for loss in self.losses(now, self._confirmed(now)):
+        for loss in self.losses(self._confirmed(now)):
             if loss.agent - 1 not in self._out and loss.agent not in self._membership.rejoined():
                 history.set_agent(loss.agent - 1, self._step_of(loss), present=False)
         down: Counter[frozenset[int]] = Counter()

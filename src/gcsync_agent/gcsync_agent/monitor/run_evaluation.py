@@ -103,6 +103,13 @@ class RunEvaluation:
     def on_failure(self, message: Any) -> None:
         self.membership.on_failure(message, self._clock.steady())
 
+    def on_link_state(self, message: Any) -> None:
+        sender, receiver, agents = message.sender - 1, message.agent - 1, self._scenario.agents
+        known = self.statuses.get(receiver)
+        is_member = known is None or known.instance == message.instance
+        if is_member and sender != receiver and 0 <= sender < agents and 0 <= receiver < agents:
+            self.loss_tracker.on_link_change(sender, receiver, message.step, up=message.up)
+
     def on_telemetry(self, index: int, message: Any, rows: Array) -> None:
         """`rows` are the message's, as an array."""
         status = message.status
@@ -191,8 +198,6 @@ class RunEvaluation:
         tracker.update(now)
         silent = tracker.given_up(now)
         left = {i for i in self.membership.left() if self._has_reported_its_end(i)}
-        # After an injected loss, one more row is due.
-        left -= {i for i in left if collector.received[i] == collector.last_steps[i]}
         collector.count(silent | left, overdue=tracker.overdue())
         self.tracks.count(silent | self.tracks.ended())
         costs = collector.live.costs
@@ -207,7 +212,7 @@ class RunEvaluation:
 
     def losses(self) -> list[Loss]:
         """Who has been lost so far, at which step, and why. Injected losses are left out."""
-        return self.loss_tracker.losses(self._clock.steady())
+        return self.loss_tracker.losses(self.loss_tracker.dead(self._clock.steady()))
 
     def topology(self) -> Topology:
         """The agents and the links in force at each step, as far as is known now."""

@@ -27,7 +27,7 @@ class Extrapolation:
         """e, φ, u, v, r and f of the last periods, back to the samples that are about to act."""
 
     def fill(self, periods: Periods, unreported: list[tuple[int, range]]) -> Periods:
-        """Take each batch of periods in order. `unreported` names agents and their missing steps."""
+        """Take each batch in order. `unreported` names agents and their missing steps."""
         offsets, kept = self._scenario.formation[:, None], self._recent.shape[1]
         r = np.zeros_like(periods.x) if periods.r is None else periods.r
         f = np.zeros_like(periods.u) if periods.f is None else periods.f
