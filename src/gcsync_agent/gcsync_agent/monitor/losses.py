@@ -195,8 +195,8 @@ class LossTracker:
         history = self.history(now)
         judged = with_losses(summary, self._scenario, history)
         if not (self._scenario.team_changes or self._injected):
-            # Nothing was promised about losses, so they are named but add no failure.
-            return replace(summary, losses=judged.losses)
+            # Nothing was promised about losses, so they add no failure. A restart is named as one.
+            return summary if summary.members.rejoined else replace(summary, losses=judged.losses)
         warnings = [
             f"The last {len(steps)} periods of agent {index + 1} were never reported. Their cost "
             "is computed from the model and from its neighbours' telemetry."

@@ -299,13 +299,16 @@ class RunEvaluation:
             injected=InjectedConditions(seed, self._options.ideal),
         )
         restarted = members.rejoined() and not self.loss_tracker.allows_lost_agents
+        # Only after a covered or an injected loss do the survivors stand for the team.
+        ended = collector.survivors_have_finished and not failed
+        ended |= all(map(collector.has_all_of, range(scenario.agents)))
         end = RunEnd(
             states,
             complete=not failed and not restarted and costs.steps == scenario.steps,
-            convergence=collector.convergence(states),
+            convergence=collector.convergence(states) if ended else None,
             reference=collector.references,
             first_states=collector.first_states,
-            simultaneous=collector.survivors_have_finished,
+            simultaneous=ended,
         )
         evidence = self.counts.evidence(links, collector.conditions, self._unhealthy())
         return summarise(draft, scenario, costs, end, evidence)
