@@ -104,6 +104,11 @@ class Seat:
             (seat.agent.receive, topics.POSITIONS, fix) for seat in self.desk.seats
         )
 
+    def send_speed_bound(self, bound):
+        self.desk.mail.extend(
+            (seat.agent.receive, topics.SPEED_BOUNDS, bound) for seat in self.desk.seats
+        )
+
     def send_pose(self, pose):
         self.desk.mail.extend((seat.agent.receive, topics.POSES, pose) for seat in self.desk.seats)
 

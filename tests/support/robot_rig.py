@@ -8,6 +8,7 @@ from collections import deque
 from functools import partial
 
 import numpy as np
+from gcsync_msgs.msg import Standstill
 
 from gcsync_agent.agent.assembly import adopt_certificate, assemble_agent
 from gcsync_agent.agent.options import AgentOptions
@@ -94,6 +95,7 @@ class DirectLink:
     def stop(self):
         if self._realtime:
             self.send(self._stop_message)
+        self._rig.acknowledge(self._driver.number - 1)
 
     def keep_stopping(self, replaced):
         return False
@@ -123,14 +125,20 @@ class RobotSeat(Seat):
 
 
 class RobotRig(AgentRig):
-    """`cut` holds the pairs of indices, from and to, between which no position gets through."""
+    """`cut` holds the pairs of indices, from and to, between which no position gets through.
 
-    def __init__(self, file, realtime=True, loss=0.0, offsets=None, speed=None, **habits):
+    While `acknowledges` is set, the team learns of each stop half a second later.
+    """
+
+    def __init__(
+        self, file, realtime=True, loss=0.0, offsets=None, speed=None, options=None, **habits
+    ):
         scenario = scenario_from_dict(file)
         self.drivers, self._offsets = drivers_for(scenario, **{"rate": 25} | habits), offsets
         self._realtime, self._loss, self._random = realtime, loss, np.random.default_rng(0)
         self.under_way, self.cut, self.delay = deque(), set(), 0.0
-        super().__init__(scenario, realtime, speed, force=True)
+        self.acknowledges, self._standstills, self._instances = True, deque(), {}
+        super().__init__(scenario, realtime, speed, force=True, **options or {})
         self.loses = lambda *_: self.drops()
         for driver, offset in zip(self.drivers, offsets or (), strict=False):
             driver.clock_offset = offset
@@ -148,7 +156,20 @@ class RobotRig(AgentRig):
         options = AgentOptions(**{"wait_for_station": False} | self._options | options)
         self.seats.append(seat := RobotSeat(self, index, clock, options))
         adopt_certificate(seat.agent, self._certificate)
+        self._instances[index] = seat.agent.status.instance
         return seat
+
+    def acknowledge(self, index):
+        if self.acknowledges:
+            message = Standstill(agent=index + 1, instance=self._instances[index], age=0.4)
+            self._standstills.append((self.host.steady() + 0.5, message))
+
+    def kill(self, index, watchdog=False):
+        """End an agent without a word. Its driver keeps the last command, unless it is stopped."""
+        seat = next(seat for seat in self.seats if seat.index == index)
+        self.seats.remove(seat)
+        if watchdog:
+            seat.plant.stop()
 
     def command(self, driver, message):
         if not self.drops():
@@ -184,6 +205,9 @@ class RobotRig(AgentRig):
         self._deliver()
 
     def _deliver(self):
+        while self._standstills and self._standstills[0][0] <= self.host.steady():
+            _, message = self._standstills.popleft()
+            self.mail.extend((s.agent.receive, topics.STANDSTILLS, message) for s in self.seats)
         while self.under_way and self.under_way[0][0] <= self.host.steady():
             _, agent, fix = self.under_way.popleft()
             self.mail.append((agent.receive, topics.POSITIONS, fix))

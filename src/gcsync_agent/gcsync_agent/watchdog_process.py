@@ -17,7 +17,8 @@ from pathlib import Path
 from typing import Any
 
 import rclpy
-from gcsync_msgs.msg import AgentStatus
+from gcsync_msgs.msg import AgentStatus, Standstill
+from rclpy.duration import Duration
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.parameter import Parameter
 from rclpy.qos import QoSProfile
@@ -27,7 +28,7 @@ from rosgraph_msgs.msg import Clock as Tick
 
 from gcsync_agent.clock import Clock
 from gcsync_agent.ros.endpoints import reaches_driver
-from gcsync_agent.ros.stopping import Stopping, describe
+from gcsync_agent.ros.stopping import StopOutcome, Stopping, describe
 from gcsync_agent.ros.watchdog_link import SUSPICIOUS, StopOrder, packets, send
 from gcsync_core.runtime import process, topics
 from gcsync_core.runtime.console import say
@@ -42,6 +43,8 @@ NOTICE = 0.5
 """Seconds after which the watchdog reports that it has triggered. The stop itself comes first."""
 ALERT = 0.05
 """Seconds between rounds while a process is overdue or has failed."""
+LINGER = 1.0
+"""Seconds for which a watchdog that ends waits until the agents have its last Standstill."""
 
 DIED, FROZE = "died", "froze"
 ENDED = "ended with its stop command unacknowledged"
@@ -102,6 +105,8 @@ class Watchdog:
         self._executor.add_node(node)
         self._ticks: Any = None
         self._last_tick: Any = None
+        self._standstills: dict[str, Any] = {}
+        """The publishers of Standstill, by topic."""
 
     def run(self) -> WatchedProcess | None:
         """Until no process is left to watch. Return the last, whose connection is still open."""
@@ -127,6 +132,8 @@ class Watchdog:
                 elif not self._stop(watched):
                     self._dismiss(last := watched)
             if not self._watched:
+                for publisher in self._standstills.values():
+                    publisher.wait_for_all_acked(Duration(seconds=LINGER))
                 return last
             wait = ALERT if suspects else SUSPICIOUS
 
@@ -167,6 +174,9 @@ class Watchdog:
         stop = deserialize_message(bytes.fromhex(order.message), kind)
         watched.robots[order.index] = order, publisher, stop
         watched.unconfirmed.add(order.index)
+        if (topic := order.standstill_topic) and topic not in self._standstills:
+            qos = QoSProfile(**topics.FROM_ALL_AGENTS.arguments())
+            self._standstills[topic] = self._node.create_publisher(Standstill, topic, qos)
 
     def _confirm(self, watched: WatchedProcess) -> None:
         for index in list(watched.unconfirmed):
@@ -217,8 +227,10 @@ class Watchdog:
 
     def _stop(self, watched: WatchedProcess) -> bool:
         """Send the stop commands that are due. Return whether any is still to be repeated."""
-        for stopping in watched.stops.values():
-            stopping.tick(self._clock.steady())
+        for index, stopping in watched.stops.items():
+            if not stopping.outcome:
+                stopping.tick(self._clock.steady())
+                self._announce_standstill(watched.robots[index][0], stopping)
         if not watched.heartbeats:
             self._subscribe_to_successors(watched)
         goes_on = not all(stopping.outcome for stopping in watched.stops.values())
@@ -226,6 +238,12 @@ class Watchdog:
             watched.notice_at, who = math.inf, name_agents(index + 1 for index in watched.stops)
             _tell(f"The process of {who} {watched.fault}, so its guard sends the stop command.")
         return goes_on
+
+    def _announce_standstill(self, order: StopOrder, stopping: Stopping) -> None:
+        if order.standstill_topic and stopping.outcome is StopOutcome.ACKNOWLEDGED:
+            age = stopping.delivered_for(self._clock.steady())
+            message = Standstill(agent=order.index + 1, instance=order.instance, age=age)
+            self._standstills[order.standstill_topic].publish(message)
 
     def _dismiss(self, watched: WatchedProcess) -> None:
         self._watched.remove(watched)

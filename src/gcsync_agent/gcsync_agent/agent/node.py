@@ -118,6 +118,12 @@ class AgentNode(Member):
             qos = topics.positions(self._scenario.agents, self._options.realtime)
             self._positions = self.shared_publisher(msg.Position, topics.POSITIONS, qos)
             self._forward(msg.Position, topics.POSITIONS, qos, position_codec.decode)
+            qos = topics.FROM_ALL_AGENTS
+            self._speed_bounds = self.shared_publisher(msg.SpeedBound, topics.SPEED_BOUNDS, qos)
+            self._forward(msg.SpeedBound, topics.SPEED_BOUNDS, qos)
+            self._forward(msg.Standstill, topics.STANDSTILLS, qos)
+            standstills = self.shared_publisher(msg.Standstill, topics.STANDSTILLS, qos)
+            self.watchdog.confirm_stops_with(standstills)
 
     def _connect_mobile_reference(self) -> None:
         self._shortfalls = self.shared_publisher(msg.Shortfall, topics.SHORTFALL, topics.SHORTFALLS)
@@ -221,6 +227,9 @@ class AgentNode(Member):
 
     def send_position(self, fix: position_codec.PositionReport) -> None:
         self._positions.publish(position_codec.encode(fix))
+
+    def send_speed_bound(self, bound: Any) -> None:
+        self._speed_bounds.publish(bound)
 
     def send_pose(self, pose: Any) -> None:
         self._poses.publish(pose)

@@ -11,7 +11,7 @@ from gcsync_agent.robots.robot_plant import RobotPlant
 from gcsync_agent.robots.wiring import Wiring, refuse_thrust_topic, robot_topic
 from gcsync_agent.ros.endpoints import UNNAMED, reaches_driver, subscribers
 from gcsync_agent.ros.host import Member
-from gcsync_agent.ros.stopping import Stopping
+from gcsync_agent.ros.stopping import StopOutcome, Stopping
 from gcsync_core.model.robots.config import RobotConfig
 from gcsync_core.results.failure import Cause, Failure
 from gcsync_core.runtime import topics
@@ -133,16 +133,20 @@ class RosLink:
             self._stopping = Stopping(self._node, self._commands, self._send_stop, steady)
             self._stopping.tick(steady)
             return
+        else:  # A simulated robot in this process cannot miss the stop.
+            self._node.watchdog.confirm_stop(self._index, 0.0)
         self._send_stop()
 
     def keep_stopping(self, replaced: bool) -> bool:
         """Repeat a stop, unless another agent has `replaced` this one. Return whether to go on."""
         stopping = self._stopping
-        if stopping is None:
+        if stopping is None or self._index in self._node.watchdog.outcomes:
             return False
         if replaced:
             stopping.cease()
-        stopping.tick(self._clock.steady())
+        stopping.tick(steady := self._clock.steady())
+        if stopping.outcome is StopOutcome.ACKNOWLEDGED:
+            self._node.watchdog.confirm_stop(self._index, stopping.delivered_for(steady))
         if stopping.outcome:
             self._node.watchdog.release(self._index, stopping.outcome)
         return stopping.outcome is None

@@ -79,6 +79,14 @@ class Stopping:
         self._awaited = False
         """Whether all drivers could acknowledge, at any time so far."""
 
+    def delivered_for(self, now: float) -> float:
+        """For how long the driver has had an acknowledged stop, at least.
+
+        A driver that was slow to acknowledge may have dropped that stop for its old stamp.
+        """
+        doubt = min(self._acknowledged_at - self._began_at, AFTER_ACKNOWLEDGEMENT)
+        return max(now - self._acknowledged_at - doubt, 0.0)
+
     def cease(self) -> None:
         """Another agent drives the robot now."""
         self.outcome = self.outcome or StopOutcome.TAKEN_OVER

@@ -23,6 +23,7 @@ from contextlib import suppress
 from dataclasses import asdict, dataclass
 from typing import Any
 
+from gcsync_msgs.msg import Standstill
 from rclpy.serialization import serialize_message
 
 from gcsync_agent.clock import Clock
@@ -57,6 +58,8 @@ class StopOrder:
     status_topic: str = ""
     instance: int = 0
     """The agent's heartbeats. One of another instance shows who takes the robot over."""
+    standstill_topic: str = ""
+    """Where to tell the other agents of an acknowledged stop. Empty if they need not know."""
 
     @property
     def key(self) -> list[Any]:
@@ -102,6 +105,7 @@ class WatchdogLink:
         self._ready: set[int] = set()
         self._agents: dict[int, tuple[str, int]] = {}
         self._driving: set[int] = set()
+        self._standstills: Any = None
         self.outcomes: dict[int, StopOutcome] = {}
         """The outcome of each stop command that the agents have sent themselves."""
         self._beat_at = -math.inf
@@ -111,6 +115,16 @@ class WatchdogLink:
         """Give the full topic of an agent's heartbeats, and the instance number in them."""
         self._agents[index] = status_topic, instance
 
+    def confirm_stops_with(self, publisher: Any) -> None:
+        """Have each acknowledged stop announced on this publisher's topic, whoever sent it."""
+        self._standstills = publisher
+
+    def confirm_stop(self, index: int, age: float) -> None:
+        """Tell the other agents that a robot's driver has had its stop for `age` seconds."""
+        if self._standstills:
+            instance = self._agents[index][1]
+            self._standstills.publish(Standstill(agent=index + 1, instance=instance, age=age))
+
     def entrust(self, index: int, topic: str, stop: Any, clock: Clock) -> str | None:
         """Register a robot's command topic and stop message. Return what the start waits for."""
         if not self.enabled:
@@ -118,7 +132,10 @@ class WatchdogLink:
         kind = f"{type(stop).__module__}:{type(stop).__name__}"
         if index not in self._orders or self._orders[index].key != [index, topic, kind]:
             message, agent = serialize_message(stop).hex(), self._agents[index]
-            self._orders[index] = StopOrder(index, topic, kind, message, self.realtime, *agent)
+            standstills = self._standstills.topic_name if self._standstills else ""
+            self._orders[index] = StopOrder(
+                index, topic, kind, message, self.realtime, *agent, standstills
+            )
             self._stamper = clock
             self._unsent.add(index)
             self._ready.discard(index)

@@ -4,11 +4,15 @@ import math
 from collections.abc import Callable, Mapping
 from typing import Any
 
+from gcsync_msgs import msg
+
 from gcsync_agent.agent.feature import Feature, InputFilter
 from gcsync_agent.agent.life_cycle import LIVE, Ending, Event
 from gcsync_agent.agent.outlet import Outlet
+from gcsync_agent.agent.safety.lost_robots import LostRobots
 from gcsync_agent.agent.safety.other_robots import LockStepPositions, RealTimePositions
 from gcsync_agent.agent.safety.position_uncertainty import PositionUncertainty
+from gcsync_agent.agent.safety.speed_bound import SpeedBound
 from gcsync_agent.agent.safety.tracking import PoseTracking
 from gcsync_agent.clock import Clock
 from gcsync_agent.robots.plant import Plant, PlantError
@@ -17,10 +21,13 @@ from gcsync_core.arrays import Array
 from gcsync_core.model.gains import Gains
 from gcsync_core.model.robots.config import RobotConfig
 from gcsync_core.model.safety.deviation import Deviation, DeviationSnapshot
+from gcsync_core.model.safety.obstacles import Obstacle, Obstacles
 from gcsync_core.model.safety.odometry import DriftLimit, Formations, margin
 from gcsync_core.model.safety.projection import ZERO, Triple, triple
 from gcsync_core.model.safety.safety_filter import Filtered, SafetyFilter, SpeedLimits
 from gcsync_core.model.safety.separation import OtherRobot, OtherRobots, SeparationRule
+from gcsync_core.results.advice import SET_STOPS_WITHIN
+from gcsync_core.results.avoidance import slot_covered
 from gcsync_core.results.failure import Cause, Failure
 from gcsync_core.runtime import topics
 from gcsync_core.wording import name_agents, round_down
@@ -29,6 +36,8 @@ REPEAT_INTERVAL = 0.3
 """Steady seconds after which the last position report is sent again, in case it was lost."""
 TIGHT_FOR = 1.0
 """Steady seconds for which robots must start too close, so that noise cannot refuse a run."""
+EXPLAIN_AFTER = 2.0
+"""Seconds of silence after which an agent says why it halts. A stop is acknowledged sooner."""
 
 
 class CollisionAvoidance(Feature, InputFilter):
@@ -53,8 +62,13 @@ class CollisionAvoidance(Feature, InputFilter):
         self._outlet, self._clock, self._realtime = outlet, clock, bool(status.realtime)
         self._agent, self._status, self._explain_stuck = status.agent, status, explain_stuck
         self._rule = SeparationRule(config)
-        self._others = OtherRobots(self._rule)
-        self._filter = SafetyFilter(config, [SpeedLimits(config), self._others])
+        self._others, self._standing = OtherRobots(self._rule), Obstacles(self._rule)
+        self._lost = LostRobots(config, self._rule, clock, self._realtime)
+        self._speed_bound = SpeedBound(config, self._rule)
+        sources = SpeedLimits(config), self._others, self._standing, self._speed_bound
+        self._filter = SafetyFilter(config, sources)
+        self._unlocated: list[int] = []
+        """The agents that are long silent or have ended, and whose robots may still be moving."""
         self._uncertainty = PositionUncertainty(config, self._rule)
         self._positions = (RealTimePositions if self._realtime else LockStepPositions)(
             config, clock
@@ -70,7 +84,11 @@ class CollisionAvoidance(Feature, InputFilter):
         return self._positions.complete or self._tracking.at_last_step
 
     def subscriptions(self) -> Mapping[str, Callable[[Any], None]]:
-        return {topics.POSITIONS: self._on_position}
+        return {
+            topics.POSITIONS: self._on_position,
+            topics.SPEED_BOUNDS: self._lost.on_speed_bound,
+            topics.STANDSTILLS: self._lost.on_standstill,
+        }
 
     def _on_position(self, report: PositionReport) -> None:
         if self._status.phase in LIVE:
@@ -104,11 +122,13 @@ class CollisionAvoidance(Feature, InputFilter):
         self._deviation = Deviation(self._config.period, gains)
         self._step = step
         self._positions.start(step, at)
+        if predecessor := self._tracking.poses.last.get(self._agent):
+            self._lost.take_slot(predecessor, self._position())
         self._announce(DRIVING)
 
     def filter(self, u: Array) -> Filtered:
         position = self._position()
-        self._others.robots = self._other_robots(position)
+        self._locate_others(position)
         return self._filter.filter(u, position, self._plant.heading)
 
     def record(self, wanted: Array, applied: Array, acted: bool) -> None:
@@ -118,6 +138,10 @@ class CollisionAvoidance(Feature, InputFilter):
         if acted:
             self._tracking.track.acted_for = self._deviation.acted_for
         self._uncertainty.add(self._position(), triple(applied.tolist()))
+        if (bound := self._speed_bound.add(self._uncertainty.speed)) is not None:
+            self._outlet.send_speed_bound(
+                msg.SpeedBound(agent=self._agent, instance=self._status.instance, speed=bound)
+            )
         self._positions.reach(self._step)
         if self._plant.has_reading:
             self._announce(DRIVING)
@@ -147,6 +171,20 @@ class CollisionAvoidance(Feature, InputFilter):
             notes.warn("stuck", "it is stuck, since other robots keep it from its slot.")
         else:
             notes.warnings.pop("stuck", None)
+        if reason := self._why_halted():
+            notes.warn("halted", reason)
+        else:
+            notes.warnings.pop("halted", None)
+
+    def _why_halted(self) -> str | None:
+        if self._lost.isolated_for > EXPLAIN_AFTER:
+            return "it halts, since it hears no majority of the team. The others take it to stand."
+        if self._unlocated and self._deviation.held:
+            return (
+                f"it halts, since the lost robot of {name_agents(self._unlocated)} is not known to "
+                f"stand. No stop was acknowledged, so the others wait. {SET_STOPS_WITHIN}"
+            )
+        return None
 
     def stop(self) -> None:
         """Report where the robot will come to rest. Later calls repeat that report."""
@@ -154,36 +192,66 @@ class CollisionAvoidance(Feature, InputFilter):
             self._repeat()
             return
         has_finished = self._sent.phase == DRIVING and self._tracking.at_last_step
-        held_for = self._clock.now() - self._commanded_at if self._realtime else 0.0
-        radius = self._uncertainty.once_stopped(max(held_for, 0.0))
+        if self._realtime:
+            held_for = max(self._clock.now() - self._commanded_at, 0.0)
+            radius = self._uncertainty.once_stopped(held_for)
+        else:
+            radius = self._uncertainty.once_stopped_in_lock_step(self._position())
+            if self._sent.phase == DRIVING and self._plant.has_reading:
+                self._announce(DRIVING)  # The others' present step must not depend on timing.
         self._send(STOPPED, self._position(), ZERO, radius)
         if has_finished:  # This comes after the report, since computing the advice is slow.
             final, track = self._snapshot(), self._tracking.track
             track.setback, track.held = final.distance, final.held
             self.unfinished = self._explain_stuck(final) if final.held else None
+            if final.covered_by:
+                self._plant.notes.warn("stuck", slot_covered(final.covered_by))
 
     def _snapshot(self) -> DeviationSnapshot:
         position = self._position()
-        return self._deviation.snapshot(self._rule, position, self._other_robots(position))
+        self._locate_others(position)
+        others, obstacles = self._others.robots, self._standing.obstacles
+        return self._deviation.snapshot(self._rule, position, others, obstacles)
 
-    def _other_robots(self, position: Triple) -> list[OtherRobot]:
-        """The uncertainty of this robot's own position is added to that of each other robot."""
+    def _locate_others(self, position: Triple) -> None:
+        """Update the constraint sources. This robot's uncertainty adds to that of the others."""
         own_age, own_radius = self._plant.age, self._uncertainty.while_driving(position)
-        drift, poses, found = self._config.drift, self._tracking.poses, []
-        own_margin = margin(drift, poses.travelled(self._agent))
-        for report, age in self._positions.aged():
-            radius, age, extra = report.radius + own_radius, max(age, own_age), 0.0
-            if drift:
-                extra = own_margin + margin(drift, poses.travelled_to(report.agent, report.place))
-            if report.phase == STOPPED:
-                radius += self._uncertainty.speed * own_age
+        own_travel = self._uncertainty.speed * own_age
+        aged, lost, rule = list(self._positions.aged()), self._lost, self._rule
+        last_step = self._tracking.last_step
+        lost.update([each for each in aged if each[0].step < last_step])
+        robots, self._unlocated = [], []
+        for report, age in aged:
+            if lost.stands(report):
+                continue
+            if age - report.age > EXPLAIN_AFTER and report.step < last_step:
+                self._unlocated.append(report.agent)
+            place, radius, age = report.place, report.radius + own_radius, max(age, own_age)
+            extra = self._drift_margin(report.agent, place)
+            if report.phase == STOPPED and report.step >= last_step:  # It has finished the run.
+                robots.append(OtherRobot(place, radius=radius + own_travel, margin=extra))
+            elif report.phase == STOPPED:  # Until its stop is acknowledged, it may drive on.
+                silence = max(age - report.age, 0.0)
+                robots.append(OtherRobot(place, rule.fresh_for + silence, margin=extra + radius))
             elif radius:
                 radius += self._config.footprint.top_speed * age
+                robots.append(OtherRobot(place, radius=radius, margin=extra))
             else:
-                found.append(OtherRobot(report.place, age, report.push, None, extra))
-                continue
-            found.append(OtherRobot(report.place, radius=radius, margin=extra))
-        return found
+                robots.append(OtherRobot(place, age, report.push, None, extra))
+        own = own_radius + own_travel
+        self._standing.obstacles = [
+            Obstacle(agent, centre, radius + own + self._drift_margin(agent, centre))
+            for agent, centre, radius in lost.obstacles
+        ]
+        self._others.robots, self._speed_bound.isolated_for = robots, lost.isolated_for
+
+    def _drift_margin(self, agent: int, position: Triple) -> float:
+        """The extra spacing from the robot of `agent`, for the drift of both robots' odometry."""
+        if not (drift := self._config.drift):
+            return 0.0
+        poses = self._tracking.poses
+        theirs = poses.travelled_to(agent, position)
+        return margin(drift, poses.travelled(self._agent)) + margin(drift, theirs)
 
     def _position(self) -> Triple:
         return triple(self._plant.output().tolist())

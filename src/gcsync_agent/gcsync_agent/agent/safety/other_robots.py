@@ -141,10 +141,13 @@ class LockStepPositions(PositionTable):
             self._catch_up(known, now)
 
     def _take(self, known: Known) -> None:
-        if not known.early or known.early[-1].step != known.newest.step:
-            known.early.append(known.newest)
+        report = known.newest
+        if report.phase == STOPPED:  # It counts from the next step, as this one may have begun.
+            report = report._replace(step=report.step + 1)
+        if not known.early or known.early[-1].step != report.step:
+            known.early.append(report)
         else:
-            known.early[-1] = known.newest
+            known.early[-1] = report
         self._catch_up(known, known.received_at)
 
     def _catch_up(self, known: Known, now: float) -> None:

@@ -43,10 +43,17 @@ class PositionUncertainty:
 
     def while_driving(self, position: Triple) -> float:
         """The radius, which is zero unless the readings have ignored the commands for too long."""
-        if self._unfollowed_for <= self._patience or math.dist(position, self._anchor) > STILL:
-            return 0.0
+        return self._unseen(position) if self._unfollowed_for > self._patience else 0.0
+
+    def once_stopped_in_lock_step(self, position: Triple) -> float:
+        """The radius of a robot whose reading follows its last command, as in the simulator."""
+        return self._unseen(position) + self._rule.coasting_radius(self.speed)
+
+    def _unseen(self, position: Triple) -> float:
+        """The commanded travel that the readings have not shown."""
         travel = math.hypot(*self._travel)
-        return self._largest_gain * travel if travel > 3 * STILL else 0.0
+        unseen = travel > 3 * STILL and math.dist(position, self._anchor) <= STILL
+        return self._largest_gain * travel if unseen else 0.0
 
     def once_stopped(self, held_for: float) -> float:
         """The radius of a robot that gets its stop `held_for` seconds after its last command."""

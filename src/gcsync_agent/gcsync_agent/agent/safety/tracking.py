@@ -44,7 +44,7 @@ class PoseTracking(Feature, InputFilter):
     ) -> None:
         self._config, self._plant, self._given = config, plant, pose
         self._status, self._team, self._outlet = status, team, outlet
-        self._last_step, self.step = last_step, 0
+        self.last_step, self.step = last_step, 0
         self.poses = Poses(config, last_step, outlet)
         self.track = Track(agent=status.agent, instance=status.instance)
         """The next Track message. `CollisionAvoidance` fills in its own fields."""
@@ -53,7 +53,7 @@ class PoseTracking(Feature, InputFilter):
 
     @property
     def at_last_step(self) -> bool:
-        return self.step == self._last_step
+        return self.step == self.last_step
 
     def subscriptions(self) -> Mapping[str, Callable[[Any], None]]:
         return {topics.POSES: self._on_pose}
