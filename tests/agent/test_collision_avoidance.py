@@ -166,7 +166,8 @@ def test_a_dead_agent_halts_the_team_until_it_rejoins(realtime):
     rig = RobotRig(pair(30), realtime)
     rig.delay = 0.02
     rig.until_driven(1)
-    rig.seats.pop().plant.stop()  # As its watchdog does.
+    rig.acknowledges = False
+    rig.kill(1, watchdog=True)
     rig.wait(5)
     halted = rig.drivers[0].point()
     rig.wait(1)
