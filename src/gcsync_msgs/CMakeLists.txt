@@ -11,6 +11,8 @@ rosidl_generate_interfaces(${PROJECT_NAME}
   msg/Counts.msg
   msg/Course.msg
   msg/Gains.msg
+  msg/InitialError.msg
+  msg/LinkState.msg
   msg/MonitorStatus.msg
   msg/Position.msg
   msg/References.msg

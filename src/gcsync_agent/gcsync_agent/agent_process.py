@@ -55,6 +55,8 @@ def _run() -> int:
         rejoin=given.rejoin,
         pose=pose,
         realisation=draw_realisation(scenario, given.world, realtime),
+        lose=given.lose,
+        cut=given.cut,
     )
     status, _ = run_agents(
         scenario, indices, options, given.namespace, list(given.ros), not given.unguarded

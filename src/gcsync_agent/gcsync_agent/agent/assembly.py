@@ -29,7 +29,7 @@ from gcsync_core.model.realisation import Realisation
 from gcsync_core.model.reference import PlanSource, Reference, ReferenceSource
 from gcsync_core.model.scenario import Scenario
 from gcsync_core.model.teleoperation import Formation, TeleoperationSource
-from gcsync_core.model.topology import Topology
+from gcsync_core.reading.injected_losses import run_topology
 from gcsync_core.results.certificate import Certificate, not_certified
 from gcsync_core.results.failure import Failure
 from gcsync_core.runtime import topics
@@ -60,7 +60,8 @@ def assemble_agent(
     status = AgentStatus(agent=index + 1, instance=instance, created=clock.wall())
     identity = scenario.fingerprint, scenario.steps, None, options.realtime, clock.simulated
     RunIdentity(*identity).write_to(status)
-    model, offset, topology = scenario.model, scenario.formation[index], Topology([scenario.graph])
+    model, offset = scenario.model, scenario.formation[index]
+    topology = run_topology(scenario, options.lose, options.cut)
     team = Team(topology, index, model, offset, status, clock, options.rejoin)
     features: list[Feature] = []
     sources: list[ReferenceSource] = [PlanSource(scenario.plan, index)] if scenario.plan else []
@@ -95,8 +96,9 @@ def assemble_agent(
     if scenario.robot and options.realtime:
         features.append(StallDetector(clock, outlet))
 
+    last_step = topology.lost_at().get(index, scenario.steps)
     loop = ControlLoop(
-        model, index, offset, plant, topology, Reference(sources), safety_filter, scenario.steps
+        model, index, offset, plant, topology, Reference(sources), safety_filter, last_step
     )
     if options.realisation and options.realisation.conditions.loss:
         loop.inbox.injected_loss = options.realisation.links(range(index, index + 1))

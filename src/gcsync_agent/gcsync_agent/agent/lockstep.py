@@ -70,6 +70,5 @@ class LockStep(Scheduler):
     def _will_not_send(self, peer: Peer, stalled: float, now: float) -> bool:
         if now - peer.heard_at > SILENCE:
             return True
-        failed = peer.ended and peer.status.step < self._loop.last_step
         went_on_without_us = peer.status.step > self.inbox.next_step and stalled > SILENCE
-        return failed or went_on_without_us
+        return peer.failed or went_on_without_us

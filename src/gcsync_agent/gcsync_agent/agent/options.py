@@ -26,6 +26,9 @@ class AgentOptions(RunOptions):
     """The realisation of the conditions to inject. None if the robot may be a real one."""
     pose: tuple[float, ...] | None = None
     """Where the centre of a mobile robot stands in the common frame, and then its heading."""
+    lose: tuple[str, ...] = ()
+    cut: tuple[str, ...] = ()
+    """The losses to inject, as the options --lose and --cut name them."""
 
 
 def rejoining_pose(scenario: Scenario, settings: Settings) -> tuple[float, ...] | None:

@@ -68,6 +68,10 @@ class Peer:
     def ended(self) -> bool:
         return self.status is not None and has_ended(self.status.phase)
 
+    @property
+    def failed(self) -> bool:
+        return self.status is not None and self.status.phase == Phase.FAILED
+
     def is_gone(self, now: float) -> bool:
         return self.ended or now - self.heard_at > SILENCE
 
@@ -93,14 +97,15 @@ class Team:
         may_rejoin: bool = False,
     ) -> None:
         """`offset` is the agent's formation offset, and `own` its up-to-date status message."""
-        self._topology, self._index, self._own, self._clock = topology, index, own, clock
+        self._index, self._own, self._clock = index, own, clock
+        self._is_fixed = topology.is_fixed
         self._model, self._offset = model, offset
         self.slots = {j: slot for slot, j in enumerate(topology.possible_senders(index), OWN + 1)}
         """The slot in the inbox of each sender."""
         self.receivers = topology.possible_receivers(index)
         self.peers = {peer: Peer() for peer in sorted({*self.slots, *self.receivers})}
-        self._first_graph = topology.graph_at(0)
-        parents, depth = self._first_graph.start_tree
+        self._graph = topology.all_links
+        parents, depth = self._graph.start_tree
         self._children = [peer for peer in self.peers if parents[peer] == index]
         self.is_root = bool(parents[index] < 0)
         self.lead = LEAD + LEAD_PER_HOP * depth if own.realtime else 0.0
@@ -116,7 +121,7 @@ class Team:
 
         In lock-step, each of the two then waits for the other's samples, and cannot run ahead.
         """
-        return self._topology.is_fixed and receiver in self.slots
+        return self._is_fixed and receiver in self.slots
 
     def hear(self, index: int, status: Any, now: float) -> Ending | None:
         """Take in a peer's heartbeat. Return how the agent must end, if it must."""
@@ -239,8 +244,8 @@ class Team:
 
         It is a lower bound because z is an orthogonal projection of the state.
         """
-        (z, total, squares), agents = self.revealed(y), self._first_graph.size
-        centre = total / agents if self._first_graph.leader is None else z
+        (z, total, squares), agents = self.revealed(y), self._graph.size
+        centre = total / agents if self._graph.leader is None else z
         spread = squares - 2 * centre @ total + agents * centre @ centre
         time = self._clock.shared() + self.lead * max(self._clock.speed, 1.0)
         return Start(time, max(float(spread - ROUNDING * squares), 0.0))

@@ -68,11 +68,16 @@ class Topology:
 
     def possible_senders(self, agent: int) -> list[int]:
         """All agents whose samples `agent` uses in any of the graphs. It subscribes to these."""
-        return list(dict.fromkeys(j for graph in self._graphs for j in graph.senders_to(agent)))
+        return list(self.all_links.senders_to(agent))
 
     def possible_receivers(self, agent: int) -> list[int]:
         """All agents that use the samples of `agent` in any of the graphs."""
         return sorted({j for graph in self._graphs for j in graph.receivers_of(agent)})
+
+    def lost_at(self) -> dict[int, int]:
+        """The step at which each agent that is ever lost first drops out."""
+        losses = (each for each in reversed(self.changes) if len(each.subject) == 1 and not each.up)
+        return {min(loss.subject): loss.step for loss in losses}
 
     def members_at(self, step: int) -> list[int]:
         down = self._down_at(step)
