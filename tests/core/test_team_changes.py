@@ -43,9 +43,16 @@ def test_each_key_enters_the_fingerprint_and_survives_the_resolved_scenario():
         team({"graphs": [RING, {"topology": "star"}]}),
         team({"graphs": [RING, PATH], "leader": 2}, lost_agents=1),
     ]
-    assert len({scenario.fingerprint for scenario in scenarios}) == len(scenarios)
+    assert len({scenario.run_fingerprint for scenario in scenarios}) == len(scenarios)
+    assert len({scenario.fingerprint for scenario in scenarios}) == len(scenarios) - 1
     for scenario in scenarios:
-        assert scenario_from_dict(scenario.to_dict()).fingerprint == scenario.fingerprint
+        assert scenario_from_dict(scenario.to_dict()).run_fingerprint == scenario.run_fingerprint
+
+
+@pytest.mark.parametrize(("conditions", "fits"), [({}, True), ({"loss": 0.1}, False)])
+def test_gains_fit_another_dwell_unless_monte_carlo_trials_depend_on_it(conditions, fits):
+    one, other = (team({"graphs": [RING, PATH], "dwell": d}, **conditions) for d in (0.3, 1))
+    assert (one.fingerprint == other.fingerprint) == fits
 
 
 def test_the_graphs_take_turns():

@@ -71,6 +71,16 @@ class Fleet:
     def until_stopped(self):
         wait_until(lambda: not any(driver.told_to_move for driver in self.drivers))
 
+    def unplug(self, index):
+        """End a driver's node, as a kill does. Its robot goes on by its own habits."""
+        self.drivers[index].silent = True
+        self._executor.create_task(partial(self._remove, self.nodes[index]))
+
+    def _remove(self, node):
+        self._executor.remove_node(node)
+        self.nodes.remove(node)
+        node.destroy_node()
+
     def _connect(self, driver):
         lean = {"enable_rosout": False, "start_parameter_services": False}
         node = rclpy.create_node(f"driver_{driver.number}", context=self._context, **lean)

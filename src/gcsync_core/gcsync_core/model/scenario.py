@@ -198,16 +198,22 @@ class Scenario:
             [-1 if leader is None else leader, self.budget, self.sample_period, self.delay_steps],
             *self._condition_ingredients(),
             *self._motion_ingredients(),
-            *(self.team_changes.ingredients(self.sample_period) if self.team_changes else ()),
+            *(self.team_changes.ingredients() if self.team_changes else ()),
         )
 
     @cached_property
     def run_fingerprint(self) -> str:
         """A hash of all that the nodes of a run must agree on, even if the gains do not need it."""
-        stops_within = self.robot.stops_within if self.robot else None
-        if stops_within is None:
-            return self.fingerprint
-        return digest(list(self.fingerprint.encode()), list(b"stops_within"), stops_within)
+        parts = self._dwell_ingredients()
+        if self.robot and self.robot.stops_within is not None:
+            parts += [list(b"stops_within"), self.robot.stops_within]
+        return digest(list(self.fingerprint.encode()), *parts) if parts else self.fingerprint
+
+    def _dwell_ingredients(self) -> list[ArrayLike]:
+        changes = self.team_changes
+        if not changes or len(changes.graphs) == 1:
+            return []
+        return [list(b"dwell"), changes.dwell_steps(self.sample_period)]
 
     def _motion_ingredients(self) -> list[ArrayLike]:
         parts: list[ArrayLike] = [list(b"keep_apart"), self.keep_apart] if self.keep_apart else []
@@ -219,7 +225,7 @@ class Scenario:
     def _condition_ingredients(self) -> list[ArrayLike]:
         """The arrays that `conditions` adds to the fingerprint.
 
-        Monte Carlo trials also depend on the duration, and on how parameters enter the plant.
+        Monte Carlo trials also depend on the duration, the dwell and the parameters' roles.
         """
         if not (conditions := self.conditions):
             return []
@@ -233,6 +239,7 @@ class Scenario:
                 self.duration,
             ],
             conditions.noise,
+            *self._dwell_ingredients(),
         ]
         if conditions.tolerance and self.parameters:
             for name, share in sorted(conditions.tolerance.items()):

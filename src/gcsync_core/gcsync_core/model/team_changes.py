@@ -28,10 +28,10 @@ class TeamChanges:
     def dwell_steps(self, period: float) -> int:
         return max(round(self.dwell / period), 1)
 
-    def ingredients(self, period: float) -> list[ArrayLike]:
+    def ingredients(self) -> list[ArrayLike]:
         """The arrays that enter the scenario's fingerprint, which has the first graph already."""
         parts: list[ArrayLike] = [list(b"team_changes"), [self.lost_agents, self.lost_links]]
         for graph in self.graphs[1:]:
             weights = graph.weights
-            parts += [weights.indptr, weights.indices, weights.data, self.dwell_steps(period)]
+            parts += [weights.indptr, weights.indices, weights.data]
         return parts
