@@ -58,7 +58,7 @@ def assemble_agent(
     """Build agent `index` + 1 around its plant, which is a robot if the scenario has one."""
     instance = random.SystemRandom().randrange(1, 2**32)
     status = AgentStatus(agent=index + 1, instance=instance, created=clock.wall())
-    identity = scenario.fingerprint, scenario.steps, None, options.realtime, clock.simulated
+    identity = scenario.run_fingerprint, scenario.steps, None, options.realtime, clock.simulated
     RunIdentity(*identity).write_to(status)
     model, offset = scenario.model, scenario.formation[index]
     topology = run_topology(scenario, options.lose, options.cut)

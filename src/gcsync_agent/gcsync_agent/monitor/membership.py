@@ -158,7 +158,7 @@ class Membership:
 
         The station follows whichever clock the agents have. They compare that among themselves.
         """
-        own = RunIdentity(self._scenario.fingerprint, self._scenario.steps, gains or None)
+        own = RunIdentity(self._scenario.run_fingerprint, self._scenario.steps, gains or None)
         odd: dict[Difference, list[int]] = {}
         for index, status in self.statuses.items():
             if difference := own.difference(RunIdentity.of(status)):
