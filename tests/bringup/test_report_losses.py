@@ -36,6 +36,7 @@ def folder(tmp_path_factory):
     return folder / "out"
 
 
+@pytest.mark.long
 def test_the_survivors_finish_the_plan_and_the_csv_shows_who_was_lost(folder):
     summary = json.loads((folder / "summary.json").read_text())
     assert summary["lost_agents"] == [{"agent": 3, "at": 10}]
@@ -54,6 +55,7 @@ def test_the_survivors_finish_the_plan_and_the_csv_shows_who_was_lost(folder):
     ]
 
 
+@pytest.mark.long
 def test_the_figures_name_the_losses(folder):
     figures = draw_all(*read_folder(folder))
     named = {text.get_text() for text in figures["cost"].legends[0].get_texts()}

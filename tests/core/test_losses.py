@@ -1,6 +1,7 @@
 """Simulations that lose agents and links or switch graphs: their costs, and their verdicts."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -13,6 +14,7 @@ from gcsync_core.results.certificate import Certificate
 from gcsync_core.results.failure import Cause, Failure
 from gcsync_core.results.losses import with_losses
 from gcsync_core.results.summary import Summary
+from gcsync_core.simulation.forecast import CostForecast
 from gcsync_core.simulation.network import simulate
 from gcsync_design.certificate.certify import certify
 from support.reference.losing_team import run_losing_team
@@ -139,6 +141,49 @@ def test_samples_of_links_that_are_not_in_force_are_not_missed():
     assert 20 < lost[1, 3] < 60 < lost[1, 5] < 100
     assert summary.observed_conditions["loss"] == pytest.approx(0.2, abs=0.02)
     assert not summary.departures
+
+
+def test_suggested_conditions_keep_the_losses_that_the_scenario_allows():
+    summary = run(team(conditions={"loss": 0.2, "risk": 0.5, "lost_agents": 1}), seed=1)
+    assert summary.suggested_conditions["lost_agents"] == 1
+
+
+@pytest.mark.parametrize("conditions", [{}, {"input_error": 0.3, "latency": 0.1, "risk": 0.5}])
+def test_robots_that_lose_one_before_they_agree_end_in_their_own_slots(conditions):
+    starts = np.array([[1, 0], [-4, 3], [0, 2], [3, 1], [0, -2]])
+    offsets = np.outer(np.arange(5), [1, 0])
+    s = team(
+        agent={"A": "zeros(2)", "B": "eye(2)", "C": "eye(2)"},
+        cost={"Q": 1, "R": 1, "budget": 1000},
+        initial_states=starts.tolist(),
+        formation=offsets.tolist(),
+        plan=[{"at": 2, "takes": 8, "move": [2, 0]}],
+        robot={"kind": "holonomic", "max_speed": 10},
+        gains={"K_u": "-2*eye(2)", "K_phi": "-1.5*eye(2)"},
+        conditions=conditions | {"lost_agents": 1},
+    )
+    summary = run(s, ["2@0.1"], seed=1)
+    slots = (starts - offsets).mean(axis=0) + offsets + [2, 0]
+    np.testing.assert_allclose(summary.final_states[[0, 2, 3, 4]], slots[[0, 2, 3, 4]], atol=1e-3)
+    assert summary.off_plan < 1e-3
+    assert summary.exit_status == Exit.SUCCESS
+
+
+def test_the_forecast_follows_the_graphs_and_a_loss_that_it_did_not_foresee():
+    graphs = [RING, 1 - np.eye(5)]
+    s = team(
+        network={"graphs": [{"adjacency": W.tolist()} for W in graphs], "dwell": 2 * PERIOD},
+        run={"sample_period": PERIOD, "duration": 4},
+    )
+    topology = s.new_topology()
+    forecast = CostForecast(s, certify(s, s.gains), topology)
+    assert forecast.remainder(0) == pytest.approx(sum(run_losing_team(s, graphs, 2, {}, {})[:2]))
+    topology.set_agent(1, 3, present=False)
+    whole, first = (
+        sum(run_losing_team(each, graphs, 2, {1: 3}, {})[:2])
+        for each in (s, replace(s, duration=5 * PERIOD))
+    )
+    assert forecast.remainder(5) == pytest.approx(whole - first)
 
 
 @pytest.mark.parametrize(

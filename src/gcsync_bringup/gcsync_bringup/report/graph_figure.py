@@ -60,7 +60,7 @@ def _draw_links(panel: Any, graph: Graph, points: Array, summary: Summary) -> No
     panel.add_collection(LineCollection(list(points[pairs]), color=RED, lw=1, ls="--"))
     for pair in pairs.tolist() if small else ():
         if (at := cut.get(frozenset(pair))) is not None:
-            panel.text(*[0.7, 0.3] @ points[pair], f"lost at {at:g} s", color=RED, **_LABEL)
+            panel.text(*[0.6, 0.4] @ points[pair], f"lost at {at:g} s", color=RED, **_LABEL)
     for sender, receiver in links[~down] if small and len(links) <= 100 else ():
         start, end, weight = points[sender], points[receiver], weights[receiver, sender]
         directed = weights[sender, receiver] != weight

@@ -85,6 +85,9 @@ def observe(scenario: Scenario, evidence: Evidence, most_noise: float | None = N
         if "burst" in unseen and unseen["burst"] * (1 - suggested.get("loss", 1)) <= 1:
             del suggested["burst"]
         suggested = {key: suggested[key] for key in (*KEYS, *written) if key in suggested}
+    if suggested and (changes := scenario.team_changes):  # Pasting must not drop these keys.
+        losses = {"lost_agents": changes.lost_agents, "lost_links": changes.lost_links}
+        suggested |= {key: most for key, most in losses.items() if most}
     found.suggested = suggested
     return found
 

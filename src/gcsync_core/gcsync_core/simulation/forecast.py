@@ -6,7 +6,7 @@ from itertools import islice
 
 import numpy as np
 
-from gcsync_core.accounting.cost_accumulator import CostAccumulator
+from gcsync_core.accounting.cost_accumulator import CostAccumulator, Periods
 from gcsync_core.arrays import Array
 from gcsync_core.limits import PLAN_STEPS
 from gcsync_core.model.gains import Gains
@@ -14,44 +14,64 @@ from gcsync_core.model.plan.plan import Plan
 from gcsync_core.model.safety.centres import FAR_GONE
 from gcsync_core.model.safety.spacing import closest_pair
 from gcsync_core.model.scenario import Scenario
+from gcsync_core.model.topology import Change, Topology
 from gcsync_core.results.advice import saturation_advice
 from gcsync_core.results.certificate import Certificate
 from gcsync_core.simulation.simulator import Simulator
 
 MOST_STEPS = 20_000
-"""The longest forecast of collisions and saturation."""
+"""The longest forecast of collisions, of saturation, and of a changing team's cost."""
+FEWEST_STEPS = 200
+"""Under a communication delay the cost can pause at first, so it never counts as settled sooner."""
 
 
 class CostForecast:
-    """Simulates the nominal model alongside a real run, only as far as that run has come."""
+    """Simulates the nominal model alongside a real run, only as far as that run has come.
 
-    def __init__(self, scenario: Scenario, certificate: Certificate) -> None:
-        self._total = certificate.predicted
+    The certificate predicts the total only for a fixed graph. Under a `topology` that changes, the
+    run is simulated ahead, and again after each loss that was not foreseen.
+    """
+
+    def __init__(
+        self, scenario: Scenario, certificate: Certificate, topology: Topology | None = None
+    ) -> None:
+        self._scenario, self._gains = scenario, certificate.gains
+        self._total, self._topology = certificate.predicted, topology or scenario.new_topology()
+        self._foreseen: list[Change] | None = None
         if certificate.gains:
-            if not scenario.new_topology().is_fixed and self._total is not None:
-                self._total = _simulated_cost(scenario, certificate.gains)
             self._costs = CostAccumulator(scenario, certificate.gains, [])
             self._periods = Simulator(scenario, certificate.gains).run(1)
 
     def remainder(self, step: int) -> float:
         """The predicted cost from `step` on, for steps that never go back. NaN if unstable."""
-        if self._total is None:
+        if self._total is None or self._gains is None:
             return math.nan
+        if not self._topology.is_fixed:
+            if self._foreseen != (changes := self._topology.changes):
+                self._foreseen = changes
+                self._so_far = _costs_so_far(self._scenario, self._gains, self._topology)
+            return self._so_far[-1] - self._so_far[min(step, len(self._so_far) - 1)]
         costs = self._costs
         while costs.steps < min(step, costs.trusted_steps) and costs.total < 0.9999 * self._total:
             costs.add(next(self._periods))
         return 0.0 if costs.steps < step else max(self._total - costs.total, 0.0)
 
 
-def _simulated_cost(scenario: Scenario, gains: Gains) -> float:
-    """The cost under graphs that take turns, for which the certificate has no prediction."""
-    costs = CostAccumulator(scenario, gains, [])
-    with np.errstate(all="ignore"):
-        for periods in Simulator(scenario, gains).run(costs.batch):
-            costs.add(periods)
-            if costs.steps >= MOST_STEPS:
-                break
-    return costs.total
+@np.errstate(all="ignore")
+def _costs_so_far(scenario: Scenario, gains: Gains, topology: Topology) -> list[float]:
+    """The cost before each step, until its second half adds nothing that matters."""
+    so_far: list[float] = []
+
+    def record(_: Periods, running: Array) -> None:
+        so_far.extend(running.sum(axis=1).tolist())
+
+    costs = CostAccumulator(scenario, gains, [record], topology=topology)
+    for periods in Simulator(scenario, gains, topology=topology).run(costs.batch):
+        costs.add(periods)
+        settled = costs.steps > FEWEST_STEPS and so_far[len(so_far) // 2] >= 0.9999 * costs.total
+        if settled or costs.steps >= MOST_STEPS:
+            break
+    return so_far
 
 
 def planned_peaks(scenario: Scenario, plan: Plan, gains: Gains) -> Array:

@@ -64,10 +64,14 @@ class Simulator:
         """Collects the conditions that the team meets in a realisation."""
 
         sources: list[ReferenceSource] = [PlanSource(scenario.plan)] if scenario.plan else []
-        # On the nominal model the correction is zero, so it is left out.
-        self._corrected = bool(realisation) and is_corrected(scenario)
+        # On the nominal model the correction is zero unless agents are lost, so it is left out.
+        self._corrected = bool(realisation or self._lost_at(scenario.steps)) and is_corrected(
+            scenario
+        )
         if self._corrected:
-            sources.append(TeamCorrection(scenario, topology=self.topology))
+            sources.append(
+                TeamCorrection(scenario, topology=self.topology, on_model=not realisation)
+            )
         self.reference = Reference(sources)
 
     def run(self, batch: int) -> Iterator[Periods]:

@@ -20,23 +20,31 @@ def is_corrected(scenario: Scenario) -> bool:
 
 
 class TeamCorrection(ReferenceSource):
-    """A source of the reference that follows the plan's. `teams` is the shape of a batch."""
+    """A source of the reference that follows the plan's. `teams` is the shape of a batch.
+
+    With `on_model`, the outputs are those of the nominal plant, which already leave out r.
+    """
 
     def __init__(
-        self, scenario: Scenario, teams: tuple[int, ...] = (), topology: Topology | None = None
+        self,
+        scenario: Scenario,
+        teams: tuple[int, ...] = (),
+        topology: Topology | None = None,
+        on_model: bool = False,
     ) -> None:
         self._correction = Correction(scenario.robot_config(), teams)
         self._interval, self._step = round_steps(scenario.sample_period), 0
         self._influence, self._offsets = scenario.graph.influence, scenario.formation
         self._topology = topology or scenario.new_topology()
         self._shares = Switched(self._topology, self._shares_at)
-        self._graph = scenario.graph
+        self._graph, self._on_model = scenario.graph, on_model
         self._first = self._measured = np.zeros_like(self._correction.shift)
 
     def add_to(self, total: Setpoint | None, step: int, feedback: Feedback) -> Setpoint:
         assert total is not None
         shift = np.broadcast_to(self._correction.shift, total.r.shape)
-        c = self.advance(feedback.y - self._offsets - feedback.phi - total.r)
+        signals = feedback.y - self._offsets - feedback.phi
+        c = self.advance(signals + shift if self._on_model else signals - total.r)
         return total.plus(Setpoint(shift, c, shift))
 
     def advance(self, signals: Array, shares: Array | None = None) -> Array:

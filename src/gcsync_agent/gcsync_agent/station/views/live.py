@@ -26,7 +26,7 @@ class LiveView:
         costs, budget = collector.costs, self._scenario.budget
         if costs is None or certificate is None:
             return
-        self._forecast = self._forecast or CostForecast(self._scenario, certificate)
+        self._forecast = self._forecast or CostForecast(self._scenario, certificate, costs.topology)
         if self._markers.has_subscribers:
             self._markers.update(collector, self._evaluation.topology())
         diagnose = self._diagnostics.due(now)
