@@ -269,7 +269,7 @@ ROBOT = (
         "`keep_apart`, the others then drive round a robot that has fallen silent. Without it, "
         "they halt unless that robot's stop command is acknowledged.",
         unit="s",
-        see="how_to/avoid_collisions.md",
+        see="how_to/survive_a_lost_robot.md",
     ),
 )
 
