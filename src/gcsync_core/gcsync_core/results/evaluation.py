@@ -50,7 +50,7 @@ def summarise(
         end = replace(end, reference=scenario.plan.at(costs.steps)[0])
     summary = _with_costs(draft, scenario, costs, end)
     if members := costs.topology.members_at(costs.steps):
-        summary = _with_consensus(summary, scenario, end, members)
+        summary = _with_consensus(summary, scenario, end, members, costs.topology.is_fixed)
         summary = _with_plan(summary, scenario, costs, end, members)
     return _with_observed(summary, scenario, evidence) if evidence else summary
 
@@ -117,14 +117,15 @@ def _above_bound(scenario: Scenario, certificate: Certificate, cost: float) -> l
 
 
 def _with_consensus(
-    summary: Summary, scenario: Scenario, end: RunEnd, members: list[int]
+    summary: Summary, scenario: Scenario, end: RunEnd, members: list[int], fixed: bool
 ) -> Summary:
     furthest, convergence = _final_disagreement(scenario, end, members), end.convergence
     if convergence is None:
         return replace(summary, consensus=FinalDisagreement(furthest))
     if convergence.further_apart:
-        advice = settling(scenario, _certificate(summary))
-        summary = summary.with_warnings(f"{convergence.warning} {advice}")
+        # The advice rests on the model of one fixed graph.
+        advice = settling(scenario, _certificate(summary)) if fixed else ""
+        summary = summary.with_warnings(f"{convergence.warning} {advice}".rstrip())
     consensus = FinalDisagreement(furthest, convergence.share_left, convergence.further_apart)
     return replace(summary, consensus=consensus)
 

@@ -29,20 +29,19 @@ class TeamLosses(Part):
     """The time `at` which the team first fell apart, and the agents of each of its `parts`."""
 
     def rows(self, context: TextContext) -> Rows:
-        return [("Lost", _listed(self._named("at")))] if self.event() else []
+        return [("Lost", text)] if (text := self._listed()) else []
 
     def event(self) -> str:
-        return _listed(self._named("was lost at")) + ", and the team split" * bool(self.split)
+        lost = self._listed().replace(" at ", " was lost at ", 1)
+        return lost + ", and the team split" * bool(self.split)
 
-    def _named(self, verb: str) -> list[str]:
-        agents = [f"agent {e['agent']} {verb} {e['at']:g} s" for e in self.lost_agents]
-        links = [
-            f"the link {e['agents'][0]}-{e['agents'][1]} {verb} {e['at']:g} s"
-            for e in self.lost_links
+    def _listed(self) -> str:
+        """'agent 3 at 2 s, agent 5 at 4 s and the link 1-2 at 1 s'."""
+        names = [f"agent {each['agent']} at {each['at']:g} s" for each in self.lost_agents]
+        names += [
+            "the link {}-{} at {:g} s".format(*each["agents"], each["at"])
+            for each in self.lost_links
         ]
-        return agents + links
-
-
-def _listed(names: list[str]) -> str:
-    more = len(names) - MOST_NAMED
-    return ", ".join(names[:MOST_NAMED]) + f", and {more} more" * (more > 0)
+        if len(names) > MOST_NAMED:
+            names[MOST_NAMED:] = [f"{len(names) - MOST_NAMED} more"]
+        return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
