@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 from gcsync_core.reading.expressions.error import ExpressionError
-from gcsync_core.reading.expressions.expression import check_name, evaluate, parse
+from gcsync_core.reading.expressions.expression import check_name, parse
 from gcsync_core.reading.expressions.functions import FUNCTIONS
 from gcsync_core.reading.expressions.work_limit import WorkLimit
 from support.expression_texts import VALUES
@@ -79,7 +79,7 @@ REFUSALS = {
 
 @pytest.mark.parametrize("text", MEANINGS)
 def test_meaning(text):
-    result, expected = evaluate(text, VALUES), np.atleast_2d(MEANINGS[text])
+    result, expected = parse(text).evaluate(VALUES), np.atleast_2d(MEANINGS[text])
     assert result.shape == expected.shape
     np.testing.assert_allclose(result, expected, rtol=1e-13)
 
@@ -88,14 +88,14 @@ def test_meaning(text):
 def test_refusal(cause):
     for text in REFUSALS[cause]:
         with pytest.raises(ExpressionError, match=cause):
-            evaluate(text, VALUES)
+            parse(text).evaluate(VALUES)
 
 
 @pytest.mark.parametrize("ending", ["\n", "\r\n", "\r"])
 @pytest.mark.parametrize(("fault", "column"), [("1/0", 4), ("1*x", 5), ("1 @", 5), ("2pi", 4)])
 def test_an_error_has_its_line_and_column(fault, column, ending):
     with pytest.raises(ExpressionError) as caught:
-        evaluate(f"[1 ... note\n 2 % note\n 3 {fault}]".replace("\n", ending))
+        parse(f"[1 ... note\n 2 % note\n 3 {fault}]".replace("\n", ending)).evaluate()
     assert (caught.value.line, caught.value.column) == (2, column)
     assert caught.value.unknown == ("x" if "x" in fault else None)
 
@@ -106,19 +106,19 @@ def test_one_parse_serves_many_values_and_shares_no_memory():
     for mass in (1, 2, 4):
         assert expression.evaluate({"m": mass, "M": 16})[1, 0] == 4 / mass
     value = np.ones((2, 2))
-    assert not np.shares_memory(evaluate("x", {"x": value}), value)
+    assert not np.shares_memory(parse("x").evaluate({"x": value}), value)
 
 
 def test_a_long_chain_needs_no_recursion():
-    assert evaluate("+".join("1" * 3000)) == 3000
+    assert parse("+".join("1" * 3000)).evaluate() == 3000
 
 
 def test_a_shared_work_limit_runs_out():
     work = WorkLimit()
     for _ in range(9):
-        evaluate("zeros(1000)", work=work)
+        parse("zeros(1000)", work).evaluate(work=work)
     with pytest.raises(ExpressionError, match="steps of work"):
-        evaluate("zeros(1000)", work=work)
+        parse("zeros(1000)", work).evaluate(work=work)
 
 
 def test_names():
@@ -127,7 +127,7 @@ def test_names():
             check_name(name)
     for name in ("m_1", "i", "length", "\u03c9"):
         check_name(name)
-        assert evaluate(f"2*{name}", {name: 4}) == 8
+        assert parse(f"2*{name}").evaluate({name: 4}) == 8
 
 
 def test_the_manual_lists_every_function():
@@ -139,7 +139,7 @@ FUZZ = """
 import resource, sys
 import numpy as np
 from support.expression_texts import VALUES, Writer
-from gcsync_core.reading.expressions.expression import evaluate
+from gcsync_core.reading.expressions.expression import parse
 from gcsync_core.reading.expressions.error import ExpressionError
 from gcsync_core.reading.expressions.functions import FUNCTIONS
 
@@ -151,7 +151,7 @@ for _ in range(2000):
     for text in (writer.damaged(), writer.extreme(FUNCTIONS)):
         print(ascii(text), flush=True)
         try:
-            result = evaluate(text, VALUES)
+            result = parse(text).evaluate(VALUES)
         except ExpressionError as error:
             assert str(error).isprintable() and len(str(error)) < 400
         else:

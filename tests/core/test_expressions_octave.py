@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from gcsync_core.reading.expressions.error import ExpressionError
-from gcsync_core.reading.expressions.expression import evaluate
+from gcsync_core.reading.expressions.expression import parse
 from support.expression_texts import VALUES, Writer
 
 TEXTS = 12_000
@@ -63,7 +63,7 @@ def compare(texts, folder):
     counts, wrong = Counter(), []
     for text, theirs in zip(texts, by_octave(texts, folder), strict=True):
         try:
-            ours = evaluate(text, VALUES)
+            ours = parse(text).evaluate(VALUES)
         except ExpressionError as error:
             counts["both refuse" if theirs is None else "stricter"] += 1
             if theirs is not None and not any(re.search(cause, str(error)) for cause in STRICTER):

@@ -194,10 +194,8 @@ class Watchdog:
     def _subscribe_to_successors(self, watched: WatchedProcess) -> None:
         qos = QoSProfile(**topics.HEARTBEAT.arguments())
         for index in watched.stops:
-            topic, hear = (
-                watched.robots[index][0].status_topic,
-                partial(watched.on_heartbeat, index),
-            )
+            topic = watched.robots[index][0].status_topic
+            hear = partial(watched.on_heartbeat, index)
             watched.heartbeats.append(self._node.create_subscription(AgentStatus, topic, hear, qos))
 
     def _follow_clock(self, needed: bool) -> None:
@@ -266,7 +264,7 @@ def _tell(text: str) -> None:
 
 def _run() -> int:
     # A signal to all of a command's processes must not end the watchdog before its agents.
-    process.on_stop_signals(lambda: None)
+    process.on_each_stop_signal(lambda _: None)
     namespace, *ros = sys.argv[1:]
     arguments = ["gcsync", "--ros-args", "--disable-external-lib-logs", "--", *ros]
     prepare_middleware()

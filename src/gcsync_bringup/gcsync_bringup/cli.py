@@ -14,6 +14,7 @@ from gcsync_core.errors import Exit
 from gcsync_core.runtime import process
 from gcsync_core.runtime.arguments import split_ros_arguments
 from gcsync_core.runtime.console import reserve_stdout, say
+from gcsync_core.runtime.examples import examples, find_scenario
 from gcsync_core.runtime.settings import Option, Program, Settings, flag, options_of
 from gcsync_core.runtime.startup import shorten_start
 from gcsync_core.wording import printable
@@ -61,7 +62,7 @@ def _scenario_command(name: str, summary: str, example: str) -> None:
             raise click.UsageError(f"{name} starts no ROS node, so it takes no --ros-args.")
         if given.get("json"):
             _error_streams.append(stdout)
-        settings = Settings(templates.find_scenario(scenario), ros=tuple(ros), **given)
+        settings = Settings(find_scenario(scenario), ros=tuple(ros), **given)
         shorten_start()
 
         from gcsync_bringup import commands
@@ -123,10 +124,10 @@ def new(file: Path, example: str | None, listing: bool) -> None:
       gcsync new team.yaml --example robots_hexagon
     """
     if listing:
-        for name, path in templates.examples().items():
+        for name, path in examples().items():
             click.echo(f"{name:<34}{templates.headline(path)}")
         return
-    if example is None and str(file) in templates.examples():
+    if example is None and str(file) in examples():
         file, example = file.with_suffix(".yaml"), str(file)
     templates.write_new(file, example or templates.DEFAULT)
     click.echo(printable(f"Wrote {file}. Edit it, then try gcsync simulate on it."))

@@ -12,12 +12,13 @@ from launch.substitutions import TextSubstitution
 from launch_ros.actions import Node
 from launch_ros.utilities import prefix_namespace
 
-from gcsync_bringup import preflight, templates
+from gcsync_bringup import preflight
 from gcsync_bringup.processes import plan
 from gcsync_bringup.processes.isolation import Isolation
 from gcsync_core import options
 from gcsync_core.errors import InputError
 from gcsync_core.results.folder_contents import SUMMARY
+from gcsync_core.runtime.examples import examples, find_scenario
 from gcsync_core.runtime.settings import OPTIONS, Program, Settings, options_of
 from launch import LaunchDescription
 
@@ -56,7 +57,7 @@ def _read(texts: dict[str, str], pushed_namespace: str | None) -> _Request:
     own_namespace = given.get("namespace", options.NAMESPACE.lstrip("/"))
     given["namespace"] = prefix_namespace(pushed_namespace, own_namespace)
     ros = tuple(word for rule in texts.get("remap", "").split() for word in ("-r", rule))
-    scenario = templates.find_scenario(texts.get("scenario", ""))
+    scenario = find_scenario(texts.get("scenario", ""))
     parameters = {n: _value(n, bool, texts[n]) for n in ("use_sim_time",) if n in texts}
     return _Request(Settings(scenario, ros, **given), parameters)
 
@@ -154,7 +155,7 @@ def network() -> Any:
         processes = plan.network(preflight.load_for_ros(settings, simulated_robots=True), settings)
         return _until_verdict(processes, request, Isolation(settings.namespace))
 
-    return _describe(start, Program.RUN, scenario=str(templates.examples()["leaderless"]))
+    return _describe(start, Program.RUN, scenario=str(examples()["leaderless"]))
 
 
 def station() -> Any:

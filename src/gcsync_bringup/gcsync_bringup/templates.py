@@ -3,8 +3,7 @@
 from pathlib import Path
 
 from gcsync_core.errors import InputError
-from gcsync_core.runtime.examples import examples as examples
-from gcsync_core.runtime.examples import find_scenario as find_scenario
+from gcsync_core.runtime.examples import examples
 
 DEFAULT = "double_integrators"
 

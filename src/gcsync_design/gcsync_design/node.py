@@ -48,7 +48,7 @@ def serve(certificate: "Certificate", fingerprint: str, namespace: str, ros: lis
     from rclpy.signals import SignalHandlerOptions
 
     stop = threading.Event()
-    process.on_stop_signals(stop.set)
+    process.on_each_stop_signal(lambda _: stop.set())
     prepare_middleware()
     try:
         rclpy.init(args=["gcsync", *ros], signal_handler_options=SignalHandlerOptions.NO)

@@ -261,7 +261,7 @@ class RunEvaluation:
         scenario = self._scenario
         source = scenario.robot.settings.positions_from if scenario.robot else None
         noisy = source and scenario.robot_config().position_noise
-        if source and self.truth.has_all and not (noisy or summary.rejoined):
+        if source and self.truth.has_all and not (noisy or summary.members.rejoined):
             source = GROUND_TRUTH
         return with_positions(summary, scenario, source, self.robots.longest_path())
 

@@ -1,4 +1,4 @@
-"""Detects poses that come from a Y-up frame, a common mistake with motion capture."""
+"""A pose's heading, and signs of a Y-up frame, which is a common mistake with motion capture."""
 
 import math
 from typing import Any
@@ -13,6 +13,11 @@ BETTER = 4.0
 """The factor by which Y-up axes must put the robot nearer to its starting position."""
 
 ADVICE = "gcsync needs Z up. Set the up axis to Z in the motion capture's streaming settings"
+
+
+def yaw_of(x: float, y: float, z: float, w: float) -> float:
+    """The heading of a quaternion, which need not have unit length."""
+    return math.atan2(2 * (w * z + x * y), w * w + x * x - y * y - z * z)
 
 
 def turned_y_up(q: Any) -> bool:

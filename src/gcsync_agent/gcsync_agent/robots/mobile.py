@@ -11,7 +11,6 @@ from nav_msgs.msg import Odometry
 from gcsync_agent.robots import axes
 from gcsync_agent.robots.adapter import Adapter, ImpossibleReading, Reading, stamp_of
 from gcsync_agent.robots.checks.thresholds import AT_ZERO, SIGMAS
-from gcsync_agent.robots.orientation import yaw_of
 from gcsync_agent.robots.robot_diagnostics import RobotDiagnostics
 from gcsync_core.arrays import Array
 from gcsync_core.model.robots.config import RobotConfig
@@ -60,7 +59,7 @@ class MobileAdapter(Adapter):
             what = what if math.isfinite(length) else "with a non-finite value"
             raise ImpossibleReading(f"it has an orientation {what}")
         position = np.array([p.x, p.y, p.z][: self._dimensions])
-        return Reading(position, stamp_of(message), yaw_of(q.x, q.y, q.z, q.w))
+        return Reading(position, stamp_of(message), axes.yaw_of(q.x, q.y, q.z, q.w))
 
     def check_setup(self, message: Any, notes: RobotDiagnostics) -> str | None:
         """Refuse or warn of a Y-up frame, and warn of odometry that does not start at zero."""

@@ -97,10 +97,8 @@ class Sensor:
         if objection := self._plausibility.objection(reading.values, now):
             raise ImpossibleReading(objection)
         if not self._setup_checked:
-            self._setup_checked, self._unfit = (
-                True,
-                self._adapter.check_setup(message, self._notes) or "",
-            )
+            self._setup_checked = True
+            self._unfit = self._adapter.check_setup(message, self._notes) or ""
         y, heading = self._adapter.locate(reading)
         if not self._motion.accepts(y, heading, now):
             raise ImpossibleReading("it has jumped")

@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from gcsync_agent.robots.orientation import yaw_of
+from gcsync_agent.robots.axes import yaw_of
 from gcsync_agent.simulated.body import Body, Noise
 from gcsync_agent.simulated.physics import Physics
 from gcsync_core.arrays import Array

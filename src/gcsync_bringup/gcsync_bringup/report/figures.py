@@ -47,10 +47,9 @@ def _each_agent(panel: Any, times: Array, values: Array, **style: Any) -> None:
 
 def _mark_losses(axes: Any, summary: Summary) -> None:
     """A vertical line in each panel at the time of each lost agent and link."""
-    events = [(f"agent {each['agent']} lost", each["at"], "-.") for each in summary.lost_agents]
-    events += [
-        ("link {}-{} lost".format(*each["agents"]), each["at"], ":") for each in summary.lost_links
-    ]
+    agents, links = summary.losses.lost_agents, summary.losses.lost_links
+    events = [(f"agent {each['agent']} lost", each["at"], "-.") for each in agents]
+    events += [("link {}-{} lost".format(*each["agents"]), each["at"], ":") for each in links]
     for panel in np.ravel(axes):
         for number, (name, at, line) in enumerate(events):
             panel.axvline(at, color=GREY, ls=line, lw=1.2, label=name * (number < MARKED_LOSSES))
@@ -107,11 +106,8 @@ def states(scenario: Scenario, summary: Summary, history: History) -> Any:
 
 def disagreement(scenario: Scenario, summary: Summary, history: History) -> Any:
     figure, [[panel]] = panels(1, 1, 3.4)
-    shifted, leader, times = (
-        history.states - scenario.formation - history.references,
-        scenario.graph.leader,
-        history.times,
-    )
+    shifted = history.states - scenario.formation - history.references
+    leader, times = scenario.graph.leader, history.times
     centre = np.nanmean(shifted, axis=1) if leader is None else shifted[:, leader]
     distances = np.linalg.norm(shifted - centre[:, None], axis=2)
     distances[distances == 0] = np.nan
@@ -150,12 +146,12 @@ def inputs(scenario: Scenario, summary: Summary, history: History) -> Any:
 def _topology_of(scenario: Scenario, summary: Summary) -> Topology:
     """The run's graphs and losses, as its summary records them."""
     topology, period = scenario.new_topology(), scenario.sample_period
-    for each in summary.lost_agents:
+    for each in summary.losses.lost_agents:
         topology.set_agent(each["agent"] - 1, round(each["at"] / period), present=False)
-    for each in summary.lost_links:
+    for each in summary.losses.lost_links:
         one, other = each["agents"]
         topology.set_link(one - 1, other - 1, round(each["at"] / period), up=False)
-    for agent in summary.rejoined:
+    for agent in summary.members.rejoined:
         topology.set_agent(agent - 1, summary.steps - 1, present=True)
     return topology
 
@@ -188,8 +184,8 @@ def draw_robots(
     last_graph = scenario.graph
     if summary:
         last_graph = _topology_of(scenario, summary).graph_at(max(summary.steps - 1, 0))
-        for each in summary.lost_agents:
-            if each["agent"] not in summary.rejoined:
+        for each in summary.losses.lost_agents:
+            if each["agent"] not in summary.members.rejoined:
                 mark_lost(panel, ends[each["agent"] - 1], each["at"], agents <= DRAWN_AGENTS)
     panel.add_collection(
         LineCollection(list(np.array(ends)[links_of(last_graph)]), color=GREY, lw=0.7, ls=":")

@@ -49,8 +49,10 @@ def graph(scenario: Scenario, summary: Summary, history: History) -> Any:
 
 def _draw_links(panel: Any, graph: Graph, points: Array, summary: Summary) -> None:
     links, weights, small = links_of(graph), graph.weights, graph.size <= DRAWN_AGENTS
-    cut = {frozenset(j - 1 for j in each["agents"]): each["at"] for each in summary.lost_links}
-    lost = {each["agent"] - 1 for each in summary.lost_agents}
+    cut = {
+        frozenset(j - 1 for j in each["agents"]): each["at"] for each in summary.losses.lost_links
+    }
+    lost = {each["agent"] - 1 for each in summary.losses.lost_agents}
     down = np.array([frozenset(link) in cut or bool(lost & set(link)) for link in links.tolist()])
     faint = min(1.0, max(0.08, 600 / len(links)))
     panel.add_collection(
@@ -81,7 +83,7 @@ def _draw_agents(panel: Any, graph: Graph, points: Array, summary: Summary) -> N
     if graph.leader is not None:
         ring = {"s": 620 if small else 90, "fc": "none", "ec": RED, "lw": 1.5, "zorder": 4}
         panel.scatter(*points[graph.leader], **ring)
-    for each in summary.lost_agents:
+    for each in summary.losses.lost_agents:
         mark_lost(panel, points[each["agent"] - 1], each["at"], small)
 
 

@@ -77,7 +77,7 @@ def _figure(name: str, figure: Any, scenario: Scenario, summary: Summary) -> str
     if name == "graph" and (changes := scenario.team_changes) and len(changes.graphs) > 1:
         dwell = changes.dwell_steps(scenario.sample_period) * scenario.sample_period
         caption += f" The graphs take turns, each for {dwell:g} s."
-    if name == "graph" and (summary.lost_agents or summary.lost_links):
+    if name == "graph" and (summary.losses.lost_agents or summary.losses.lost_links):
         caption += " Lost agents are crossed out, and the links that went down are red and dashed."
     if name == "graph" and scenario.graph.leader is not None:
         caption += f" The leader, agent {scenario.graph.leader + 1}, has a red ring."
@@ -95,7 +95,7 @@ def _figure(name: str, figure: Any, scenario: Scenario, summary: Summary) -> str
 
 def _margins(scenario: Scenario, summary: Summary) -> str:
     c = summary.certificate
-    if c is None or c.edge_scale_range is None:
+    if c is None or c.margins.edge_scale_range is None:
         return "<p>There are no stable gains, so there are no margins.</p>"
     nominal = {
         "sample period": f"{scenario.sample_period:g} s",
@@ -111,9 +111,9 @@ def _margins(scenario: Scenario, summary: Summary) -> str:
 
 
 def _link_health(summary: Summary) -> str:
-    if not summary.links:
+    if not (links := summary.execution.links):
         return "<p>No samples went over ROS topics in this run.</p>"
-    links = sorted(summary.links, key=lambda link: -(link.late + link.lost + link.rejected))
+    links = sorted(links, key=lambda link: -(link.late + link.lost + link.rejected))
     rows = [
         (
             f"{link.speaker} → {link.listener}",
@@ -129,7 +129,7 @@ def _link_health(summary: Summary) -> str:
 
 def write_report(path: Path, scenario: Scenario, summary: Summary, history: History) -> None:
     outcome = "bad" if summary.exit_status == Exit.NOT_WITHIN_BUDGET else "uncertain"
-    has_caveats = summary.departures or summary.further_apart or history.missing
+    has_caveats = summary.departures or summary.consensus.further_apart or history.missing
     if summary.exit_status == Exit.SUCCESS and summary.certified and not has_caveats:
         outcome = "good"
     team = (

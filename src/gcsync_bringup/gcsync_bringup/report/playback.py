@@ -49,7 +49,7 @@ def _listed(values: Array, decimals: int) -> Any:
 def _losses(summary: Summary, history: History, robots: int) -> list[dict[str, Any]]:
     """Each lost robot, where it was last known to be, and until when it stayed out of the team."""
     losses, times = [], history.times
-    for each in summary.lost_agents:
+    for each in summary.losses.lost_agents:
         robot, at = each["agent"] - 1, float(each["at"])
         known = np.isfinite(history.states[:, robot]).all(axis=1)
         after = times > at * (1 + 1e-9)
@@ -80,7 +80,7 @@ def _recording(scenario: Scenario, summary: Summary, history: History) -> dict[s
         "losses": _losses(summary, history, robots),
         "cuts": [
             {"link": [int(j) - 1 for j in each["agents"]], "at": float(each["at"])}
-            for each in summary.lost_links
+            for each in summary.losses.lost_links
         ],
         "colours": [to_hex(agent_colour(agent, scenario.agents)) for agent in range(robots)],
     }
@@ -91,7 +91,7 @@ def player(scenario: Scenario, summary: Summary, history: History) -> str:
     if not scenario.footprint or len(history.times) < 2:
         return ""
     caption = "Discs are the robots' states. Rings are where the formation is to be."
-    if scenario.team_changes or summary.lost_agents or summary.lost_links:
+    if scenario.team_changes or summary.losses.lost_agents or summary.losses.lost_links:
         caption += " Dotted lines are the links in force. A lost robot is grey, with a red rim."
     if scenario.agents > DRAWN_ROBOTS:
         caption += f" These are the first {DRAWN_ROBOTS} of {scenario.agents:,}."

@@ -132,10 +132,8 @@ class Identifier:
         measured = both[:, :, 0]
         forced = both[:, :, 1:].reshape(*y.shape[:2], self._lags, -1, y.shape[3])
 
-        gram, cross = (
-            forced @ forced.swapaxes(-1, -2),
-            (forced @ measured[:, :, None, :, None])[..., 0],
-        )
+        gram = forced @ forced.swapaxes(-1, -2)
+        cross = (forced @ measured[:, :, None, :, None])[..., 0]
         gain = (_inverse(gram) @ cross[..., None])[..., 0]
         best = (*np.indices(y.shape[:2]), (gain * cross).sum(axis=3).argmax(axis=2))
         residual = measured - (gain[best][:, :, None] @ forced[best])[:, :, 0]

@@ -37,11 +37,7 @@ def close_loop(law: Law[Matrix], delay: int, like: Callable[[Array], Matrix]) ->
     """Build the nominal closed loop. `like` converts an exact array to the law's matrix type."""
     n, p = law.states, law.outputs
     order = 2 * n + p * delay
-    z, own, coupled = (
-        like(np.eye(order)),
-        like(np.zeros((order,) * 2)),
-        like(np.zeros((order,) * 2)),
-    )
+    z, own, coupled = (like(start) for start in (np.eye(order), *np.zeros((2, order, order))))
     phi, e = z[:, :n], z[:, n : 2 * n]
     slots = [slice(first, first + p) for first in range(2 * n, order, p)]
     zero_state, zero_v = like(np.zeros((order, n))), like(np.zeros((order, p)))

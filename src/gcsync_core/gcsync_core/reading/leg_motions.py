@@ -40,6 +40,8 @@ class LegPlanner:
         self._B_d = Gamma @ scenario.B
         self._stores_samples = bool(scenario.A.any())
         self._steps_left, self._warned = limits.PLAN_STEPS, 0
+        self._limits = per_channel("design.max_input", scenario.design.max_input)
+        self._limits += scenario.robot.settings.input_limits if scenario.robot else []
         self._longest = limits.STEPS
         if self._stores_samples:
             self._longest = min(_SEARCH_STEPS, limits.PLAN_VALUES // (10 * scenario.B.size))
@@ -77,7 +79,7 @@ class LegPlanner:
     def warn_of_limits(self, leg: Section, motion: Motion, rows: Array) -> None:
         """Warn if the feedforward exceeds an input limit. The feedback is not known yet."""
         s = self._scenario
-        if self._warned > _MOST_WARNINGS or not (s.robot or s.design.max_input is not None):
+        if self._warned > _MOST_WARNINGS or not self._limits:
             return
         inputs = _inputs(motion, rows)
         if not (exceeded := self._exceeded_limit(inputs)):
@@ -105,11 +107,7 @@ class LegPlanner:
 
     def _exceeded_limit(self, inputs: Array) -> InputLimit | None:
         """The limit that `inputs` exceed by the largest factor, if they exceed any."""
-        robot, most = self._scenario.robot, self._scenario.design.max_input
-        known = per_channel("design.max_input", most) + (
-            robot.settings.input_limits if robot else []
-        )
-        exceeded = [limit for limit in known if limit.demand(inputs) > limit.largest]
+        exceeded = [limit for limit in self._limits if limit.demand(inputs) > limit.largest]
         return max(exceeded, key=lambda limit: limit.demand(inputs) / limit.largest, default=None)
 
     def _fewest_steps(self, works: Callable[[int], bool], too_few: int) -> int | None:

@@ -15,7 +15,7 @@ from gcsync_core.model.scenario import Scenario
 from gcsync_core.reading import states
 from gcsync_core.reading.formations import first_drifting_state, refuse_large_assignment
 from gcsync_core.reading.leg_motions import LegPlanner, seconds
-from gcsync_core.reading.robots.mobile import is_single_integrator
+from gcsync_core.reading.robots.mobile import why_not_single_integrator
 from gcsync_core.reading.section import Section
 
 _KINDS = ("move", "formation", "turn")
@@ -127,7 +127,7 @@ def _leg(entry: _TimedLeg, rest: RestConfiguration, scenario: Scenario, planner:
 
 
 def _angle(leg: Section, scenario: Scenario) -> float:
-    if scenario.states not in (2, 3) or not is_single_integrator(scenario, scenario.states):
+    if scenario.states not in (2, 3) or why_not_single_integrator(scenario, scenario.states):
         leg.fail(
             "turn",
             "is for wheeled and holonomic teams, whose state is a position and whose input is its "

@@ -26,10 +26,6 @@ def new_guard_name() -> str:
     return f"gcsync_guard_{os.urandom(12).hex()}"
 
 
-def on_stop_signals(handler: Callable[[], None]) -> None:
-    on_each_stop_signal(lambda _: handler())
-
-
 def on_each_stop_signal(handler: Callable[[int], None]) -> None:
     """Call `handler` with the signal's number whenever one of STOP_SIGNALS arrives."""
     for number in STOP_SIGNALS:

@@ -193,10 +193,8 @@ def _certify_nominal(
     scenario: Scenario, gains: Gains, method: str, spectrum: Spectrum
 ) -> Certificate:
     radius, proof = _evaluate(scenario, gains, spectrum)
-    margins, rate = (
-        StabilityMargins(scenario, gains, spectrum),
-        decay_rate(radius, scenario.sample_period),
-    )
+    margins = StabilityMargins(scenario, gains, spectrum)
+    rate = decay_rate(radius, scenario.sample_period)
     result = Certificate(
         certified=False,
         reason=None,

@@ -94,10 +94,8 @@ class RobustDesign(Design):
         aligned = replace(aligned, design=goal, conditions=None)
         corners = []
         for team in corner_teams(self.scenario):
-            gain, plant = (
-                np.full(aligned.inputs, team.actuator_gain),
-                self._rotation.plant(*team.plant),
-            )
+            gain = np.full(aligned.inputs, team.actuator_gain)
+            plant = self._rotation.plant(*team.plant)
             corners.append(CornerLoop(aligned, team.latency_steps, gain, team.edge_scale, plant))
         corners += _widened(corners, margins.widening)
         periods = margins.noise_weight * aligned.steps / (self._spread or 1)

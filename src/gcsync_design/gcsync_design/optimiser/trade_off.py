@@ -44,12 +44,10 @@ class TradeOff:
     def __init__(
         self, search: Search, cost_of: Callable[[Gains], float], cost_limit: float
     ) -> None:
-        self._search, self._problem, self._cost_of, self._cost_limit = (
-            search,
-            search.problem,
-            cost_of,
-            cost_limit,
-        )
+        self._search = search
+        self._problem = search.problem
+        self._cost_of = cost_of
+        self._cost_limit = cost_limit
 
     def _within(self, stage: Stage, gains: Gains, log_budget: float) -> MeritValue:
         """A penalty on cost beyond the budget, and a slight one on all cost to avoid waste."""

@@ -92,11 +92,9 @@ class LostRobots:
 
     def _radius(self, report: PositionReport, silence: float) -> float:
         """How far from its reported position a robot comes to rest. Infinite if that is unknown."""
-        process, rule, stopped = (
-            (report.agent, report.instance),
-            self._rule,
-            report.phase == STOPPED,
-        )
+        process = (report.agent, report.instance)
+        rule = self._rule
+        stopped = report.phase == STOPPED
         if stopped and not self._realtime:  # In lock-step, a robot moves only when it is told to.
             return report.radius
         speed, radius = self._speeds.get(process, math.inf), math.inf

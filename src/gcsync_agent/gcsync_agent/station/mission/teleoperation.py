@@ -49,10 +49,10 @@ class Teleoperation:
         """`statuses` is `Membership.statuses`. `send` publishes a Course message."""
         self._scenario, self._statuses, self._collector = scenario, statuses, collector
         self._clock, self._send, self._tell = clock, send, tell
-        self._formation, self._route = (
-            Formation.after_plan(scenario.formation, scenario.plan, scenario.sample_period),
-            Route(),
+        self._formation = Formation.after_plan(
+            scenario.formation, scenario.plan, scenario.sample_period
         )
+        self._route = Route()
         self._governor = Governor(GovernorSettings.of(scenario.robot_config()))
         self._mentioned: set[Limit] = set()
         self._first_free = scenario.plan.legs[-1].end if scenario.plan else 0
@@ -194,10 +194,8 @@ class Teleoperation:
             k, period = math.floor(step), self._scenario.sample_period
             r, f = (part.mean(axis=0) for part in plan.at(k))
             turn = plan.heading(k + 1) - plan.heading(k)
-            centre, heading = (
-                centre + r + (step - k) * period * f,
-                plan.heading(k) + (step - k) * turn,
-            )
+            centre = centre + r + (step - k) * period * f
+            heading = plan.heading(k) + (step - k) * turn
             velocity, turn_rate = turned(f.tolist(), -heading), turn / period
         if (course := self._route.at(step)).step:
             *shift, heading = course.pose_at(step, self._scenario.sample_period)

@@ -31,10 +31,8 @@ class RobotTopics:
         node, adapter, found = self._node, self._adapter, []
         self.complete = True
         for index in range(self._agents):
-            reads, writes = (
-                node.get_subscriber_names_and_types_by_node,
-                node.get_publisher_names_and_types_by_node,
-            )
+            reads = node.get_subscriber_names_and_types_by_node
+            writes = node.get_publisher_names_and_types_by_node
             sensors = list(self._offers(reads, index, (adapter.sensor_type,)))
             commands = list(self._offers(writes, index, adapter.command_types))
             driven = [each for each in commands if self._has_driver(*each[:2])]

@@ -33,11 +33,6 @@ class Motion(ABC):
     def effort(self, rows: Array, R: Array, k: Array) -> float:
         """Σ fᵀ R f over these agents and steps, without an array of both."""
 
-    @property
-    def values(self) -> int:
-        """How many numbers it stores for its steps."""
-        return 0
-
 
 @dataclass(frozen=True, eq=False)
 class Straight(Motion):
@@ -81,9 +76,8 @@ class Arc(Motion):
         Each period's velocity runs along a chord of the arc.
         """
         displacement = np.expm1(1j * self.angle * progress(k, self.steps))
-        return displacement, (displacement + 1) * np.expm1(
-            1j * self.angle * stride(k, self.steps)
-        ) / self.period
+        chord = (displacement + 1) * np.expm1(1j * self.angle * stride(k, self.steps))
+        return displacement, chord / self.period
 
 
 def turned_part(arms: Array, factors: Array) -> Array:
@@ -107,16 +101,10 @@ class Tabled(Motion):
 
     def sample(self, rows: Array, k: Array) -> tuple[Array, Array]:
         shares = rows @ self.directions.T
-        return np.tensordot(shares, self.states[k], (1, 1)), np.tensordot(
-            shares, self.inputs[k], (1, 1)
-        )
+        r, f = (np.tensordot(shares, table[k], (1, 1)) for table in (self.states, self.inputs))
+        return r, f
 
     def effort(self, rows: Array, R: Array, k: Array) -> float:
         shares, inputs = rows @ self.directions.T, self.inputs[k]
-        return float(
-            np.sum(np.tensordot(inputs @ R, inputs, ((0, 2), (0, 2))) * (shares.T @ shares))
-        )
-
-    @property
-    def values(self) -> int:
-        return self.states.size + self.inputs.size
+        energies = np.tensordot(inputs @ R, inputs, ((0, 2), (0, 2)))
+        return float(np.sum(energies * (shares.T @ shares)))

@@ -68,11 +68,6 @@ def parse(text: str, work: WorkLimit | None = None) -> Expression:
     return Expression(text, names, compile_steps(text, tokens))
 
 
-def evaluate(text: str, values: Values | None = None, work: WorkLimit | None = None) -> Array:
-    work = work or WorkLimit()
-    return parse(text, work).evaluate(values, work)
-
-
 def check_name(name: str) -> None:
     """Refuse a name that a parameter cannot have."""
     if not re.fullmatch(NAME, name):

@@ -68,10 +68,6 @@ def why_not_single_integrator(scenario: Scenario, dimensions: int) -> str | None
     return None
 
 
-def is_single_integrator(scenario: Scenario, dimensions: int) -> bool:
-    return why_not_single_integrator(scenario, dimensions) is None
-
-
 def read_origins(robot: Section, scenario: Scenario, look_ahead: float = 0.0) -> Array | str:
     """The odometry frames of robots whose controlled point is `look_ahead` ahead of the centre."""
     if robot.is_word("origins"):

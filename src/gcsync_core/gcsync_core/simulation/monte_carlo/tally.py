@@ -45,10 +45,8 @@ class Tally:
         self._counts += np.sum([failed, over, apart, ~finite, failed & outcomes.alike[wanted]], 1)
         if finite.any():
             cost = cost[finite]
-            self._least, self._largest = (
-                min(self._least, cost.min()),
-                max(self._largest, cost.max()),
-            )
+            self._least = min(self._least, cost.min())
+            self._largest = max(self._largest, cost.max())
             with np.errstate(divide="ignore", over="ignore"):
                 octaves = np.clip(np.log2(cost / budget), -_OCTAVES, _OCTAVES)
             np.add.at(self._bins, np.ceil(octaves * _BINS_PER_OCTAVE).astype(int) + _MIDDLE, 1)
