@@ -7,6 +7,7 @@ import copy
 import math
 from collections import deque
 from collections.abc import Collection
+from dataclasses import replace
 
 import numpy as np
 
@@ -73,6 +74,7 @@ class Collector:
         topology: Topology | None = None,
     ) -> None:
         self._realisation, self.topology = realisation, topology or scenario.new_topology()
+        self._scenario, self._width = scenario, row_width(scenario)
         self._observers: list[Observer] = []
         self._extrapolation: Extrapolation | None = None
         self._ahead: Collector | None = None
@@ -84,7 +86,6 @@ class Collector:
             self.last_steps[agent] = absence.start
         self.extrapolated: list[tuple[int, range]] = []
         """Lost agents, and their last steps that are taken from the model."""
-        self._scenario, self._width = scenario, row_width(scenario)
         self._batches: list[deque[tuple[int, Array]]] = [deque() for _ in range(scenario.agents)]
         self._backlog = self._done = 0
         self._estimator: Estimator | None = None
@@ -262,10 +263,10 @@ class Collector:
         left_out = dict.fromkeys(map(id, (self.conditions, self.lags, self._ahead)))
         return copy.deepcopy(self, {**shared, **left_out, id(self._observers): []})
 
-    def _observe(self, _: Periods, costs: Array) -> None:
+    def _observe(self, counted: Periods, costs: Array) -> None:
         """A trajectory holds only what was reported, although the costs include extrapolations."""
         for observer in self._observers:
-            observer(self._reported, costs)
+            observer(replace(self._reported, topology=counted.topology), costs)
 
     def _measured_and_commanded(self, rows: Array) -> tuple[Array, Array]:
         s = self._scenario

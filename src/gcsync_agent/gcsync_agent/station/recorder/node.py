@@ -17,6 +17,7 @@ from gcsync_msgs.msg import (
     Cost,
     Course,
     Gains,
+    LinkState,
     Position,
     References,
     RobotNotes,
@@ -49,6 +50,7 @@ _OWN_TYPES = (
     AgentStatus,
     Cost,
     Gains,
+    LinkState,
     Position,
     References,
     RobotNotes,
@@ -126,6 +128,7 @@ class Recorder(Member):
             )
             self._record(AgentStatus, topics.status(j), _BEST_EFFORT, topics.HEARTBEAT)
         self._record(AgentFailure, topics.FAILURES, kept, topics.FROM_ALL_AGENTS)
+        self._record(LinkState, topics.LINKS, kept, topics.FROM_ALL_AGENTS)
         if topics.has_references(bool(scenario.plan), bool(scenario.footprint)):
             history = topics.history_of(scenario.agents)
             self._needed.append(self._record(References, topics.REFERENCES, kept, history))
