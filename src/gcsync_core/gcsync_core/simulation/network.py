@@ -38,7 +38,7 @@ def simulate(
     costs = CostAccumulator(scenario, gains, observers, realisation, simulator.topology)
     may_overflow, warnings = realisation or not certificate.stable, []
     topology, final_states = simulator.topology, scenario.initial_states
-    lost_at = {min(c.subject): c.step for c in topology.changes if len(c.subject) == 1 and not c.up}
+    lost_at = topology.lost_at()
     started = time.perf_counter()
     with np.errstate(all="ignore"):
         for periods in simulator.run(1 if positions and positions.may_stop else costs.batch):
