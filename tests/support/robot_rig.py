@@ -145,7 +145,7 @@ class RobotRig(AgentRig):
         for driver in self.drivers if not realtime else ():
             driver.lockstep = scenario.sample_period
             self.report(driver)
-        self.watched(force=True)
+        self.watched(force=True, **options or {})
 
     def drops(self):
         return self._loss and self._random.random() < self._loss

@@ -124,6 +124,7 @@ class CollisionAvoidance(Feature, InputFilter):
         self._positions.start(step, at)
         if predecessor := self._tracking.poses.last.get(self._agent):
             self._lost.take_slot(predecessor, self._position())
+        self._announce_speed()
         self._announce(DRIVING)
 
     def filter(self, u: Array) -> Filtered:
@@ -138,15 +139,18 @@ class CollisionAvoidance(Feature, InputFilter):
         if acted:
             self._tracking.track.acted_for = self._deviation.acted_for
         self._uncertainty.add(self._position(), triple(applied.tolist()))
-        if (bound := self._speed_bound.add(self._uncertainty.speed)) is not None:
-            self._outlet.send_speed_bound(
-                msg.SpeedBound(agent=self._agent, instance=self._status.instance, speed=bound)
-            )
+        self._announce_speed()
         self._positions.reach(self._step)
         if self._plant.has_reading:
             self._announce(DRIVING)
         if self._drift_limit:
             self._check_drift(self._drift_limit)
+
+    def _announce_speed(self) -> None:
+        if (bound := self._speed_bound.add(self._uncertainty.speed)) is not None:
+            self._outlet.send_speed_bound(
+                msg.SpeedBound(agent=self._agent, instance=self._status.instance, speed=bound)
+            )
 
     def _check_drift(self, limit: DriftLimit) -> None:
         travelled = [self._tracking.poses.travelled(j + 1) for j in range(len(self._config.starts))]
