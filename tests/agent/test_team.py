@@ -27,7 +27,9 @@ def test_a_skewed_clock_is_measured_and_the_start_time_corrected(skew):
     clock = ManualClock()
     team, now, trip = team_of(SCENARIO, 1, AgentStatus(instance=2), clock), clock.wall(), 0.25
     running = {"phase": AgentStatus.RUNNING, "start_time": now + skew + 1}
-    team.hear(0, heartbeat(stamp=now + skew - trip, peer_transit=[trip + skew], **running), 0.0)
+    team.on_heartbeat(
+        0, heartbeat(stamp=now + skew - trip, peer_transit=[trip + skew], **running), 0.0
+    )
     assert team.peers[0].skew == pytest.approx(skew, abs=1e-6)
     assert team.start.time == pytest.approx(now + 1, abs=1e-6)
 
@@ -43,8 +45,8 @@ def test_a_skewed_clock_is_measured_and_the_start_time_corrected(skew):
 )
 def test_a_peer_that_does_not_belong_is_named(fields, words):
     team = team_of(SCENARIO, 1, AgentStatus(instance=2, gains="ours"), ManualClock())
-    assert team.hear(0, heartbeat(gains="ours"), 0.0) is None
-    assert words in str(team.hear(0, heartbeat(**fields), 0.0).failure)
+    assert team.on_heartbeat(0, heartbeat(gains="ours"), 0.0) is None
+    assert words in str(team.on_heartbeat(0, heartbeat(**fields), 0.0).failure)
 
 
 @pytest.mark.parametrize("name", ["clean", "leaderless", "robots_hexagon"])

@@ -37,7 +37,7 @@ def test_only_what_was_abandoned_meanwhile_is_removed(folder):
     kept = make(folder, "fastrtps_port7411")
     make(folder, "fastrtps_port7413")
     older_node = lock(folder, "fastrtps_port7413")
-    with ExitStack() as living, shared_memory.tidied():
+    with ExitStack() as living, shared_memory.cleaning_up():
         older_node.close()
         make(folder, "fastrtps_0a1b")
         kept |= make(folder, "fastrtps_2c3d") | make(folder, "another_program")
@@ -46,7 +46,7 @@ def test_only_what_was_abandoned_meanwhile_is_removed(folder):
 
 
 def test_a_port_stays_while_a_writer_maps_it(folder):
-    with ExitStack() as living, shared_memory.tidied():
+    with ExitStack() as living, shared_memory.cleaning_up():
         kept = make(folder, "fastrtps_port7411")
         make(folder, "fastrtps_port741")
         with (folder / "fastrtps_port7411").open("r+b") as file:
@@ -62,7 +62,7 @@ def test_the_tracers_files_stay_while_a_process_maps_them(folder):
         "ctypes.CDLL(None).mmap(None, ctypes.c_size_t(4096), 1, 1, f, ctypes.c_long(0));"
         "os.close(f); print(flush=True); sys.stdin.read()"
     )
-    with ExitStack() as living, shared_memory.tidied():
+    with ExitStack() as living, shared_memory.cleaning_up():
         for file in used, unused:
             file.write_bytes(bytes(4096))
         other = subprocess.Popen([sys.executable, "-c", script, used], stdin=PIPE, stdout=PIPE)

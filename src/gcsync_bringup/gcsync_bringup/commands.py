@@ -190,7 +190,7 @@ def _supervise_team(
     return Exit.FAILED if outcome.death or outcome.interrupted else status
 
 
-@shared_memory.tidied()
+@shared_memory.cleaning_up()
 def agent(settings: Settings, stdout: TextIO) -> Exit:
     scenario = preflight.load_for_ros(settings)
     processes = plan.agents(scenario, settings)
@@ -233,7 +233,7 @@ def agent(settings: Settings, stdout: TextIO) -> Exit:
     return status
 
 
-@shared_memory.tidied()
+@shared_memory.cleaning_up()
 def robot(settings: Settings, stdout: TextIO) -> Exit:
     scenario = preflight.load_for_ros(settings, simulated_robots=True)
     from gcsync_agent.simulated.process import run_robots

@@ -80,7 +80,7 @@ class Agent:
         now = self.parts.clock.steady()
         if self.phase is Phase.WAITING and not self.team.peers[peer].instance:
             self._reporter.hurry_until = now + GREETING
-        if ending := self.team.hear(peer, status, now):
+        if ending := self.team.on_heartbeat(peer, status, now):
             self.end(ending)
         elif self.phase is Phase.WAITING:
             self._try_to_start(now)

@@ -75,20 +75,20 @@ class AgentNode(Member):
         self._samples = self.publisher(msg.Sample, topics.sample(index), topics.samples(delay))
         reader_qos = topics.samples(delay, best_effort=self._options.realtime)
 
-        def listen(sender: int, slot: int) -> Any:
-            def hear(data: bytes) -> None:
+        def subscribe_to(sender: int, slot: int) -> Any:
+            def callback(data: bytes) -> None:
                 take(slot, decode(data))
 
-            return self.subscribe(msg.Sample, topics.sample(sender), hear, reader_qos, raw=True)
+            return self.subscribe(msg.Sample, topics.sample(sender), callback, reader_qos, raw=True)
 
-        self._senders = [listen(*entry) for entry in self._agent.team.slots.items()]
+        self._senders = [subscribe_to(*entry) for entry in self._agent.team.slots.items()]
 
     def _connect_team(self, index: int) -> None:
         agent, own = self._agent, topics.status(index)
         attended = self._options.wait_for_station
         history = topics.TELEMETRY_ATTENDED if attended else topics.TELEMETRY
         self._heartbeats = self.publisher(AgentStatus, own, topics.HEARTBEAT)
-        self.watchdog.introduce(index, self._heartbeats.topic_name, agent.status.instance)
+        self.watchdog.register_agent(index, self._heartbeats.topic_name, agent.status.instance)
         self._telemetry = self.publisher(msg.Telemetry, topics.telemetry(index), history)
         self._failures = self.shared_publisher(
             msg.AgentFailure, topics.FAILURES, topics.FROM_ALL_AGENTS
@@ -97,8 +97,8 @@ class AgentNode(Member):
             qos = topics.history_of(self._scenario.agents, history)
             self._references = self.shared_publisher(msg.References, topics.REFERENCES, qos)
         for peer in agent.team.peers:
-            hear = partial(self._on_peer, peer)
-            self.subscribe(AgentStatus, topics.status(peer), hear, topics.HEARTBEAT)
+            callback = partial(self._on_peer, peer)
+            self.subscribe(AgentStatus, topics.status(peer), callback, topics.HEARTBEAT)
         self.subscribe(AgentStatus, own, self._on_namesake, topics.HEARTBEAT)
         self.subscribe_shared(Empty, topics.STOP, self._on_stop, topics.EVENTS)
         self.subscribe_shared(
@@ -157,8 +157,8 @@ class AgentNode(Member):
                 self._adopt(result)
 
     def _adopt(self, certificate: Certificate) -> None:
-        vetted = gains_source.vetted(self, certificate, self._options.certify)
-        adopt_certificate(self._agent, vetted)
+        rechecked = gains_source.rechecked(self, certificate, self._options.certify)
+        adopt_certificate(self._agent, rechecked)
 
     def _on_peer(self, peer: int, status: Any) -> None:
         """A running agent ignores another version's heartbeats, so that it cannot rejoin."""

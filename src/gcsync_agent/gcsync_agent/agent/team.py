@@ -78,6 +78,8 @@ class Peer:
 
 @dataclass(frozen=True)
 class Start:
+    """The team's agreed start: the time of step 0, and a lower bound on the initial spread."""
+
     time: float
     """In this agent's `Clock.shared` time."""
     spread: float
@@ -123,7 +125,7 @@ class Team:
         """
         return self._is_fixed and receiver in self.slots
 
-    def hear(self, index: int, status: Any, now: float) -> Ending | None:
+    def on_heartbeat(self, index: int, status: Any, now: float) -> Ending | None:
         """Take in a peer's heartbeat. Return how the agent must end, if it must."""
         peer = self.peers[index]
         known_as, return_transit = self._entry_for_me(status)

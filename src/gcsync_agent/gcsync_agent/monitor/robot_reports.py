@@ -18,7 +18,7 @@ class RobotReports(Latest):
     def alerts(self) -> dict[tuple[int, int] | str, str]:
         """The warnings so far. Each keeps its key when its wording changes."""
         notes = self._current()
-        own = {(n.agent, place): text for n in notes for place, text in enumerate(n.warnings)}
+        own = {(n.agent, index): text for n in notes for index, text in enumerate(n.warnings)}
         return dict([*own.items(), *differences(notes).items()])
 
     def warnings(self) -> list[str]:

@@ -13,6 +13,8 @@ from gcsync_core.runtime import topics
 
 
 class Batch(NamedTuple):
+    """One agent's telemetry of consecutive steps, with the references of those steps."""
+
     first_step: int
     rows: Array
     references: ReferenceRows

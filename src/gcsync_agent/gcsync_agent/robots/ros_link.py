@@ -71,11 +71,11 @@ class RosLink:
         return self._wiring.why_silent(self._readings)
 
     def waiting_for(self) -> str | None:
-        """Raises PlantError if the graph shows that the robot shares a topic."""
+        """Why commands cannot reach the driver yet. Raises PlantError if a topic is shared."""
         if (steady := self._clock.steady()) >= self._looked_at + LOOK_INTERVAL:
             why, self._looked_at = self._look_for_driver(steady), steady
             self._awaited = why and f"the robot to subscribe to {self.topic} ({why})"
-            self._awaited = self._awaited or self._node.watchdog.entrust(
+            self._awaited = self._awaited or self._node.watchdog.register_robot(
                 self._index, self.topic, self.stop_message(), self._clock
             )
         return self._awaited
@@ -102,7 +102,10 @@ class RosLink:
         return None
 
     def _follow(self, kind: Any) -> None:
-        """A process can have only one type on a topic, so the old publisher goes first."""
+        """Switch the command publisher to the message type `kind`.
+
+        A process can have only one type on a topic, so the old publisher goes first.
+        """
         if kind is not self.command_type:
             if others := self._node.others_publishing(self.topic):
                 other = others[0].replace("_", " ")

@@ -18,7 +18,7 @@ Certify = Callable[[Gains], Certificate]
 """Checks gains again. The bare programs have none, as this package cannot import gcsync_design."""
 
 
-def vetted(node: Member, certificate: Certificate, certify: Certify | None) -> Certificate:
+def rechecked(node: Member, certificate: Certificate, certify: Certify | None) -> Certificate:
     """Check an unproven certificate again, or warn if the node cannot."""
     if certificate.gains and certificate.unproven:
         if certify:
@@ -44,7 +44,10 @@ def from_message(message: Any, scenario: Scenario) -> Certificate | str:
 
 
 def _overrides(node: Member, names: Sequence[str]) -> dict[str, Any]:
-    """rclpy shows a given value only while it is declared, and gains become read-only later."""
+    """The values that the user passed for these parameters, which are left undeclared.
+
+    rclpy shows a given value only while it is declared, and gains become read-only later.
+    """
     declared = node.declare_parameters(
         "", [(name, None, ParameterDescriptor(dynamic_typing=True)) for name in names]
     )

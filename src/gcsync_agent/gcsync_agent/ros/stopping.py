@@ -88,7 +88,7 @@ class Stopping:
         return max(now - self._acknowledged_at - doubt, 0.0)
 
     def cease(self) -> None:
-        """Another agent drives the robot now."""
+        """Stop repeating the stop command, since another agent drives the robot now."""
         self.outcome = self.outcome or StopOutcome.TAKEN_OVER
 
     def tick(self, now: float) -> None:
@@ -120,7 +120,10 @@ class Stopping:
         return bool(self._publisher.wait_for_all_acked(Duration()))
 
     def _matched_drivers(self) -> dict[bytes, bool]:
-        """Nothing while some subscriber has yet to match, since DDS does not say which."""
+        """For each matched driver's GID, whether its subscription is reliable.
+
+        The result is empty while any subscriber has yet to match, since DDS does not say which.
+        """
         fitting = audience(self._node, self._publisher)
         if self._publisher.get_subscription_count() < len(fitting):
             return {}

@@ -111,7 +111,7 @@ class WatchdogLink:
         self._beat_at = -math.inf
         self._triggered = False
 
-    def introduce(self, index: int, status_topic: str, instance: int) -> None:
+    def register_agent(self, index: int, status_topic: str, instance: int) -> None:
         """Give the full topic of an agent's heartbeats, and the instance number in them."""
         self._agents[index] = status_topic, instance
 
@@ -125,7 +125,7 @@ class WatchdogLink:
             instance = self._agents[index][1]
             self._standstills.publish(Standstill(agent=index + 1, instance=instance, age=age))
 
-    def entrust(self, index: int, topic: str, stop: Any, clock: Clock) -> str | None:
+    def register_robot(self, index: int, topic: str, stop: Any, clock: Clock) -> str | None:
         """Register a robot's command topic and stop message. Return what the start waits for."""
         if not self.enabled:
             return None
@@ -142,11 +142,11 @@ class WatchdogLink:
         return None if index in self._ready else f"its guard to reach the robot on {topic}"
 
     def covers(self, index: int) -> bool:
-        """False for a simulated robot that ends with its agent, and so needs no watchdog."""
+        """Whether the watchdog has this robot. One that is simulated in its agent needs none."""
         return index in self._orders
 
     def may_drive(self, index: int) -> bool:
-        """Ask before each command. No command may follow the watchdog's stop."""
+        """Whether a command may be sent. Ask each time: none may follow the watchdog's stop."""
         overdue = self._clock.steady() - self._beat_at > BEAT
         if self.covers(index) and (overdue or index not in self._driving):
             self._listen()
@@ -213,7 +213,10 @@ class WatchdogLink:
                 self._ready.add(packet["ready"][0])
 
     def _connect(self) -> None:
-        """The processes of one command share a name. The first to take it starts the watchdog."""
+        """Connect to the watchdog, and start it if it is not running.
+
+        The processes of one command share a socket name. The first to bind it starts the watchdog.
+        """
         self._starts += 1
         if self._starts > MOST_STARTS:
             self.enabled = False

@@ -81,7 +81,7 @@ class CostMonitor:
                 self._adopt(result)
 
     def _adopt(self, certificate: Certificate) -> None:
-        self._evaluation.adopt(gains_source.vetted(self._node, certificate, self._certify))
+        self._evaluation.adopt(gains_source.rechecked(self._node, certificate, self._certify))
 
     def ready(self) -> bool:
         """Whether every agent's telemetry is connected, and every agent runs this version."""

@@ -32,6 +32,8 @@ _ONE_THREAD = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
 
 @dataclass(frozen=True)
 class Process:
+    """One process of a run: a Python module, with its arguments and its environment."""
+
     name: str
     module: str
     arguments: list[str]

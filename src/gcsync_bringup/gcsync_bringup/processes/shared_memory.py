@@ -82,7 +82,7 @@ def _abandoned(in_use: Container[str] = ()) -> set[str]:
 
 
 @contextmanager
-def tidied() -> Iterator[None]:
+def cleaning_up() -> Iterator[None]:
     """On leaving, remove the files that have been abandoned since entering.
 
     They need not be new: a killed process also strands the port of an older node that it wrote to.

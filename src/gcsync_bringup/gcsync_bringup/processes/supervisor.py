@@ -26,6 +26,8 @@ _PR_SET_PDEATHSIG = 1
 
 @dataclass(frozen=True)
 class Outcome:
+    """How the supervised processes ended."""
+
     statuses: dict[str, int]
     death: Failure | None
     """Which process ended when it should not have, and how."""
@@ -50,7 +52,7 @@ def _with_error_message(death: Failure | None, folder: str) -> Failure | None:
     return death
 
 
-@shared_memory.tidied()
+@shared_memory.cleaning_up()
 def supervise(plan: list[Process], environment: dict[str, str], ros: tuple[str, ...]) -> Outcome:
     """Run until the monitor ends or a needed process dies. Without a monitor, until all end."""
     signals: list[int] = []

@@ -59,7 +59,7 @@ class Bag:
 
     @property
     def has_trajectory(self) -> bool:
-        """The first release's bags have none."""
+        """Whether the bag holds trajectory.csv. Those of the first release do not."""
         return bool(self._connections(topics.BAG_TRAJECTORY))
 
     def trajectory_lines(self) -> Iterator[str]:
@@ -92,7 +92,7 @@ def _refuse_cut(file: Path) -> None:
 
 @contextmanager
 def opened(path: Path) -> Iterator[Bag]:
-    """`path` is a bag's folder or its MCAP file."""
+    """Open a bag for reading. `path` is its folder or its MCAP file."""
     preflight.need("rosbags")
     from rosbags.highlevel import AnyReader, AnyReaderError
     from rosbags.rosbag2 import ReaderError

@@ -11,9 +11,10 @@ PIVOTS = 30
 
 
 def graph_layout(graph: Graph) -> Array:
-    """A small graph stands in a circle. A larger one is laid out by its distances in hops.
+    """The x and y at which to draw each agent.
 
-    That is classical scaling on the distances to a few far-apart pivots (Brandes and Pich).
+    A small graph is drawn on a circle. A larger one is laid out by classical scaling on the
+    distances in hops to a few far-apart pivots (Brandes and Pich).
     """
     angles = np.pi / 2 - 2 * np.pi * np.arange(graph.size) / graph.size
     circle = np.column_stack([np.cos(angles), np.sin(angles)])

@@ -13,7 +13,7 @@ const NUMBERED = 30;
 const WIDTH = 880;
 const TALLEST = 460;
 
-const isKnown = (place) => place.every((value) => value !== null);
+const isKnown = (point) => point.every((value) => value !== null);
 
 function add(parent, tag, attributes, text = "") {
   const element = document.createElementNS("http://www.w3.org/2000/svg", tag);
@@ -27,7 +27,7 @@ function set(element, attributes) {
 }
 
 function extent(axis) {
-  const values = [...places, ...goals].flat().filter(isKnown).map((place) => place[axis]);
+  const values = [...places, ...goals].flat().filter(isKnown).map((point) => point[axis]);
   const low = values.reduce((a, b) => Math.min(a, b), values[0] ?? 0);
   const high = values.reduce((a, b) => Math.max(a, b), low);
   const margin = 3 * radius + 0.04 * (high - low);
@@ -45,7 +45,7 @@ function makeView(axis) {
   const [width, height] = [scale * across.size, scale * up.size];
   const right = (x) => scale * (x - across.low);
   const down = (y) => height - scale * (y - up.low);
-  const spot = (place) => `${right(place[0])},${down(place[axis])}`;
+  const spot = (point) => `${right(point[0])},${down(point[axis])}`;
   const name = axis === 1 ? "From above" : "From the side";
   const svg = add(section.querySelector(".views"), "svg", {
     viewBox: `0 0 ${width} ${height}`,
@@ -71,19 +71,19 @@ function makeView(axis) {
     if (colours.length <= NUMBERED && r >= 6) add(group, "text", {}, robot + 1);
     return group;
   });
-  const put = (element, place) =>
+  const put = (element, point) =>
     set(element, {
-      visibility: isKnown(place) ? "visible" : "hidden",
-      transform: `translate(${spot(place)})`,
+      visibility: isKnown(point) ? "visible" : "hidden",
+      transform: `translate(${spot(point)})`,
     });
 
   return (now, wanted, before, links, lost) => {
-    now.forEach((place, robot) => {
+    now.forEach((point, robot) => {
       const loss = lost.find((each) => each.robot === robot);
       robots[robot].classList.toggle("lost", Boolean(loss));
-      put(robots[robot], loss?.place ?? place);
+      put(robots[robot], loss?.point ?? point);
       put(rings[robot], wanted[robot]);
-      const way = [...before.map((frame) => frame[robot]), place].filter(isKnown);
+      const way = [...before.map((frame) => frame[robot]), point].filter(isKnown);
       set(trails[robot], { points: way.map(spot).join(" ") });
     });
     const pairs = links.map((pair) => pair.map((robot) => now[robot]));
@@ -105,7 +105,7 @@ function show(time) {
   const share = Math.min((time - times[frame]) / (times[frame + 1] - times[frame]), 1);
   const mix = (a, b) => (a === null || b === null ? null : a + share * (b - a));
   const between = (frames) =>
-    frames[frame].map((place, robot) => place.map((a, i) => mix(a, frames[frame + 1][robot][i])));
+    frames[frame].map((point, robot) => point.map((a, i) => mix(a, frames[frame + 1][robot][i])));
   const before = places.slice(times.findIndex((t) => t >= time - TRAIL_SECONDS), frame + 1);
   const lost = losses.filter(({ at, until }) => at <= time && time < until);
   const links = linksAt(time, lost);

@@ -16,6 +16,8 @@ from gcsync_core.runtime.console import say
 
 @dataclass(frozen=True)
 class Rebuilt:
+    """A report that was written again from a stored run."""
+
     path: Path
     withdrawn: str | None
     """Why the run's certificate, when it was checked again, no longer held."""

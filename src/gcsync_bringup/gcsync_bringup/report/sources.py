@@ -97,8 +97,11 @@ class _Replay:
             )
 
     def _with_correction(self, periods: Periods) -> Periods:
-        """The first release's CSV has no correction_*. Only a real-time run can be steered, so in
-        any other the correction is what r holds beyond the plan."""
+        """Fill in the correction where the stored trajectory lacks it.
+
+        The first release's CSV has no correction_*. Only a real-time run can be steered, so in any
+        other the correction is what r holds beyond the plan.
+        """
         plan, steerable = self._scenario.plan, self._summary.execution.clock == "realtime"
         if not (plan and self._scenario.footprint) or steerable or periods.correction is not None:
             return periods

@@ -10,6 +10,8 @@ from gcsync_core.model.graph import Graph
 
 
 class Change(NamedTuple):
+    """An agent or a link goes down, or comes back up, at `step`."""
+
     step: int
     subject: frozenset[int]
     """One agent, or the two ends of a link."""

@@ -29,6 +29,8 @@ _PLAIN_TAGS = {None, "!"} | {
 
 @dataclass(slots=True)
 class Node:
+    """One value of a parsed document: a scalar's text, a list, a mapping or an array."""
+
     value: "str | list[Node] | dict[str, Node] | Array"
     line: int = 0
     """From 1, or 0 for a value that came from Python."""

@@ -8,6 +8,8 @@ from gcsync_core.reading.robots.kinds import KINDS
 
 
 class Listing(NamedTuple):
+    """Keys of one section that are listed together."""
+
     section: str
     """Empty for the top level of the file."""
     keys: tuple[Key, ...]

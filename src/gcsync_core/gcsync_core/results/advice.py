@@ -34,7 +34,7 @@ SET_STOPS_WITHIN = (
 )
 
 
-def catching_up(scenario: Scenario, gains: Gains, deviation: float, blocked: bool) -> str:
+def catch_up_advice(scenario: Scenario, gains: Gains, deviation: float, blocked: bool) -> str:
     """Advice on how robots that avoidance left `deviation` metres behind can arrive in time."""
     rate = -float(np.linalg.eigvals(gains.K_u).real.max())  # The deviation decays by K_u alone.
     needed = TIME_MARGIN * math.log(max(deviation / ARRIVED, math.e))

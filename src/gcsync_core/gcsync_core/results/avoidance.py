@@ -8,7 +8,7 @@ from gcsync_core.model.safety.centres import Closest
 from gcsync_core.model.safety.deviation import ARRIVED, DeviationSnapshot
 from gcsync_core.model.safety.obstacles import Obstacle
 from gcsync_core.model.scenario import Scenario
-from gcsync_core.results.advice import SET_STOPS_WITHIN, catching_up
+from gcsync_core.results.advice import SET_STOPS_WITHIN, catch_up_advice
 from gcsync_core.results.failure import Cause, Failure
 from gcsync_core.results.parts.avoidance import Separation
 from gcsync_core.results.summary import Summary
@@ -35,7 +35,7 @@ def stuck_team(
     if not held:
         return None
     furthest = max(snapshot.distance for snapshot in deviations.values())
-    advice = catching_up(scenario, gains, furthest, blocked=True)
+    advice = catch_up_advice(scenario, gains, furthest, blocked=True)
     if all(deviations[agent].covered_by for agent in held):
         advice = "A lost robot covers the slot, so a longer run would not help."
     elif after_loss:
@@ -80,7 +80,7 @@ def with_avoidance(
         j: s.distance for j, s in deviations.items() if s.distance > ARRIVED and not s.held
     }:
         behind = max(late.values())
-        advice = catching_up(scenario, gains, behind, False) if gains and not failure else ""
+        advice = catch_up_advice(scenario, gains, behind, False) if gains and not failure else ""
         summary = summary.with_warnings(
             f"Avoidance delayed {name_agents(late)}, with up to {behind:.2g} m still to make up "
             f"at the end. {advice}".rstrip()

@@ -53,6 +53,8 @@ is enough steps for CAUGHT of the late samples to be in time."""
 
 @dataclass
 class Observed:
+    """A run's estimated conditions. `departures` lists the assumptions that it violated."""
+
     figures: dict[str, Any] = field(default_factory=lambda: dict.fromkeys(KEYS))
     """The estimate of each condition, or None where the data do not determine it."""
     suggested: dict[str, Any] = field(default_factory=dict)

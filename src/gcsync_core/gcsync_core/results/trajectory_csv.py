@@ -26,7 +26,10 @@ def _channels(scenario: Scenario) -> dict[str, list[str]]:
 
 
 def _reference_quantities(scenario: Scenario) -> list[str]:
-    """Mobile robots can be steered and corrected, so they have a reference even without a plan."""
+    """The names of the reference's quantities that have columns in this scenario.
+
+    Mobile robots can be steered and corrected, so they have a reference even without a plan.
+    """
     if scenario.footprint:
         return ["r", "f", "correction"]
     return ["r", "f"] if scenario.plan else []

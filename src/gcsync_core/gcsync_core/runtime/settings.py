@@ -51,6 +51,8 @@ LARGEST_SEED = 2**53
 
 @dataclass(frozen=True)
 class Option:
+    """The declaration of one command-line option, and the programs that take it."""
+
     programs: Program
     kind: type
     """bool, int, str, Path, float for a number of seconds, or tuple for repeatable text."""

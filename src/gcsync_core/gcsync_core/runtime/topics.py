@@ -123,7 +123,10 @@ LEAD = 256
 
 
 def has_counts(realtime: bool, imperfect: bool) -> bool:
-    """`imperfect` means conditions or robots. Otherwise lock-step saves a publisher per agent."""
+    """Whether agents publish Counts. `imperfect` means that there are conditions or robots.
+
+    An ideal lock-step run has nothing to count, and so saves a publisher per agent.
+    """
     return realtime or imperfect
 
 
@@ -133,17 +136,23 @@ def has_references(planned: bool, mobile: bool) -> bool:
 
 
 def history_of(agents: int, telemetry: Qos = TELEMETRY) -> Qos:
-    """For batches of several agents on one topic: as many of each as its `telemetry` keeps."""
+    """The QoS of a topic that all agents share, with the depth of `telemetry` for each agent."""
     return Qos(telemetry.depth * agents, latched=True)
 
 
 def positions(agents: int, realtime: bool) -> Qos:
-    """Lock-step waits for every position. In real time a resent one would only delay newer ones."""
+    """The QoS of Position messages.
+
+    Lock-step waits for every position. In real time a resent one would only delay newer ones.
+    """
     return Qos(8 * agents, reliable=not realtime)
 
 
 def poses(agents: int) -> Qos:
-    """Poses are repeated. For an agent that rejoins, each of its peers sends all at once."""
+    """The QoS of RobotPose messages, which are repeated and so can be best effort.
+
+    The queue is deep because each peer of an agent that rejoins sends all poses at once.
+    """
     return Qos(8 * agents, reliable=False)
 
 
@@ -153,5 +162,8 @@ def window(delay_steps: int) -> int:
 
 
 def samples(delay_steps: int, best_effort: bool = False) -> Qos:
-    """Real-time receivers take best effort, since a resent sample would only delay newer ones."""
+    """The QoS of Sample messages.
+
+    Real-time receivers take best effort, since a resent sample would only delay newer ones.
+    """
     return Qos(window(delay_steps), reliable=not best_effort, latched=not best_effort)

@@ -9,7 +9,7 @@ from gcsync_core.errors import InputError
 from gcsync_core.model.gains import Gains
 from gcsync_core.model.safety.odometry import longest_travel
 from gcsync_core.model.scenario import Scenario
-from gcsync_core.results.advice import SET_STOPS_WITHIN, catching_up, reassigning_helps
+from gcsync_core.results.advice import SET_STOPS_WITHIN, catch_up_advice, reassigning_helps
 from gcsync_core.results.certificate import Certificate
 from gcsync_core.results.failure import Cause
 from gcsync_core.results.parts.avoidance import AvoidanceForecast
@@ -132,7 +132,7 @@ def _warnings(scenario: Scenario, gains: Gains, run: Summary, whole: bool) -> li
         warnings += [f"Predicted on the model: {failure}" for failure in run.failures]
     elif whole and avoided and left > (scenario.design.settle or 1):
         distance = run.consensus.final_disagreement or 0.0
-        advice = catching_up(scenario, gains, distance, blocked=False)
+        advice = catch_up_advice(scenario, gains, distance, blocked=False)
         warnings.append(
             f"With avoidance, {left:.3g} of the first disagreement is predicted "
             f"to be left at the end, where design.settle allows {scenario.design.settle or 1:g}. "

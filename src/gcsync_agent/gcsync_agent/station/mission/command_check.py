@@ -30,6 +30,8 @@ MOST_PUBLISHERS = 16
 
 
 class Command(NamedTuple):
+    """One velocity command that arrived on team/cmd_vel."""
+
     twist: Sequence[float]
     """The three linear values, and then the three angular ones."""
     stamp: float = 0.0

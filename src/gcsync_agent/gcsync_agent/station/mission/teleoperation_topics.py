@@ -43,7 +43,7 @@ class TeleoperationTopics:
         if self._twists.mixed:
             self._tell(
                 "team/cmd_vel has publishers of both Twist and TwistStamped. The station can "
-                "hear only one type at a time, so it may miss commands."
+                "subscribe to only one type at a time, so it may miss commands."
             )
         self.teleoperation.tick(self._losses.out_of_team())
         if self._odometry.get_subscription_count():

@@ -28,7 +28,7 @@ def refuse_close_positions(root: Section, scenario: Scenario) -> None:
     if "formation" not in root:
         root.section("robot", None).fail(
             "keep_apart",
-            "needs a formation, or the robots are to meet in one point. Give one whose slots "
+            "needs a formation, or the robots would converge to one point. Give one whose slots "
             f"are at least {round_up(config.spacing)} m apart.",
         )
     if reason := why_too_close(config, as_written(scenario.formation, scenario.places)):

@@ -156,7 +156,10 @@ class Batches:
     def _teams(
         self, robots: RobotDraws, random: np.random.Generator
     ) -> Generator[int, None, Teams]:
-        """Computing many true plants takes long, so this yields in between, to allow a stop."""
+        """Build and return the batch's teams.
+
+        Computing many true plants takes long, so this yields in between, to allow a stop.
+        """
         scenario, step = self._scenario, self._step
         if isinstance(step, ModelStep):
             return ModelTeams(scenario, step, self.size, random)

@@ -53,6 +53,8 @@ class TeamBound:
 
 @dataclass(frozen=True)
 class NoBound:
+    """A corner team that has no switching bound, and the reason."""
+
     team: CornerTeam
     obstacle: Obstacle
     eigenvalue: float | None = None
