@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any
 
 from gcsync_core.results.parts.part import Part, Rows, TextContext
 from gcsync_core.results.trials import Trials
@@ -57,7 +57,7 @@ class MonteCarloRisk(Part):
     """The trials in detail. A certificate that was read from gains.yaml has no record."""
 
     @classmethod
-    def of(cls, record: Trials) -> Self:
+    def of(cls, record: Trials) -> "MonteCarloRisk":
         return cls(record.trials, record.failed, record.risk, record)
 
     def to_dict(self) -> dict[str, Any]:
@@ -65,7 +65,7 @@ class MonteCarloRisk(Part):
         return super().to_dict() | {"trial_record": record}
 
     @classmethod
-    def from_dict(cls, values: Mapping[str, Any]) -> Self:
+    def from_dict(cls, values: Mapping[str, Any]) -> "MonteCarloRisk":
         record = values.get("trial_record")
         return super().from_dict({**values, "trial_record": record and Trials.from_dict(record)})
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
-from typing import Any, Self
+from typing import Any
 
 from gcsync_core.results.parts.part import Part, Rows, TextContext
 from gcsync_core.wording import name_agents
@@ -47,7 +47,7 @@ class Execution(Part):
         }
 
     @classmethod
-    def from_dict(cls, values: Mapping[str, Any]) -> Self:
+    def from_dict(cls, values: Mapping[str, Any]) -> "Execution":
         links = [LinkHealth(**link) for link in values["links"]]
         return super().from_dict({**values, "links": links})
 

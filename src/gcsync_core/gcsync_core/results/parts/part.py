@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import Field, dataclass, fields, replace
 from functools import wraps
 from operator import attrgetter
-from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeVar
+from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
 
 Rows = list[tuple[str, str]]
 """Lines of text for people, each with a label of at most 11 characters."""
@@ -39,6 +39,9 @@ class TextContext:
         return "0" if self.is_zero(cost) else f"{cost:.6g}"
 
 
+SomePart = TypeVar("SomePart", bound="Part")
+
+
 @dataclass(frozen=True)
 class Part:
     """One feature's result. Its fields are JSON fields, and default to 'feature not used'."""
@@ -47,7 +50,7 @@ class Part:
         return {field.name: getattr(self, field.name) for field in fields(self)}
 
     @classmethod
-    def from_dict(cls, values: Mapping[str, Any]) -> Self:
+    def from_dict(cls: type[SomePart], values: Mapping[str, Any]) -> SomePart:
         """Read this part from a whole result's JSON. Fields that an old file lacks are unset."""
         return cls(**{f.name: values[f.name] for f in fields(cls) if f.name in values})
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any
 
 from gcsync_core.model.scenario import Scenario
 from gcsync_core.results.parts.part import Part, Rows, TextContext
@@ -29,7 +29,7 @@ class PlanForecast(Part):
     """With `assign_places`: the slot that each agent takes in each formation."""
 
     @classmethod
-    def of(cls, scenario: Scenario) -> Self:
+    def of(cls, scenario: Scenario) -> "PlanForecast":
         energy = scenario.plan.energy(scenario.steps) if scenario.plan else 0.0
         return cls(energy, assigned_places(scenario))
 

@@ -1,7 +1,6 @@
 """What the certificate proves for a team whose graph switches, or that loses agents and links."""
 
 from dataclasses import dataclass
-from typing import Self
 
 from gcsync_core.model.scenario import Scenario
 from gcsync_core.results.parts.part import Part, Rows, TextContext
@@ -19,7 +18,7 @@ class SwitchingBound(Part):
     """The changes in words. It completes 'the guarantee covers ...'."""
 
     @classmethod
-    def of(cls, scenario: Scenario, eigenvalue_range: tuple[float, float]) -> Self:
+    def of(cls, scenario: Scenario, eigenvalue_range: tuple[float, float]) -> "SwitchingBound":
         changes = scenario.team_changes
         assert changes
         graphs, agents, links = len(changes.graphs), changes.lost_agents, changes.lost_links
