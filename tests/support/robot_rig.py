@@ -81,6 +81,7 @@ class DirectLink:
     def __init__(self, rig, driver, realtime, plant):
         self._rig, self._driver, self._realtime = rig, driver, realtime
         self.sensor_topic, self.command_type = plant.adapter.sensor_topic, driver.command_type
+        self._has_driven = False
         self._stop_message = plant.adapter.stop_command(self.command_type)
 
     def waiting_for(self):
@@ -90,12 +91,14 @@ class DirectLink:
         return ""
 
     def send(self, message):
+        self._has_driven = True
         self._rig.command(self._driver, message)
 
     def stop(self):
         if self._realtime:
-            self.send(self._stop_message)
-        self._rig.acknowledge(self._driver.number - 1)
+            self._rig.command(self._driver, self._stop_message)
+        if self._has_driven:
+            self._rig.acknowledge(self._driver.number - 1)
 
     def keep_stopping(self, replaced):
         return False

@@ -129,4 +129,5 @@ class Tracks:
             for j, t in sorted(self._last.items())
             if self._scenario.keep_apart
         }
-        return with_avoidance(summary, self._scenario, self._closest, deviations)
+        after_loss = min(self._received) <= self._scenario.steps
+        return with_avoidance(summary, self._scenario, self._closest, deviations, after_loss)

@@ -55,6 +55,7 @@ def with_avoidance(
     scenario: Scenario,
     closest: Closest | None,
     deviations: Mapping[int, DeviationSnapshot],
+    after_loss: bool = False,
 ) -> Summary:
     """Call this after `with_failures`. Without `keep_apart` there are no `deviations`."""
     if closest:
@@ -68,9 +69,6 @@ def with_avoidance(
             f"{longest:.3g} s each. The bound does not cover that."
         )
     gains = summary.certificate.gains if summary.certificate else None
-    after_loss = (
-        bool(summary.losses.lost_agents) or Cause.LOST.name.lower() in summary.failure_causes
-    )
     failure = stuck_team(deviations, scenario, gains, after_loss) if gains else None
     for agent, snapshot in deviations.items():
         if snapshot.covered_by:
