@@ -13,6 +13,12 @@ COST_WEIGHTS = (0.1, 0.02, 0.004)
 """The weight of the log cost against the slack, in each round of the search for a matrix."""
 SLACK_GROWTH, SLACK_TRIALS = 3.0, 12
 """The first slack grows from the decay rate by this factor until there is a common matrix."""
+PRECISION = 10
+"""A round's tolerance is its weight over this."""
+HOPELESS_SLACK = 4
+"""The cost keeps the slack a weight or two above its least value. More than this many is real."""
+MOST_FAILURES = 2
+"""After so many starts have failed to get a matrix, the time is better spent on a diagnosis."""
 DEPTH = 0.05
 """A round ends once the slack is negative by this fraction of the decay rate."""
 FIXED_GRAPHS_SHARE = 0.4
@@ -21,6 +27,10 @@ FIXED_GRAPHS_SHARE = 0.4
 
 class SwitchingSearch(Search):
     """Searches on the quick lower bound first, and then on the switching bound itself."""
+
+    def __init__(self, problem: Problem) -> None:
+        super().__init__(problem)
+        self._failures = 0
 
     @property
     def _cost(self) -> SwitchingCost:
@@ -63,13 +73,20 @@ class SwitchingSearch(Search):
     def feasible(self, gains: Gains, rounds: int | None = None) -> Gains | None:
         """Phase I goes on: a slack on the common matrix's decay is lowered until none is needed."""
         inside = super().feasible(gains, rounds)
-        for weight in COST_WEIGHTS[: 1 if rounds else None]:
-            if inside is None or self._cost.is_finite(inside):
+        if inside is None or self._cost.is_finite(inside):
+            return inside
+        if rounds or self._failures >= MOST_FAILURES:
+            return None
+        for weight in COST_WEIGHTS:
+            if not (inside := self._with_less_slack(inside, weight)):
+                break
+            if self._cost.is_finite(inside):
                 return inside
-            inside = self._with_less_slack(inside, weight)
-        return inside if inside and self._cost.is_finite(inside) else None
+        self._failures += 1
+        return None
 
     def _with_less_slack(self, gains: Gains, weight: float) -> Gains | None:
+        """One round. None if it leaves more slack than later rounds could remove."""
         slacks = self._rate * SLACK_GROWTH ** np.arange(SLACK_TRIALS)
         in_time = (slack for slack in slacks if not self._deadline.passed)
         unit = next(filter(partial(self._cost.is_finite, gains), in_time), None)
@@ -92,8 +109,8 @@ class SwitchingSearch(Search):
         def enough(slack: float) -> bool:
             return bool(slack * unit < -DEPTH * self._rate)
 
-        end = self.problem.minimise(merit, gains, 1.0, weight / 10, enough)[0]
-        return super().feasible(end)
+        end, slack, _ = self.problem.minimise(merit, gains, 1.0, weight / PRECISION, enough)
+        return super().feasible(end) if slack < HOPELESS_SLACK * weight else None
 
 
 class ResumedSwitchingSearch(ResumedSearch, SwitchingSearch):
