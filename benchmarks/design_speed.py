@@ -106,6 +106,18 @@ def corner_designs() -> None:
     time_per_corner_team("leaderless", "cheapest", {"loss": 0.2, "noise": 0.01})
 
 
+def switching_designs() -> None:
+    """Example 1 on a ring and on a large graph, when any one agent may be lost."""
+    networks = {"6": for_any_commit(gcsync.load("leaderless")), "1,000": random_network(1000)}
+    for agents, document in networks.items():
+        plain, seconds = (
+            measure("design", write(document | losses)).figures["seconds"]
+            for losses in ({}, {"conditions": {"lost_agents": 1}})
+        )
+        measured = f"{seconds:.1f} s, {seconds / plain:.1f} times that without losses"
+        row(f"`gcsync design`, {agents} agents that may lose one", measured, "60 s", seconds <= 60)
+
+
 def main(rival: Rival) -> None:
     most = MOST_LOSS_SINCE_RELEASE if rival.commit == RELEASED else MOST_LOSS
 
@@ -137,6 +149,7 @@ def main(rival: Rival) -> None:
     one_way = write(random_network(200, directed=True))
     paired("`gcsync design`, 200 agents with one-way links", design_command, one_way)
     corner_designs()
+    switching_designs()
 
 
 def methods() -> None:

@@ -35,6 +35,7 @@ from gcsync_design.certificate.graph.spectrum import DENSE_AGENTS, Spectrum
 from gcsync_design.certificate.proof.prove import Proof, prove, radius_of
 from gcsync_design.certificate.refusals import why_over_budget, why_unproven
 from gcsync_design.certificate.switching import bound as switching
+from gcsync_design.certificate.switching.cost import switching_cost_per_spread
 from gcsync_design.certificate.under_conditions import ConditionsCheck, Report
 from gcsync_design.certificate.under_switching import with_switching_bound
 
@@ -107,11 +108,17 @@ def _evaluate(scenario: Scenario, gains: Gains, spectrum: Spectrum) -> tuple[flo
 
 @np.errstate(all="ignore")
 def cost_per_spread(scenario: Scenario, gains: Gains, spectrum: Spectrum | None = None) -> float:
-    """The nominal bound divided by the spread, or infinity where `certify` would give no bound."""
+    """The nominal bound divided by the spread, or infinity where `certify` would give no bound.
+
+    For a team that changes, it is `switching_bound` if that is larger.
+    """
     proof, spread = _evaluate(scenario, gains, spectrum or Spectrum(scenario))[1], scenario.spread
     if not (proof and proof.covers_rounding):
         return math.inf
-    return proof.cost(spread) / spread * UP if spread else proof.per_spread
+    fixed = proof.cost(spread) / spread * UP if spread else proof.per_spread
+    if scenario.team_changes:
+        return max(fixed, switching_cost_per_spread(scenario, gains)[0])
+    return fixed
 
 
 @np.errstate(all="ignore")
@@ -178,13 +185,6 @@ def with_advice(
         or (result.bound or 0) > scenario.budget
     ):
         return result
-    corner_bound = result.corners.corner_bound
-    if (
-        corner_bound is not None
-        and corner_bound <= scenario.budget
-        and record.risk <= conditions.risk
-    ):
-        return result  # Only the switching bound refuses the gains.
     check = ConditionsCheck(scenario, conditions, gains, spectrum, report, record.looks)
     return replace(result, reason=f"{result.reason} {check.advice(result, time_left)}")
 

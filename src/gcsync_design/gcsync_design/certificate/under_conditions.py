@@ -21,6 +21,7 @@ from gcsync_core.wording import round_up
 from gcsync_design.certificate.corners import CornerBound, prove_corners
 from gcsync_design.certificate.dynamics.stability import decay_rate
 from gcsync_design.certificate.graph.spectrum import Spectrum
+from gcsync_design.certificate.switching.cost import switching_cost_per_spread
 from gcsync_design.certificate.tolerated_conditions import (
     CORNER_KEYS,
     TRIAL_KEYS,
@@ -166,8 +167,12 @@ class ConditionsCheck:
         self._advice_ends = time.monotonic() + seconds
 
         def corners_fit(eased: Conditions) -> bool:
-            teams = prove_corners(replace(s, conditions=eased), self._gains, self._spectrum, watch)
-            return all(corner.bound <= s.budget for corner in teams)
+            less = replace(s, conditions=eased)
+            teams = prove_corners(less, self._gains, self._spectrum, watch)
+            fit = all(corner.bound <= s.budget for corner in teams)
+            if fit and s.team_changes:
+                return switching_cost_per_spread(less, self._gains, watch)[0] * s.spread <= s.budget
+            return fit
 
         def all_fit(eased: Conditions) -> bool:
             less = replace(s, conditions=eased)
@@ -178,8 +183,9 @@ class ConditionsCheck:
             trials = run_trials(less, self._gains, looks=self._looks, watch=watch)
             return trials.risk <= eased.risk and corners_fit(eased)
 
-        bound = refusal.corners.corner_bound
-        corners_fail = bound is None or bound > s.budget
+        bounds = [refusal.corners.corner_bound]
+        bounds += [refusal.switching.switching_bound] if s.team_changes else []
+        corners_fail = any(bound is None or bound > s.budget for bound in bounds)
         keys, fit = (CORNER_KEYS, corners_fit) if corners_fail else (TRIAL_KEYS, all_fit)
         found = find_tolerated(self._conditions, keys, s.sample_period, fit)
         explanation = found or NO_CONDITION_AT_FAULT

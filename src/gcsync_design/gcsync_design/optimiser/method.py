@@ -92,9 +92,13 @@ class Design:
     def _starts(self, others: list[Gains]) -> list[Gains]:
         return self._search.starts([self._rotation.into(gains) for gains in others])
 
+    def _to_certify(self, gains: Gains) -> Gains:
+        """The search's gains in the scenario's own coordinates."""
+        return self._rotation.back(gains)
+
     def _certify(self, gains: Gains) -> Certificate:
         self.deadline.activity = "proving the bound"
-        result = certify(self.scenario, self._rotation.back(gains), "exact", self.spectrum)
+        result = certify(self.scenario, self._to_certify(gains), "exact", self.spectrum)
         return replace(result, objective=self.scenario.design.objective)
 
     def _residual(self, gains: Gains) -> float:

@@ -149,7 +149,7 @@ class RobustDesign(Design):
         s, per_spread = self.scenario, self._cost(gains) - self._costs.noise_cost(gains)
         bound = per_spread * s.spread if math.isfinite(per_spread) else None
         fits = bound is not None and bound <= s.budget
-        draft = Certificate(fits, None, "exact", self._rotation.back(gains), s.budget, s.spread)
+        draft = Certificate(fits, None, "exact", self._to_certify(gains), s.budget, s.spread)
         return replace(draft, bound=bound, objective=s.design.objective)
 
     def _starts(self, others: list[Gains]) -> list[Gains]:

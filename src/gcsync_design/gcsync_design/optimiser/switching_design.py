@@ -1,20 +1,19 @@
 """Designs that minimise `switching_bound`, for a team that changes, without and with conditions."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
 from gcsync_core.arrays import Array
-from gcsync_core.model.corners import corner_teams
 from gcsync_core.model.gains import Gains
 from gcsync_core.model.scenario import Scenario
 from gcsync_core.results.parts.switching import SwitchingBound
-from gcsync_design.certificate.arithmetic.ball import UP
+from gcsync_design.certificate.certify import cost_per_spread
 from gcsync_design.certificate.dynamics.weak_modes import WeakModeRotation
 from gcsync_design.certificate.graph.spectrum import Spectrum
-from gcsync_design.certificate.switching.bound import NoBound, prove_switching
+from gcsync_design.certificate.switching.cost import switching_cost_per_spread
 from gcsync_design.deadline import Deadline
 from gcsync_design.optimiser.barrier import CornerLoops
 from gcsync_design.optimiser.corner_loop import CornerLoop
@@ -35,17 +34,6 @@ def _problem(
     interval = RangeSpectrum(scenario)
     cost = SwitchingCost(corners, interval, noise)
     return Problem(scenario, spectrum, deadline, cost, [CornerLoops(interval, corners)]), cost
-
-
-def _proven_cost(scenario: Scenario, gains: Gains) -> float:
-    """`switching_bound` over the spread, or infinity where there is none."""
-    largest, spread = 0.0, scenario.spread
-    for result in prove_switching(scenario, gains, corner_teams(scenario)):
-        if isinstance(result, NoBound):
-            return math.inf
-        proof = result.guarantee
-        largest = max(largest, proof.cost(spread) / spread * UP if spread else proof.per_spread)
-    return largest
 
 
 def _nominal_search(aligned: Scenario, spectrum: Spectrum, deadline: Deadline) -> SwitchingSearch:
@@ -80,35 +68,50 @@ def _why_no_gains(scenario: Scenario, spectrum: Spectrum, deadline: Deadline) ->
     return " ".join([*cause, why_infeasible(scenario, spectrum, deadline, _finds_gains, interval)])
 
 
-class SwitchingDesign(Design):
-    """For the nominal robots. With `conditions` other than losses, see `RobustSwitchingDesign`."""
+class _ForChangingTeam(Design):
+    """What both designs share: the proof of the switching bound, and the diagnosis."""
 
     bound_name = "switching_bound"
 
-    def _new_search(self) -> Search:
-        return _nominal_search(self._rotation.scenario, self.spectrum, self.deadline)
+    @cached_property
+    def _proven(self) -> dict[Gains, Gains]:
+        """Gains with the matrices that proved them, which saves the certificate a solve."""
+        return {}
+
+    def _switching_cost(self, gains: Gains) -> float:
+        """`switching_bound` over the spread, or infinity where there is none."""
+        cost, self._proven[gains] = switching_cost_per_spread(
+            self.scenario, self._rotation.back(gains)
+        )
+        return cost
+
+    def _to_certify(self, gains: Gains) -> Gains:
+        return self._proven.get(gains) or super()._to_certify(gains)
 
     def why_no_gains(self) -> str:
         return _why_no_gains(self.scenario, self.spectrum, self.deadline)
 
+
+class SwitchingDesign(_ForChangingTeam):
+    """For robots that are the model. Its only conditions are lost agents and lost links."""
+
+    def _new_search(self) -> Search:
+        return _nominal_search(self._rotation.scenario, self.spectrum, self.deadline)
+
     def _cost_of(self, gains: Gains) -> float:
-        proven = _proven_cost(self.scenario, self._rotation.back(gains))
-        return max(proven, super()._cost_of(gains))
+        fixed = replace(self.scenario, team_changes=None)
+        on_first_graph = cost_per_spread(fixed, self._rotation.back(gains), self.spectrum)
+        return max(self._switching_cost(gains), on_first_graph)
 
 
-class RobustSwitchingDesign(RobustDesign):
+class RobustSwitchingDesign(_ForChangingTeam, RobustDesign):
     """A draft's `bound` is the switching bound, which covers the corner bound."""
-
-    bound_name = "switching_bound"
 
     def _search_on(self, corners: list[CornerLoop], noise: Array, earlier: Gains | None) -> Search:
         problem, cost = _problem(corners, self.spectrum, self.deadline, noise)
         self._costs = cost.on_fixed_graphs
         return ResumedSwitchingSearch(problem, earlier) if earlier else SwitchingSearch(problem)
 
-    def why_no_gains(self) -> str:
-        return _why_no_gains(self.scenario, self.spectrum, self.deadline)
-
     def _cost_of(self, gains: Gains) -> float:
-        proven = _proven_cost(self.scenario, self._rotation.back(gains))
-        return max(proven + self._costs.noise_cost(gains), super()._cost_of(gains))
+        with_noise = self._switching_cost(gains) + self._costs.noise_cost(gains)
+        return max(with_noise, super()._cost_of(gains))

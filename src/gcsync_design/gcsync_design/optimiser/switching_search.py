@@ -57,7 +57,8 @@ class SwitchingSearch(Search):
             return super().starts(others, count)
         if (best := self._best_on_fixed_graphs) is None:
             return []
-        found = [*filter(None, [self.feasible(best)]), *super().starts(others, count - 1)]
+        inside, self._failures = self.feasible(best), 0  # A diagnosis counts only the other starts.
+        found = [*filter(None, [inside]), *super().starts(others, count - 1)]
         return sorted(found, key=self.problem.penalised_cost)
 
     def _multistart(self, starts: list[Gains]) -> Gains:
