@@ -5,6 +5,7 @@ import pytest
 
 import gcsync
 from gcsync_core.accounting.telemetry import Collector
+from gcsync_core.model.sampling import draw_realisation
 from gcsync_core.simulation.forecast import CostForecast
 from gcsync_core.simulation.simulator import Simulator
 from support.scenarios import example
@@ -109,3 +110,24 @@ def test_crossing_paths_and_saturation_are_foreseen():
     notes = " ".join(gcsync.check(crossing).warnings)
     assert "may collide" in notes
     assert "saturated" in notes
+
+
+def test_the_live_account_goes_on_past_an_overdue_agent_and_leaves_the_full_one_exact():
+    """With robots in a realisation, the copy must not use up the noise or the delayed inputs."""
+    conditions = {"noise": 0.01, "latency": 0.04}
+    scenario = example("clean", robot={"kind": "generic"}, conditions=conditions)
+    rows, totals = rows_of(scenario, True), []
+    for overdue in ((), {2}):
+        collector = Collector(scenario, draw_realisation(scenario, 1))
+        collector.open(scenario.gains, [])
+        for agent in range(4):
+            collector.put(agent, 0, rows[agent, : 80 if agent == 2 else 200].ravel())
+        collector.count(overdue=overdue)
+        assert collector.live.costs.steps - collector.costs.steps == 120 * len(overdue)
+        assert (collector.live.costs.total > collector.costs.total) == bool(overdue)
+        for agent in range(4):
+            first = collector.received[agent]
+            collector.put(agent, first, rows[agent, first:].ravel())
+        collector.count(last=True)
+        totals.append(collector.live.costs.total)
+    assert totals[1] == totals[0]

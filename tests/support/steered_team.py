@@ -74,7 +74,7 @@ class SteeredTeam(RobotRig):
         tick = self._next_tick
         super().step(seconds)
         if self.helm and tick != self._next_tick:
-            self.helm.tick()
+            self.helm.tick(self.referee.loss_tracker.out_of_team())
 
     def steer(self, seconds, x=0.0, y=0.0, z=0.0, turn=0.0, every=0.1):
         """Commands for `seconds` of the steady clock. It returns one interval after the last."""

@@ -73,7 +73,7 @@ class LossTracker:
             step, lost_instance = self._out.pop(index)
             if instance == lost_instance:  # It was running all along, so its rows are missing.
                 self._collector.gaps.add(index)
-            returns = [k for k, up in self._latest_reports(index).values() if up]
+            returns = [k for k, up in self._latest_reports(index).values() if up and k > step]
             self._collector.readmit(index, max(min([first_step, *returns]), step))
 
     def overdue(self) -> set[int]:
@@ -175,6 +175,7 @@ class LossTracker:
     def _link_outages(self, history: Topology) -> Iterator[tuple[int, frozenset[int], bool]]:
         """Each start and end of an outage in one direction, unless a loss or a cut explains it."""
         slack = self._longest_silence()
+        last_seconds = self._scenario.steps - slack * self._membership.realtime
         if self._scenario.robot:  # Its agent sends no samples while it waits for a silent robot.
             slack += math.ceil(self._scenario.robot.sensor_timeout / self._scenario.sample_period)
         known = [(step, subject) for step, subject, up in history.changes if not up]
@@ -186,6 +187,8 @@ class LossTracker:
                         subject <= link and (step <= at <= step + slack or subject == link)
                         for at, subject in known
                     )
+                    # A receiver that finishes also reports the last samples that were merely lost.
+                    explained |= step >= last_seconds
                     if up != was_up and (up or not explained):
                         was_up = up
                         yield step, link, up

@@ -253,8 +253,8 @@ class RunEvaluation:
             missing -= set(self.membership.rejoined())
         if missing and not failures:
             failures.append(Failure(Cause.TELEMETRY_GAPS, who=name_agents(missing)))
-        summary = self.tracks.add_to(self._measured(bool(failures)).with_failures(failures))
-        self.summary = self._with_positions(tracker.add_to(summary, now))
+        summary = tracker.add_to(self._measured(bool(failures)).with_failures(failures), now)
+        self.summary = self._with_positions(self.tracks.add_to(summary))
 
     def _with_positions(self, summary: Summary) -> Summary:
         """A simulated robot's readings are its true pose, unless noise is added to them."""

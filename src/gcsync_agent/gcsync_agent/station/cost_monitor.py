@@ -37,6 +37,7 @@ class CostMonitor:
 
         from_all, history = topics.FROM_ALL_AGENTS, topics.history_of(scenario.agents)
         node.subscribe(msg.AgentFailure, topics.FAILURES, evaluation.on_failure, from_all)
+        node.subscribe(msg.LinkState, topics.LINKS, evaluation.on_link_state, from_all)
         node.subscribe(msg.Counts, topics.COUNTS, evaluation.counts.on_message, from_all)
         if scenario.robot:
             on_notes = evaluation.robots.on_message
