@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import yaml
@@ -59,3 +61,9 @@ def test_gains_of_another_shape_or_a_later_format_are_refused(path):
     path.write_text(path.read_text().replace("format_version: 1", "format_version: 2\n    new: 1"))
     with pytest.raises(gcsync.InputError, match="newer gcsync"):
         load_gains(path, SCENARIO)
+
+
+def test_an_unproven_certificate_stays_so_whatever_its_warnings_say():
+    unmarked = unproven.from_marked_dict(gcsync.check(SCENARIO).to_dict())
+    assert unproven.from_marked_dict(unproven.marked_dict(unmarked)).warnings == unmarked.warnings
+    assert unproven.marked_dict(replace(unmarked, warnings=()))["proven"] is False
