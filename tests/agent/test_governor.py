@@ -76,15 +76,15 @@ def test_one_weak_robot_slows_all_and_full_speed_returns_with_its_strength():
     bridge.drivers[2].strength = 0.78
     bridge.steer(6, x=0.6)
     assert "agent 3 lags" in bridge.told[0]
-    assert bridge.helm.whereabouts().velocity[0] < 0.4
+    assert bridge.helm.team_pose().velocity[0] < 0.4
     assert bridge.out_of_shape() < 0.07
     bridge.drivers[2].strength = 1.0
-    assert bridge.steer(7, x=0.6).helm.whereabouts().velocity[0] == 0.6
+    assert bridge.steer(7, x=0.6).helm.team_pose().velocity[0] == 0.6
 
 
 def test_noise_a_dead_band_and_roomy_gaps_slow_nothing():
     bridge = started(square(robot={"keep_apart": 0.3}), noise=0.003, dead_band=0.02)
-    assert bridge.steer(4, x=0.25).helm.whereabouts().velocity[0] == 0.25
+    assert bridge.steer(4, x=0.25).helm.team_pose().velocity[0] == 0.25
     assert not bridge.told
 
 

@@ -66,7 +66,7 @@ def test_a_steady_command_gives_a_steady_motion(every):
 def test_commands_are_in_the_formation_s_own_frame_and_odometry_follows():
     bridge = running("wheeled", 26, loss=0.1, strength=0.85)
     bridge.steer(12, turn=math.pi / 24).steer(3).steer(4, x=0.25)
-    centre, heading, velocity, _ = bridge.helm.whereabouts()
+    centre, heading, velocity, _ = bridge.helm.team_pose()
     np.testing.assert_allclose(centre[:2], bridge.centre, atol=0.03)
     assert (heading, velocity) == (pytest.approx(math.pi / 2, abs=0.02), [0.25, 0, 0])
     summary = bridge.steer(0.2).verdict()
@@ -131,7 +131,7 @@ def test_a_restarted_station_goes_on_from_where_the_team_is():
 @long
 def test_an_agent_that_rejoins_a_steered_team_does_not_pull_it_back():
     bridge = running(command_timeout=0.3, strength=0.85).steer(4, x=0.4, turn=0.2).steer(3)
-    heading, before = bridge.helm.whereabouts().heading, bridge.points
+    heading, before = bridge.helm.team_pose().heading, bridge.points
     del bridge.seats[2]
     bridge.helm = None
     bridge.add(2, rejoin=True)
@@ -146,8 +146,8 @@ def test_wheeled_robots_keep_their_shape_under_a_command_that_is_far_too_fast():
     bridge = running("wheeled")
     for _ in range(15):
         bridge.steer(0.2, x=1e300, y=-1e300, turn=1e300)
-        assert bridge.out_of_shape(bridge.helm.whereabouts().heading) < 0.03
-    assert bridge.helm.whereabouts().heading > 0.5
+        assert bridge.out_of_shape(bridge.helm.team_pose().heading) < 0.03
+    assert bridge.helm.team_pose().heading > 0.5
     assert "needs more than 0.51 m/s" in bridge.told[0]
 
 
@@ -174,7 +174,7 @@ def test_steering_takes_over_the_formation_that_the_plan_leaves():
     bridge = running(sections={"plan": [{"at": 0, "takes": 4, "turn": math.pi / 2}]})
     bridge.steer(2, x=0.3)
     assert "the plan has the team until 4 s" in bridge.told[0]
-    assert bridge.helm.whereabouts().heading == pytest.approx(math.pi / 4, abs=0.15)
+    assert bridge.helm.team_pose().heading == pytest.approx(math.pi / 4, abs=0.15)
     bridge.wait(2)
     bridge.steer(2, x=0.3).steer(1)
     np.testing.assert_allclose(bridge.centre - HOME, [0, 0.6], atol=0.03)

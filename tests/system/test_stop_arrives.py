@@ -56,7 +56,7 @@ def driven_pair(folder, reliable=True):
     [
         (signal.SIGKILL, 1.5),
         pytest.param(signal.SIGTERM, 1.5, marks=long),
-        pytest.param(signal.SIGTERM, 8, marks=long),  # The agent leaves the rest to its guard.
+        pytest.param(signal.SIGTERM, 8, marks=long),  # The agent leaves the rest to its watchdog.
         pytest.param(signal.SIGKILL, 23, marks=long),  # DDS gives the driver up meanwhile.
     ],
 )
@@ -102,7 +102,7 @@ def test_a_recorders_acknowledgement_is_not_the_drivers(tmp_path):
 
 
 @long
-def test_the_guard_ceases_when_a_rejoined_agent_takes_over(tmp_path):
+def test_the_watchdog_ceases_when_a_rejoined_agent_takes_over(tmp_path):
     """The driver is best-effort, so nothing else ends the repeats early."""
     path, drivers = trio(tmp_path, 60), wheeled(command_qos=qos_profile_sensor_data)
     with (
@@ -122,13 +122,13 @@ def test_the_guard_ceases_when_a_rejoined_agent_takes_over(tmp_path):
 
 @long
 def test_an_agent_that_waits_to_rejoin_stops_its_robot(tmp_path):
-    """The guard has died too, and no team is left to rejoin."""
+    """The watchdog has died too, and no team is left to rejoin."""
     path = trio(tmp_path, 60)
     with Fleet(wheeled(stamped=False)) as fleet, Command("agent", path, "--id=1-3") as agents:
         fleet.until_driven()
         agents.process.send_signal(signal.SIGSTOP)
-        for guard in agents.children():
-            os.kill(guard, signal.SIGKILL)
+        for watchdog in agents.children():
+            os.kill(watchdog, signal.SIGKILL)
         agents.process.kill()
         with Command("agent", path, "--id=3", "--rejoin") as again:
             wait_until(lambda: not fleet[2].told_to_move)
@@ -180,7 +180,7 @@ def test_a_hundred_kills_leave_no_robot_moving(tmp_path, seed):
     """Each round kills ten agents, each a process. Every third round has best-effort drivers."""
     chance, team = random.Random(seed), f"round_{seed}"
     path, options = row(tmp_path, KILLS), ("--force", f"--namespace=/{team}", "--timeout=80")
-    # The agents share one guard, as those of one command do.
+    # The agents share one watchdog, as those of one command do.
     environment = os.environ | {"GCSYNC_GUARD": f"gcsync_guard_{os.getpid()}_{seed}"}
     with ExitStack() as stack:
         drivers = []
@@ -207,9 +207,9 @@ def test_a_hundred_kills_leave_no_robot_moving(tmp_path, seed):
         for at, act in events:
             time.sleep(max(began + at - time.monotonic(), 0))
             act()
-        # What the drivers hold once the guard has finished, they hold for ever.
+        # What the drivers hold once the watchdog has finished, they hold for ever.
         wait_until(lambda: parent.stderr.count("The stop command of") >= KILLS)
         time.sleep(0.3)
         assert not moving(), parent.stderr
-        # On a loaded host, the guard may find a process silent before it finds it dead.
-        assert parent.stderr.count("so its guard sends") == KILLS, parent.stderr
+        # On a loaded host, the watchdog may find a process silent before it finds it dead.
+        assert parent.stderr.count("so its watchdog sends") == KILLS, parent.stderr

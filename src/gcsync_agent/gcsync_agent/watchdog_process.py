@@ -109,7 +109,7 @@ class Watchdog:
         """The publishers of Standstill, by topic."""
 
     def run(self) -> WatchedProcess | None:
-        """Until no process is left to watch. Return the last, whose connection is still open."""
+        """Watch until no process is left. Return the last, whose connection is still open."""
         last, wait = None, 0.0
         while True:
             connections = [watched.connection for watched in self._watched if not watched.fault]
@@ -164,7 +164,7 @@ class Watchdog:
                 watched.stamp = packet["stamp"]
 
     def _prepare(self, watched: WatchedProcess, order: StopOrder) -> None:
-        """The publisher is made now, since discovery at the time of need would be too slow."""
+        """Create a robot's stop publisher now, since discovery would be too slow once it is due."""
         if order.index in watched.robots:
             self._node.destroy_publisher(watched.robots[order.index][1])
         module, _, name = order.kind.partition(":")
@@ -195,11 +195,11 @@ class Watchdog:
         qos = QoSProfile(**topics.HEARTBEAT.arguments())
         for index in watched.stops:
             topic = watched.robots[index][0].status_topic
-            hear = partial(watched.on_heartbeat, index)
-            watched.heartbeats.append(self._node.create_subscription(AgentStatus, topic, hear, qos))
+            take = partial(watched.on_heartbeat, index)
+            watched.heartbeats.append(self._node.create_subscription(AgentStatus, topic, take, qos))
 
     def _follow_clock(self, needed: bool) -> None:
-        """Only when it is needed, since up to a thousand ticks a second would cost too much."""
+        """Subscribe to /clock only while `needed`, since it can tick a thousand times a second."""
         if needed and not self._ticks:
             qos = QoSProfile(**topics.TICKS.arguments())
             self._ticks = self._node.create_subscription(Tick, topics.CLOCK, self._on_tick, qos)
@@ -234,7 +234,7 @@ class Watchdog:
         goes_on = not all(stopping.outcome for stopping in watched.stops.values())
         if watched.stops and watched.notice_at <= self._clock.steady() + NOTICE * (not goes_on):
             watched.notice_at, who = math.inf, name_agents(index + 1 for index in watched.stops)
-            _tell(f"The process of {who} {watched.fault}, so its guard sends the stop command.")
+            _tell(f"The process of {who} {watched.fault}, so its watchdog sends the stop command.")
         return goes_on
 
     def _announce_standstill(self, order: StopOrder, stopping: Stopping) -> None:
@@ -257,7 +257,10 @@ class Watchdog:
 
 
 def _tell(text: str) -> None:
-    """A full pipe, which may be what froze the agent, must not hold up the watchdog."""
+    """Print `text` on standard error, unless that would block.
+
+    A full pipe, which may be what froze the agent, must not hold up the watchdog.
+    """
     if select.select([], [sys.stderr], [], 0)[1]:
         say(text)
 

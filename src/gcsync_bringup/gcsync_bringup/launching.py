@@ -51,7 +51,10 @@ def _value(name: str, kind: type, text: str) -> Any:
 
 
 def _read(texts: dict[str, str], pushed_namespace: str | None) -> _Request:
-    """An empty argument keeps its default. A relative namespace goes inside the pushed one."""
+    """Convert the launch arguments into settings and node parameters.
+
+    An empty argument keeps its default. A relative namespace goes inside the pushed one.
+    """
     texts = {name: text for name, text in texts.items() if text}
     given = {n: _value(n, OPTIONS[n].kind, text) for n, text in texts.items() if n in OPTIONS}
     own_namespace = given.get("namespace", options.NAMESPACE.lstrip("/"))

@@ -1,7 +1,7 @@
 """An agent process's link to its watchdog, which stops the robots if the process dies or freezes.
 
 The link is a Unix socket with one JSON object per packet. The kernel closes it if a process dies.
-Users see the watchdog under the name of its node, the guard.
+The watchdog's ROS node is named guard_<pid>.
 
     to watchdog     {"order": a `StopOrder`}
                     {"driving": [index, ...], "stamp": [sec, nanosec] or null}, at every tick,
@@ -139,7 +139,7 @@ class WatchdogLink:
             self._stamper = clock
             self._unsent.add(index)
             self._ready.discard(index)
-        return None if index in self._ready else f"its guard to reach the robot on {topic}"
+        return None if index in self._ready else f"its watchdog to reach the robot on {topic}"
 
     def covers(self, index: int) -> bool:
         """Whether the watchdog has this robot. One that is simulated in its agent needs none."""
@@ -220,7 +220,7 @@ class WatchdogLink:
         self._starts += 1
         if self._starts > MOST_STARTS:
             self.enabled = False
-            say("The guard keeps failing. If this process dies, nothing will stop its robots.")
+            say("The watchdog keeps failing. If this process dies, nothing will stop its robots.")
             return
         address = f"\0{self._name}"
         connection = socket.socket(socket.AF_UNIX, socket.SOCK_SEQPACKET)

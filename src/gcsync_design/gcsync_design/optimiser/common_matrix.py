@@ -79,12 +79,12 @@ def _triangle(order: int) -> tuple[Array, Array, Array]:
     """The entries of P's upper triangle, and where `_Program._hessian` finds each pair of them."""
     rows, columns = np.triu_indices(order)
     both = (rows, columns), (columns, rows)
-    places = [
+    indices = [
         np.ravel_multi_index((j[:, None], k, m, i[:, None]), (order,) * 4)
         for i, j in both
         for k, m in both
     ]
-    return rows, columns, np.array(places)
+    return rows, columns, np.array(indices)
 
 
 @dataclass(frozen=True)
@@ -107,14 +107,14 @@ class _Program:
 
     def _hessian(self, Z: Array, inverse: Array) -> Array:
         """The Schur complement of the Newton equations. Its block in P is a Kronecker sum."""
-        order, places = Z.shape[1], _triangle(Z.shape[1])[2]
+        order, indices = Z.shape[1], _triangle(Z.shape[1])[2]
         sides = np.array([self.U, self.V])
         left = sides[::-1, None] @ Z @ sides[None].swapaxes(-1, -2)
         right = sides[None, ::-1] @ inverse @ sides[:, None].swapaxes(-1, -2)
         # As one product this would wake BLAS's threads, which is 30 times slower on a busy machine.
         products = left.reshape(-1, order, order).transpose(1, 2, 0) @ right.reshape(-1, order**2)
-        H = np.empty((places.shape[1] + 1,) * 2)
-        H[:-1, :-1] = products.take(places).sum(axis=0) / 4
+        H = np.empty((indices.shape[1] + 1,) * 2)
+        H[:-1, :-1] = products.take(indices).sum(axis=0) / 4
         H[-1] = H[:, -1] = self._transposed(_symmetric(Z @ self.W @ inverse))
         return H
 

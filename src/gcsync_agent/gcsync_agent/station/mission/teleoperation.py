@@ -144,7 +144,7 @@ class Teleoperation:
         who = name_agents([index + 1 for index in scaling.robots]) if scaling.robots else ""
         if scaling.limit is Limit.GAP:
             return (
-                f"team/cmd_vel is slowed to {100 * share:.2g}% of the command, since the places of "
+                f"team/cmd_vel is slowed to {100 * share:.2g}% of the command, since the slots of "
                 f"{who} are {scaling.metres:.3g} m apart, and the filter of robot.keep_apart would "
                 "hold them back. Widen the formation, or lower robot.keep_apart, to go faster."
             )
@@ -178,7 +178,7 @@ class Teleoperation:
             self._send(course_codec.encode(latest))
             self._route.at(self._step())
 
-    def whereabouts(self) -> TeamPose:
+    def team_pose(self) -> TeamPose:
         """The formation's pose and velocity now: the last telemetry, advanced by the reference."""
         step, plan = self._step(), self._scenario.plan
         live = self._collector.live

@@ -50,7 +50,7 @@ class TeleoperationTopics:
             self._odometry.publish(self._odometry_now())
 
     def _odometry_now(self) -> Any:
-        centre, heading, velocity, turn_rate = self.teleoperation.whereabouts()
+        centre, heading, velocity, turn_rate = self.teleoperation.team_pose()
         message = Odometry(child_frame_id=TEAM_FRAME)
         message.header.frame_id = FRAME
         message.header.stamp.sec, message.header.stamp.nanosec = self._clock.stamp()

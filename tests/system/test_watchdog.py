@@ -20,15 +20,15 @@ from support.terminal import CTRL_Z, Terminal
 long = pytest.mark.long
 
 
-def guards():
+def watchdogs():
     """Those in this test's ROS domain that are still alive."""
     found, domain = [], f"ROS_DOMAIN_ID={os.environ['ROS_DOMAIN_ID']}".encode()
     for folder in Path("/proc").glob("[0-9]*"):
         with suppress(OSError):
-            is_guard = b"gcsync_agent.watchdog_process" in (folder / "cmdline").read_bytes().split(
-                b"\0"
-            )
-            if is_guard and domain in (folder / "environ").read_bytes().split(b"\0"):
+            is_watchdog = b"gcsync_agent.watchdog_process" in (
+                folder / "cmdline"
+            ).read_bytes().split(b"\0")
+            if is_watchdog and domain in (folder / "environ").read_bytes().split(b"\0"):
                 found.append(int(folder.name))
     return found
 
@@ -41,7 +41,7 @@ def driving(fleet, path, *options, **process):
             yield agents
         finally:
             agents.process.send_signal(signal.SIGCONT)
-    wait_until(lambda: not guards())
+    wait_until(lambda: not watchdogs())
 
 
 def assert_stopped_in_time(fleet, since):
@@ -65,7 +65,7 @@ def test_a_killed_agents_robots_stop_whatever_their_type_and_topic(tmp_path):
     fleet = Fleet(wheeled({"stamped": False}, {"command_topic": "/base/go"}, oldest_command=0.5))
     remap = "--ros-args", "-r", "agent_2:cmd_vel:=/base/go"
     with driving(fleet, trio(tmp_path, 60), *remap) as agents:
-        assert len(guards()) == 1
+        assert len(watchdogs()) == 1
         strike(fleet, agents, signal.SIGKILL)
         wait_until(lambda: "agents 1, 2 and 3 died" in agents.stderr)
 
@@ -82,22 +82,22 @@ def test_a_frozen_agents_robots_stop_and_it_does_not_drive_on(tmp_path):
 
 @long
 @pytest.mark.parametrize("processes", [1, 3])
-def test_ctrl_z_stops_the_robots_of_all_processes_with_one_guard(tmp_path, processes):
+def test_ctrl_z_stops_the_robots_of_all_processes_with_one_watchdog(tmp_path, processes):
     command = GCSYNC, "agent", trio(tmp_path, 60), "--id=1-3", f"--processes={processes}"
     with Fleet(wheeled()) as fleet, Terminal(*command) as terminal:
         fleet.until_driven()
-        assert len(guards()) == 1
+        assert len(watchdogs()) == 1
         since = time.monotonic()
         terminal.type(CTRL_Z)
         assert_stopped_in_time(fleet, since)
-        wait_until(lambda: not guards())
+        wait_until(lambda: not watchdogs())
 
 
 @long
 def test_only_the_dead_process_has_its_robot_stopped(tmp_path):
     fleet = Fleet(wheeled())
     with driving(fleet, trio(tmp_path, 60), "--processes=3") as agents:
-        for number in (1, 2):  # One of them may have started the guard.
+        for number in (1, 2):  # One of them may have started the watchdog.
             pid = next(p for p, words in agents.children().items() if f"--id={number}" in words)
             os.kill(pid, signal.SIGKILL)
             wait_until(lambda number=number: f"agent {number} died" in agents.stderr)
@@ -138,7 +138,7 @@ def test_the_other_kinds_are_stopped_too(tmp_path, driver, kind):
 
 
 @long
-def test_a_short_stall_or_a_lost_guard_stops_nothing(tmp_path):
+def test_a_short_stall_or_a_lost_watchdog_stops_nothing(tmp_path):
     fleet = Fleet(wheeled())
     with driving(fleet, trio(tmp_path, 60)) as agents:
         agents.process.send_signal(signal.SIGSTOP)
@@ -146,7 +146,7 @@ def test_a_short_stall_or_a_lost_guard_stops_nothing(tmp_path):
         agents.process.send_signal(signal.SIGCONT)
         (lost,) = agents.children()
         os.kill(lost, signal.SIGKILL)
-        (new,) = wait_until(lambda: set(guards()) - {lost})
+        (new,) = wait_until(lambda: set(watchdogs()) - {lost})
         topic = "/gcsync/agent_3/cmd_vel"
         publishers = fleet.nodes[0].get_publishers_info_by_topic
         wait_until(lambda: f"guard_{new}" in [each.node_name for each in publishers(topic)])
@@ -160,21 +160,22 @@ def test_a_killed_duplicate_leaves_the_robot_alone(tmp_path):
     with driving(fleet, path), Command("agent", path, "--id=2") as duplicate:
         wait_until(lambda: "duplicate" in duplicate.stderr or "refused" in duplicate.stderr)
         duplicate.process.kill()
-        wait_until(lambda: len(guards()) == 1)
+        wait_until(lambda: len(watchdogs()) == 1)
         assert not stops(fleet)
 
 
 @long
-def test_the_guard_ends_before_a_command_that_ends_well(tmp_path):
+def test_the_watchdog_ends_before_a_command_that_ends_well(tmp_path):
     with Fleet(wheeled()):
         command = [GCSYNC, "agent", trio(tmp_path, 1), "--id=1-3"]
         result = subprocess.run(command, capture_output=True, text=True, timeout=60, check=True)
-        assert not guards()
+        assert not watchdogs()
     assert "guard" not in result.stderr
+    assert "watchdog" not in result.stderr
 
 
 @long
-def test_the_bare_node_has_a_guard(tmp_path):
+def test_the_bare_node_has_a_watchdog(tmp_path):
     fleet, path = Fleet(wheeled()), trio(tmp_path, 60)
     node = "-m", "gcsync_agent.agent_process", path, "--id=1-3"
     with fleet, Command("station", path), Command(*node, program=sys.executable) as agents:
@@ -183,7 +184,7 @@ def test_the_bare_node_has_a_guard(tmp_path):
 
 
 @long
-def test_a_team_without_robots_has_no_guard():
+def test_a_team_without_robots_has_no_watchdog():
     with Command("agent", "leaderless_published_gains", "--id=1") as agent:
         wait_until(lambda: "Waiting for" in agent.stderr)
         assert not agent.children()
