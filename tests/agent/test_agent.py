@@ -97,7 +97,7 @@ def test_the_others_finish_without_a_killed_agent_that_cannot_rejoin(realtime):
     desk.until_ended()
     assert desk.phases == [Phase.FINISHED] * 3 + [Phase.FAILED]
     assert again.agent.failure.cause is Cause.CANNOT_REJOIN
-    assert list(desk.seats[2].agent.status.lost) == [0, pytest.approx(LONG.steps - 20, abs=10)]
+    assert list(desk.seats[2].agent.status.lost) == [0, 0]
 
 
 @BOTH_CLOCKS

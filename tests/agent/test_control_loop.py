@@ -74,7 +74,7 @@ def test_neighbours_reference_and_last_step_change_at_named_steps(
         }
     )
     graphs = [Graph(sparse.csr_matrix(weights)) for weights in (RING, STAR)]
-    monkeypatch.setattr(assembly, "Topology", lambda _: Topology(graphs, DWELL))
+    monkeypatch.setattr(assembly, "run_topology", lambda *_: Topology(graphs, DWELL))
     rig = AgentRig(scenario, realtime, force=True)
     rig.loses = lambda sender, receiver, step: not weights_at(step)[receiver, sender]
     loops = [seat.agent.parts.loop for seat in rig.seats]

@@ -45,6 +45,7 @@ class Seat:
     """One agent's outlet. It keeps what the agent says."""
 
     deadline, versions, reported = math.inf, VersionCheck({}), ()
+    link_states = ()
 
     def __init__(self, desk, scenario, index, clock, options):
         self.desk, self.index, self.clock = desk, index, clock
@@ -87,6 +88,9 @@ class Seat:
         if self.desk.referee:
             self.desk.referee.on_failure(copy.deepcopy(failure))
 
+    def send_link_state(self, state):
+        self.link_states += ((state.sender - 1, state.step, state.up),)
+
     def send_notes(self, note):
         self.desk.notes[note.agent] = note
         self.desk.mail.extend(
@@ -121,6 +125,11 @@ class Seat:
         self.desk.shortfalls.append(report)
         self.desk.mail.extend(
             (seat.agent.receive, topics.SHORTFALL, report) for seat in self.desk.seats
+        )
+
+    def send_initial_error(self, error):
+        self.desk.mail.extend(
+            (seat.agent.receive, topics.INITIAL_ERRORS, error) for seat in self.desk.seats
         )
 
     def samples_matched(self):

@@ -10,6 +10,7 @@ from typing import Any
 from gcsync_agent.agent.agreement import is_younger
 from gcsync_agent.agent.life_cycle import LIVE, TRANSITIONS, Ending, Event, Phase
 from gcsync_agent.agent.lockstep import LockStep
+from gcsync_agent.agent.neighbour_watch import NeighbourWatch
 from gcsync_agent.agent.parts import Parts
 from gcsync_agent.agent.realtime import RealTime
 from gcsync_agent.agent.reporter import Reporter
@@ -34,7 +35,8 @@ class Agent:
         self.parts = parts
         kind = RealTime if parts.options.realtime else LockStep
         self.scheduler: Scheduler = kind(parts, self._check, self._send_batch, self.end)
-        self._reporter = Reporter(parts, self.scheduler)
+        self._neighbours = NeighbourWatch(parts)
+        self._reporter = Reporter(parts, self.scheduler, self._neighbours.excused)
         self._startup = Startup(parts, self.end)
         self._handlers = [feature.subscriptions() for feature in parts.features]
         self.phase, self._entered_at = Phase.WAITING, parts.clock.steady()
@@ -150,6 +152,9 @@ class Agent:
             parts.outlet.tell(self.status.detail)
         if self.unfinished and not parts.options.wait_for_station:
             parts.outlet.tell(self.unfinished.sentence)
+        self._neighbours.update(self._entered_at)
+        if self.phase is Phase.FINISHED:
+            self._neighbours.finish()
         self._reporter.hurry_until = self._entered_at + FAREWELL if failure else -math.inf
         self._reporter.end(self.failure)
 
@@ -216,11 +221,15 @@ class Agent:
         """Answer a peer that rejoins, and expect its samples from the step that it names."""
         peer = self.team.peers[index]
         peer.returning = peer.status.phase == Phase.WAITING
+        loop, step = self.parts.loop, peer.status.step
         if slot := self.team.slots.get(index):
-            self.parts.loop.inbox.resume(slot, peer.status.step)
+            loop.inbox.resume(slot, step)
+            self._neighbours.on_restart(index, peer.instance)
         if peer.returning:
             for feature in self.parts.features:
                 feature.on_peer_rejoining()
+        elif index not in loop.topology.members_at(step):
+            loop.topology.set_agent(index, step, present=True)
         self._reporter.heartbeat()
 
     def _supervise(self, now: float) -> None:
@@ -229,6 +238,7 @@ class Agent:
             for feature in self.parts.features:
                 feature.tick(now)
             self._startup.collect_objections(now)
+            self._neighbours.update(now)
             self.scheduler.tick(now)
 
     def _check(self) -> None:

@@ -29,6 +29,7 @@ from gcsync_core.model.realisation import Realisation
 from gcsync_core.model.reference import PlanSource, Reference, ReferenceSource
 from gcsync_core.model.scenario import Scenario
 from gcsync_core.model.teleoperation import Formation, TeleoperationSource
+from gcsync_core.model.topology import Topology
 from gcsync_core.reading.injected_losses import run_topology
 from gcsync_core.results.certificate import Certificate, not_certified
 from gcsync_core.results.failure import Failure
@@ -87,7 +88,7 @@ def assemble_agent(
             features.append(avoidance)
         features.append(tracking)
     if has_mobile_reference(scenario, options.realtime):
-        mobile_reference = _mobile_reference(scenario, index, status, clock, outlet)
+        mobile_reference = _mobile_reference(scenario, index, topology, status, clock, outlet)
         features.append(mobile_reference)
         sources.append(mobile_reference)
     if scenario.robot:
@@ -119,11 +120,12 @@ def adopt_certificate(agent: Agent, certificate: Certificate) -> None:
 
 
 def _mobile_reference(
-    scenario: Scenario, index: int, status: Any, clock: Clock, outlet: Outlet
+    scenario: Scenario, index: int, topology: Topology, status: Any, clock: Clock, outlet: Outlet
 ) -> MobileReference:
     config = scenario.robot_config(index)
     formation = Formation.after_plan(scenario.formation, scenario.plan, config.period)
     teleoperation = TeleoperationSource(formation, config)
-    rounds = CorrectionRounds(scenario.graph.influence, scenario.states)
+    nominal_errors = scenario.initial_states - scenario.formation
+    rounds = CorrectionRounds(scenario.graph, nominal_errors, topology.lost_at())
     offset = scenario.formation[index]
     return MobileReference(config, offset, teleoperation, rounds, status, clock, outlet)

@@ -1,6 +1,7 @@
 """A buffer that matches the neighbours' samples by step number, in bounded memory."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 
 from gcsync_core.arrays import Array
 
@@ -14,6 +15,18 @@ LATENESS_BINS = 32
 """Late samples are counted by their lateness, up to this many periods."""
 
 
+@dataclass(eq=False)
+class Gap:
+    """Consecutive steps for which no sample has come from one sender, from `first` until `end`."""
+
+    slot: int
+    first: int
+    end: int
+    missed: int = 0
+    bursts: int = 0
+    """What the gap has added to the inbox's counts, less the samples that came late."""
+
+
 class Inbox:
     """Slot 0 holds the agent's own samples. Each possible sender has one of the following slots."""
 
@@ -23,6 +36,10 @@ class Inbox:
         self._steps: dict[int, list[Values | None]] = {}
         self._outstanding: list[dict[int, bool]] = [{} for _ in range(self._slots)]
         """By slot, the past steps whose sample has not come, and whether it was needed."""
+        self._forgotten = [-1] * self._slots
+        """By slot, the last step that was too old to be kept as outstanding."""
+        self.gaps: dict[int, Gap] = {}
+        """The latest gap of each slot. It is still growing if it ends at `next_step`."""
         self.next_step = 0
         """The step whose samples `take` returns next."""
         self._unlinked: set[int] = set()
@@ -78,11 +95,15 @@ class Inbox:
                 samples[slot] = values
                 return self._may_lack_samples or None not in samples
         elif step in self._outstanding[slot]:
-            if self._outstanding[slot].pop(step):
+            needed, gap = self._outstanding[slot].pop(step), self.gaps[slot]
+            if step >= gap.first:
+                gap.first = step + 1
+                gap.missed = max(min(gap.missed - needed, gap.end - gap.first), 0)
+            if needed:
                 self.late[slot] += 1
                 self.late_by[min(self.next_step - step, LATENESS_BINS) - 1] += 1
             return False
-        self.rejected[slot] += step >= self._first_step
+        self.rejected[slot] += step >= self._first_step and step > self._forgotten[slot]
         return False
 
     def awaited(self) -> list[int]:
@@ -120,15 +141,25 @@ class Inbox:
         own = samples[OWN]
         for slot, values in enumerate(samples):
             needed = slot not in self._unlinked
+            starts_burst = self._last_missed[slot] != self.next_step - 1
             if not needed:
                 samples[slot] = own
             elif slot != OWN and not (values and own):
                 samples[slot] = own
                 self.missed[slot] += 1
-                self.bursts += self._last_missed[slot] != self.next_step - 1
+                self.bursts += starts_burst
                 self._last_missed[slot] = self.next_step
             if values is None:
-                outstanding = self._outstanding[slot]
-                outstanding[self.next_step] = needed
-                if len(outstanding) > 4 * self._window:
-                    del outstanding[next(iter(outstanding))]
+                self._note_absence(slot, needed, starts_burst)
+
+    def _note_absence(self, slot: int, needed: bool, starts_burst: bool) -> None:
+        step, gap, outstanding = self.next_step, self.gaps.get(slot), self._outstanding[slot]
+        if gap is None or gap.end != step:
+            gap = self.gaps[slot] = Gap(slot, step, step)
+        gap.end += 1
+        gap.missed += needed
+        gap.bursts += needed and starts_burst
+        outstanding[step] = needed
+        if len(outstanding) > 4 * self._window:
+            self._forgotten[slot] = oldest = next(iter(outstanding))
+            del outstanding[oldest]

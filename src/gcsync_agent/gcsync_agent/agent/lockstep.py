@@ -63,8 +63,9 @@ class LockStep(Scheduler):
             awaited = self.inbox.awaited()
             for sender, slot in self._team.slots.items():
                 if slot in awaited and self._will_not_send(self._senders[slot], stalled, now):
-                    self._outlet.warn(f"Agent {sender + 1} is gone. Going on without it.")
                     self.inbox.abandon(slot)
+                    if not self._senders[slot].is_gone(now):
+                        self._outlet.warn(f"Agent {sender + 1} has gone on without this agent.")
         self.on_heartbeat()
 
     def _will_not_send(self, peer: Peer, stalled: float, now: float) -> bool:

@@ -93,6 +93,7 @@ class AgentNode(Member):
         self._failures = self.shared_publisher(
             msg.AgentFailure, topics.FAILURES, topics.FROM_ALL_AGENTS
         )
+        self._links = self.shared_publisher(msg.LinkState, topics.LINKS, topics.FROM_ALL_AGENTS)
         if agent.parts.sends_references:
             qos = topics.history_of(self._scenario.agents, history)
             self._references = self.shared_publisher(msg.References, topics.REFERENCES, qos)
@@ -128,6 +129,9 @@ class AgentNode(Member):
     def _connect_mobile_reference(self) -> None:
         self._shortfalls = self.shared_publisher(msg.Shortfall, topics.SHORTFALL, topics.SHORTFALLS)
         self._forward(msg.Shortfall, topics.SHORTFALL, topics.SHORTFALLS)
+        initial_errors = msg.InitialError, topics.INITIAL_ERRORS, topics.FROM_ALL_AGENTS
+        self._initial_errors = self.shared_publisher(*initial_errors)
+        self._forward(*initial_errors)
         self._forward(msg.Course, topics.COURSE, topics.COURSES)
 
     @property
@@ -219,6 +223,9 @@ class AgentNode(Member):
     def send_failure(self, failure: Any) -> None:
         self._failures.publish(failure)
 
+    def send_link_state(self, state: Any) -> None:
+        self._links.publish(state)
+
     def send_notes(self, note: Any) -> None:
         self._notes.publish(note)
 
@@ -239,6 +246,9 @@ class AgentNode(Member):
 
     def send_shortfall(self, report: Any) -> None:
         self._shortfalls.publish(report)
+
+    def send_initial_error(self, error: Any) -> None:
+        self._initial_errors.publish(error)
 
     def samples_matched(self) -> bool:
         matched = self._samples.get_subscription_count() >= len(self._agent.team.receivers)

@@ -2,12 +2,13 @@
 
 import math
 from array import array
+from collections.abc import Sequence
 
 import numpy as np
 from gcsync_msgs.msg import Counts, References, Telemetry
 
 from gcsync_agent.agent.control_loop import StepLog
-from gcsync_agent.agent.inbox import OWN
+from gcsync_agent.agent.inbox import OWN, Gap
 from gcsync_agent.agent.life_cycle import Phase
 from gcsync_agent.agent.parts import Parts
 from gcsync_agent.agent.scheduler import Scheduler
@@ -26,7 +27,9 @@ They are cumulative, so only the last matters, unless the agent dies before it."
 class Reporter:
     """Publishes an agent's AgentStatus, Telemetry, References, Counts and AgentFailure messages."""
 
-    def __init__(self, parts: Parts, scheduler: Scheduler) -> None:
+    def __init__(self, parts: Parts, scheduler: Scheduler, excused: Sequence[Gap]) -> None:
+        """`excused` is kept up to date with the gaps that do not count as missed samples."""
+        self._excused = excused
         self._status, self._team, self._loop = parts.status, parts.team, parts.loop
         self._clock, self._outlet, self._scheduler = parts.clock, parts.outlet, scheduler
         self._sends_counts, self._sends_references = parts.sends_counts, parts.sends_references
@@ -63,9 +66,16 @@ class Reporter:
         status.peer_transit = array("d", [peer.transit for peer in peers.values()])
         status.peer_skew = array("d", [peer.skew for peer in peers.values()])
         status.late = array("Q", [inbox.late[slot] for slot in slots])
-        status.lost = array("Q", [inbox.missed[slot] - inbox.late[slot] for slot in slots])
+        missed = self._missed()
+        status.lost = array("Q", [missed[slot] - inbox.late[slot] for slot in slots])
         status.rejected = array("Q", [inbox.rejected[slot] for slot in slots])
         status.stamp = self._clock.wall()
+
+    def _missed(self) -> list[int]:
+        missed = self._loop.inbox.missed.copy()
+        for gap in self._excused:
+            missed[gap.slot] -= gap.missed
+        return missed
 
     def heartbeat(self) -> None:
         self._refresh()
@@ -122,8 +132,8 @@ class Reporter:
                 agent=self._status.agent,
                 instance=self._status.instance,
                 ended=ended,
-                missed=sum(inbox.missed),
-                bursts=inbox.bursts,
+                missed=sum(self._missed()),
+                bursts=inbox.bursts - sum(gap.bursts for gap in self._excused),
                 late_by=array("Q", inbox.late_by),
                 readings=loop.step + loop.begun,
                 noise_squares=array("d", loop.plant.noise_squares),

@@ -28,6 +28,8 @@ STALE = 3.0
 """Seconds without a heartbeat, after which a peer that has not started counts as gone."""
 SILENCE = 10.0
 """The same limit during a run, when a busy lock-step agent sends heartbeats only rarely."""
+REALTIME_SILENCE = 1.0
+"""Seconds with neither a sample nor a heartbeat, after which a real-time sender is given up."""
 VACANT = 1.5
 """Seconds of silence after which a real-time agent may be replaced: three missed heartbeats."""
 LEAD, LEAD_PER_HOP = 0.5, 0.05
@@ -107,6 +109,7 @@ class Team:
         self.receivers = topology.possible_receivers(index)
         self.peers = {peer: Peer() for peer in sorted({*self.slots, *self.receivers})}
         self._graph = topology.all_links
+        self.leader = self._graph.leader
         parents, depth = self._graph.start_tree
         self._children = [peer for peer in self.peers if parents[peer] == index]
         self.is_root = bool(parents[index] < 0)
@@ -247,7 +250,7 @@ class Team:
         It is a lower bound because z is an orthogonal projection of the state.
         """
         (z, total, squares), agents = self.revealed(y), self._graph.size
-        centre = total / agents if self._graph.leader is None else z
+        centre = total / agents if self.leader is None else z
         spread = squares - 2 * centre @ total + agents * centre @ centre
         time = self._clock.shared() + self.lead * max(self._clock.speed, 1.0)
         return Start(time, max(float(spread - ROUNDING * squares), 0.0))

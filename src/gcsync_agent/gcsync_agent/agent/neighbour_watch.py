@@ -1,0 +1,103 @@
+"""Notices that a sender has died or fallen silent, and that its samples have begun again.
+
+A missing sample drops its link for that step in any case, so the control law is the same before
+and after a sender is given up. What changes is that its samples are neither awaited nor missed.
+"""
+
+from gcsync_msgs.msg import LinkState
+
+from gcsync_agent.agent.inbox import Gap
+from gcsync_agent.agent.life_cycle import Phase
+from gcsync_agent.agent.parts import Parts
+from gcsync_agent.agent.team import REALTIME_SILENCE, SILENCE, Peer
+
+
+class NeighbourWatch:
+    """It works on the agent's ticks, and adds nothing to the control step."""
+
+    def __init__(self, parts: Parts) -> None:
+        self._status, self._team, self._outlet = parts.status, parts.team, parts.outlet
+        self._loop, self._inbox = parts.loop, parts.loop.inbox
+        self._realtime = parts.options.realtime
+        self._lost: dict[int, Gap] = {}
+        """The gap in the samples of each sender that is given up now."""
+        self._successors: dict[int, int] = {}
+        """The instance of the latest process that has taken each sender's place."""
+        self._restarted: dict[int, int] = {}
+        """The step at which that process was admitted, until its samples come."""
+        self.excused: list[Gap] = []
+        """The gaps whose samples were never sent, as far as this agent can tell."""
+
+    def on_restart(self, sender: int, instance: int) -> None:
+        """Another process has taken the sender's place, so the one before it is dead."""
+        if self._successors.get(sender) != instance:
+            self._successors[sender], self._restarted[sender] = instance, self._inbox.next_step
+
+    def update(self, now: float) -> None:
+        """`now` is the steady time."""
+        for sender, slot in self._team.slots.items():
+            gap = self._inbox.gaps.get(slot)
+            if gap and sender not in self._lost and self._has_stopped(sender, gap, now):
+                self._give_up(sender, gap)
+            if sender in self._lost and not self._is_open(self._lost[sender]):
+                self._take_back(sender)
+
+    def finish(self) -> None:
+        """Also name the senders that fell silent too near the end of the run to be given up."""
+        for sender, slot in self._team.slots.items() if self._realtime else ():
+            gap, peer = self._inbox.gaps.get(slot), self._team.peers[sender]
+            if gap and self._is_open(gap) and sender not in self._lost and not peer.ended:
+                self._report(sender, gap.first, up=False)
+
+    def _is_open(self, gap: Gap) -> bool:
+        return gap.end == self._inbox.next_step
+
+    def _has_stopped(self, sender: int, gap: Gap, now: float) -> bool:
+        if sender in self._restarted:
+            return gap.end >= self._restarted[sender]
+        peer = self._team.peers[sender]
+        if not self._is_open(gap) or peer.ended:
+            return self._is_open(gap) and peer.failed
+        if not self._realtime:
+            return now - peer.heard_at > SILENCE
+        without_samples = (self._loop.step - gap.first) * self._loop.model.sample_period
+        return min(now - peer.heard_at, without_samples) > REALTIME_SILENCE
+
+    def _give_up(self, sender: int, gap: Gap) -> None:
+        self._lost[sender] = gap
+        self.excused.append(gap)
+        self._report(sender, gap.first, up=False)
+        if sender in self._restarted:
+            return
+        if self._realtime:
+            self._inbox.abandon(gap.slot)
+        me, team = f"Agent {self._status.agent}", self._team
+        self._outlet.warn(
+            f"Agent {sender + 1} is gone, with no sample since step {gap.first}. Going on "
+            "without it."
+        )
+        if sender == team.leader:
+            self._outlet.tell(f"{me} has lost its leader, agent {sender + 1}.")
+        if all(j in self._lost or _has_dropped_out(team.peers[j]) for j in team.slots):
+            self._outlet.tell(f"{me} has lost all its neighbours, and goes on alone.")
+
+    def _take_back(self, sender: int) -> None:
+        gap = self._lost.pop(sender)
+        if self._restarted.pop(sender, None) is None:
+            self.excused.remove(gap)  # The sender has lived all along, so its samples were lost.
+            self._outlet.warn(f"Agent {sender + 1} is back, with samples from step {gap.end} on.")
+        if self._realtime:
+            self._inbox.resume(gap.slot, gap.end)
+        self._report(sender, gap.end, up=True)
+
+    def _report(self, sender: int, step: int, *, up: bool) -> None:
+        agent, instance = self._status.agent, self._status.instance
+        self._outlet.send_link_state(
+            LinkState(agent=agent, instance=instance, sender=sender + 1, up=up, step=step)
+        )
+
+
+def _has_dropped_out(peer: Peer) -> bool:
+    """Whether the peer has left the run early, as --lose makes it."""
+    status = peer.status
+    return peer.ended and status.phase == Phase.FINISHED and status.step < status.steps
