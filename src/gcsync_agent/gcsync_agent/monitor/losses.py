@@ -58,10 +58,21 @@ class LossTracker:
         """For each agent that is out of the team now, the step of its loss and its instance."""
         self._instances: dict[int, int] = {}
         self._unconfirmed: set[int] = set()
+        self._restarted_at: dict[tuple[int, int], float] = {}
+        """When each agent's first, second, ... restart was first seen."""
 
     def on_link_change(self, sender: int, receiver: int, step: int, *, up: bool) -> None:
         """A receiver has had no samples from `step` on, or has had them again."""
         self._reports[sender].setdefault(receiver, {})[step] = up
+
+    def awaits_witness(self, index: int, now: float) -> bool:
+        """Whether a restarted agent's rows must wait, until a receiver says when it was lost."""
+        restarts = self._membership.restarts(index)
+        if not self.allows_lost_agents or restarts <= self._counted[index]:
+            return False
+        loss = [each for each in self.losses(set()) if each.agent == index + 1][restarts - 1]
+        since = self._restarted_at.setdefault((index, restarts), now)
+        return self._step_of(loss) is None and now - since < WITNESS_WAIT
 
     def before_batch(self, index: int, instance: int, first_step: int, now: float) -> None:
         """Call this before the collector gets an agent's rows."""
@@ -124,19 +135,27 @@ class LossTracker:
             seen[index] += 1
             replaced = seen[index] <= members.restarts(index)
             settled = last or replaced or index in silent or collector.received[index] >= loss.step
-            if seen[index] > self._counted[index] and settled:
+            waits = not last and self.awaits_witness(index, now)
+            if seen[index] > self._counted[index] and settled and not waits:
                 self._counted[index] += 1
-                if loss.failure.cause is Cause.LOST and not replaced:
-                    self._unconfirmed |= {index} - self._confirmed(now)
                 step = self._step_of(loss)
+                if not replaced and loss.failure.cause is Cause.LOST:
+                    self._unconfirmed |= {index} - self._confirmed(now)
+                elif step is None:  # Nobody knows for how long it ran after its last report.
+                    collector.gaps.add(index)
+                step = loss.step if step is None else step
                 self._out[index] = step, self._instances.get(index, 0)
                 collector.lose(index, step, self._longest_silence())
 
-    def _step_of(self, loss: Loss) -> int:
-        """An agent that ends in order names its step. For any other, its receivers know better."""
+    def _step_of(self, loss: Loss) -> int | None:
+        """An agent that ends in order names its step. For any other, only its receivers know."""
+        if loss.failure.cause is not Cause.LOST:
+            return loss.step
         reports = self._reports.get(loss.agent - 1, {}).values()
         stops = [step for changes in reports for step, up in changes.items() if not up]
-        return max([loss.step, *stops]) if loss.failure.cause is Cause.LOST else loss.step
+        # A stop can precede the agent's last report, if its last samples were lost.
+        recent = [step for step in stops if step >= loss.step - self._longest_silence()]
+        return max(loss.step, *recent) if recent else None
 
     def _longest_silence(self) -> int:
         """The most steps that a dying agent may fail to report: a batch, and one on its way."""
@@ -165,7 +184,7 @@ class LossTracker:
                 history.set_link(min(subject), max(subject), step, up=up)
         for loss in self.losses(self._confirmed(now)):
             if loss.agent - 1 not in self._out and loss.agent not in self._membership.rejoined():
-                history.set_agent(loss.agent - 1, self._step_of(loss), present=False)
+                history.set_agent(loss.agent - 1, self._step_of(loss) or loss.step, present=False)
         down: Counter[frozenset[int]] = Counter()
         for step, link, up in sorted(self._link_outages(history), key=lambda change: change[0]):
             down[link] += -1 if up else 1

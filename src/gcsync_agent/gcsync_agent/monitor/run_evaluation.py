@@ -80,6 +80,8 @@ class RunEvaluation:
             if has_references(bool(scenario.plan), bool(scenario.footprint))
             else None
         )
+        self._held: dict[int, list[tuple[int, Batch]]] = {}
+        """The batches of restarted agents, with their instances, that cannot be counted yet."""
         self.stop_reason: Failure | None = None
         """Why the monitor wants the team to stop."""
         self._ending_since = math.inf
@@ -131,8 +133,15 @@ class RunEvaluation:
 
     def _add(self, index: int, instance: int, batch: Batch) -> None:
         if len(batch.rows):
-            self.loss_tracker.before_batch(index, instance, batch.first_step, self._clock.steady())
-        self.collector.put(index, *batch)
+            self._held.setdefault(index, []).append((instance, batch))
+            self._release(self._clock.steady())
+
+    def _release(self, now: float, last: bool = False) -> None:
+        tracker = self.loss_tracker
+        for index in [j for j in self._held if last or not tracker.awaits_witness(j, now)]:
+            for instance, batch in self._held.pop(index):
+                tracker.before_batch(index, instance, batch.first_step, now)
+                self.collector.put(index, *batch)
 
     def tick(self) -> None:
         self.awaited = None
@@ -195,6 +204,7 @@ class RunEvaluation:
 
     def _count(self, now: float) -> None:
         collector, tracker = self.collector, self.loss_tracker
+        self._release(now)
         tracker.update(now)
         silent = tracker.given_up(now)
         left = {i for i in self.membership.left() if self._has_reported_its_end(i)}
@@ -240,6 +250,7 @@ class RunEvaluation:
             return
         collector, tracker, now = self.collector, self.loss_tracker, self._clock.steady()
         tracker.update(now, last=True)
+        self._release(now, last=True)
         self._leave_out()
         failures = ([failure] if failure else []) + self.failures()
         collector.count(last=True)
