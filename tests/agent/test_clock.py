@@ -15,7 +15,7 @@ def running(speed=1.0, rate=10, start=0.0):
     clock = SimulatedClock(host)
     for tick in range(2 * rate + 1):
         host.advance(1 / rate)
-        clock.hear(*as_stamp(start + speed * tick / rate))
+        clock.on_tick(*as_stamp(start + speed * tick / rate))
     return host, clock
 
 
@@ -38,9 +38,9 @@ def test_a_pause_holds_the_time_within_a_tick_and_is_a_fault_only_past_the_timeo
     assert clock.until(clock.now() + 0.01) == math.inf
     assert clock.fault(since=0, timeout=16) is None
     assert clock.fault(since=0, timeout=14).cause is Cause.CLOCK_PAUSED
-    clock.hear(2, 0)  # Some simulators repeat their time while paused.
+    clock.on_tick(2, 0)  # Some simulators repeat their time while paused.
     assert clock.paused
-    clock.hear(*as_stamp(2.1))
+    clock.on_tick(*as_stamp(2.1))
     assert clock.fault(since=0, timeout=14) is None
 
 
@@ -48,7 +48,7 @@ def test_a_jump_back_is_a_fault_only_for_a_run_that_had_begun():
     host, clock = running(start=50.0)
     began = host.steady()
     host.advance(0.1)
-    clock.hear(0, 0)
+    clock.on_tick(0, 0)
     failure = clock.fault(began, timeout=60)
     assert (failure.cause, failure.number) == (Cause.CLOCK_JUMPED_BACK, 52)
     assert clock.stamp() == (0, 0)
@@ -58,9 +58,9 @@ def test_a_jump_back_is_a_fault_only_for_a_run_that_had_begun():
 def test_a_run_waits_until_the_clock_advances():
     clock = SimulatedClock(ManualClock())
     assert "use_sim_time" in clock.waiting_for()
-    clock.hear(0, 0)
+    clock.on_tick(0, 0)
     assert "paused" in clock.waiting_for()
-    clock.hear(0, 1000)
+    clock.on_tick(0, 1000)
     assert clock.waiting_for() is None
 
 
@@ -71,7 +71,7 @@ def test_the_runs_time_never_goes_back(ticks):
     for wait, second in ticks:
         host.advance(wait)
         times.append(clock.now())
-        clock.hear(second, 0)
+        clock.on_tick(second, 0)
         times.append(clock.now())
         assert clock.until(times[-1] + 1) > 0
     assert times == sorted(times)

@@ -27,7 +27,7 @@ class Station:
             self.host.advance(0.05)
             if self.speed:
                 self.simulator_time += 0.05 * self.speed
-                self.clock.hear(*as_stamp(self.simulator_time))
+                self.clock.on_tick(*as_stamp(self.simulator_time))
 
     def send(self, stamp=0.0, twist=AHEAD, by="joystick", then=0.1):
         self.numbers[by] = self.numbers.get(by, 0) + 1

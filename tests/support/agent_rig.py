@@ -190,7 +190,7 @@ class AgentRig:
         self.host.advance(seconds)
         if self.speed:
             self.simulator_time += self.speed * seconds
-            self.simulated.hear(*as_stamp(self.simulator_time))
+            self.simulated.on_tick(*as_stamp(self.simulator_time))
         for seat in self.seats:
             if seat.deadline <= seat.clock.now():
                 seat.agent.scheduler.advance()

@@ -6,7 +6,7 @@ EPOCH = 1.7e9
 
 
 class ManualClock(Clock):
-    """For simulated time, wrap it in a SimulatedClock, and call that one's `hear`."""
+    """For simulated time, wrap it in a SimulatedClock, and call that one's `on_tick`."""
 
     def __init__(self, time=1000.0, skew=0.0):
         self.time, self.skew = time, skew

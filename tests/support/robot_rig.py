@@ -192,7 +192,7 @@ class RobotRig(AgentRig):
         self.host.advance(seconds)
         if self.speed:
             self.simulator_time += self.speed * seconds
-            self.simulated.hear(*divmod(round(self.simulator_time * 1e9), 10**9))
+            self.simulated.on_tick(*divmod(round(self.simulator_time * 1e9), 10**9))
         for driver in self.drivers if self._realtime else ():
             driver.advance(seconds * (self.speed or 1), self.host.steady())
             self.report(driver)

@@ -80,7 +80,7 @@ class SimulatedClock(Clock):
         self._advanced_at = host.steady()
         self._jump: tuple[float, Failure] | None = None
 
-    def hear(self, sec: int, nanosec: int) -> None:
+    def on_tick(self, sec: int, nanosec: int) -> None:
         value, at, ticks = sec + 1e-9 * nanosec, self.steady(), self._ticks
         if ticks and value == self._latest:
             return

@@ -39,7 +39,7 @@ class ClockTopic:
 
     def _on_message(self, data: bytes) -> None:
         # Up to a thousand come each second, so the CDR bytes are read without building a message.
-        self.clock.hear(*(_LITTLE_ENDIAN if data[1] & 1 else _BIG_ENDIAN).unpack_from(data))
+        self.clock.on_tick(*(_LITTLE_ENDIAN if data[1] & 1 else _BIG_ENDIAN).unpack_from(data))
         self._on_tick()
 
     def tick(self, now: float) -> None:
