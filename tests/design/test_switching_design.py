@@ -168,7 +168,7 @@ def test_the_advised_packet_loss_keeps_the_switching_bound_too():
 
     def with_loss(loss):
         return certify(
-            team(name, conditions={"loss": loss, "risk": 0.5}, cost={"budget": 62}), gains
+            team(name, conditions={"loss": loss, "risk": 0.5}, cost={"budget": 60}), gains
         )
 
     refused = with_loss(0.15)
@@ -237,10 +237,11 @@ def test_an_input_limit_and_settling_hold_too():
 
 @pytest.mark.long
 def test_robots_with_a_plan_get_their_preferred_rate_on_every_graph():
-    scenario = scenario_from_dict(document("robots_tour", conditions={"lost_agents": 1}))
+    values = document("robots_tour", conditions={"lost_agents": 1})
+    scenario = scenario_from_dict(values | {"design": {"preferred_decay_rate": 0.3}})
     result = gcsync.design(scenario, time_limit=600)
     assert_sound(scenario, result)
-    assert slowest_rate(scenario, result) > 2 * scenario.design.decay_rate
+    assert slowest_rate(scenario, result) >= 0.999 * 0.3 > 2 * scenario.design.decay_rate
 
 
 @pytest.mark.long

@@ -60,7 +60,7 @@ def _why_no_gains(scenario: Scenario, spectrum: Spectrum, deadline: Deadline) ->
         if search.on_fixed_graphs.starts([], 1):
             outcome = f"none with a common Lyapunov matrix for {span}"
         changes = SwitchingBound.of(scenario, interval.ends).changes_covered
-        if not deadline.passed:
+        if not search.on_fixed_graphs.problem.deadline.passed:
             cause = [
                 f"Gains were found for the first graph with nothing lost, but {outcome}, which "
                 f"can occur with {changes}."

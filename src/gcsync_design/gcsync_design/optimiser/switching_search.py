@@ -56,7 +56,8 @@ class SwitchingSearch(Search):
         if count == 1:
             return super().starts(others, count)
         if (best := self._best_on_fixed_graphs) is None:
-            return []
+            late = self.on_fixed_graphs.problem.deadline.cut_short
+            return super().starts(others, count) if late else []
         inside, self._failures = self.feasible(best), 0  # A diagnosis counts only the other starts.
         found = [*filter(None, [inside]), *super().starts(others, count - 1)]
         return sorted(found, key=self.problem.penalised_cost)
