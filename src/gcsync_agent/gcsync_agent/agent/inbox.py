@@ -40,6 +40,9 @@ class Inbox:
         """By slot, the last step that was too old to be kept as outstanding."""
         self.gaps: dict[int, Gap] = {}
         """The latest gap of each slot. It is still growing if it ends at `next_step`."""
+        self._resumed_at = [0] * self._slots
+        self.absences: dict[int, Gap] = {}
+        """By slot, the latest gap that came before the first step of a restarted sender."""
         self.next_step = 0
         """The step whose samples `take` returns next."""
         self._unlinked: set[int] = set()
@@ -72,7 +75,7 @@ class Inbox:
     def resume(self, slot: int, step: int) -> None:
         """Wait for the samples of this slot again, from `step` on."""
         self._abandoned.discard(slot)
-        self._away_until[slot] = step
+        self._away_until[slot] = self._resumed_at[slot] = step
         self._may_lack_samples = True
 
     def abandon(self, slot: int) -> None:
@@ -154,8 +157,10 @@ class Inbox:
 
     def _note_absence(self, slot: int, needed: bool, starts_burst: bool) -> None:
         step, gap, outstanding = self.next_step, self.gaps.get(slot), self._outstanding[slot]
-        if gap is None or gap.end != step:
+        if gap is None or gap.end != step or step == self._resumed_at[slot]:
             gap = self.gaps[slot] = Gap(slot, step, step)
+        if step < self._resumed_at[slot]:
+            self.absences[slot] = gap
         gap.end += 1
         gap.missed += needed
         gap.bursts += needed and starts_burst

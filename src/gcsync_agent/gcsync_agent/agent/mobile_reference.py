@@ -92,7 +92,8 @@ class MobileReference(Feature, ReferenceSource):
     def tick(self, now: float) -> None:
         """In lock-step, an agent that is only held up repeats its report, to show that it lives."""
         if not self._status.realtime and now - self._reported_at >= LOCKSTEP_INTERVAL:
-            self._send(self._report.step, list(self._report.shortfall))
+            self._reported_at = now
+            self._outlet.send_shortfall(self._report)
 
     def on_peer_rejoining(self) -> None:
         for agent in list(self._rounds.initial_errors):

@@ -23,22 +23,28 @@ class NeighbourWatch:
         """The gap in the samples of each sender that is given up now."""
         self._successors: dict[int, int] = {}
         """The instance of the latest process that has taken each sender's place."""
-        self._restarted: dict[int, int] = {}
-        """The step at which that process was admitted, until its samples come."""
+        self._restarted: set[int] = set()
+        """The senders whose successor has been admitted, until its samples come."""
         self.excused: list[Gap] = []
         """The gaps whose samples were never sent, as far as this agent can tell."""
 
     def on_restart(self, sender: int, instance: int) -> None:
         """Another process has taken the sender's place, so the one before it is dead."""
         if self._successors.get(sender) != instance:
-            self._successors[sender], self._restarted[sender] = instance, self._inbox.next_step
+            self._successors[sender] = instance
+            self._restarted.add(sender)
+            self._inbox.absences.pop(self._team.slots[sender], None)
 
     def update(self, now: float) -> None:
         """`now` is the steady time."""
         for sender, slot in self._team.slots.items():
             gap = self._inbox.gaps.get(slot)
-            if gap and sender not in self._lost and self._has_stopped(sender, gap, now):
-                self._give_up(sender, gap)
+            if gap and sender not in self._lost:
+                if sender in self._restarted and slot in self._inbox.absences:
+                    self._give_up(sender, self._inbox.absences[slot])
+                elif self._is_open(gap) and self._has_stopped(sender, gap, now):
+                    self._give_up(sender, gap)
+                    self._warn(sender, gap.first)
             if sender in self._lost and not self._is_open(self._lost[sender]):
                 self._take_back(sender)
 
@@ -53,11 +59,9 @@ class NeighbourWatch:
         return gap.end == self._inbox.next_step
 
     def _has_stopped(self, sender: int, gap: Gap, now: float) -> bool:
-        if sender in self._restarted:
-            return gap.end >= self._restarted[sender]
         peer = self._team.peers[sender]
-        if not self._is_open(gap) or peer.ended:
-            return self._is_open(gap) and peer.failed
+        if peer.ended:
+            return peer.failed
         if not self._realtime:
             return now - peer.heard_at > SILENCE
         without_samples = (self._loop.step - gap.first) * self._loop.model.sample_period
@@ -67,14 +71,13 @@ class NeighbourWatch:
         self._lost[sender] = gap
         self.excused.append(gap)
         self._report(sender, gap.first, up=False)
-        if sender in self._restarted:
-            return
         if self._realtime:
             self._inbox.abandon(gap.slot)
+
+    def _warn(self, sender: int, step: int) -> None:
         me, team = f"Agent {self._status.agent}", self._team
         self._outlet.warn(
-            f"Agent {sender + 1} is gone, with no sample since step {gap.first}. Going on "
-            "without it."
+            f"Agent {sender + 1} is gone, with no sample since step {step}. Going on without it."
         )
         if sender == team.leader:
             self._outlet.tell(f"{me} has lost its leader, agent {sender + 1}.")
@@ -83,7 +86,9 @@ class NeighbourWatch:
 
     def _take_back(self, sender: int) -> None:
         gap = self._lost.pop(sender)
-        if self._restarted.pop(sender, None) is None:
+        if sender in self._restarted:
+            self._restarted.remove(sender)
+        else:
             self.excused.remove(gap)  # The sender has lived all along, so its samples were lost.
             self._outlet.warn(f"Agent {sender + 1} is back, with samples from step {gap.end} on.")
         if self._realtime:

@@ -72,9 +72,10 @@ class Reporter:
         status.stamp = self._clock.wall()
 
     def _missed(self) -> list[int]:
-        missed = self._loop.inbox.missed.copy()
+        """A sample that came late counts in any case, since it was sent."""
+        missed, late = self._loop.inbox.missed.copy(), self._loop.inbox.late
         for gap in self._excused:
-            missed[gap.slot] -= gap.missed
+            missed[gap.slot] = max(missed[gap.slot] - gap.missed, late[gap.slot])
         return missed
 
     def heartbeat(self) -> None:
