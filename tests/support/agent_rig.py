@@ -90,6 +90,8 @@ class Seat:
 
     def send_link_state(self, state):
         self.link_states += ((state.sender - 1, state.step, state.up),)
+        if self.desk.referee:
+            self.desk.referee.on_link_state(state)
 
     def send_notes(self, note):
         self.desk.notes[note.agent] = note

@@ -6,7 +6,8 @@ import pytest
 
 from support.commands import PATIENCE, Command, wait_until
 from support.driver_nodes import Fleet, trio, wheeled
-from support.scenarios import ROOT, saved
+from support.ros_client import Client
+from support.scenarios import DATA, ROOT, saved
 from support.terminal import CTRL_C, CTRL_Z, Terminal
 
 pytest.importorskip("launch_ros", reason="launch_ros comes with ROS 2, and has no wheel")
@@ -153,3 +154,18 @@ def test_ctrl_z_on_launched_agents_stops_their_robots(tmp_path):
         fleet.until_driven()
         agents.type(CTRL_Z)
         fleet.until_stopped()
+
+
+@pytest.mark.long
+def test_the_network_goes_on_when_a_covered_agent_is_killed():
+    scenario = DATA / "switching" / "ring_loses_one.yaml"
+    with (
+        Client() as client,
+        launched("network", f"scenario:={scenario}", "clock:=realtime") as network,
+    ):
+        client.until_running(agent=3)
+        (victim,) = (pid for pid, words in network.children().items() if "--id=3" in words)
+        os.kill(victim, signal.SIGKILL)
+        verdict = network.ends_with(0).stdout.split("Verdict")[1].splitlines()[0]
+    assert "within budget" in verdict
+    assert "agent 3 was lost" in verdict

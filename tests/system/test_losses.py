@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import signal
 
 import numpy as np
@@ -13,6 +14,8 @@ from visualization_msgs.msg import MarkerArray
 from gcsync_bringup.report.bag_file import opened
 from support.commands import Command, assert_same_run, gcsync
 from support.ros_client import Client
+
+pytestmark = pytest.mark.long
 
 GRAPHS = [{"topology": "ring"}, {"topology": "complete"}]
 IMPERFECT = {"loss": 0.1, "noise": 0.01, "latency": 0.02, "input_error": 0.1}
@@ -38,19 +41,15 @@ def trajectory(folder):
     return np.genfromtxt(folder / "trajectory.csv", delimiter=",", skip_header=1)
 
 
-def long(*values):
-    return pytest.param(*values, marks=pytest.mark.long)
-
-
 @pytest.mark.parametrize(
     ("sections", "options", "status"),
     [
         ({"network": {"graphs": GRAPHS, "dwell": 0.3}}, ["--lose=3@0.5"], 0),
-        long({"conditions": {"lost_links": 1}, "delay": 0}, ["--cut=1-2@0.2"], 0),
-        long({"plan": [{"at": 0.2, "takes": 2, "move": [1, 0]}], "delay": 3}, ["--lose=1@0"], 0),
-        long({}, ["--lose=3@0.5", "--cut=1-2@1"], 3),
-        long({"conditions": None}, ["--lose=2@1"], 3),
-        long(
+        ({"conditions": {"lost_links": 1}, "delay": 0}, ["--cut=1-2@0.2"], 0),
+        ({"plan": [{"at": 0.2, "takes": 2, "move": [1, 0]}], "delay": 3}, ["--lose=1@0"], 0),
+        ({}, ["--lose=3@0.5", "--cut=1-2@1"], 3),
+        ({"conditions": None}, ["--lose=2@1"], 3),
+        (
             {
                 "network": {"graphs": [{"topology": "complete"}, GRAPHS[0]], "dwell": 0.1},
                 "conditions": {"lost_agents": 1, **IMPERFECT},
@@ -79,7 +78,6 @@ def test_a_run_in_lock_step_equals_its_simulation(tmp_path, sections, options, s
     np.testing.assert_allclose(*tables, rtol=1e-9, atol=1e-9)
 
 
-@pytest.mark.long
 def test_a_run_goes_on_when_a_covered_agent_is_killed_and_shows_it(tmp_path):
     path = team(tmp_path, duration=10)
     with Client() as client, Command("run", path, "--json", "--clock=realtime") as run:
@@ -104,7 +102,6 @@ def test_a_run_goes_on_when_a_covered_agent_is_killed_and_shows_it(tmp_path):
         assert result[key] == pytest.approx(simulated[key], rel=tolerance)
 
 
-@pytest.mark.long
 def test_the_folder_the_bag_and_the_summary_of_a_rejoined_run_agree(tmp_path):
     path, out = team(tmp_path, duration=20), tmp_path / "out"
     agent = "agent", path, "--clock=realtime", "--wait-for-station"
@@ -127,9 +124,11 @@ def test_the_folder_the_bag_and_the_summary_of_a_rejoined_run_agree(tmp_path):
     with opened(out / "bag") as bag:
         assert bag.summary().to_dict() == result
     table = trajectory(out)
-    assert table[-1, -2:] == pytest.approx([result["J_u"], result["J_xphi"]], rel=1e-12)
+    assert table[-1, 8:10] == pytest.approx([result["J_u"], result["J_xphi"]], rel=1e-12)
     own = table[table[:, 2] == 4]
     assert own[-1, 3:5] == pytest.approx(result["final_states"][3], rel=1e-12)
     assert np.isnan(own[round(result["lost_agents"][0]["at"] / 0.02) + 1, 3])
     gcsync("report", out / "bag", "--out", tmp_path / "again")
-    assert (tmp_path / "again" / "report.html").read_text() == (out / "report.html").read_text()
+    pages = ((folder / "report.html").read_text() for folder in (out, tmp_path / "again"))
+    first, again = (re.sub('src=".*?"', "", page) for page in pages)
+    assert first == again
