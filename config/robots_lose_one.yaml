@@ -22,7 +22,7 @@ initial_states:
   - [0.9, -1.3]
 formation: 1.2 * [cos(around), sin(around)]
 plan:
-  - {at: 4, takes: 36, move: [7, 0]}
+  - {at: 4, takes: 40, move: [8, 0]}
 conditions:
   lost_agents: 1
 robot:
@@ -32,6 +32,6 @@ robot:
   stops_within: 0.5
 run:
   sample_period: 0.05
-  duration: 52
+  duration: 56
 design:
   decay_rate: 0.4

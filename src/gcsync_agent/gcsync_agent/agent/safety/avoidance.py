@@ -64,8 +64,8 @@ class CollisionAvoidance(Feature, InputFilter):
         self._rule = SeparationRule(config)
         self._others, self._standing = OtherRobots(self._rule), Obstacles(self._rule)
         self._lost = LostRobots(config, self._rule, clock, self._realtime)
-        self._speed_bound = SpeedBound(config, self._rule)
-        sources = SpeedLimits(config), self._others, self._standing, self._speed_bound
+        self._speed_bound = SpeedBound(config)
+        sources = SpeedLimits(config), self._others, self._standing, self._lost
         self._filter = SafetyFilter(config, sources)
         self._unlocated: list[int] = []
         """The agents that are long silent or have ended, and whose robots may still be moving."""
@@ -247,7 +247,7 @@ class CollisionAvoidance(Feature, InputFilter):
             Obstacle(agent, centre, radius + own + self._drift_margin(agent, centre))
             for agent, centre, radius in lost.obstacles
         ]
-        self._others.robots, self._speed_bound.isolated_for = robots, lost.isolated_for
+        self._others.robots = robots
 
     def _drift_margin(self, agent: int, position: Triple) -> float:
         """The extra spacing from the robot of `agent`, for the drift of both robots' odometry."""

@@ -9,15 +9,18 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-from gcsync_agent.agent.safety.poses import UNTIL_STOPPED
+from gcsync_agent.agent.safety.poses import INTERVAL, UNTIL_STOPPED
 from gcsync_agent.clock import Clock
 from gcsync_agent.robots.checks.thresholds import POSITION_SLACK, SIGMAS
 from gcsync_agent.ros.position_codec import STOPPED, PositionReport
 from gcsync_core.model.robots.config import RobotConfig
 from gcsync_core.model.safety.obstacles import Obstacle
 from gcsync_core.model.safety.projection import Triple, triple
+from gcsync_core.model.safety.safety_filter import Constraints
 from gcsync_core.model.safety.separation import SeparationRule
 
+ISOLATION, ISOLATION_PERIODS = 0.25, 2.5
+"""An agent halts once it has heard no majority for these seconds, or these periods if longer."""
 TRUSTED_FOR = 2.5
 """Seconds of silence for which a robot's last speed bound is believed. A watchdog acts sooner, so
 after a longer silence the agent was alive, and may have announced a higher bound unheard."""
@@ -27,7 +30,10 @@ Process = tuple[int, int]
 
 
 class LostRobots:
-    """Call `update` at each step, and then read the attributes."""
+    """Call `update` at each step, and then read the attributes.
+
+    As a constraint source, it halts the robot of an agent that is cut off from the team.
+    """
 
     def __init__(
         self, config: RobotConfig, rule: SeparationRule, clock: Clock, realtime: bool
@@ -35,6 +41,7 @@ class LostRobots:
         self._rule, self._clock, self._realtime = rule, clock, realtime
         self._agent, self._period = config.index + 1, config.period
         self._stops_within = config.robot.stops_within
+        self._patience = max(ISOLATION, ISOLATION_PERIODS * config.period)
         self._slack = POSITION_SLACK + SIGMAS * config.position_noise
         self._speeds: dict[Process, float] = {}
         """The highest speed bound since each process's last position."""
@@ -49,6 +56,9 @@ class LostRobots:
         self.isolated_for = 0.0
         """With `stops_within`: the seconds since a majority of the team was last heard."""
 
+    def constrain(self, found: Constraints, position: Triple, heading: float, speed: float) -> None:
+        found.halt |= self.isolated_for > self._patience
+
     def on_speed_bound(self, message: Any) -> None:
         process = message.agent, message.instance
         if message.speed >= 0:
@@ -62,7 +72,7 @@ class LostRobots:
 
     def take_slot(self, last: Any, position: Triple) -> None:
         """This agent rejoins with a robot at `position`. `last` is its predecessor's RobotPose."""
-        driven_for = self._rule.fresh_for + (self._stops_within or 0.0)
+        driven_for = INTERVAL + self._patience + (self._stops_within or 0.0)
         radius = last.reach * max(driven_for / UNTIL_STOPPED, 1.0)
         self._keep_if_spare(Obstacle(self._agent, triple(list(last.position)), radius), position)
 
@@ -104,9 +114,9 @@ class LostRobots:
             radius = self._travel(report, moved_for, speed if moved_for < TRUSTED_FOR else math.inf)
         if self._stops_within is None:
             return radius
-        # An agent that is only cut off goes on commanding for `fresh_for`, and then halts.
-        moved_for = self._stops_within + (0.0 if stopped else rule.fresh_for)
-        has_majority = self.isolated_for <= rule.fresh_for
+        # An agent that is only cut off goes on commanding for a while, and then halts.
+        moved_for = self._stops_within + (0.0 if stopped else self._patience)
+        has_majority = self.isolated_for <= self._patience
         if silence <= rule.fresh_for and not stopped:
             self._gone.discard(process)
         elif stopped or has_majority or process in self._gone:

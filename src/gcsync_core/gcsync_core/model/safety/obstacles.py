@@ -15,6 +15,10 @@ from gcsync_core.model.safety.projection import Triple
 from gcsync_core.model.safety.safety_filter import Constraints
 from gcsync_core.model.safety.separation import REACTION, SLIDE, SeparationRule
 
+STANDOFF_TIME, WIDEST_STANDOFF = 0.5, 0.12
+"""A robot that wants to go faster than SLIDE keeps this many seconds of the excess, up to these
+metres, away from a disc. Without that gap it would have to pass at SLIDE."""
+
 
 class Obstacle(NamedTuple):
     """The robot of a lost agent. Its position is within `radius` metres of `position`."""
@@ -34,13 +38,14 @@ class Obstacles:
 
     def constrain(self, found: Constraints, position: Triple, heading: float, speed: float) -> None:
         rule, (x, y, z) = self._rule, position
+        standoff = min(STANDOFF_TIME * max(found.wanted_speed - SLIDE, 0.0), WIDEST_STANDOFF)
         for _, (qx, qy, qz), radius in self.obstacles:
             distance = math.hypot(qx - x, qy - y, qz - z)
             if not 0.0 < distance < math.inf:
                 found.halt = True
                 return
             gap = distance - rule.spacing - radius
-            if (approach := rule.stoppable_speed(gap, REACTION * rule.latency)) >= speed:
+            if (approach := rule.stoppable_speed(gap - standoff, REACTION * rule.latency)) >= speed:
                 continue
             towards = (qx - x) / distance, (qy - y) / distance, (qz - z) / distance
             found.half_spaces.append((*towards, approach))

@@ -43,7 +43,8 @@ class Filtered(NamedTuple):
 class Constraints:
     """What the sources demand of one step's velocity, in m/s and in the common frame."""
 
-    def __init__(self) -> None:
+    def __init__(self, wanted_speed: float = 0.0) -> None:
+        self.wanted_speed = wanted_speed
         self.half_spaces: list[HalfSpace] = []
         self.max_speed = math.inf
         """The filter acts on a velocity that leaves `half_spaces` or is faster than this."""
@@ -89,7 +90,7 @@ class SafetyFilter:
     def filter(self, u: Array, position: Triple, heading: float) -> Filtered:
         """Return a safe input for the robot at this pose, given the controller's input `u`."""
         wanted = triple(self._settings.limit(u, heading, self._period)[1].tolist())
-        speed, found = math.hypot(*wanted), Constraints()
+        found = Constraints(speed := math.hypot(*wanted))
         highest = speed if speed > YIELD_SPEED else YIELD_SPEED
         for source in self.sources:
             source.constrain(found, position, heading, highest)
