@@ -207,7 +207,9 @@ def test_the_costliest_corner_team_counts():
     refused = certify(replace(scenario, budget=between), result.gains)
     assert not refused.certified
     assert "for the corner team with" in refused.reason
-    assert "is too much" not in refused.reason
+    tolerated = float(refused.reason.split("input_error up to ")[1].split(". ")[0])
+    eased = replace(scenario.conditions, input_error=tolerated)
+    assert certify(replace(scenario, budget=between, conditions=eased), result.gains).certified
 
 
 def test_gains_that_are_stable_on_each_graph_but_diverge_by_switching_are_refused():

@@ -130,7 +130,7 @@ def test_no_lmi_of_forty_states_is_solved(monkeypatch):
 
 def test_eight_hours_take_as_many_steps_to_check_as_one(monkeypatch):
     simulated = spy(monkeypatch, avoidance_forecast, "simulate")
-    followed = spy(monkeypatch, forecast, "trajectory")
+    followed = spy(monkeypatch, forecast, "Simulator")
     long, short = (gcsync.check(replace(EIGHT_HOURS, duration=d)) for d in (28_800, 3600))
     for calls in (simulated, followed):
         first, second = (scenario.steps for scenario, *_ in calls)
