@@ -27,9 +27,22 @@ def test_a_robot_that_fails_leaves_no_false_figure(fault):
     assert summary.exit_status == 3
     assert (summary.off_plan, summary.final_disagreement, summary.further_apart) == (None,) * 3
     assert not summary.missed_plan
-    assert summary.missed_samples > 50
+    assert summary.missed_samples == 0  # A lost agent's samples were never sent.
     assert not summary.observed_conditions["loss"]
     assert set(summary.suggested_conditions or ()) <= {"latency"}
+
+
+@pytest.mark.long
+@pytest.mark.parametrize(("fault", "status"), [({"silent": True}, 0), ({"strength": 0.0}, 3)])
+def test_lost_agents_covers_a_silent_robot_but_not_one_that_ignores_commands(fault, status):
+    ring = {"agents": 3, "topology": "ring"}
+    rig = RobotRig(convoy(network=ring, conditions={"lost_agents": 1})).until_driven(2)
+    vars(rig.drivers[1]).update(fault)
+    summary = rig.verdict()
+    assert (summary.exit_status, bool(summary.failures)) == (status, status > 0)
+    assert [lost["agent"] for lost in summary.losses.lost_agents] == [2]
+    assert not summary.losses.lost_links
+    assert status or summary.off_plan < 0.05
 
 
 def test_loss_between_healthy_robots_still_counts_beside_a_failed_one():

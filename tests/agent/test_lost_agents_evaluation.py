@@ -168,8 +168,27 @@ def test_a_link_that_breaks_by_itself_is_judged_like_one_that_is_cut(conditions,
     assert [entry["agents"] for entry in summary.losses.lost_links] == [[1, 2]]
 
 
+def test_without_the_keys_a_split_is_named_and_the_exit_status_goes_by_the_cost():
+    rig = running(ring())
+    break_link(rig, {0, 1})
+    break_link(rig, {2, 3})
+    summary = rig.verdict()
+    assert (summary.exit_status, summary.losses.split["parts"]) == (0, [[1, 4, 5], [2, 3]])
+    assert "left the certificate's assumptions" in summary.verdict
+
+
+@pytest.mark.parametrize("interrupted", [False, True])
+def test_a_team_that_is_lost_whole_fails(interrupted):
+    rig = running(ring(lost_agents=1))
+    for index, seat in enumerate(list(rig.seats)):
+        seat.agent.interrupt(Failure(Cause.INTERRUPTED)) if interrupted else kill(rig, index)
+    summary = rig.verdict()
+    assert (summary.exit_status, len(summary.losses.lost_agents)) == (3, 5)
+
+
 def break_link(rig, ends):
-    rig.loses = lambda sender, receiver, step: {sender, receiver} == ends
+    loses = rig.loses
+    rig.loses = lambda i, j, step: {i, j} == ends or loses(i, j, step)
     for seat in rig.seats:
         if seat.index in ends:
             hear = seat.agent.on_peer

@@ -216,7 +216,12 @@ class LossTracker:
         """Call this once the summary has its other failures."""
         history = self.history(now)
         judged = with_losses(summary, self._scenario, history)
+        links_broke = len(history.changes) > len(self._topology.changes)
         if not (self._scenario.team_changes or self._injected):
+            if links_broke:
+                summary = summary.with_departures(
+                    "A link was down, which the bound covers only with conditions.lost_links."
+                )
             # Nothing was promised about losses, so they add no failure. A restart is named as one.
             return summary if summary.members.rejoined else replace(summary, losses=judged.losses)
         warnings = [
@@ -230,6 +235,6 @@ class LossTracker:
                 "monitor, but the neighbours did not confirm the loss. An agent that is only cut "
                 "off from the monitor goes on spending, so conditions.lost_agents does not apply."
             )
-        if len(history.changes) > len(self._topology.changes):
+        if links_broke:
             warnings.append("Links that broke by themselves are still counted in J_xphi.")
         return judged.with_warnings(*warnings)
