@@ -11,6 +11,8 @@ Laplacian's left null vector, the team's shortfall is
 On the model e changes only by −h K_phi v, and Σ π_j v_j = 0. So D is zero there, from any start
 and whatever limits cut the inputs. Otherwise D − C is how far the centre is behind its reference.
 D is measured afresh in each round, so a missed round leaves no lasting error.
+
+After a loss, e[k] is averaged over the survivors and e[0] still over the whole team.
 """
 
 import numpy as np
