@@ -5,9 +5,10 @@ import time
 
 import numpy as np
 import pytest
+from rclpy.qos import qos_profile_sensor_data
 
 from support.commands import Command, gcsync, wait_until
-from support.driver_nodes import FORMATION, Fleet, deployed, trio, wheeled
+from support.driver_nodes import FORMATION, POINTS, Fleet, deployed, trio, wheeled
 from support.ros_client import Client
 from support.scenarios import saved
 
@@ -31,6 +32,36 @@ def test_a_robot_whose_agent_is_restarted_reaches_its_place(tmp_path):
     assert (result["within_budget"], result["rejoined"], result["failures"]) == (None, [3], [])
     points = np.array([driver.point() for driver in fleet.drivers])
     assert np.ptp(points - FORMATION, axis=0).max() < 0.1
+
+
+@pytest.mark.long
+def test_the_first_agent_returns_to_a_switching_team_while_its_watchdog_repeats_the_stop(tmp_path):
+    graphs = [{"edges": [[1, 2, weight], [2, 3], [1, 3]]} for weight in (1, 2)]
+    sections = {
+        "network": {"agents": 3, "graphs": graphs, "dwell": 0.5, "topology": None, "edges": None},
+        "conditions": {"lost_agents": 1},
+        "plan": [{"at": 1, "takes": 8, "move": [0.6, 0]}],
+    }
+    path = trio(tmp_path, duration=30, **sections)
+    drivers = wheeled(strength=0.85, command_qos=qos_profile_sensor_data)
+    with (
+        Fleet(drivers) as fleet,
+        deployed(path, ids="2-3") as team,
+        Command("agent", path, "--id=1") as victim,
+    ):
+        fleet.until_driven()
+        wait_until(lambda: len(fleet[0].commands) > 80)
+        victim.process.kill()
+        wait_until(lambda: "Agent 1 is gone" in team.agents.stderr)
+        # The bare node proves no bound, and so starts well within the watchdog's 10 s.
+        options = ("--id=1", "--rejoin", "--pose={} {} {}".format(*fleet[0].state))
+        gcsync("-m", "gcsync_agent.agent_process", path, *options, program=sys.executable)
+        team.agents.ends_with(0)
+        result = team.station.ends_with(0).json
+    assert "new agent has taken over" in victim.stderr
+    assert ([lost["agent"] for lost in result["lost_agents"]], result["rejoined"]) == ([1], [1])
+    goals = np.mean(np.subtract(POINTS, FORMATION), axis=0) + FORMATION + [0.6, 0]
+    np.testing.assert_allclose([driver.point() for driver in drivers], goals, atol=0.03)
 
 
 @pytest.mark.long
