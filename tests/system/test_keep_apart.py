@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pytest
+from rclpy.qos import qos_profile_sensor_data
 from rosbags.highlevel import AnyReader
 
 from gcsync import load, simulate
@@ -89,15 +90,17 @@ def test_agents_without_a_station_say_that_they_are_stuck(tmp_path):
 
 @long
 def test_a_robot_stops_short_of_one_whose_agent_was_killed(tmp_path):
+    """Best-effort drivers cannot acknowledge the watchdog's stop, so the robot may be moving."""
     starts = np.array([[1.5, 0], [-1.5, 0]])
     path = written(tmp_path, document("wheeled", starts, -starts, max_speed=0.4, sensor_timeout=2))
     with (
-        Fleet(drivers_for(load(path), latency=0.2)) as fleet,
+        Fleet(drivers_for(load(path), latency=0.2, command_qos=qos_profile_sensor_data)) as fleet,
         Command("agent", path, "--id=1") as first,
         Command("agent", path, "--id=2") as second,
     ):
         wait_until(lambda: fleet[0].point()[0] < 1.2)
         second.process.send_signal(signal.SIGKILL)
         fleet.until_stopped()
+        wait_until(lambda: "robot.stops_within" in first.stderr)
         assert first.process.poll() is None
     assert closest(fleet.drivers) >= KEEP_APART

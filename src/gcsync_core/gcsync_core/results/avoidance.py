@@ -44,7 +44,7 @@ def stuck_team(
 
 
 def _lost_robot_advice(scenario: Scenario) -> str:
-    text = "A lost robot stays an obstacle, and a slot that it covers cannot be reached."
+    text = "A lost robot stays an obstacle. More time does not help if it covers a slot."
     if scenario.robot_config().robot.stops_within is None:
         text += f" Unless its stop is acknowledged, the others halt. {SET_STOPS_WITHIN}"
     return text

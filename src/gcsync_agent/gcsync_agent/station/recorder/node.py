@@ -23,6 +23,8 @@ from gcsync_msgs.msg import (
     RobotNotes,
     Sample,
     Shortfall,
+    SpeedBound,
+    Standstill,
     Telemetry,
     Track,
 )
@@ -59,6 +61,8 @@ _OWN_TYPES = (
     Track,
     Course,
     Shortfall,
+    SpeedBound,
+    Standstill,
 )
 _QUEUE = 20_000
 """The subscriptions' depth, so that a slow disk loses no message."""
@@ -142,6 +146,8 @@ class Recorder(Member):
         if scenario.keep_apart:
             offered = topics.positions(scenario.agents, realtime=True)
             self._record(Position, topics.POSITIONS, _BEST_EFFORT, offered)
+            self._record(SpeedBound, topics.SPEED_BOUNDS, kept, topics.FROM_ALL_AGENTS)
+            self._record(Standstill, topics.STANDSTILLS, kept, topics.FROM_ALL_AGENTS)
         self._robots = RobotTopics(self, scenario)
         self._followed: dict[str, Any] = {}
         self._next_search, self._give_up = 0.0, math.inf
