@@ -28,10 +28,6 @@ CROSSING_TIME = 30.0
 SLOWDOWNS = np.geomspace(1, 10, 50)
 """The factors tried on a leg's time. A leg that needs more has paths that cross."""
 LEGS_NAMED, LEG_SAMPLES = 3, 41
-SET_STOPS_WITHIN = (
-    "To let them drive round it, set robot.stops_within to the seconds after which a driver that "
-    "gets no commands stops its robot."
-)
 
 
 def catch_up_advice(scenario: Scenario, gains: Gains, deviation: float, blocked: bool) -> str:

@@ -6,22 +6,13 @@ from dataclasses import replace
 from gcsync_core.model.gains import Gains
 from gcsync_core.model.safety.centres import Closest
 from gcsync_core.model.safety.deviation import ARRIVED, DeviationSnapshot
-from gcsync_core.model.safety.obstacles import Obstacle
 from gcsync_core.model.scenario import Scenario
-from gcsync_core.results.advice import SET_STOPS_WITHIN, catch_up_advice
+from gcsync_core.results.advice import catch_up_advice
 from gcsync_core.results.failure import Cause, Failure
+from gcsync_core.results.lost_robot_text import SET_STOPS_WITHIN, slot_covered
 from gcsync_core.results.parts.avoidance import Separation
 from gcsync_core.results.summary import Summary
 from gcsync_core.wording import name_agents
-
-
-def slot_covered(obstacle: Obstacle) -> str:
-    """A sentence that follows 'The robot of agent 3: '."""
-    x, y, _ = obstacle.position
-    return (
-        f"it cannot reach its slot, which the lost robot of agent {obstacle.agent} covers. That "
-        f"robot stands within {obstacle.radius:.2g} m of x = {x:.2f}, y = {y:.2f}."
-    )
 
 
 def stuck_team(

@@ -9,9 +9,10 @@ from gcsync_core.errors import InputError
 from gcsync_core.model.gains import Gains
 from gcsync_core.model.safety.odometry import longest_travel
 from gcsync_core.model.scenario import Scenario
-from gcsync_core.results.advice import SET_STOPS_WITHIN, catch_up_advice, reassigning_helps
+from gcsync_core.results.advice import catch_up_advice, reassigning_helps
 from gcsync_core.results.certificate import Certificate
 from gcsync_core.results.failure import Cause
+from gcsync_core.results.lost_robot_text import SET_STOPS_WITHIN
 from gcsync_core.results.parts.avoidance import AvoidanceForecast
 from gcsync_core.results.summary import Summary
 from gcsync_core.simulation.network import simulate

@@ -26,9 +26,8 @@ from gcsync_core.model.safety.odometry import DriftLimit, Formations, margin
 from gcsync_core.model.safety.projection import ZERO, Triple, triple
 from gcsync_core.model.safety.safety_filter import Filtered, SafetyFilter, SpeedLimits
 from gcsync_core.model.safety.separation import OtherRobot, OtherRobots, SeparationRule
-from gcsync_core.results.advice import SET_STOPS_WITHIN
-from gcsync_core.results.avoidance import slot_covered
 from gcsync_core.results.failure import Cause, Failure
+from gcsync_core.results.lost_robot_text import SET_STOPS_WITHIN, slot_covered
 from gcsync_core.runtime import topics
 from gcsync_core.wording import name_agents, round_down
 

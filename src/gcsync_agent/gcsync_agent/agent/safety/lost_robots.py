@@ -96,8 +96,12 @@ class LostRobots:
         self.obstacles = [*self._standing.values(), *self._replaced]
 
     def _keep_if_spare(self, obstacle: Obstacle, position: Triple) -> None:
-        """A robot that rejoins from outside the disc may be another one, so the disc stays."""
-        if math.dist(position, obstacle.position) > obstacle.radius + self._slack:
+        """A robot that rejoins from outside the disc may be another one, so the disc stays.
+
+        That is only so with `stops_within`. Other teams are told to remove the old robot first.
+        """
+        is_elsewhere = math.dist(position, obstacle.position) > obstacle.radius + self._slack
+        if is_elsewhere and self._stops_within is not None:
             self._replaced.append(obstacle)
 
     def _radius(self, report: PositionReport, silence: float) -> float:
