@@ -108,6 +108,35 @@ def test_nodes_get_the_namespace_and_use_sim_time_of_their_group(tmp_path):
         context.shutdown()
 
 
+@pytest.mark.parametrize(
+    ("file", "arguments", "error"),
+    [
+        ("agent", {"id": 1, "rejoin_pose": "1 2 3"}, "--pose"),
+        ("network", {"lose_agents": "9@1"}, "--lose"),
+        ("network", {"cut_links": "1-9@1"}, "--cut"),
+    ],
+)
+def test_a_parent_file_keeps_its_own_pose_lose_and_cut(file, arguments, error):
+    from gcsync_bringup import launching
+    from gcsync_core.errors import InputError
+    from launch import LaunchContext
+
+    def set_up(**given):
+        context = LaunchContext()
+        context.launch_configurations.update({key: str(value) for key, value in given.items()})
+        *declarations, start = getattr(launching, file)().entities
+        for declaration in declarations:
+            declaration.execute(context)
+        assert {"pose", "lose", "cut"}.isdisjoint(each.name for each in declarations)
+        return start.execute(context)
+
+    scenario = "leaderless_published_gains"
+    with pytest.raises(InputError, match=error):
+        set_up(scenario=scenario, **arguments)
+    if file == "agent":  # Setting up a network would reserve its namespace.
+        assert set_up(scenario=scenario, id=1, pose="-x 0 -y 1", lose="no", cut="yes")
+
+
 def test_a_bad_argument_is_named():
     with launched("network", "use_sim_time:=maybe") as network:
         assert "use_sim_time: 'maybe' is not true or false" in network.ends_with(1).stdout

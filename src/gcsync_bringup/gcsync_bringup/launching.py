@@ -29,6 +29,9 @@ _LAUNCH_ONLY = {
     "use_sim_time": "Follow /clock in real time. Default: as the enclosing group sets it.",
     "remap": "Topic remappings, as in 'odom:=/odom cmd_vel:=/cmd_vel'.",
 }
+_ARGUMENT_NAMES = {"pose": "rejoin_pose", "lose": "lose_agents", "cut": "cut_links"}
+"""The options whose launch arguments have other names. An included launch file shares its
+parent's arguments, so a name as common as `pose` would collide with the user's own."""
 
 _running: set[object] = set()
 """The teams that have no verdict yet. One launch can hold several, in different namespaces."""
@@ -72,7 +75,9 @@ def _declare(name: str, default: str | None) -> Any:
     text = option.help.replace("--", "") + " true or false." * (option.kind is bool)
     text = text.replace("Repeatable.", f"Write {option.metavar}, with spaces between several.")
     choices = [*option.choices, ""] if option.choices else None
-    return DeclareLaunchArgument(name, default_value=default, description=text, choices=choices)
+    return DeclareLaunchArgument(
+        _ARGUMENT_NAMES.get(name, name), default_value=default, description=text, choices=choices
+    )
 
 
 def _describe(
@@ -84,7 +89,8 @@ def _describe(
 
     def set_up(context: Any) -> list[Any]:
         texts = context.launch_configurations
-        return start(_read({name: texts[name] for name in defaults}, texts.get("ros_namespace")))
+        given = {name: texts[_ARGUMENT_NAMES.get(name, name)] for name in defaults}
+        return start(_read(given, texts.get("ros_namespace")))
 
     declarations = [_declare(name, default) for name, default in defaults.items()]
     return LaunchDescription([*declarations, OpaqueFunction(function=set_up)])
