@@ -48,6 +48,7 @@ def test_a_survivor_drives_round_a_robot_that_stands_head_on(watchdog):
     assert off_slots(rig, (4, 0), without=0) < 0.05
     assert closest(rig.drivers) >= KEEP_APART
     assert summary.closest == pytest.approx(closest(rig.drivers), abs=0.3)
+    assert any("robot of agent 1 has stopped" in text for text in summary.warnings) == watchdog
     assert (summary.exit_status, summary.failures) == (0, [])
 
 
@@ -87,6 +88,7 @@ def test_without_an_acknowledged_stop_the_others_halt_and_name_the_key(ends_itse
     assert rig.drivers[1].point()[0] < rig.drivers[0].point()[0] - KEEP_APART
     assert (summary.exit_status, summary.stuck) == (3, [2, 3])
     assert "set robot.stops_within" in summary.failures[-1]
+    assert any("robot of agent 1 has stopped" in text for text in summary.warnings)
     assert any("agent 1 is not known to stand" in text for text in rig.seats[-1].said)
 
 

@@ -229,6 +229,8 @@ class Watchdog:
             if not stopping.outcome:
                 stopping.tick(self._clock.steady())
                 self._announce_standstill(watched.robots[index][0], stopping)
+                if warning := stopping.take_warning(index, self._clock.steady()):
+                    _tell(warning)
         if not watched.heartbeats:
             self._subscribe_to_successors(watched)
         goes_on = not all(stopping.outcome for stopping in watched.stops.values())

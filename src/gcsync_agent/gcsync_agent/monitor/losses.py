@@ -1,7 +1,7 @@
 """Decides which agents and links a run has lost, and at which steps.
 
-The monitor's own silence proves nothing, since an agent may only be cut off from the monitor. So a
-silent agent counts as dead only if all its receivers have given it up too. They also know the step
+Silence at the monitor proves nothing, since an agent may only be cut off from the monitor. So a
+silent agent counts as dead only if all its receivers report it lost too. They also know the step
 of its loss, which lies a little after its last telemetry.
 """
 
@@ -107,7 +107,7 @@ class LossTracker:
         return self.dead(now) & self._membership.silent(now)
 
     def _confirmed(self, now: float) -> set[int]:
-        """The agents that neither the monitor nor any of their remaining receivers can hear."""
+        """The agents that are silent both to the monitor and to all their remaining receivers."""
         members, topology = self._membership, self._topology
         quiet = members.silent(now, VACANT if members.realtime else STALE)
         quiet = {index for index in quiet if not self._collector.has_all_of(index)}
@@ -231,10 +231,23 @@ class LossTracker:
         ]
         if self.allows_lost_agents and self._unconfirmed:
             warnings.append(
-                f"No word of {name_agents({j + 1 for j in self._unconfirmed})} reached the "
-                "monitor, but the neighbours did not confirm the loss. An agent that is only cut "
-                "off from the monitor goes on spending, so conditions.lost_agents does not apply."
+                f"The monitor lost contact with {name_agents({j + 1 for j in self._unconfirmed})}, "
+                "but the neighbours did not confirm the loss. An agent that is only cut off from "
+                "the monitor goes on adding cost, so conditions.lost_agents does not apply."
             )
         if links_broke:
             warnings.append("Links that broke by themselves are still counted in J_xphi.")
+        if unstopped := self._robots_of_unknown_motion(now):
+            warnings.append(
+                f"The station cannot tell whether the robot of {name_agents(unstopped)} has "
+                "stopped, and a driver without a command timeout keeps its last command. Check "
+                "the robot. The agent or its watchdog prints whether the stop was acknowledged."
+            )
         return judged.with_warnings(*warnings)
+
+    def _robots_of_unknown_motion(self, now: float) -> set[int]:
+        """The numbers of the lost agents whose robots only a stop command would have stopped."""
+        robot = self._scenario.robot
+        if not robot or robot.stops_within is not None or not self._membership.realtime:
+            return set()
+        return {loss.agent for loss in self.losses(self.dead(now)) if loss.agent - 1 in self._out}

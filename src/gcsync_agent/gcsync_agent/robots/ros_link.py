@@ -15,6 +15,7 @@ from gcsync_agent.ros.stopping import StopOutcome, Stopping
 from gcsync_core.model.robots.config import RobotConfig
 from gcsync_core.results.failure import Cause, Failure
 from gcsync_core.runtime import topics
+from gcsync_core.runtime.console import say
 
 LOOK_INTERVAL = 0.08
 """Steady seconds between queries of the ROS graph, which are too slow for every heartbeat."""
@@ -148,6 +149,8 @@ class RosLink:
         if replaced:
             stopping.cease()
         stopping.tick(steady := self._clock.steady())
+        if warning := stopping.take_warning(self._index, steady):
+            say(warning)
         if stopping.outcome is StopOutcome.ACKNOWLEDGED:
             self._node.watchdog.confirm_stop(self._index, stopping.delivered_for(steady))
         if stopping.outcome:

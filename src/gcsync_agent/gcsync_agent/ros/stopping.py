@@ -18,9 +18,11 @@ from gcsync_agent.ros.endpoints import audience
 from gcsync_core.wording import name_agents
 
 LONGEST = 30.0
-"""Seconds for which an acknowledgement is awaited. DDS gives up a silent process after 20 s."""
+"""Seconds for which an acknowledgement is awaited. DDS drops a silent process after 20 s."""
 LONGEST_UNCONFIRMED = 10.0
 """Seconds of repeats where no driver can acknowledge. Every run on such a driver ends with them."""
+OVERDUE = 2.0
+"""Seconds without an acknowledgement after which the user is warned, while the repeats go on."""
 AFTER_ACKNOWLEDGEMENT = 0.5
 """Seconds of further repeats. A driver that wakes up may drop the first stop for its old stamp."""
 SHORTEST_INTERVAL, LONGEST_INTERVAL = 0.04, 0.4
@@ -39,14 +41,15 @@ class StopOutcome(Enum):
     TAKEN_OVER = "taken_over"
 
 
-_WORDS = {
+_OUTCOME_TEXTS = {
     StopOutcome.ACKNOWLEDGED: "was acknowledged.",
     StopOutcome.UNACKNOWLEDGED: (
         f"was not acknowledged in {LONGEST:g} s, so a robot may still be moving. Its driver, or "
         "another subscriber to its commands, has stalled or is out of reach."
     ),
     StopOutcome.BEST_EFFORT: (
-        f"was repeated for {LONGEST_UNCONFIRMED:g} s. A best-effort driver cannot acknowledge it."
+        f"was repeated for {LONGEST_UNCONFIRMED:g} s. A best-effort driver cannot acknowledge it, "
+        "so check that the robot stands still."
     ),
     StopOutcome.NO_DRIVER: (
         f"was repeated for {LONGEST_UNCONFIRMED:g} s, but no driver is left to acknowledge it. A "
@@ -59,8 +62,8 @@ _WORDS = {
 def describe(outcomes: Mapping[int, StopOutcome]) -> list[str]:
     """A sentence for each outcome that occurs. The keys are the agents' indices."""
     return [
-        f"The stop command of {name_agents(numbers)} {words}"
-        for outcome, words in _WORDS.items()
+        f"The stop command of {name_agents(numbers)} {text}"
+        for outcome, text in _OUTCOME_TEXTS.items()
         if (numbers := sorted(index + 1 for index in outcomes if outcomes[index] is outcome))
     ]
 
@@ -78,14 +81,29 @@ class Stopping:
         """Those that the last stop was sent to, and whether each is reliable."""
         self._awaited = False
         """Whether all drivers could acknowledge, at any time so far."""
+        self._warn_at = now + OVERDUE
 
     def delivered_for(self, now: float) -> float:
         """For how long the driver has had an acknowledged stop, at least.
 
         A driver that was slow to acknowledge may have dropped that stop for its old stamp.
         """
-        doubt = min(self._acknowledged_at - self._began_at, AFTER_ACKNOWLEDGEMENT)
-        return max(now - self._acknowledged_at - doubt, 0.0)
+        allowance = min(self._acknowledged_at - self._began_at, AFTER_ACKNOWLEDGEMENT)
+        return max(now - self._acknowledged_at - allowance, 0.0)
+
+    def take_warning(self, index: int, now: float) -> str | None:
+        """Return a warning once, when the acknowledgement of agent `index`'s stop is overdue.
+
+        None is expected from a best-effort driver.
+        """
+        awaited = self._acknowledged_at == math.inf and (self._awaited or not self._drivers)
+        if self.outcome or not awaited or now < self._warn_at:
+            return None
+        self._warn_at = math.inf
+        return (
+            f"The stop command of agent {index + 1} has had no acknowledgement for {OVERDUE:g} s, "
+            "and is being repeated. The robot may still be moving: if so, use its emergency stop."
+        )
 
     def cease(self) -> None:
         """Stop repeating the stop command, since another agent drives the robot now."""
