@@ -47,7 +47,7 @@ class Agent:
         """Whether the process may exit."""
         self._interrupted = False
         self._replaced = False
-        """Whether another process has been heard running as this agent."""
+        """Whether a heartbeat has shown that another process is running as this agent."""
 
     @property
     def status(self) -> Any:

@@ -61,7 +61,7 @@ class CorrectionRounds:
         if step > self._absent_from.get(agent, math.inf):
             del self._absent_from[agent]
         if report.ended:
-            self._give_up([agent])
+            self._declare_lost([agent])
         is_valid = term.shape == self._nominal_errors.shape[1:] and np.isfinite(term).all()
         if is_valid and step > self._last_complete:
             self._open.setdefault(step, {})[agent] = term
@@ -82,15 +82,15 @@ class CorrectionRounds:
 
     def expect_reports_from(self, step: int) -> None:
         """In real time, go on without the agents that have not reported this step or a later."""
-        self._give_up(self._behind(step))
+        self._declare_lost(self._behind(step))
 
     def is_over(self, step: int, now: float) -> bool:
-        """Whether lock-step can stop waiting for this step's round. It gives up silent agents."""
+        """Whether lock-step can stop waiting for this step's round. Silent agents time out."""
 
         def is_silent(agent: int) -> bool:
             return now - self._heard_at.setdefault(agent, now) > SILENCE
 
-        self._give_up([j for j in self._behind(step) if is_silent(j)])
+        self._declare_lost([j for j in self._behind(step) if is_silent(j)])
         if self._behind(step):
             return False
         is_whole = self._shares_at(step) == self._influence
@@ -102,7 +102,7 @@ class CorrectionRounds:
     def _first_centre(self, shares: dict[int, float]) -> Array:
         return np.asarray(np.dot([*shares.values()], [self.initial_error(j) for j in shares]))
 
-    def _give_up(self, agents: list[int]) -> None:
+    def _declare_lost(self, agents: list[int]) -> None:
         for agent in agents:
             self._absent_from.setdefault(agent, self._reached[agent] + 1)
         for step in sorted(self._open) if agents else ():

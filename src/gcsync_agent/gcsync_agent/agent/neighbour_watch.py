@@ -1,7 +1,7 @@
 """Notices that a sender has died or fallen silent, and that its samples have begun again.
 
 A missing sample drops its link for that step in any case, so the control law is the same before
-and after a sender is given up. What changes is that its samples are neither awaited nor missed.
+and after a sender is declared lost. From then on, its samples are neither awaited nor missed.
 """
 
 from gcsync_msgs.msg import LinkState
@@ -20,7 +20,7 @@ class NeighbourWatch:
         self._loop, self._inbox = parts.loop, parts.loop.inbox
         self._realtime = parts.options.realtime
         self._lost: dict[int, Gap] = {}
-        """The gap in the samples of each sender that is given up now."""
+        """The gap in the samples of each sender that counts as lost now."""
         self._successors: dict[int, int] = {}
         """The instance of the latest process that has taken each sender's place."""
         self._restarted: set[int] = set()
@@ -41,15 +41,15 @@ class NeighbourWatch:
             gap = self._inbox.gaps.get(slot)
             if gap and sender not in self._lost:
                 if sender in self._restarted and slot in self._inbox.absences:
-                    self._give_up(sender, self._inbox.absences[slot])
+                    self._declare_lost(sender, self._inbox.absences[slot])
                 elif self._is_open(gap) and self._has_stopped(sender, gap, now):
-                    self._give_up(sender, gap)
+                    self._declare_lost(sender, gap)
                     self._warn(sender, gap.first)
             if sender in self._lost and not self._is_open(self._lost[sender]):
-                self._take_back(sender)
+                self._declare_restored(sender)
 
     def finish(self) -> None:
-        """Also name the senders that fell silent too near the end of the run to be given up."""
+        """Also report the senders that fell silent too near the end of the run to time out."""
         for sender, slot in self._team.slots.items() if self._realtime else ():
             gap, peer = self._inbox.gaps.get(slot), self._team.peers[sender]
             if gap and self._is_open(gap) and sender not in self._lost and not peer.ended:
@@ -67,7 +67,7 @@ class NeighbourWatch:
         without_samples = (self._loop.step - gap.first) * self._loop.model.sample_period
         return min(now - peer.heard_at, without_samples) > REALTIME_SILENCE
 
-    def _give_up(self, sender: int, gap: Gap) -> None:
+    def _declare_lost(self, sender: int, gap: Gap) -> None:
         self._lost[sender] = gap
         self.excused.append(gap)
         self._report(sender, gap.first, up=False)
@@ -84,7 +84,7 @@ class NeighbourWatch:
         if all(j in self._lost or _has_dropped_out(team.peers[j]) for j in team.slots):
             self._outlet.tell(f"{me} has lost all its neighbours, and goes on alone.")
 
-    def _take_back(self, sender: int) -> None:
+    def _declare_restored(self, sender: int) -> None:
         gap = self._lost.pop(sender)
         if sender in self._restarted:
             self._restarted.remove(sender)

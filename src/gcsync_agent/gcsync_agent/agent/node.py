@@ -176,7 +176,7 @@ class AgentNode(Member):
         self._agent.on_monitor(status)
 
     def _check_monitor_version(self, now: float) -> None:
-        """The monitor sends no heartbeats, so its latched status counts as heard until it ends."""
+        """The monitor sends no heartbeats, so its latched status counts as fresh until it ends."""
         if self._monitor:
             self.versions.on_node(STATION, self._monitor.instance, now)
         else:

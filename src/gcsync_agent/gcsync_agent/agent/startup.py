@@ -61,7 +61,7 @@ class Startup:
     def inherits_robot(self, waited: float) -> bool:
         """Whether the robot may still hold a dead agent's command, and no living agent drives it.
 
-        A living agent would have been heard by now, and the peers would not have admitted this one.
+        A living agent's heartbeat would have arrived by now, and no peer would admit this one.
         In lock-step a robot waits by itself, and a stop command would advance it by a step.
         """
         if not (self._parts.options.rejoin and self._parts.options.realtime):

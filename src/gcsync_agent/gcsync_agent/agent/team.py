@@ -29,7 +29,7 @@ STALE = 3.0
 SILENCE = 10.0
 """The same limit during a run, when a busy lock-step agent sends heartbeats only rarely."""
 REALTIME_SILENCE = 1.0
-"""Seconds with neither a sample nor a heartbeat, after which a real-time sender is given up."""
+"""Seconds with neither a sample nor a heartbeat, after which a real-time sender counts as lost."""
 VACANT = 1.5
 """Seconds of silence after which a real-time agent may be replaced: three missed heartbeats."""
 LEAD, LEAD_PER_HOP = 0.5, 0.05
@@ -150,7 +150,7 @@ class Team:
         return None
 
     def _becomes_the_peer(self, status: Any, peer: Peer, knows_me: bool, now: float) -> bool:
-        """Whether a process that was not heard before becomes the peer."""
+        """Whether a process that was unknown so far becomes the peer."""
         if self._own.phase == Phase.RUNNING:
             return self._may_return(status, peer, knows_me, now)
         if self._own.phase != Phase.WAITING or status.phase == Phase.FAILED:
@@ -163,7 +163,7 @@ class Team:
     def _may_return(self, status: Any, peer: Peer, knows_me: bool, now: float) -> bool:
         asks = bool(status.start_time) and not has_ended(status.phase)
         vacant = peer.ended or now - peer.heard_at > (VACANT if self._own.realtime else STALE)
-        # Only an agent that has rejoined itself can have a peer that it has never heard.
+        # Only an agent that has rejoined itself can have a peer with no heartbeat yet.
         belongs = knows_me or not peer.instance
         return asks and vacant and belongs and RunIdentity.of(status) == RunIdentity.of(self._own)
 

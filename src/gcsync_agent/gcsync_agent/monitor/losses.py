@@ -24,7 +24,7 @@ from gcsync_core.wording import name_agents
 OVERDUE = 0.75
 """Seconds, beyond one period, by which an agent's last batch may be older than another's. In real
 time, batches come every 0.5 s."""
-WITNESS_WAIT = 3.0
+CONFIRMATION_WAIT = 3.0
 """Seconds beyond SILENCE that the receivers get to confirm a loss. In lock-step they wait as long
 as the monitor does."""
 DROP_OUTS = frozenset(
@@ -65,14 +65,14 @@ class LossTracker:
         """A receiver has had no samples from `step` on, or has had them again."""
         self._reports[sender].setdefault(receiver, {})[step] = up
 
-    def awaits_witness(self, index: int, now: float) -> bool:
+    def awaits_confirmation(self, index: int, now: float) -> bool:
         """Whether a restarted agent's rows must wait, until a receiver says when it was lost."""
         restarts = self._membership.restarts(index)
         if not self.allows_lost_agents or restarts <= self._counted[index]:
             return False
         loss = [each for each in self.losses(set()) if each.agent == index + 1][restarts - 1]
         since = self._restarted_at.setdefault((index, restarts), now)
-        return self._step_of(loss) is None and now - since < WITNESS_WAIT
+        return self._step_of(loss) is None and now - since < CONFIRMATION_WAIT
 
     def before_batch(self, index: int, instance: int, first_step: int, now: float) -> None:
         """Call this before the collector gets an agent's rows."""
@@ -98,11 +98,11 @@ class LossTracker:
 
     def dead(self, now: float) -> set[int]:
         """The agents that the end of the run does not wait for."""
-        dead = self._membership.silent(now, SILENCE + WITNESS_WAIT * self.allows_lost_agents)
+        dead = self._membership.silent(now, SILENCE + CONFIRMATION_WAIT * self.allows_lost_agents)
         dead |= self._confirmed(now) if self.allows_lost_agents else set()
         return {index for index in dead if not self._collector.has_all_of(index)}
 
-    def given_up(self, now: float) -> set[int]:
+    def timed_out(self, now: float) -> set[int]:
         """The dead agents that the cost no longer waits for. Until then, a partition may heal."""
         return self.dead(now) & self._membership.silent(now)
 
@@ -129,13 +129,13 @@ class LossTracker:
         """Enter each new loss, once no more of that agent's rows can come. With `last`, all."""
         seen: Counter[int] = Counter()
         members, collector = self._membership, self._collector
-        silent = self.dead(now) if last else self.given_up(now)
+        silent = self.dead(now) if last else self.timed_out(now)
         for loss in self.losses(silent):
             index = loss.agent - 1
             seen[index] += 1
             replaced = seen[index] <= members.restarts(index)
             settled = last or replaced or index in silent or collector.received[index] >= loss.step
-            waits = not last and self.awaits_witness(index, now)
+            waits = not last and self.awaits_confirmation(index, now)
             if seen[index] > self._counted[index] and settled and not waits:
                 self._counted[index] += 1
                 step = self._step_of(loss)

@@ -138,7 +138,7 @@ class RunEvaluation:
 
     def _release(self, now: float, last: bool = False) -> None:
         tracker = self.loss_tracker
-        for index in [j for j in self._held if last or not tracker.awaits_witness(j, now)]:
+        for index in [j for j in self._held if last or not tracker.awaits_confirmation(j, now)]:
             for instance, batch in self._held.pop(index):
                 tracker.before_batch(index, instance, batch.first_step, now)
                 self.collector.put(index, *batch)
@@ -206,7 +206,7 @@ class RunEvaluation:
         collector, tracker = self.collector, self.loss_tracker
         self._release(now)
         tracker.update(now)
-        silent = tracker.given_up(now)
+        silent = tracker.timed_out(now)
         left = {i for i in self.membership.left() if self._has_reported_its_end(i)}
         collector.count(silent | left, overdue=tracker.overdue())
         self.tracks.count(silent | self.tracks.ended())

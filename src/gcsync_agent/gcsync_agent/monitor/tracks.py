@@ -90,7 +90,7 @@ class Tracks:
             self._measure(first, self._take(min(end, first + BATCH)))
 
     def _take(self, end: int) -> Array:
-        """By step, agent and axis. NaN stands for a robot that was never heard."""
+        """By step, agent and axis. NaN stands for a robot that never reported."""
         start, self._done = self._done, end
         rows = np.repeat(self._centres[None], end - start, axis=0)
         for index, batches in enumerate(self._batches):

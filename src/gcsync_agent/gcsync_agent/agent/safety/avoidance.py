@@ -181,7 +181,10 @@ class CollisionAvoidance(Feature, InputFilter):
 
     def _why_halted(self) -> str | None:
         if self._lost.isolated_for > EXPLAIN_AFTER:
-            return "it halts, since it hears no majority of the team. The others take it to stand."
+            return (
+                "it halts, since it has contact with no majority of the team. By "
+                "robot.stops_within, the others assume that it stands still."
+            )
         if self._unlocated and self._deviation.held:
             return (
                 f"it halts, since the lost robot of {name_agents(self._unlocated)} is not known to "

@@ -2,7 +2,7 @@
 
 A robot is known to stand once its driver has acknowledged a stop command, or by
 `robot.stops_within`. The latter rests on silence, which may also be a broken network. So only the
-majority of a team relies on it, and an agent that does not hear a majority halts its robot.
+majority of a team relies on it, and an agent that loses contact with the majority halts its robot.
 """
 
 import math
@@ -20,10 +20,10 @@ from gcsync_core.model.safety.safety_filter import Constraints
 from gcsync_core.model.safety.separation import SeparationRule
 
 ISOLATION, ISOLATION_PERIODS = 0.25, 2.5
-"""An agent halts once it has heard no majority for these seconds, or these periods if longer."""
+"""An agent halts after these seconds without contact to a majority, or these periods if longer."""
 TRUSTED_FOR = 2.5
 """Seconds of silence for which a robot's last speed bound is believed. A watchdog acts sooner, so
-after a longer silence the agent was alive, and may have announced a higher bound unheard."""
+after a longer silence the agent was alive, and may have announced a bound that was lost."""
 
 Process = tuple[int, int]
 """An agent's number and its instance."""
@@ -54,7 +54,7 @@ class LostRobots:
         """Robots whose slots spares have taken."""
         self.obstacles: list[Obstacle] = []
         self.isolated_for = 0.0
-        """With `stops_within`: the seconds since a majority of the team was last heard."""
+        """With `stops_within`: the seconds since positions last came from a majority."""
 
     def constrain(self, found: Constraints, position: Triple, heading: float, speed: float) -> None:
         found.halt |= self.isolated_for > self._patience
