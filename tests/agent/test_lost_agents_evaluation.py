@@ -1,5 +1,7 @@
 """The verdict on teams that lose agents and links, against simulations of those losses."""
 
+from copy import copy
+
 import numpy as np
 import pytest
 
@@ -69,8 +71,7 @@ def test_a_killed_agent_costs_what_a_simulated_loss_at_that_step_does(realtime, 
     assert rig.host.steady() - ended_at < 1.7
     assert summary.losses.lost_agents == [{"agent": 3, "at": pytest.approx(at)}]
     assert (summary.exit_status, summary.failures) == (0, [])
-    # Neighbours cannot tell a death in the last second from lost samples.
-    assert not summary.departures or step * PERIOD > scenario.duration - 1
+    assert not summary.departures
     assert "agent 3 was lost" in summary.verdict
     assert (summary.J_u, summary.J_xphi) == pytest.approx((expected.J_u, expected.J_xphi), 1e-9)
     assert any("computed from the model" in warning for warning in summary.warnings)
@@ -187,12 +188,14 @@ def test_a_team_that_is_lost_whole_fails(interrupted):
 
 
 def break_link(rig, ends):
-    loses = rig.loses
+    """Return a function that mends it."""
+    loses, ends = rig.loses, set(ends)
     rig.loses = lambda i, j, step: {i, j} == ends or loses(i, j, step)
     for seat in rig.seats:
         if seat.index in ends:
             hear = seat.agent.on_peer
             seat.agent.on_peer = lambda j, status, hear=hear: j in ends or hear(j, status)
+    return ends.clear
 
 
 @pytest.mark.parametrize("realtime", [False, True])
@@ -204,6 +207,68 @@ def test_a_run_that_an_agent_rejoins_is_judged_by_its_measured_cost(realtime):
     assert (summary.exit_status, summary.within_budget, summary.members.rejoined) == (0, True, [3])
     assert summary.losses.lost_agents == [{"agent": 3, "at": pytest.approx(at)}]
     assert any("does not cover a join" in words for words in summary.departures)
+
+
+def missed(summary):
+    return sum(link.late + link.lost for link in summary.execution.links)
+
+
+def restarted(duration):
+    """Agent 3 is restarted once its neighbours, agents 2 and 4, have declared it lost."""
+    rig = running(ring(duration, delay=0, lost_agents=1), step=5)
+    kill(rig, 2)
+    rig.wait(1.6)
+    return rig, rig.add(2)
+
+
+@pytest.mark.parametrize("unmatched", [(2, 1), (1, 2)])
+@pytest.mark.parametrize(("duration", "seconds"), [(5, 1.5), (4.5, 5)])
+def test_an_agent_rejoins_only_once_its_samples_get_through(unmatched, duration, seconds):
+    """DDS reports matches throughout, as it does while it still counts a dead process."""
+    rig, again = restarted(duration)
+    matched_at = rig.host.steady() + seconds
+    rig.loses = lambda i, j, step: (i, j) == unmatched and rig.host.steady() < matched_at
+    summary = rig.verdict()
+    assert (summary.exit_status, missed(summary), list(summary.losses.lost_links)) == (0, 0, [])
+    assert bool(again.sent_at) == bool(summary.members.rejoined) == (seconds < duration)
+    assert not any(link.rejected for link in summary.execution.links)
+
+
+def test_an_agent_that_rejoins_waits_for_a_neighbour_that_it_discovers_late():
+    rig, _ = restarted(duration=6)
+    mend = break_link(rig, {1, 2})
+    rig.wait(2)
+    mend()
+    summary = rig.verdict()
+    assert (summary.exit_status, missed(summary), summary.members.rejoined) == (0, 0, [3])
+
+
+@pytest.mark.parametrize("heartbeat_first", [False, True])
+def test_late_first_samples_of_a_restarted_agent_leave_its_absence_excused(heartbeat_first):
+    rig, again = restarted(duration=4)
+    send_status, send_sample = again.send_status, again.send_sample
+    heartbeats, samples = [], []
+    again.send_status = lambda s: heartbeats.append(copy(s)) if s.phase else send_status(s)
+    again.send_sample = lambda *s: samples.append(s) if s[1] else send_sample(*s)
+    rig.until(lambda: len(samples) == 4).wait(0.04)
+    again.send_status, again.send_sample = send_status, send_sample
+    if heartbeat_first:
+        send_status(heartbeats[0])
+    for sample in samples:
+        send_sample(*sample)
+    summary = rig.verdict()
+    assert (summary.exit_status, missed(summary)) == (0, 2 * 3)
+    assert rig.seats[1].link_states == ((2, 6, False), (2, samples[0][0], True))
+
+
+@pytest.mark.parametrize(("steps", "status", "lost"), [(8, 0, 2 * 8), (27, 3, 0)])
+def test_a_link_that_breaks_near_the_end_is_no_death(steps, status, lost):
+    scenario = ring(duration=3, delay=0, lost_agents=1)
+    rig = running(scenario, scenario.steps - steps - 1)
+    break_link(rig, {0, 1})
+    summary = rig.verdict()
+    assert (summary.exit_status, missed(summary)) == (status, lost)
+    assert (len(summary.losses.lost_links), bool(summary.departures)) == (status > 0, lost > 0)
 
 
 @pytest.mark.long

@@ -55,7 +55,8 @@ class Seat:
         self.warn = self.tell = self.said.append
 
     def send_sample(self, step, y, phi):
-        self.sent_at.append(self.clock.shared())
+        if self.agent.phase is not Phase.WAITING:
+            self.sent_at.append(self.clock.shared())
         sample = step, self.agent.status.instance, (*y, *phi) if y else ()
         for seat in self.desk.seats:
             slot = seat.agent.team.slots.get(self.index)

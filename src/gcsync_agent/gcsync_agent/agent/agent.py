@@ -132,6 +132,8 @@ class Agent:
         elif not self.done:
             if now - self._entered_at < FAREWELL:
                 self._stop_plant()
+            if self._neighbours.update_after_run(now, now - self._entered_at):
+                self._reporter.heartbeat()
             stopping = self.parts.loop.plant.keep_stopping(self._replaced)
             self.done = self._may_exit(now) and not stopping
         self._reporter.tick(now)
@@ -153,8 +155,6 @@ class Agent:
         if self.unfinished and not parts.options.wait_for_station:
             parts.outlet.tell(self.unfinished.sentence)
         self._neighbours.update(self._entered_at)
-        if self.phase is Phase.FINISHED:
-            self._neighbours.finish()
         self._reporter.hurry_until = self._entered_at + FAREWELL if failure else -math.inf
         self._reporter.end(self.failure)
 
@@ -223,8 +223,11 @@ class Agent:
         peer.returning = peer.status.phase == Phase.WAITING
         loop, step = self.parts.loop, peer.status.step
         if slot := self.team.slots.get(index):
-            loop.inbox.resume(slot, step)
             self._neighbours.on_restart(index, peer.instance)
+            if peer.returning:
+                loop.inbox.expect_return(slot)
+            else:
+                loop.inbox.resume(slot, step)
         if peer.returning:
             for feature in self.parts.features:
                 feature.on_peer_rejoining()

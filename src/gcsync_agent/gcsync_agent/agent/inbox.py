@@ -1,5 +1,6 @@
 """A buffer that matches the neighbours' samples by step number, in bounded memory."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
@@ -40,7 +41,8 @@ class Inbox:
         """By slot, the last step that was too old to be kept as outstanding."""
         self.gaps: dict[int, Gap] = {}
         """The latest gap of each slot. It is still growing if it ends at `next_step`."""
-        self._resumed_at = [0] * self._slots
+        self._resumed_at: list[float] = [0] * self._slots
+        """By slot, the first step of a sender that has returned. Infinite until it is known."""
         self.absences: dict[int, Gap] = {}
         """By slot, the latest gap that came before the first step of a restarted sender."""
         self.next_step = 0
@@ -77,6 +79,16 @@ class Inbox:
         self._abandoned.discard(slot)
         self._away_until[slot] = self._resumed_at[slot] = step
         self._may_lack_samples = True
+        gap = self.gaps.get(slot)
+        if gap and gap.first < step < gap.end:  # The news is late, and the absence ended earlier.
+            missed = sum(self._outstanding[slot].get(k, False) for k in range(step, gap.end))
+            self.gaps[slot], self.absences[slot] = Gap(slot, step, gap.end, missed), gap
+            gap.end, gap.missed = step, gap.missed - missed
+
+    def expect_return(self, slot: int) -> None:
+        """Wait for the samples of a restarted sender that has yet to name its first step."""
+        self.resume(slot, 0)
+        self._resumed_at[slot] = math.inf
 
     def abandon(self, slot: int) -> None:
         """Stop waiting for the samples of a sender that seems dead."""
@@ -98,6 +110,8 @@ class Inbox:
                 samples[slot] = values
                 return self._may_lack_samples or None not in samples
         elif step in self._outstanding[slot]:
+            if self._resumed_at[slot] == math.inf:
+                self.resume(slot, step)
             needed, gap = self._outstanding[slot].pop(step), self.gaps[slot]
             if step >= gap.first:
                 gap.first = step + 1

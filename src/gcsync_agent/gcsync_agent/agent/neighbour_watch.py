@@ -42,30 +42,39 @@ class NeighbourWatch:
             if gap and sender not in self._lost:
                 if sender in self._restarted and slot in self._inbox.absences:
                     self._declare_lost(sender, self._inbox.absences[slot])
-                elif self._is_open(gap) and self._has_stopped(sender, gap, now):
+                elif self._has_stopped(sender, gap, now):
                     self._declare_lost(sender, gap)
                     self._warn(sender, gap.first)
             if sender in self._lost and not self._is_open(self._lost[sender]):
                 self._declare_restored(sender)
 
-    def finish(self) -> None:
-        """Also report the senders that fell silent too near the end of the run to time out."""
-        for sender, slot in self._team.slots.items() if self._realtime else ():
-            gap, peer = self._inbox.gaps.get(slot), self._team.peers[sender]
-            if gap and self._is_open(gap) and sender not in self._lost and not peer.ended:
-                self._report(sender, gap.first, up=False)
+    def update_after_run(self, now: float, overtime: float) -> bool:
+        """Declare the senders lost whose silence began in the run, and passes the limit after it.
+
+        The run ended `overtime` seconds ago. Return whether the missed samples have changed.
+        """
+        if not self._realtime or self._loop.step < self._status.steps:
+            return False
+        before = len(self._lost)
+        for sender, slot in self._team.slots.items():
+            gap = self._inbox.gaps.get(slot)
+            if gap and sender not in self._lost and self._has_stopped(sender, gap, now, overtime):
+                self._declare_lost(sender, gap)
+        return len(self._lost) > before
 
     def _is_open(self, gap: Gap) -> bool:
         return gap.end == self._inbox.next_step
 
-    def _has_stopped(self, sender: int, gap: Gap, now: float) -> bool:
+    def _has_stopped(self, sender: int, gap: Gap, now: float, overtime: float = 0.0) -> bool:
         peer = self._team.peers[sender]
+        if not self._is_open(gap):
+            return False
         if peer.ended:
             return peer.failed
         if not self._realtime:
             return now - peer.heard_at > SILENCE
         without_samples = (self._loop.step - gap.first) * self._loop.model.sample_period
-        return min(now - peer.heard_at, without_samples) > REALTIME_SILENCE
+        return min(now - peer.heard_at, without_samples + overtime) > REALTIME_SILENCE
 
     def _declare_lost(self, sender: int, gap: Gap) -> None:
         self._lost[sender] = gap

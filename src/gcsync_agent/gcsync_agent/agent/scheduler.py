@@ -51,9 +51,16 @@ class Scheduler(ABC):
 
     def on_sample(self, slot: int, sample: Sample | None) -> None:
         """None stands for a malformed sample. Samples that come before the start are kept."""
-        if sample is None or sample[1] != self._senders[slot].instance:
+        if sample is None:
             self.inbox.rejected[slot] += self.running
-        elif self.inbox.put(slot, sample[0], sample[2]):
+            return
+        sender = self._senders[slot]
+        step, sender.sample_instance, values = sample
+        if not (values or self._announces_skipped_steps):
+            return  # The probe of an agent that asks to rejoin.
+        if sender.sample_instance != sender.instance:
+            self.inbox.rejected[slot] += self.running
+        elif self.inbox.put(slot, step, values):
             self.advance()
 
     @abstractmethod

@@ -10,6 +10,7 @@ from gcsync_agent.agent.life_cycle import Ending, Phase
 from gcsync_agent.agent.parts import Parts
 from gcsync_agent.robots.plant import PlantError
 from gcsync_core.results.failure import Failure
+from gcsync_core.wording import name_agents
 
 DISCOVERY = 3.0
 """Seconds within which DDS is expected to have connected a new agent with the other nodes."""
@@ -23,7 +24,7 @@ class Startup:
         self.monitor: Any = MonitorStatus()
         """The monitor's latest status."""
         self._objection: Failure | None = None
-        self._objected_at = math.inf
+        self._objected_at = self._asked_at = math.inf
 
     def waiting_for(self, now: float) -> str | None:
         """The first thing that is still missing, in words that follow 'Waiting for'."""
@@ -90,10 +91,17 @@ class Startup:
             return self._object(error.failure, now)
 
     def _ask_to_rejoin(self, now: float) -> str | None:
-        status, start = self._parts.status, self._team.start
+        parts, team, start = self._parts, self._team, self._team.start
         assert start is not None
-        status.start_time, status.start_spread = start.time, start.spread
-        return self._team.waiting_to_rejoin(now)
+        parts.status.start_time, parts.status.start_spread = start.time, start.spread
+        if parts.options.realtime:
+            parts.outlet.send_sample(0, [], [0.0] * parts.loop.model.states)  # A probe.
+        self._asked_at = min(self._asked_at, now)
+        # A neighbour that has not been heard may be dead, or only not discovered yet.
+        unheard = [j + 1 for j, peer in team.peers.items() if peer.status is None]
+        if unheard and now - self._asked_at < DISCOVERY:
+            return name_agents(unheard)
+        return team.waiting_to_rejoin(now)
 
     def _object(self, failure: Failure, now: float) -> str:
         """End the agent once `failure` can reach peers and the station. Return what it awaits."""

@@ -5,6 +5,11 @@ root then names a start time, and each agent passes it on to its peers.
 
 An agent that rejoins asks to be admitted by naming the run's start time while it still waits. Its
 peers agree by echoing its instance, once the process before it is gone.
+
+In real time, a sample is lost if DDS has not yet matched its topic at both ends. The count of
+matches proves nothing after a restart, since it includes the dead process for some seconds. So the
+agent sends empty samples as probes. Its receivers admit it only once they have had one, and it
+starts only once it has had a sample from each sender.
 """
 
 import math
@@ -44,6 +49,8 @@ class Peer:
 
     status: Any = None
     instance: int = 0
+    sample_instance: int = 0
+    """The process whose sample came last, whether or not it is accepted as the peer."""
     heard_at: float = -math.inf
     knows_me: bool = False
     transits: deque[float] = field(default_factory=lambda: deque(maxlen=30))
@@ -134,7 +141,7 @@ class Team:
         known_as, return_transit = self._entry_for_me(status)
         knows_me = known_as == self._own.instance
         if status.instance != peer.instance:
-            if not self._becomes_the_peer(status, peer, knows_me, now):
+            if not self._becomes_the_peer(index, status, knows_me, now):
                 return None
             peer.instance, peer.returning = status.instance, self._own.phase == Phase.RUNNING
             peer.transits.clear()
@@ -149,10 +156,12 @@ class Team:
             return self._join(index, peer)
         return None
 
-    def _becomes_the_peer(self, status: Any, peer: Peer, knows_me: bool, now: float) -> bool:
+    def _becomes_the_peer(self, index: int, status: Any, knows_me: bool, now: float) -> bool:
         """Whether a process that was unknown so far becomes the peer."""
+        peer = self.peers[index]
         if self._own.phase == Phase.RUNNING:
-            return self._may_return(status, peer, knows_me, now)
+            connected = not self._lacks_samples(index, status.instance)
+            return connected and self._may_return(status, peer, knows_me, now)
         if self._own.phase != Phase.WAITING or status.phase == Phase.FAILED:
             return False
         if has_ended(status.phase) and not knows_me:
@@ -166,6 +175,11 @@ class Team:
         # Only an agent that has rejoined itself can have a peer with no heartbeat yet.
         belongs = knows_me or not peer.instance
         return asks and vacant and belongs and RunIdentity.of(status) == RunIdentity.of(self._own)
+
+    def _lacks_samples(self, index: int, instance: int) -> bool:
+        """Whether that process is a real-time sender from which no sample has come yet."""
+        needed = self._own.realtime and index in self.slots
+        return needed and self.peers[index].sample_instance != instance
 
     def _join(self, index: int, peer: Peer) -> Ending | None:
         """Take the peer's start if it has one, unless this agent does not belong with it."""
@@ -198,8 +212,12 @@ class Team:
         unaware = [j + 1 for j, p in present.items() if not (p.knows_me and p.status.start_time)]
         if unaware:
             return f"{name_agents(unaware)} to let it rejoin"
-        if not any(peer.status.phase == Phase.RUNNING for peer in present.values()):
+        heard = (peer.status for peer in self.peers.values() if peer.status)
+        is_over = self._own.realtime and any(each.step >= each.steps for each in heard)
+        if is_over or not any(peer.status.phase == Phase.RUNNING for peer in present.values()):
             return "a running neighbour to rejoin"
+        if unmatched := [j + 1 for j, p in present.items() if self._lacks_samples(j, p.instance)]:
+            return f"samples from {name_agents(unmatched)}"
         return None
 
     def first_step(self, at: float) -> int:

@@ -194,7 +194,6 @@ class LossTracker:
     def _link_outages(self, history: Topology) -> Iterator[tuple[int, frozenset[int], bool]]:
         """Each start and end of an outage in one direction, unless a loss or a cut explains it."""
         slack = self._longest_silence()
-        last_seconds = self._scenario.steps - slack * self._membership.realtime
         if self._scenario.robot:  # Its agent sends no samples while it waits for a silent robot.
             slack += math.ceil(self._scenario.robot.sensor_timeout / self._scenario.sample_period)
         known = [(step, subject) for step, subject, up in history.changes if not up]
@@ -206,8 +205,6 @@ class LossTracker:
                         subject <= link and (step <= at <= step + slack or subject == link)
                         for at, subject in known
                     )
-                    # A receiver that finishes also reports the last samples that were merely lost.
-                    explained |= step >= last_seconds
                     if up != was_up and (up or not explained):
                         was_up = up
                         yield step, link, up
