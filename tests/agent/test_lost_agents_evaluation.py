@@ -165,8 +165,21 @@ def test_a_link_that_breaks_by_itself_is_judged_like_one_that_is_cut(conditions,
     rig = running(ring(**conditions))
     break_link(rig, {0, 1})
     summary = rig.verdict()
-    assert summary.exit_status == status
+    assert (summary.exit_status, list(summary.departures)) == (status, [])
     assert [entry["agents"] for entry in summary.losses.lost_links] == [[1, 2]]
+
+
+@pytest.mark.parametrize("leader", [None, 1])
+def test_a_link_that_breaks_one_way_only_is_outside_the_proof_unless_it_is_the_leaders(leader):
+    network = {"agents": 5, "topology": "ring"} | ({"leader": leader} if leader else {})
+    rig = running(ring(sections={"network": network}, lost_links=1))
+    rig.loses = lambda i, j, step: (i, j) == (0, 1)
+    on_peer = rig.seats[1].agent.on_peer
+    rig.seats[1].agent.on_peer = lambda j, status: j == 0 or on_peer(j, status)
+    summary = rig.verdict()
+    assert [entry["agents"] for entry in summary.losses.lost_links] == [[1, 2]]
+    assert ("left the certificate's assumptions" in summary.verdict) == (leader is None)
+    assert any("from agent 1 to agent 2" in text for text in summary.departures) == (leader is None)
 
 
 def test_without_the_keys_a_split_is_named_and_the_exit_status_goes_by_the_cost():

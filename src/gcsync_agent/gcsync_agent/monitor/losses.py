@@ -12,7 +12,7 @@ from dataclasses import replace
 
 from gcsync_agent.agent.scheduler import BATCH
 from gcsync_agent.agent.team import SILENCE, STALE, VACANT
-from gcsync_agent.monitor.membership import Loss, Membership
+from gcsync_agent.monitor.membership import MOST_NAMED, Loss, Membership
 from gcsync_core.accounting.telemetry import Collector
 from gcsync_core.model.scenario import Scenario
 from gcsync_core.model.topology import Topology
@@ -174,8 +174,8 @@ class LossTracker:
             if loss.failure.cause in DROP_OUTS and loss.agent - 1 not in self._unconfirmed
         ]
 
-    def history(self, now: float) -> Topology:
-        """The run's topology, with the outages of links and the deaths that are not yet counted."""
+    def _history_without_outages(self, now: float) -> Topology:
+        """The collector's topology, with the deaths that are not yet counted."""
         history = self._scenario.new_topology()
         for step, subject, up in self._topology.changes:
             if len(subject) == 1:
@@ -185,14 +185,23 @@ class LossTracker:
         for loss in self.losses(self._confirmed(now)):
             if loss.agent - 1 not in self._out and loss.agent not in self._membership.rejoined():
                 history.set_agent(loss.agent - 1, self._step_of(loss) or loss.step, present=False)
+        return history
+
+    def history(self, now: float) -> Topology:
+        """The run's topology, with the outages of links and the deaths that are not yet counted."""
+        history = self._history_without_outages(now)
         down: Counter[frozenset[int]] = Counter()
-        for step, link, up in sorted(self._link_outages(history), key=lambda change: change[0]):
+        for step, ends, up in sorted(self._link_outages(history), key=lambda change: change[0]):
+            link = frozenset(ends)
             down[link] += -1 if up else 1
             history.set_link(min(link), max(link), step, up=not down[link])
         return history
 
-    def _link_outages(self, history: Topology) -> Iterator[tuple[int, frozenset[int], bool]]:
-        """Each start and end of an outage in one direction, unless a loss or a cut explains it."""
+    def _link_outages(self, history: Topology) -> Iterator[tuple[int, tuple[int, int], bool]]:
+        """Each start and end of an outage from a sender to a receiver that nothing explains.
+
+        A lost agent or an injected cut would explain it.
+        """
         slack = self._longest_silence()
         if self._scenario.robot:  # Its agent sends no samples while it waits for a silent robot.
             slack += math.ceil(self._scenario.robot.sensor_timeout / self._scenario.sample_period)
@@ -207,7 +216,19 @@ class LossTracker:
                     )
                     if up != was_up and (up or not explained):
                         was_up = up
-                        yield step, link, up
+                        yield step, (sender, receiver), up
+
+    def _one_way_outages(self, now: float) -> list[str]:
+        """A violated assumption for each link that was down while its way back was not."""
+        outages = self._link_outages(self._history_without_outages(now))
+        counts = Counter(ends for _, ends, up in outages if not up)
+        return [
+            f"The link from agent {sender + 1} to agent {receiver + 1} was down in that direction "
+            "only. The bound covers a link that is down in both directions."
+            for sender, receiver in sorted(counts)
+            if counts[sender, receiver] > counts[receiver, sender]
+            and receiver in self._topology.possible_senders(sender)
+        ][:MOST_NAMED]
 
     def add_to(self, summary: Summary, now: float) -> Summary:
         """Call this once the summary has its other failures."""
@@ -240,7 +261,7 @@ class LossTracker:
                 "stopped, and a driver without a command timeout keeps its last command. Check "
                 "the robot. The agent or its watchdog prints whether the stop was acknowledged."
             )
-        return judged.with_warnings(*warnings)
+        return judged.with_warnings(*warnings).with_departures(*self._one_way_outages(now))
 
     def _robots_of_unknown_motion(self, now: float) -> set[int]:
         """The numbers of the lost agents whose robots only a stop command would have stopped."""
