@@ -30,7 +30,7 @@ def test_the_monitor_names_the_limit_at_which_a_robot_saturated(robot, limit, ma
     )
     membership = Membership(scenario)
     membership.statuses[1] = AgentStatus(agent=2, saturated=7)
-    (violation,) = membership.departures(None)
+    (violation,) = membership.violated_assumptions(None)
     assert violation.startswith("The input of agent 2 saturated in 7 periods.")
     assert limit in violation
     assert f"Set design.max_input to {max_input}" in violation

@@ -22,5 +22,5 @@ def test_the_teams_graph_and_each_agents_weights_follow_the_schedule_and_the_los
             assert topology.weights_at(agent, step) == {j: w for j, w in enumerate(row) if w}
     assert [topology.next_change(step) for step in expected] == [2, 3, 5, 6, 7, 9, 12]
     assert [topology.members_at(step) for step in (1, 2, 7)] == [[0, 1, 2], [0, 1], [0, 1, 2]]
-    assert topology.possible_senders(2) == [1, 0]
+    assert topology.possible_senders(2) == [0, 1]
     assert topology.possible_receivers(0) == [1, 2]

@@ -86,7 +86,7 @@ def as_keys(gains):
     return {"gains": {"K_u": gains.K_u, "K_phi": gains.K_phi}}
 
 
-def assert_room_is_true(s, c, most_steps=40):
+def assert_margins_are_true(s, c, most_steps=40):
     steps = round(c.most_latency / s.sample_period)
     assert all(stable(s, c.gains, late=late) for late in range(min(steps, most_steps) + 1))
     assert steps > most_steps or not stable(s, c.gains, late=steps + 1)
@@ -103,7 +103,7 @@ def test_margins_on_random_plants_and_every_kind_of_graph(seed):
     values["run"]["duration"] = 3 + seed
     s = scenario_from_dict(values)
     gains = next(gains for push in (30, 3, 0.3, 0.03) if stable(s, gains := riccati_gains(s, push)))
-    assert_room_is_true(s, certificate(s, gains), 20)
+    assert_margins_are_true(s, certificate(s, gains), 20)
 
 
 def test_latency_ends_at_the_first_unstable_value_though_later_ones_are_stable():
@@ -118,7 +118,7 @@ def test_latency_ends_at_the_first_unstable_value_though_later_ones_are_stable()
     )
     gains = riccati_gains(s, 3)
     c = certificate(s, gains)
-    assert_room_is_true(s, c)
+    assert_margins_are_true(s, c)
     steps = round(c.most_latency / s.sample_period)
     assert any(stable(s, gains, late=late) for late in range(steps + 2, steps + 10))
 
@@ -152,15 +152,15 @@ def notes(c):
     return {
         key
         for key in ("latency", "input_error", "noise")
-        if f"conditions.{key}." in str(c.warnings)
+        if f"Set conditions.{key} to" in str(c.warnings)
     }
 
 
 @pytest.mark.long
-def test_an_aircraft_that_amplifies_noise_shows_what_it_bears():
+def test_an_aircraft_that_amplifies_noise_shows_what_it_tolerates():
     s = load_scenario(DATA / "faults" / "aircraft_amplifies_noise.yaml")
     c = designer.design(s, designer.Request())
-    assert_room_is_true(s, c, 10)
+    assert_margins_are_true(s, c, 10)
     first = np.sqrt(np.mean((s.initial_disagreement @ s.C.T) ** 2))
     assert ("noise" in notes(c)) == (c.most_noise < 0.001 * first)
 
