@@ -52,7 +52,8 @@ def test_long_trials_show_progress_and_obey_ctrl_c(tmp_path, words, status):
         path = saved(tmp_path, "uneven_maglev", conditions=MINUTES, gains=GAINS)
         arguments = [name, path, *options]
     with Command(*arguments) as command:
-        wait_until(lambda: re.search(r"Certifying .* 1,535,\d+ trials .* to go", command.stderr))
+        progress = r"Certifying .* 1,535,\d+ Monte Carlo trials .* to go"
+        wait_until(lambda: re.search(progress, command.stderr))
         command.process.send_signal(signal.SIGINT)
         command.process.wait(10)
         assert "certified" not in command.ends_with(status).stdout
