@@ -1,5 +1,5 @@
-# An agent has given up one of its senders, or has its samples again. The agent cannot tell whether
-# the sender has died or the link has broken. Topic: links (reliable, transient local).
+# An agent has declared one of its senders lost, or receives its samples again. It cannot tell
+# whether the sender has died or the link has broken. Topic: links (reliable, transient local).
 
 # The receiver's number, from 1, and its AgentStatus.instance.
 uint32 agent
