@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 from harness import Tree, measure, row, write
-from pairs import MOST_LOSS, RELEASED, Figures, Rival, Turns, alternate, rival_row
+from pairs import Figures, Rival, Turns, alternate, rival_row
 from scipy.linalg import block_diag, solve_discrete_lyapunov
 
 import gcsync
@@ -21,8 +21,6 @@ from gcsync_design.deadline import Deadline
 from gcsync_design.optimiser.problem import Problem
 from gcsync_design.optimiser.search import Search
 
-MOST_LOSS_SINCE_RELEASE = 1.5
-"""The release did not prove its bounds."""
 TIMED_DESIGN = """
 import sys, time, cvxpy, gcsync
 scenario = gcsync.load(sys.argv[1])
@@ -119,13 +117,11 @@ def switching_designs() -> None:
 
 
 def main(rival: Rival) -> None:
-    most = MOST_LOSS_SINCE_RELEASE if rival.commit == RELEASED else MOST_LOSS
-
     def paired(work: str, design: Callable[[str, Tree], Figures], scenario: str) -> Turns:
-        turns = alternate(partial(design, scenario), rival, most=most)
-        rival_row(work, turns, "seconds", "s", rival, most)
+        turns = alternate(partial(design, scenario), rival)
+        rival_row(work, turns, "seconds", "s", rival)
         if "memory" in turns.ours[0]:
-            rival_row("Its memory", turns, "memory", "MB", rival, most)
+            rival_row("Its memory", turns, "memory", "MB", rival)
         return turns
 
     for work, scenario, limit in (
@@ -146,8 +142,8 @@ def main(rival: Rival) -> None:
     work = "`gcsync design`, 10,000 agents"
     memory = paired(work, design_command, write(random_network(10_000))).median("memory")
     row(work, f"{memory:.0f} MB", "1 GB", memory < 1000)
-    one_way = write(random_network(200, directed=True))
-    paired("`gcsync design`, 200 agents with one-way links", design_command, one_way)
+    directed = write(random_network(200, directed=True))
+    paired("`gcsync design`, 200 agents on a directed graph", design_command, directed)
     corner_designs()
     switching_designs()
 

@@ -10,7 +10,7 @@ from statistics import median
 
 from harness import FOLDER, HERE, ROOT, Tree, row
 
-RELEASED = "50c2d48"
+RELEASED = "a6fab49"
 PAIRS = 5
 """Enough for a median that one or two disturbed pairs do not move."""
 MOST_LOSS = 1.1
@@ -61,10 +61,11 @@ class Turns:
     def ratios(self, name: str, others: list[Figures]) -> list[float]:
         return [a[name] / b[name] for a, b in zip(self.ours, others, strict=False)]
 
-    def decided(self, most: float) -> bool:
+    def decided(self) -> bool:
         """Whether further pairs could no longer move a median of five across the limit."""
         return all(
-            max(sum(r <= most for r in ratios), sum(r > most for r in ratios)) > PAIRS // 2
+            max(sum(r <= MOST_LOSS for r in ratios), sum(r > MOST_LOSS for r in ratios))
+            > PAIRS // 2
             for ratios in (self.ratios(name, self.theirs) for name in self.ours[0])
         )
 
@@ -73,7 +74,6 @@ def alternate(
     measure: Callable[[Tree], Figures],
     rival: Rival,
     bare: Callable[[], Figures] | None = None,
-    most: float = MOST_LOSS,
 ) -> Turns:
     """Run this tree between the others, which swap sides, so a drifting machine favours none.
 
@@ -82,7 +82,7 @@ def alternate(
     turns = Turns([], [], [])
     for turn in range(PAIRS):
         sides = [(turns.ours, lambda: measure(HERE))]
-        if (tree := rival.tree) and not (turn and turns.decided(most)):
+        if (tree := rival.tree) and not (turn and turns.decided()):
             sides.insert(0, (turns.theirs, lambda tree=tree: measure(tree)))
         elif turn > PAIRS // 2 and not bare:
             break
@@ -101,12 +101,10 @@ def compared(turns: Turns, name: str, others: list[Figures], unit: str) -> tuple
     return median(ratios), f"({ours:.4g} and {theirs:.4g} {unit}; {spread})"
 
 
-def rival_row(
-    work: str, turns: Turns, name: str, unit: str, rival: Rival, most: float = MOST_LOSS
-) -> None:
+def rival_row(work: str, turns: Turns, name: str, unit: str, rival: Rival) -> None:
     work = f"{work}, against {rival.commit}"
     if not turns.theirs:
-        row(work, f"skipped: this copy does not hold commit {rival.commit}", f"{most:g}")
+        row(work, f"skipped: this copy does not hold commit {rival.commit}", f"{MOST_LOSS:g}")
         return
     ratio, details = compared(turns, name, turns.theirs, unit)
-    row(work, f"{ratio:.2f} times {details}", f"{most:g}", ratio <= most)
+    row(work, f"{ratio:.2f} times {details}", f"{MOST_LOSS:g}", ratio <= MOST_LOSS)
