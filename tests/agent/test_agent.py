@@ -89,6 +89,15 @@ def test_a_duplicate_leaves_without_touching_the_robot():
     desk.until_ended().assert_ran_as_simulated()
 
 
+def test_a_duplicate_that_a_neighbour_refuses_first_leaves_the_robot_alone():
+    desk = AgentRig(LONG, True).until_step(20)
+    duplicate = desk.add(3)
+    duplicate.agent.on_peer(2, desk.seats[2].agent.status)
+    assert duplicate.agent.failure.cause is Cause.CANNOT_REJOIN
+    desk.until(lambda: duplicate.agent.done)
+    assert duplicate.plant.stops == 0
+
+
 @BOTH_CLOCKS
 def test_the_others_finish_without_a_killed_agent_that_cannot_rejoin(realtime):
     desk = AgentRig(LONG, realtime).until_step(20)
@@ -98,6 +107,8 @@ def test_the_others_finish_without_a_killed_agent_that_cannot_rejoin(realtime):
     assert desk.phases == [Phase.FINISHED] * 3 + [Phase.FAILED]
     assert again.agent.failure.cause is Cause.CANNOT_REJOIN
     assert list(desk.seats[2].agent.status.lost) == [0, 0]
+    desk.until(lambda: again.agent.done)
+    assert again.plant.stops > 0
 
 
 @BOTH_CLOCKS

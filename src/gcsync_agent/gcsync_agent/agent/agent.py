@@ -130,8 +130,8 @@ class Agent:
         elif self.phase is Phase.RUNNING:
             self._supervise(now)
         elif not self.done:
-            if now - self._entered_at < FAREWELL:
-                self._stop_plant()
+            if now - self._entered_at < FAREWELL or self._was_refused_entry:
+                self._stop_plant(now)
             if self._neighbours.update_after_run(now, now - self._entered_at):
                 self._reporter.heartbeat()
             stopping = self.parts.loop.plant.keep_stopping(self._replaced)
@@ -145,7 +145,7 @@ class Agent:
         parts, failure = self.parts, ending.failure
         self.failure = failure.of(parts.name) if failure and not failure.who else failure
         self.scheduler.halt()
-        self._stop_plant()
+        self._stop_plant(self._entered_at)
         self.status.detail = str(self.failure or "")
         for feature in parts.features:
             feature.end(self._entered_at)
@@ -263,8 +263,18 @@ class Agent:
     def _send_batch(self) -> None:
         self._reporter.send_batch()
 
-    def _stop_plant(self) -> None:
-        """A duplicate must leave the robot to the agent that is driving it."""
+    @property
+    def _was_refused_entry(self) -> bool:
+        return self.failure is not None and self.failure.cause is Cause.CANNOT_REJOIN
+
+    def _stop_plant(self, now: float) -> None:
+        """Send the stop command, unless this is a duplicate of an agent that drives the robot.
+
+        A duplicate may be refused by a running neighbour before it has discovered its namesake.
+        So an agent that was refused waits for such a heartbeat until just before it exits.
+        """
+        if self._was_refused_entry and now - self._entered_at < DISCOVERY - FAREWELL:
+            return
         if not (self._replaced or (self.failure and self.failure.cause is Cause.DUPLICATE)):
             self.parts.loop.plant.stop()
             for feature in self.parts.features:
