@@ -56,8 +56,8 @@ class Scheduler(ABC):
             return
         sender = self._senders[slot]
         step, sender.sample_instance, values = sample
-        if not (values or self._announces_skipped_steps):
-            return  # The probe of an agent that asks to rejoin.
+        if not (values or step or self._announces_skipped_steps):
+            return  # An empty sample of step 0 is the probe of an agent that asks to rejoin.
         if sender.sample_instance != sender.instance:
             self.inbox.rejected[slot] += self.running
         elif self.inbox.put(slot, step, values):
