@@ -130,12 +130,12 @@ def test_a_two_way_graph_is_told_of_more_links_and_they_work():
 
 
 @pytest.mark.long
-def test_two_way_links_are_advised_only_where_they_work():
+def test_undirected_links_are_advised_only_where_they_work():
     def ring(agents, directed):
         edges = [[i + 1, (i + 1) % agents + 1] for i in range(agents)]
         return scalar_team({"edges": edges, "directed": directed}, agents)
 
-    assert "two-way" in gcsync.design(ring(4, True)).reason
+    assert "made undirected" in gcsync.design(ring(4, True)).reason
     assert gcsync.design(ring(4, False)).certified
-    assert "two-way" not in gcsync.design(ring(9, True)).reason
+    assert "made undirected" not in gcsync.design(ring(9, True)).reason
     assert not gcsync.design(ring(9, False)).certified
