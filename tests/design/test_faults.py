@@ -122,10 +122,10 @@ def scalar_team(network, agents):
     )
 
 
-def test_a_two_way_graph_is_told_of_more_links_and_they_work():
+def test_an_undirected_graph_is_told_of_more_links_and_they_work():
     reason = gcsync.design(scalar_team("path", 6)).reason
     assert "complete graph" in reason
-    assert not re.search("one-way|two-way|sensor", reason)
+    assert not re.search("directed|sensor", reason)
     assert gcsync.design(scalar_team("complete", 6)).certified
 
 
